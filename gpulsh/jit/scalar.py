@@ -1,0 +1,85 @@
+"""Single machine instructions for kernels. Each function here builds LLVM code; a kernel calls it without `b`."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """`result` is "int", "none", "bytes", "words", or "same" for the type of the first argument."""
+
+    def mark(function: Any) -> Any:
+        function.jit_result = result
+        return function
+
+    return mark
+
+
+def llvm_ir() -> Any:
+    """Imported late: a run with a warm cache builds no code."""
+    from llvmlite import ir
+
+    return ir
+
+
+def call(b: Any, name: str, result: Any, *args: Any) -> Any:
+    ir = llvm_ir()
+    function = b.module.globals.get(name)
+    return b.call(function or ir.Function(b.module, ir.FunctionType(result, [a.type for a in args]), name), args)
+
+
+@intrinsic("same")
+def offset(b: Any, array: Any, index: Any) -> Any:
+    """`array[index:]`."""
+    return b.gep(array, [index])
+
+
+@intrinsic("int")
+def popcount(b: Any, value: Any) -> Any:
+    return b.ctpop(value)
+
+
+@intrinsic("int")
+def trailing_zeros(b: Any, value: Any) -> Any:
+    return b.cttz(value, llvm_ir().IntType(1)(0))
+
+
+@intrinsic("int")
+def leading_zeros(b: Any, value: Any) -> Any:
+    return b.ctlz(value, llvm_ir().IntType(1)(0))
+
+
+@intrinsic("int")
+def shift_right(b: Any, value: Any, bits: Any) -> Any:
+    """A logical shift, where `>>` is arithmetic."""
+    return b.lshr(value, bits)
+
+
+@intrinsic("int")
+def larger(b: Any, first: Any, second: Any) -> Any:
+    """`max`, which numba would compile as a function of its own in every kernel."""
+    return b.select(b.icmp_signed(">", first, second), first, second)
+
+
+@intrinsic("int")
+def smaller(b: Any, first: Any, second: Any) -> Any:
+    return b.select(b.icmp_signed("<", first, second), first, second)
+
+
+@intrinsic("int")
+def load_unaligned(b: Any, array: Any, index: Any) -> Any:
+    """Eight bytes from `array[index]` on."""
+    return b.load(b.bitcast(b.gep(array, [index]), index.type.as_pointer()), align=1)
+
+
+@intrinsic("int")
+def load_byte(b: Any, array: Any, byte: Any) -> Any:
+    """`array.view(uint8)[byte]`."""
+    return b.zext(b.load(b.gep(b.bitcast(array, llvm_ir().IntType(8).as_pointer()), [byte])), byte.type)
+
+
+@intrinsic("none")
+def prefetch(b: Any, array: Any, index: Any) -> None:
+    """Start to fetch `array[index]`. Harmless outside the array."""
+    ir = llvm_ir()
+    address, int32 = b.bitcast(b.gep(array, [index]), ir.IntType(8).as_pointer()), ir.IntType(32)
+    call(b, "llvm.prefetch.p0", ir.VoidType(), address, int32(0), int32(3), int32(1))
