@@ -1,0 +1,117 @@
+"""From a path to blocks of bytes, whatever the compression, text encoding and line ends."""
+
+import codecs
+import contextlib
+import itertools
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+from gpulsh.errors import GpulshError
+
+BLOCK_BYTES = 1 << 20
+_COMPRESSIONS = {
+    b"\x1f\x8b": "gz",
+    b"BZh": "bz2",
+    b"\xfd7zXZ\0": "xz",
+    b"\x28\xb5\x2f\xfd": "zst",
+    b"P*M\x18": "zst",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def label_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def read_blocks(path: str) -> Iterator[bytes]:
+    """The decompressed content. All blocks but the last have `BLOCK_BYTES`."""
+    with contextlib.ExitStack() as stack:
+        try:
+            file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+            start = file.peek(8)
+        except OSError as error:
+            raise GpulshError(f"{label_of(path)}: cannot be read: {error.strerror}") from None
+        if compression := next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None):
+            file = stack.enter_context(_decompressed(file, compression))
+        while True:
+            try:
+                block = file.read(BLOCK_BYTES)
+            except Exception as error:  # each decompressor has exceptions of its own
+                cause = f"the {compression} data is truncated or damaged" if compression else "cannot be read"
+                raise GpulshError(f"{label_of(path)}: {cause} ({error}); fetch or copy it again") from None
+            if not block:
+                return
+            yield block
+
+
+def _decompressed(file: Any, compression: Any) -> IO[bytes]:
+    from xopen import xopen
+
+    return xopen(file, "rb", threads=0, format=compression)
+
+
+def as_text(blocks: Iterator[bytes], label: str) -> Iterator[bytes]:
+    """Text with "\\n" line ends and no byte-order mark. UTF-16 and UTF-32 become UTF-8; other bytes stay."""
+    first = next(blocks, b"")
+    blocks = itertools.chain([first.removeprefix(codecs.BOM_UTF8)], blocks)
+    if encoding := _wide_encoding(first):
+        blocks = _transcoded(blocks, encoding, label)
+    after_return = False
+    for block in blocks:
+        if after_return:
+            block = block.removeprefix(b"\n")
+        after_return = block.endswith(b"\r")
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if block:
+            yield block
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if len(start) >= 4 and start[0] == start[2] == 0 and start[1] and start[3]:
+        return "utf-16-be"
+    if len(start) >= 4 and start[1] == start[3] == 0 and start[0] and start[2]:
+        return "utf-16-le"
+    return None
+
+
+def _transcoded(blocks: Iterator[bytes], encoding: str, label: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(blocks, encoding):
+            yield text.encode()
+    except UnicodeError:
+        raise GpulshError(f"{label}: is binary, or damaged {encoding} text; save it as plain text") from None
+
+
+def decode(text: bytes) -> str:
+    """UTF-8, or else Latin-1, which accepts any bytes."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def read_text(path: str) -> str:
+    """The whole of a small text file."""
+    return decode(b"".join(as_text(read_blocks(path), label_of(path))))
+
+
+def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    unfinished: list[bytes] = []
+    for block in blocks:
+        *lines, rest = block.split(b"\n")
+        if lines:
+            lines[0], unfinished = b"".join([*unfinished, lines[0]]), []
+            yield from lines
+        unfinished.append(rest)
+    if last := b"".join(unfinished):
+        yield last
