@@ -1,0 +1,23 @@
+"""Key ranges: runs of partitions whose windows fit in memory together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpulsh.backends.interface import Projection
+from gpulsh.jit import Array
+
+
+def key_bits(projection: Projection) -> int:
+    return int(np.bitwise_or.reduce(projection.key.tables, axis=None)).bit_length()
+
+
+def split_partitions(sizes: Array, wanted: range, capacity: int) -> Iterator[range]:
+    """Cut `wanted` into ranges of at most `capacity` windows. A larger partition is a range of its own."""
+    first, held = wanted.start, 0
+    for partition in wanted:
+        if held and held + sizes[partition] > capacity:
+            yield range(first, partition)
+            first, held = partition, 0
+        held += sizes[partition]
+    yield range(first, wanted.stop)

@@ -1,0 +1,1 @@
+"""Packed sequences, projections, the planner, d-mer pairs and nearest neighbours."""

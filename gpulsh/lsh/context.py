@@ -1,0 +1,39 @@
+"""The packed copy of the sequences on which contexts are compared."""
+
+import numpy as np
+
+from gpulsh.backends.interface import CODE_MASK, CONTEXT_LEAD, CONTEXT_WORD_BITS, CONTEXT_WORDS, Context
+from gpulsh.jit import Array, kernel
+
+NO_CONTEXT = Context(np.zeros(16, np.uint8), 0, 0)
+_STEP = 1 << 26
+
+
+@kernel
+def _pack(codes: Array, count: int, labels: Array, bits: int, packed: Array) -> int:
+    for i in range(count):
+        if bits == 4:
+            packed[i] = labels[codes[2 * i] & CODE_MASK] | labels[codes[2 * i + 1] & CODE_MASK] << 4
+        else:  # the label of a base is its code, so this loop needs no table and is vectorised
+            packed[i] = (
+                codes[4 * i] & 3 | (codes[4 * i + 1] & 3) << 2 | (codes[4 * i + 2] & 3) << 4 | codes[4 * i + 3] << 6
+            )
+    return 0
+
+
+def label_bits(labels: Array) -> int:
+    return 2 if len(labels) == 4 else 4
+
+
+def context_offsets(labels: Array, anchor: int) -> range:
+    first = anchor - CONTEXT_LEAD // label_bits(labels)
+    return range(first, first + CONTEXT_WORDS * CONTEXT_WORD_BITS // label_bits(labels))
+
+
+def packed_context(codes: Array, labels: Array, max_distance: int) -> Context:
+    bits = label_bits(labels)
+    count, table = len(codes) * bits // 8, np.pad(labels, (0, 32 - len(labels)))
+    packed = np.zeros(count + 32, np.uint8)
+    for first in range(0, count, _STEP):
+        _pack(codes[first * 8 // bits :], min(_STEP, count - first), table, bits, packed[first:])
+    return Context(packed, bits, max_distance)

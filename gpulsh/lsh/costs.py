@@ -1,0 +1,55 @@
+"""The cost model. Its constants are fixed, never calibrated in a run, so a plan is the same on every machine.
+
+They are CPU seconds on the machine of `docs/benchmarks.md`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gpulsh.errors import UsageError
+
+START_UP = 0.6
+PREPARE_LETTER = 25e-9  # reading and masking
+PARTITION_WINDOW = 28e-9
+SORT_PASS = 10e-9  # for each window, when the key needs a second pass
+TILE_ROW = 17e-9  # one query against 32 targets
+CONTEXT_PAIR = 100e-9
+CHECK_PAIR = 700e-9
+RUINOUS = 30 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Numbers of seedable windows. In a self-comparison the queries include the targets."""
+
+    targets: int
+    queries: int
+    windows: int
+    is_self: bool
+
+    @property
+    def pairs(self) -> float:
+        return self.targets * self.queries / (2 if self.is_self else 1)
+
+
+def iteration_seconds(sizes: Sizes, key_bits: int, collision: float, close: Any, checked: Any) -> Any:
+    """`collision` is the chance of equal keys, `close` that of a close signature then, and `checked` that of a
+    close context too. The last two may be arrays.
+    """
+    partition = sizes.windows * (PARTITION_WINDOW + SORT_PASS * (key_bits > 20))
+    bucket = sizes.targets * collision
+    rows = sizes.pairs * collision / 32 + sizes.queries * -math.expm1(-bucket) * 0.7  # the last tile is part empty
+    return partition + rows * TILE_ROW + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
+
+
+def format_duration(seconds: float) -> str:
+    for unit, size in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def ruinous(request: str, seconds: float, iterations: float, suggestion: str) -> UsageError:
+    cost = f"about {iterations:,.0f} iterations and {format_duration(seconds)} of CPU time"
+    return UsageError(f"{request} would take {cost}; {suggestion}")

@@ -1,0 +1,169 @@
+"""Choose the cheapest projections that keep the promise."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from gpulsh.backends.interface import Check, Projection
+from gpulsh.errors import UsageError
+from gpulsh.jit import Array
+from gpulsh.lsh import costs, trials
+from gpulsh.lsh.context import context_offsets, packed_context
+from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
+from gpulsh.options import Promise
+
+MAX_ITERATIONS = 2000
+_SIGMAS = 3.0  # the confidence margin on a simulated miss rate
+_SHAPES_TRIED = 3
+_CONTEXT_CHANCE = 1.5e-4
+_UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
+_SUGGESTION = "raise --length, --identity or --miss-rate"
+
+
+@dataclass(frozen=True)
+class Problem:
+    promise: Promise
+    sizes: costs.Sizes
+    background: Array  # the chance of each pair of letters in unrelated columns
+    matches: Array  # and in the equal and the unequal columns of a similarity
+    mismatches: Array
+    check: Check  # its anchor is set for each shape
+    reported_score: int  # the least score that is significant
+    seed: int
+
+    @property
+    def mismatch_count(self) -> int:
+        return math.floor(self.promise.length * (1 - self.promise.identity) + 1e-9)
+
+    @property
+    def related(self) -> Array:
+        share = self.mismatch_count / self.promise.length
+        return (1 - share) * self.matches + share * self.mismatches
+
+
+@dataclass(frozen=True)
+class SeedPlan:
+    shape: Shape
+    projections: list[Projection]
+    max_distance: int
+    max_context_distance: int | None
+    check: Check
+    seconds: float  # by the cost model
+    facts: dict[str, Any]  # "promise" and "plan", for the report
+    unknown: int = 0  # unknown letters allowed in a window
+
+
+def upper_bound(misses: Array, count: int) -> Array:
+    """Wilson's upper confidence bound on a proportion."""
+    z2 = _SIGMAS**2
+    return (misses + z2 / 2 + _SIGMAS * np.sqrt(misses * (1 - misses / count) + z2 / 4)) / (count + z2)
+
+
+def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
+    """Rank the shapes by a rough formula, then simulate the best few."""
+    promise, letters = problem.promise, len(problem.background)
+    shapes = [shape for shape in shapes if len(shape.sample) <= promise.length]
+    if not shapes:
+        raise UsageError(f"no projection fits in a similarity of {promise.length} letters; raise --length")
+    if (problem.related * problem.check.scores[:letters, :letters]).sum() <= 0:
+        raise UsageError(f"at {promise.identity:.0%} identity a similarity scores below zero, so no number of "
+                         "iterations finds it; raise --identity")  # fmt: skip
+    estimates = _estimates(problem, shapes)
+    seconds, iterations, _ = estimates[0]
+    if seconds > costs.RUINOUS or iterations > MAX_ITERATIONS:
+        raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
+    count = min(100_000, max(4000, round(150 / promise.miss_rate)))
+    columns = [problem.background, problem.matches, problem.mismatches]
+    planted = trials.plant(count, promise.length, problem.mismatch_count, columns, problem.check, problem.seed)
+    best = None
+    for _, _, shape in estimates[:_SHAPES_TRIED]:
+        best = _simulate(problem, shape, planted, best.seconds if best else costs.RUINOUS) or best
+    if best is None:
+        raise UsageError(f"finding {promise} would take more than {MAX_ITERATIONS:,} iterations or "
+                         f"{costs.format_duration(costs.RUINOUS)} of CPU time; {_SUGGESTION}")  # fmt: skip
+    return best
+
+
+def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, float, Shape]]:
+    """Seconds and iterations for the promising shapes, cheapest first. `shapes` have ever longer keys."""
+    natural = math.log2(max(problem.sizes.targets, 1) / 32)  # the key that fills one row of a tile
+    ordered = sorted(shapes, key=lambda shape: abs(shape.bits - natural))
+    estimates = []
+    for shape in ordered[: 5 if natural < 16 else 7]:
+        projection = next(shape.projections(problem.seed))
+        offsets = problem.promise.length - len(shape.sample) + 1
+        hits = (
+            0.7 * offsets * collision_chance(projection, problem.related)
+        )  # collisions clump, and filters lose some
+        iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
+        each = costs.iteration_seconds(
+            problem.sizes, shape.bits, collision_chance(projection, problem.background), 2e-3, 1e-4
+        )
+        estimates.append((_rounded(iterations * each), iterations, shape))
+    return sorted(estimates, key=lambda estimate: estimate[0])
+
+
+def _rounded(seconds: float | Array) -> float:
+    """Choices must not hang on a last bit, which CPUs may round differently."""
+    return float(np.float32(seconds))
+
+
+def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: float) -> SeedPlan | None:
+    """The cheapest plan of this shape, if one takes less than `budget` seconds."""
+    check = problem.check._replace(anchor=shape.window // 2)
+    weak = planted.scores < problem.reported_score
+    # A few insignificant similarities count as missed. When there are many, the user is told so instead.
+    lost = weak if weak.mean() <= problem.promise.miss_rate / 3 else np.zeros_like(weak)
+    closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
+    context_limit, context_chance = _context_filter(problem, shape)
+    context = packed_context(planted.codes, shape.labels, context_limit)
+    best, chosen, spent, collisions = None, [], np.zeros(65), 0.0
+    for projection, collision, seconds in _costed(problem, shape, context_chance):
+        chosen.append(projection)
+        spent, collisions = spent + seconds, collisions + collision
+        if spent[0] >= budget or len(chosen) > MAX_ITERATIONS:
+            break
+        nearly_free = int(np.searchsorted(spent, 1.02 * spent[0] + _UNNOTICED)) - 1
+        trials.try_projection(planted, projection, shape, context, check, nearly_free, closest)
+        found = np.cumsum(np.bincount(closest[~lost], minlength=65)[:65])
+        rates = upper_bound(planted.count_ - found, planted.count_)
+        kept = np.flatnonzero(rates <= problem.promise.miss_rate)
+        if kept.size and _rounded(spent[limit := max(int(kept[0]), nearly_free)]) < budget:
+            budget = _rounded(spent[limit])
+            promise = asdict(problem.promise) | {"simulated_miss_rate": round(float(rates[limit]), 6)}
+            promise["not_significant"] = round(float(weak.mean()), 4)
+            plan = {"k": len(projection.key.offsets), "iterations": len(chosen), "key_bits": shape.bits}
+            plan |= {"max_distance": limit, "false_positive_rate": _rounded(collisions)}  # type: ignore[dict-item]
+            best = SeedPlan(
+                shape, list(chosen), limit, context_limit, check, budget, {"promise": promise, "plan": plan}
+            )
+    return best
+
+
+def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
+    """The limit on the context's distance, and the chance that an unrelated pair of one bucket is within it.
+
+    The limit is as high as costs little, and higher if the promised similarities need that.
+    """
+    projection, offsets = next(shape.projections(problem.seed)), context_offsets(shape.labels, shape.window // 2)
+    unrelated = distance_chances(projection, offsets, shape, problem.background)
+    inside = [abs(offset - shape.window // 2) <= problem.promise.length // 2 for offset in offsets]
+    related = distance_chances(
+        projection, offsets, shape, [problem.related if i else problem.background for i in inside]
+    )
+    compared = problem.sizes.pairs * collision_chance(projection, problem.background)
+    affordable = max(_CONTEXT_CHANCE, _UNNOTICED / costs.CHECK_PAIR / (compared + 1))
+    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 0.9)))
+    return limit, float(unrelated[limit])
+
+
+def _costed(problem: Problem, shape: Shape, context_chance: float) -> Iterator[tuple[Projection, float, Array]]:
+    """Each projection with its chance of a collision, and its seconds at each signature distance."""
+    for projection in shape.projections(problem.seed):
+        collision = collision_chance(projection, problem.background)
+        close = distance_chances(projection, projection.signature.offsets.tolist(), shape, problem.background)[:65]
+        checked = np.minimum(close / 2, context_chance)
+        yield projection, collision, costs.iteration_seconds(problem.sizes, shape.bits, collision, close, checked)

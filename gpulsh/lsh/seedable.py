@@ -1,0 +1,89 @@
+"""Which windows take part in seeding, as one bit a position."""
+
+import numpy as np
+
+from gpulsh.backends.interface import CODE_MASK, PADDING, Layout
+from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit.scalar import larger, shift_right, smaller
+from gpulsh.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.lsh.alphabet import SEPARATOR
+from gpulsh.lsh.corpus import Corpus
+
+_STEP = 1 << 26
+
+
+@helper
+def bit_range(start: int, end: int, word: int) -> int:
+    """The bits of word number `word` that lie from `start` to `end`, which must overlap it."""
+    return -1 << larger(start - 64 * word, 0) & shift_right(-1, larger(64 * word + 64 - end, 0))
+
+
+@kernel
+def _mark_clean(
+    codes: Array, start: int, end: int, first: int, span: int, flags: int, limit: int, bits: Array
+) -> int:
+    """Set bit p if the `span` codes from `p + first` all have `code & flags` at most `limit`."""
+    for word in range(start >> 6, (end + 63) >> 6):
+        clean = -1
+        for shift in range(first, first + span, 32):  # up to 32 letters of the span at a time
+            low = high = 0
+            for part in range(3):
+                good = at_most(
+                    load_bytes(codes, 64 * word + shift + 32 * part) & splat_bytes(flags), splat_bytes(limit)
+                )
+                low, high = (low | good << 32 * part if part < 2 else low), good
+            clean &= low
+            if low != -1 or high != 0xFFFFFFFF:
+                for i in range(1, smaller(32, first + span - shift)):
+                    clean &= shift_right(low, i) | high << (64 - i)
+        bits[word] = clean
+    return 0
+
+
+@kernel
+def _clear_intervals(intervals: Array, count: int, bits: Array) -> int:
+    for i in range(count):
+        start, end = intervals[2 * i], intervals[2 * i + 1]
+        for word in range(start >> 6, (end + 63) >> 6):
+            bits[word] &= ~bit_range(start, end, word)
+    return 0
+
+
+@kernel
+def _clear_uncertain(codes: Array, end: int, span: int, known: int, allowed: int, bits: Array) -> int:
+    """Clear the windows with more than `allowed` unknown letters."""
+    unknown = 0
+    for i in range(end + span):
+        unknown += int(codes[i] & CODE_MASK >= known)
+        if i >= span - 1:
+            if unknown > allowed:
+                bits[(i - span + 1) >> 6] &= ~(1 << ((i - span + 1) & 63))
+            unknown -= int(codes[i - span + 1] & CODE_MASK >= known)
+    return 0
+
+
+def seed_layout(
+    corpus: Corpus, window: int, sample: range, flags: int, blocked: Array | None = None, unknown_allowed: int = 0
+) -> Layout:
+    """A window seeds if its `sample` has no letter with one of `flags`, touches no `blocked` interval of the forward
+    strands, and has at most `unknown_allowed` unknown letters.
+    """
+    end = corpus.codes.size - PADDING
+    bits = np.zeros(corpus.codes.size // 64 + 4, np.uint64)
+    limit = SEPARATOR - 1 if unknown_allowed else corpus.alphabet.known - 1
+    for start in range(0, end, _STEP):
+        _mark_clean(
+            corpus.codes, start, min(start + _STEP, end), sample.start, len(sample), flags | CODE_MASK, limit, bits
+        )
+    if unknown_allowed:
+        _clear_uncertain(
+            corpus.codes[sample.start :], end, len(sample), corpus.alphabet.known, unknown_allowed, bits
+        )
+    intervals = [np.empty((0, 2), np.int64) if blocked is None else blocked]
+    if corpus.strand != "plus":
+        intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
+    if corpus.strand == "minus" and not corpus.is_self:
+        intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
+    starts = np.concatenate(intervals) - [sample.stop - 1, sample.start]
+    _clear_intervals(starts, len(starts), bits)
+    return corpus.layout(bits, window)
