@@ -1,0 +1,3 @@
+from gpulsh.cli.main import main
+
+main()

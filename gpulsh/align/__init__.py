@@ -1,0 +1,1 @@
+"""Masking, scoring, ungapped and gapped extension, and statistics."""

@@ -1,0 +1,109 @@
+"""All that follows from a search's inputs and options before any seed is found."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpulsh.align import segments
+from gpulsh.align.gapped import Limits
+from gpulsh.align.masking import Masks
+from gpulsh.align.scoring import Scoring, dna_scoring
+from gpulsh.align.significance import search_area
+from gpulsh.align.xdrop import Scheme
+from gpulsh.backends.interface import KEY_BITS, Check, Task, cells_in
+from gpulsh.errors import require
+from gpulsh.jit import Array
+from gpulsh.lsh.alphabet import DNA
+from gpulsh.lsh.context import NO_CONTEXT, packed_context
+from gpulsh.lsh.corpus import Corpus
+from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
+from gpulsh.lsh.projection import DnaShape, Shape
+from gpulsh.lsh.seedable import seed_layout
+from gpulsh.options import DEFAULT_EVALUE, SearchOptions
+
+log = logging.getLogger("gpulsh")
+
+_LETTERS_PER_CHANCE_ANCHOR = 4000  # weak segments are admitted until chance gives one in this many letters
+
+
+@dataclass(frozen=True)
+class Setup:
+    corpus: Corpus
+    options: SearchOptions
+    masks: Masks
+    scoring: Scoring
+    least_score: int  # nothing below it can be reported
+    plan: SeedPlan
+
+    @property
+    def scheme(self) -> Scheme:
+        corpus, letters = self.corpus, len(self.corpus.alphabet.letters)
+        return Scheme(corpus.codes, self.scoring.scores, letters, *self.scoring.gaps, corpus.flip * corpus.is_self)
+
+    @property
+    def limits(self) -> Limits:
+        trial_score = (self.plan.check.threshold + self.least_score) // 2
+        return Limits(self.scoring.y_drop, self.least_score, self.scoring.y_drop // 3, trial_score)
+
+    def task(self) -> Task:
+        plan, shape, codes = self.plan, self.plan.shape, self.corpus.codes
+        layout = seed_layout(
+            self.corpus, shape.window, shape.sample, self.masks.flags, self.masks.high_copy, plan.unknown
+        )
+        limit = plan.max_context_distance
+        context = NO_CONTEXT if limit is None else packed_context(codes, shape.labels, limit)
+        return Task(layout, shape.metric, plan.max_distance, context, plan.check)
+
+    def assemble(self, seeds: Array) -> Array:
+        """The segments of sorted seeds that hold whole diagonals."""
+        return segments.assemble(self.corpus, self.plan.check, cells_in(self.corpus.target.end), seeds)
+
+    def facts(self) -> dict[str, Any]:
+        scoring = self.scoring
+        scores = {"name": scoring.name, "lambda": scoring.statistics.lambda_, "K": scoring.statistics.k}
+        return {
+            "alphabet": self.corpus.alphabet.name,
+            "gapped": self.options.is_gapped,
+            "masked": self.masks.counts,
+            "scores": scores | {"least_score": self.least_score, "least_segment_score": self.plan.check.threshold},
+        } | self.plan.facts
+
+
+def set_up(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
+    if options.preset == "paper":
+        from gpulsh.align.paper import paper_setup
+
+        return paper_setup(corpus, options, masks)
+    shapes: list[Shape]
+    if corpus.alphabet is DNA:
+        require(options.matrix is None, "--matrix is for proteins; give DNA scores with --scores")
+        scoring, area = dna_scoring(corpus, options), search_area(corpus)
+        shapes = [DnaShape(bits) for bits in range(8, KEY_BITS + 1)]
+        matches = np.diag(scoring.frequencies[0])
+        mismatches = scoring.frequencies[0][:, None] * (1 - np.eye(4)) / 3
+    else:
+        from gpulsh.protein.setup import protein_model
+
+        require(options.scores is None, "--scores is for DNA; give protein scores with --matrix")
+        scoring, area, shapes, matches, mismatches = protein_model(corpus, options)
+    least_score = options.min_score or scoring.statistics.score_for(options.evalue or DEFAULT_EVALUE, area)
+    threshold = least_score
+    if options.is_gapped:
+        chance_anchors = max(20, sum(side.size for side in corpus.sides) / _LETTERS_PER_CHANCE_ANCHOR)
+        if corpus.alphabet is not DNA:
+            chance_anchors *= 100  # their extensions are short, and their ungapped stretches too
+        threshold = min(threshold, scoring.ungapped.score_for(chance_anchors, search_area(corpus)))
+    promise = options.promise(corpus.alphabet.name)
+    check = Check(scoring.scores, 0, 0, scoring.x_drop, threshold)
+    problem = Problem(
+        promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed
+    )
+    plan = plan_seeding(problem, shapes)
+    if (share := plan.facts["promise"]["not_significant"]) > promise.miss_rate / 3:
+        log.warning(f"about {math.ceil(100 * share)}% of similarities of {promise.length} letters at {promise.identity:.0%} "
+                    f"identity score below {least_score}, so they are found but not reported; a higher --evalue or a "
+                    "lower --min-score reports them")  # fmt: skip
+    return Setup(corpus, options, masks, scoring, least_score, plan)

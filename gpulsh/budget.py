@@ -1,0 +1,57 @@
+"""How `--memory` is divided. The shares change what is held at once, never the result."""
+
+from dataclasses import dataclass
+
+from gpulsh.errors import GpulshError
+from gpulsh.lsh.corpus import Corpus
+from gpulsh.options import Machine
+from gpulsh.resources import (
+    BASE_BYTES,
+    BYTES_PER_CODE,
+    BYTES_PER_RECORD,
+    format_size,
+    least_memory,
+    too_little_memory,
+)
+
+BYTES_PER_RESULT = 300  # a segment or an alignment, with the copies that sorting makes
+
+
+@dataclass(frozen=True)
+class Budget:
+    limit: int
+    held: int  # by the sequences, throughout
+
+    @classmethod
+    def of(cls, corpus: Corpus, machine: Machine) -> "Budget":
+        records = sum(len(side.names) for side in corpus.sides)
+        held = int(corpus.codes.size * BYTES_PER_CODE) + records * BYTES_PER_RECORD
+        if least_memory(held) > machine.memory_bytes:
+            raise too_little_memory(corpus.target.label, held, machine.memory_bytes)
+        return cls(machine.memory_bytes, held)
+
+    @property
+    def working(self) -> int:
+        return self.limit - BASE_BYTES - self.held
+
+    @property
+    def backend(self) -> int:
+        return self.working * 2 // 3
+
+    @property
+    def spool(self) -> int:
+        """For the seeds, and again for the segments; what exceeds it goes to scratch files."""
+        return self.working // 4
+
+    def threads(self, wanted: int, each: int) -> int:
+        return max(1, min(wanted, self.working // 4 // each))
+
+    @property
+    def most_results(self) -> int:
+        return self.working // BYTES_PER_RESULT
+
+    def check_results(self, count: int, what: str) -> None:
+        """Results are sorted and ranked in memory, so too many of them must stop the run before the system does."""
+        if count > self.most_results:
+            needed = format_size(self.limit - self.working + count * BYTES_PER_RESULT)
+            raise GpulshError(f"{count:,} {what} need --memory {needed}; raise it, or lower --max-copies")

@@ -1,0 +1,113 @@
+"""What a command says on stderr: notices, progress and the closing summary."""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from gpulsh.resources import format_size
+
+log = logging.getLogger("gpulsh")
+_LOG_INTERVAL = 30.0
+_BAR_DELAY = 1.0  # a shorter run shows no bar, and is spared importing rich
+
+
+class _Console(logging.Handler):
+    """Progress is a bar on a terminal, and an occasional plain line in a log."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = time.monotonic()
+        self._bar: Any = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "progress"):
+            self._show(*record.progress)
+        elif record.levelno >= logging.INFO:
+            self.close()
+            print(f"gpulsh: {record.getMessage()}", file=sys.stderr, flush=True)
+
+    def _show(self, stage: str, done: int, steps: int) -> None:
+        waited = time.monotonic() - self._last
+        if sys.stderr.isatty():
+            if self._bar is None and waited > _BAR_DELAY:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                self._bar.start()
+            if self._bar is not None:
+                if not self._bar.tasks or self._bar.tasks[0].description != stage:
+                    for task in self._bar.task_ids:
+                        self._bar.remove_task(task)
+                    self._bar.add_task(stage, total=steps or None)
+                self._bar.update(self._bar.task_ids[0], completed=done)
+        elif waited > _LOG_INTERVAL:
+            self._last = time.monotonic()
+            print(f"gpulsh: {stage}" + (f": {done / steps:.0%}" if steps else ""), file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+@contextlib.contextmanager
+def console(quiet: bool) -> Iterator[None]:
+    handler = logging.NullHandler() if quiet else _Console()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        handler.close()
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def clear_progress() -> None:
+    """Results may be about to go to the same terminal."""
+    for handler in log.handlers:
+        handler.close()
+
+
+def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
+    """Write the report if it is wanted, and say what was found, promised and left out."""
+    if path:
+        from gpulsh.io.output import write_text
+
+        write_text(path, [json.dumps(report, indent=2), "\n"])
+    seconds, memory = report["seconds"], format_size(report["peak_memory"])
+    log.info(f"{found} in {seconds:.1f} s and {memory} of memory, on {report['device']}")
+    for line in describe(report):
+        log.info(line)
+
+
+def describe(report: dict[str, Any]) -> Iterator[str]:
+    promise, plan, counts = report["promise"], report["plan"], report.get("counts", {})
+    unit = "bases" if report["alphabet"] == "dna" else "residues"
+    if "length" in promise:
+        subject = f"similarity of {promise['length']} {unit} at {100 * promise['identity']:g}% identity"
+    else:
+        goal = f"at most {promise['r']} mismatches" if "r" in promise else f"a score of {promise['min_score']}"
+        subject = f"pair of {promise['d']}-mers with {goal}"
+    yield (f"promise: an unmasked {subject} is missed with probability at most {promise['miss_rate']:.3g} "
+           f"(k = {plan['k']}, iterations = {plan['iterations']})")  # fmt: skip
+    for role, masked in report.get("masked", {}).items():
+        kinds = {
+            "lower case": masked["lowercase"],
+            "low complexity": masked["complexity"],
+            "high copy": masked["repeats"],
+        }
+        shares = [f"{count:,} {kind}" for kind, count in kinds.items() if count]
+        hint = " (--mask and --max-copies change this)" if masked["repeats"] else " (--mask changes this)"
+        yield f"{role}: {masked['searched']:,} {unit}; " + (
+            "not seeded: " + ", ".join(shares) + hint if shares else "none masked"
+        )
+    if counts.get("segments_left_out"):
+        yield (f"capped: {counts['segments_left_out']:,} segments within {counts['letters_too_deep']:,} {unit} that "
+               "have too many (--max-copies changes this)")  # fmt: skip

@@ -1,0 +1,127 @@
+"""The search: read, mask, plan, seed, assemble, extend, test. A batch runs the same stages as separate jobs."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from gpulsh import __version__
+from gpulsh.align import gapped, groups, segments
+from gpulsh.align.depth import Depth
+from gpulsh.align.hits import Hits
+from gpulsh.align.masking import apply_masks
+from gpulsh.align.setup import Setup, set_up
+from gpulsh.backends.choice import choose_backend
+from gpulsh.backends.interface import PARTITIONS, cells_in
+from gpulsh.budget import Budget
+from gpulsh.io.reader import Source
+from gpulsh.jit import Array
+from gpulsh.lsh.corpus import Corpus
+from gpulsh.options import Machine, SearchOptions, parse_masks
+from gpulsh.report import Report
+from gpulsh.results import Alignments, select
+from gpulsh.spool import SeedSet, Spool
+from gpulsh.workers import run_in_order
+
+Unit = tuple[int, range]  # a projection's number, and partitions
+_SEEDS_AT_ONCE = 1 << 15
+
+
+def run_search(target: Source, query: Source | None, options: SearchOptions, machine: Machine) -> Alignments:
+    report = Report()
+    setup, budget = prepare(target, query, options, machine, report)
+    if options.preset == "paper":
+        from gpulsh.align.paper import DiscoveryCurve
+
+        curve = DiscoveryCurve(setup)
+    units = [(number, range(PARTITIONS)) for number in range(len(setup.plan.projections))]
+    seeds = SeedSet(budget.spool, machine.scratch)
+    find_seeds(
+        setup,
+        units,
+        machine,
+        budget,
+        report,
+        curve.noting(seeds.add) if options.preset == "paper" else lambda _: seeds.add,
+    )
+    table, crowded = assemble(setup, seeds, machine, budget, report)
+    del seeds
+    hits = extend(setup, table, machine, budget, report) if options.is_gapped else Hits.ungapped(table)
+    del table
+    alignments = select(setup, hits, crowded, report)
+    if options.preset == "paper":
+        alignments.report["found_after_iteration"] = curve.counts(alignments)
+    return alignments
+
+
+def prepare(
+    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report
+) -> tuple[Setup, Budget]:
+    with report.stage("read"):
+        corpus = Corpus.load(target, query, options, machine.memory_bytes)
+        budget = Budget.of(corpus, machine)
+    with report.stage("mask"):
+        simple = options.min_score is not None
+        masks = apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
+    with report.stage("plan"):
+        setup = set_up(corpus, options, masks)
+    report.facts |= {
+        "version": __version__,
+        "target": corpus.target.label,
+        "query": corpus.query.label,
+    } | setup.facts()
+    return setup, budget
+
+
+def find_seeds(
+    setup: Setup, units: Iterable[Unit], machine: Machine, budget: Budget, report: Report,
+    collector: Callable[[int], Callable[[Array], None]],
+) -> None:  # fmt: skip
+    """`collector` gives, for a projection's number, the function that takes its seeds."""
+    units = list(units)
+    with report.stage("seed", len(units)) as advance:
+        backend, task = choose_backend(machine, budget.backend), setup.task()
+        report.facts["device"] = backend.description
+        for number, partitions in units:
+            work = backend.seeds(task, setup.plan.projections[number], partitions, collector(number))
+            report.count("windows", work.windows)
+            report.count("pairs", work.pairs)
+            advance(1)
+
+
+def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
+    corpus, options, cells = setup.corpus, setup.options, cells_in(setup.corpus.target.end)
+    bounded = "repeats" in parse_masks(options.mask) and corpus.alphabet.name == "dna"
+    depth, spool = Depth(corpus, options.max_copies) if bounded else None, Spool(budget.spool, machine.scratch)
+
+    def scan(chunk: Array) -> tuple[int, Array]:
+        return len(chunk), setup.assemble(chunk)
+
+    with report.stage("assemble"):
+        threads = budget.threads(machine.thread_count, 400 * _SEEDS_AT_ONCE)
+        for count, found in run_in_order(scan, seeds.chunks(_SEEDS_AT_ONCE, cells), threads):
+            report.count("seeds", count)
+            report.count("segments", len(found))
+            spool.add(found)
+            if depth:
+                depth.add(found)
+        report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
+        kept, total = [np.empty((0, segments.FIELDS), np.int64)], 0
+        for found in spool.drain():
+            found = depth.shallow(found) if depth else found
+            total += len(found)
+            if total <= budget.most_results:
+                kept.append(found)
+        budget.check_results(total, "segments")
+        report.count("segments_left_out", report.counts.get("segments", 0) - total)
+        table = np.concatenate(kept)
+        del kept
+        if options.is_gapped:
+            table = groups.grouped_anchors(corpus.codes, setup.scoring.scores, table)
+    return table, depth.deep_intervals() if depth else np.empty((0, 2), np.int64)
+
+
+def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:
+    with report.stage("extend", len(anchors)) as advance:
+        threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
+        return Hits.join(gapped.extend(setup.scheme, setup.limits, anchors, threads, advance))

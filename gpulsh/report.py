@@ -1,0 +1,51 @@
+"""Counts and times by stage, and progress while a stage runs."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gpulsh.resources import peak_memory
+
+log = logging.getLogger("gpulsh")
+
+REPORT_VERSION = 1
+
+
+class Report:
+    """Gathers the facts of one run. Progress goes to the "gpulsh" logger, in records with a `progress` attribute."""
+
+    def __init__(self) -> None:
+        self.facts: dict[str, Any] = {"report_version": REPORT_VERSION}
+        self.counts: dict[str, int] = {}
+        self._stages: dict[str, dict[str, float]] = {}
+        self._start = time.perf_counter(), time.process_time()
+
+    def count(self, name: str, amount: int) -> None:
+        self.counts[name] = self.counts.get(name, 0) + int(amount)
+
+    @contextlib.contextmanager
+    def stage(self, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
+        """Time a stage. The function that it gives takes the number of steps newly done."""
+        wall, cpu, done = time.perf_counter(), time.process_time(), 0
+
+        def advance(count: int) -> None:
+            nonlocal done
+            done += count
+            log.debug("%s: %d of %d", name, done, steps, extra={"progress": (name, done, steps)})
+
+        advance(0)
+        yield advance
+        times = self._stages.setdefault(name, {"seconds": 0.0, "cpu_seconds": 0.0})
+        times["seconds"] = round(times["seconds"] + time.perf_counter() - wall, 4)
+        times["cpu_seconds"] = round(times["cpu_seconds"] + time.process_time() - cpu, 4)
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.facts | {
+            "counts": self.counts,
+            "stages": self._stages,
+            "seconds": round(time.perf_counter() - self._start[0], 3),
+            "cpu_seconds": round(time.process_time() - self._start[1], 3),
+            "peak_memory": peak_memory(),
+        }

@@ -1,0 +1,155 @@
+"""The table that a search returns: which alignments are in it, in what order, and with what columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from gpulsh.align import measure, ranking
+from gpulsh.align.hits import Q_END, Q_START, SCORE, T_END, T_START, Hits
+from gpulsh.align.setup import Setup
+from gpulsh.align.significance import dna_evalues
+from gpulsh.io.output import PathLike
+from gpulsh.jit import Array
+from gpulsh.lsh.alphabet import DNA
+from gpulsh.options import DEFAULT_EVALUE
+from gpulsh.report import Report
+
+_CHUNK = 1 << 13
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Alignments:
+    """Alignments as numpy columns of one length. Coordinates are 0-based, half-open and on the forward strand.
+
+    `target` and `query` hold record names, and `strand` holds "+" or "-". `length` counts columns, gaps included.
+    `report` has the promise, what was masked, and counts and times by stage.
+    """
+
+    target: Array
+    target_length: Array
+    target_start: Array
+    target_end: Array
+    query: Array
+    query_length: Array
+    query_start: Array
+    query_end: Array
+    strand: Array
+    score: Array
+    evalue: Array
+    matches: Array
+    mismatches: Array
+    length: Array
+    primary: Array
+    mapq: Array
+    report: dict[str, Any]
+    _setup: Setup = field(kw_only=True)
+    _hits: Hits = field(kw_only=True)
+    _counts: Array = field(kw_only=True)
+    _crowded: Array = field(kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    def __repr__(self) -> str:
+        return f"<Alignments: {len(self):,} rows>"
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """The columns by name, as `pandas.DataFrame` takes them."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "report" and not f.kw_only}
+
+    def cigar(self, row: int) -> str:
+        """With = and X, along the target."""
+        return measure.cigars(self._setup.corpus, self._hits.take(np.array([row])))[0]
+
+    def write(self, path: PathLike | None = None, format: str | None = None, *, cs: bool = False) -> None:
+        """Write a file, whole or not at all, or else standard output. The format defaults to the extension's."""
+        from gpulsh.io.formats import write_alignments
+
+        write_alignments(self, path, format, cs)
+
+    def _chunks(self) -> Iterator["Alignments"]:
+        """Runs of rows, cut so that the text of one run is small."""
+        cost = np.cumsum(self.length + 1000) // (_CHUNK * 1000)
+        cuts = [0, *(np.flatnonzero(np.diff(cost)) + 1).tolist(), len(self)]
+        for rows in map(slice, cuts, cuts[1:]):
+            columns = {name: column[rows] for name, column in self.columns.items()}
+            private = {"_hits": self._hits.take(rows), "_counts": self._counts[rows], "_crowded": self._crowded}
+            yield Alignments(**columns, report=self.report, _setup=self._setup, **private)  # type: ignore[arg-type]
+
+
+def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignments:
+    """Keep what is significant and within no other alignment; then order and rank it."""
+    corpus, options = setup.corpus, setup.options
+    with report.stage("test"):
+        counts, evalues = _tested(setup, hits)
+        hits.rows[:, SCORE] = counts[:, measure.SCORE]
+        passed = (
+            hits.rows[:, SCORE] >= options.min_score
+            if options.min_score
+            else evalues <= (options.evalue or DEFAULT_EVALUE)
+        )
+        chosen = np.flatnonzero(passed)
+        if options.is_gapped:
+            chosen = chosen[ranking.outermost(hits.rows[chosen])]
+        chosen = chosen[_order(setup, hits.rows[chosen], evalues[chosen])]
+        rows = hits.rows[chosen]
+        primary, mapq = ranking.rank(*corpus.forward(rows[:, Q_START], rows[:, Q_END]), rows[:, SCORE])
+        wanted = primary.copy() if options.best else np.ones(len(rows), bool)
+        if options.max_hits:
+            wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
+        chosen, rows, counts = chosen[wanted], rows[wanted], counts[chosen[wanted]]
+        columns = _placed(setup, rows)
+    report.count("alignments", len(rows))
+    report.count("letters_too_deep", (crowded[:, 1] - crowded[:, 0]).sum())
+    matches, mismatches = counts[:, measure.MATCHES], counts[:, measure.MISMATCHES]
+    spans = rows[:, T_END] - rows[:, T_START] + rows[:, Q_END] - rows[:, Q_START]
+    return Alignments(
+        *columns, rows[:, SCORE].copy(), evalues[chosen], matches, mismatches, spans - matches - mismatches,
+        primary[wanted], mapq[wanted], report.as_dict(),
+        _setup=setup, _hits=Hits(rows, hits.ops), _counts=counts, _crowded=crowded,
+    )  # fmt: skip
+
+
+def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
+    """Each alignment's counts and its E-value."""
+    corpus, evalues_of = setup.corpus, dna_evalues
+    if corpus.alphabet is not DNA:
+        from gpulsh.protein.evalues import protein_evalues as evalues_of
+    counts, evalues = np.empty((len(hits.rows), measure.COUNTS), np.int64), np.empty(len(hits.rows))
+    for start in range(0, len(hits.rows), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        counts[rows] = measure.count_columns(setup.scheme, corpus.alphabet.known, hits.take(rows))
+        evalues[rows] = evalues_of(corpus, setup.scoring, hits.take(rows), counts[rows, measure.PLAIN_SCORE])
+    return counts, evalues
+
+
+def _order(setup: Setup, rows: Array, evalues: Array) -> Array:
+    """By query record. Then DNA by strand and position, and proteins from the best hit down."""
+    corpus = setup.corpus
+    starts, ends = corpus.forward(rows[:, Q_START], rows[:, Q_END])
+    major = rows[:, Q_START] >= corpus.reverse_start if corpus.alphabet is DNA else -rows[:, SCORE]
+    return np.lexsort((rows[:, T_END], ends, rows[:, T_START], starts, major, corpus.query.locate(starts)[0]))
+
+
+def _among_best_targets(setup: Setup, rows: Array, limit: int) -> Array:
+    """Marks the alignments of each query record with its `limit` best target records."""
+    corpus = setup.corpus
+    queries = corpus.query.locate(corpus.forward(rows[:, Q_START], rows[:, Q_END])[0])[0]
+    pairs = queries * len(corpus.target.names) + corpus.target.locate(rows[:, T_START])[0]
+    order = np.lexsort((-rows[:, SCORE], queries))
+    leading = order[np.sort(np.unique(pairs[order], return_index=True)[1])]
+    places = np.arange(len(leading)) - np.searchsorted(queries[leading], queries[leading])
+    return np.isin(pairs, pairs[leading[places < limit]])
+
+
+def _placed(setup: Setup, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array]:
+    """Name, length, start and end for the target and then for the query; and the strand."""
+    corpus, columns = setup.corpus, []
+    query_span = corpus.forward(rows[:, Q_START], rows[:, Q_END])
+    for side, (starts, ends) in ((corpus.target, (rows[:, T_START], rows[:, T_END])), (corpus.query, query_span)):
+        records, offsets = side.locate(starts)
+        columns += [np.array(side.names, object)[records], side.lengths[records], offsets, offsets + ends - starts]
+    return (*columns, np.where(rows[:, Q_START] >= corpus.reverse_start, "-", "+"))  # type: ignore[return-value]
