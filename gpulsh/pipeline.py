@@ -7,6 +7,7 @@ import numpy as np
 from gpulsh import __version__
 from gpulsh.align import gapped, groups, segments
 from gpulsh.align.depth import Depth
+from gpulsh.align.discoveries import Discoveries
 from gpulsh.align.hits import Hits
 from gpulsh.align.masking import apply_masks
 from gpulsh.align.setup import Setup, set_up
@@ -29,27 +30,17 @@ _SEEDS_AT_ONCE = 1 << 15
 def run_search(target: Source, query: Source | None, options: SearchOptions, machine: Machine) -> Alignments:
     report = Report()
     setup, budget = prepare(target, query, options, machine, report)
-    if options.preset == "paper":
-        from gpulsh.align.paper import DiscoveryCurve
-
-        curve = DiscoveryCurve(setup)
+    discoveries = Discoveries() if options.preset == "paper" else None
     units = [(number, range(PARTITIONS)) for number in range(len(setup.plan.projections))]
     seeds = SeedSet(budget.spool, machine.scratch)
-    find_seeds(
-        setup,
-        units,
-        machine,
-        budget,
-        report,
-        curve.noting(seeds.add) if options.preset == "paper" else lambda _: seeds.add,
-    )
+    find_seeds(setup, units, machine, budget, report, seeds, discoveries)
     table, crowded = assemble(setup, seeds, machine, budget, report)
     del seeds
     hits = extend(setup, table, machine, budget, report) if options.is_gapped else Hits.ungapped(table)
     del table
     alignments = select(setup, hits, crowded, report)
-    if options.preset == "paper":
-        alignments.report["found_after_iteration"] = curve.counts(alignments)
+    if discoveries:
+        alignments.report["found_after_iteration"] = discoveries.curve(setup.corpus, alignments._hits.rows)
     return alignments
 
 
@@ -74,15 +65,16 @@ def prepare(
 
 def find_seeds(
     setup: Setup, units: Iterable[Unit], machine: Machine, budget: Budget, report: Report,
-    collector: Callable[[int], Callable[[Array], None]],
+    seeds: SeedSet, discoveries: Discoveries | None = None,
 ) -> None:  # fmt: skip
-    """`collector` gives, for a projection's number, the function that takes its seeds."""
     units = list(units)
     with report.stage("seed", len(units)) as advance:
-        backend, task = choose_backend(machine, budget.backend), setup.task()
+        backend, task = choose_backend(machine, budget.backend, len(units)), setup.task()
         report.facts["device"] = backend.description
         for number, partitions in units:
-            work = backend.seeds(task, setup.plan.projections[number], partitions, collector(number))
+            work = backend.seeds(task, setup.plan.projections[number], partitions, (discoveries or seeds).add)
+            if discoveries:
+                seeds.add(discoveries.end_iteration())
             report.count("windows", work.windows)
             report.count("pairs", work.pairs)
             advance(1)

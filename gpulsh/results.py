@@ -115,14 +115,11 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
 
 def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
     """Each alignment's counts and its E-value."""
-    corpus, evalues_of = setup.corpus, dna_evalues
-    if corpus.alphabet is not DNA:
-        from gpulsh.protein.evalues import protein_evalues as evalues_of
     counts, evalues = np.empty((len(hits.rows), measure.COUNTS), np.int64), np.empty(len(hits.rows))
     for start in range(0, len(hits.rows), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        counts[rows] = measure.count_columns(setup.scheme, corpus.alphabet.known, hits.take(rows))
-        evalues[rows] = evalues_of(corpus, setup.scoring, hits.take(rows), counts[rows, measure.PLAIN_SCORE])
+        counts[rows] = measure.count_columns(setup.scheme, setup.corpus.alphabet.known, hits.take(rows))
+        evalues[rows] = setup.evalues(hits.take(rows), counts[rows, measure.PLAIN_SCORE])
     return counts, evalues
 
 

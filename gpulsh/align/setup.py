@@ -11,7 +11,8 @@ from gpulsh.align import segments
 from gpulsh.align.gapped import Limits
 from gpulsh.align.masking import Masks
 from gpulsh.align.scoring import Scoring, dna_scoring
-from gpulsh.align.significance import search_area
+from gpulsh.align.significance import dna_evalues, search_area
+from gpulsh.align.hits import Hits
 from gpulsh.align.xdrop import Scheme
 from gpulsh.backends.interface import KEY_BITS, Check, Task, cells_in
 from gpulsh.errors import require
@@ -26,7 +27,9 @@ from gpulsh.options import DEFAULT_EVALUE, SearchOptions
 
 log = logging.getLogger("gpulsh")
 
-_LETTERS_PER_CHANCE_ANCHOR = 4000  # weak segments are admitted until chance gives one in this many letters
+_LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
+_SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
+_LETTERS_PER_CHANCE_ANCHOR = 8000  # weak segments are admitted until chance gives one in this many letters
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,13 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
-        trial_score = (self.plan.check.threshold + self.least_score) // 2
-        return Limits(self.scoring.y_drop, self.least_score, self.scoring.y_drop // 3, trial_score)
+        significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, search_area(self.corpus))
+        trial_score = min(self.least_score, (self.plan.check.threshold + significant) // 2)
+        drop, corpus = self.scoring.y_drop, self.corpus
+        thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT
+        if thorough or corpus.alphabet is not DNA:
+            return Limits(drop, drop, self.least_score, drop // 3, trial_score)
+        return Limits(drop, drop // 3, self.least_score, drop // 6, trial_score)
 
     def task(self) -> Task:
         plan, shape, codes = self.plan, self.plan.shape, self.corpus.codes
@@ -60,6 +68,13 @@ class Setup:
     def assemble(self, seeds: Array) -> Array:
         """The segments of sorted seeds that hold whole diagonals."""
         return segments.assemble(self.corpus, self.plan.check, cells_in(self.corpus.target.end), seeds)
+
+    def evalues(self, hits: Hits, scores: Array) -> Array:
+        if self.corpus.alphabet is DNA:
+            return dna_evalues(self.corpus, self.scoring, hits, scores)
+        from gpulsh.protein.evalues import protein_evalues
+
+        return protein_evalues(self.corpus, self.scoring, hits, scores)
 
     def facts(self) -> dict[str, Any]:
         scoring = self.scoring
@@ -97,7 +112,7 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
             chance_anchors *= 100  # their extensions are short, and their ungapped stretches too
         threshold = min(threshold, scoring.ungapped.score_for(chance_anchors, search_area(corpus)))
     promise = options.promise(corpus.alphabet.name)
-    check = Check(scoring.scores, 0, 0, scoring.x_drop, threshold)
+    check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
     problem = Problem(
         promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed
     )

@@ -139,9 +139,12 @@ def _column_of(band: Band, i: int, score: int) -> int:
 
 @helper
 def fill_band(
-    scheme: Scheme, band: Band, boxes: Boxes, t: int, q: int, step: int, drop: int
+    scheme: Scheme, band: Band, boxes: Boxes, t: int, q: int, step: int, drop: int, later_drop: int, switch: int
 ) -> tuple[int, int, int, bool]:
-    """Extend from the letters `t` and `q`. Gives the best score, its row and column, and whether the buffers filled."""
+    """Extend from the letters `t` and `q`. Gives the best score, its row and column, and whether the buffers filled.
+
+    `later_drop` takes over from `drop` once the best score is above `switch`.
+    """
     reach = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 62
     low, high = 0, _first_row(scheme, band, drop)
     cursor, profiled, last_column = high + 32, 0, reach
@@ -170,7 +173,7 @@ def fill_band(
         top = _next_row(scheme, band, band.row_at[i - 1], here, letter * MAX_COLUMNS, low, end) + base
         band.profile[itself] = saved
         if top > best:
-            best, best_row = top, i
+            best, best_row, drop = top, i, later_drop if top > switch else drop
         if best - base > _REBASE:
             base += _REBASE
             for j in range(low, end, 16):
@@ -192,7 +195,7 @@ def fill_band(
 
 
 @helper
-def _score_at(band: Band, i: int, j: int) -> int:
+def score_at(band: Band, i: int, j: int) -> int:
     if i < 0 or j < band.row_low[i] or j >= band.row_high[i]:
         return -(1 << 40)
     return band.history[band.row_at[i] + j] + band.row_base[i]
@@ -214,9 +217,9 @@ def trace_back(scheme: Scheme, band: Band, t: int, step: int, i: int, j: int, la
 
     The path is cut after its last column in a row up to `last_row`. Ties go to a column, then to the shortest gap.
     """
-    count, score = 0, _score_at(band, i, j)
+    count, score = 0, score_at(band, i, j)
     while i > 0 or j > 0:
-        diagonal = _score_at(band, i - 1, j - 1)
+        diagonal = score_at(band, i - 1, j - 1)
         if (
             i > 0
             and diagonal + band.profile[(scheme.codes[t + step * (i - 1)] & CODE_MASK) * MAX_COLUMNS + j] == score
@@ -226,11 +229,11 @@ def trace_back(scheme: Scheme, band: Band, t: int, step: int, i: int, j: int, la
             i, j, score = i - 1, j - 1, diagonal
             continue
         length, score = 1, score + scheme.gap_open + scheme.gap_extend
-        while _score_at(band, i, j - length) != score and _score_at(band, i - length, j) != score:
+        while score_at(band, i, j - length) != score and score_at(band, i - length, j) != score:
             length, score = length + 1, score + scheme.gap_extend
             if length > i + j:
                 return -1
-        along = _score_at(band, i, j - length) == score
+        along = score_at(band, i, j - length) == score
         if count:
             count = push(ops, 0, count, QUERY_ONLY if along else TARGET_ONLY, length)
         i, j = (i if along else i - length), (j - length if along else j)

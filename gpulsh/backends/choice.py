@@ -12,11 +12,11 @@ log = logging.getLogger("gpulsh")
 
 
 class NoGpu(GpulshError):
-    """No GPU can be used. `expected` is true when the machine simply has none."""
+    """No GPU can be used. `expected` is true when the machine simply has none, `wrong` when one miscalculates."""
 
-    def __init__(self, reason: str, expected: bool = False) -> None:
+    def __init__(self, reason: str, expected: bool = False, wrong: bool = False) -> None:
         super().__init__(reason)
-        self.expected = expected
+        self.expected, self.wrong = expected, wrong
 
 
 def driver_version() -> int | None:
@@ -29,7 +29,7 @@ def driver_version() -> int | None:
     return version.value if driver.cuDriverGetVersion(ctypes.byref(version)) == 0 and version.value else None
 
 
-def gpu_backend(device: str, memory: int) -> Backend:
+def gpu_backend(device: str) -> Backend:
     """`device` is "gpu" for all visible devices, or such as "gpu:0,1"."""
     version = driver_version()
     if version is None:
@@ -42,16 +42,16 @@ def gpu_backend(device: str, memory: int) -> Backend:
             f"there is an NVIDIA driver but no working CuPy; install gpulsh with its [{extra}] extra"
         ) from error
     numbers = [int(number) for number in device.partition(":")[2].split(",") if number]
-    return open_devices(list(dict.fromkeys(numbers)), memory)
+    return open_devices(list(dict.fromkeys(numbers)))
 
 
-def choose_backend(machine: Machine, memory: int) -> Backend:
+def choose_backend(machine: Machine, memory: int, iterations: int) -> Backend:
     if machine.device != "cpu":
         try:
-            return gpu_backend(machine.device, memory)
+            return gpu_backend(machine.device)
         except NoGpu as problem:
             if machine.device != "auto":
                 raise GpulshError(f"--device {machine.device}: {problem}; or use --device cpu") from None
             if not problem.expected:
                 log.warning(f"using the CPU: {problem}")
-    return CpuBackend(machine.thread_count, memory)
+    return CpuBackend(machine.thread_count, memory, iterations)

@@ -115,7 +115,7 @@ def cells_in(target_end: int) -> int:
 
 
 class Work(NamedTuple):
-    """Counts that do not depend on the device."""
+    """Counts for the report."""
 
     windows: int = 0
     pairs: int = 0

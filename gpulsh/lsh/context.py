@@ -33,7 +33,7 @@ def context_offsets(labels: Array, anchor: int) -> range:
 def packed_context(codes: Array, labels: Array, max_distance: int) -> Context:
     bits = label_bits(labels)
     count, table = len(codes) * bits // 8, np.pad(labels, (0, 32 - len(labels)))
-    packed = np.zeros(count + 32, np.uint8)
+    packed = np.zeros(count // 8 * 8 + 32, np.uint8)  # whole 64-bit words, for the GPU
     for first in range(0, count, _STEP):
         _pack(codes[first * 8 // bits :], min(_STEP, count - first), table, bits, packed[first:])
     return Context(packed, bits, max_distance)

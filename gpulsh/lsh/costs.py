@@ -14,7 +14,7 @@ PREPARE_LETTER = 25e-9  # reading and masking
 PARTITION_WINDOW = 28e-9
 SORT_PASS = 10e-9  # for each window, when the key needs a second pass
 TILE_ROW = 17e-9  # one query against 32 targets
-CONTEXT_PAIR = 100e-9
+CONTEXT_PAIR = 200e-9
 CHECK_PAIR = 700e-9
 RUINOUS = 30 * 24 * 3600
 

@@ -21,9 +21,12 @@ _SEED_BUFFER = 1 << 16
 THREAD_BYTES = 8 * ((1 << check.SEEN_BITS) + 2 * _SEED_BUFFER)
 
 
-def useful_memory(windows: int) -> int:
-    """A third of the items at a time. Another pass over the sequences costs less than first touching more pages."""
-    return max(1 << 24, ITEM_BYTES * windows * 35 // 100)
+def useful_items(windows: int, iterations: int) -> int:
+    """How many items are worth holding at once.
+
+    With few iterations, hashing the sequences three times costs less than first touching three times the memory.
+    """
+    return max(1 << 20, windows * 35 // 100, min(windows, 1 << 27) if iterations > 3 else 0)
 
 
 class _Workspace:
@@ -40,9 +43,10 @@ class _Workspace:
 
 
 class CpuBackend:
-    def __init__(self, threads: int, memory: int, seed_buffer: int = _SEED_BUFFER) -> None:
+    def __init__(self, threads: int, memory: int, iterations: int = 1, seed_buffer: int = _SEED_BUFFER) -> None:
         self.description = f"CPU, {threads} thread{'s' * (threads > 1)}"
         self._threads, self._memory, self._seed_buffer = threads, memory, seed_buffer
+        self._iterations = iterations
         self._items = np.empty(0, np.int64)
         self._task: Task | None = None
         self._idle: queue.SimpleQueue[_Workspace] = queue.SimpleQueue()
@@ -104,7 +108,7 @@ class CpuBackend:
         if room < largest * ITEM_BYTES:
             short = (largest * ITEM_BYTES - room >> 20) + 1
             raise GpulshError(f"these sequences have very uneven buckets; raise --memory by at least {short}M")
-        return min(total, max(largest, min(room, useful_memory(total)) // ITEM_BYTES)), threads
+        return min(total, max(largest, min(room // ITEM_BYTES, useful_items(total, self._iterations)))), threads
 
     def _search_partition(self, task: Task, bits: int, emit: Callable[[Array], None], span: tuple[int, int]) -> int:
         try:

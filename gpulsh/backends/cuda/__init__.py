@@ -1,0 +1,1 @@
+"""The CUDA backend: CuPy launchers for the sources in `kernels/`."""

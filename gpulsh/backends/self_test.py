@@ -1,0 +1,75 @@
+"""Made-up tasks on which a GPU must give the CPU's seeds. They use nothing above the backend interface."""
+
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpulsh.backends import interface
+from gpulsh.backends.cpu.backend import CpuBackend
+from gpulsh.backends.interface import PADDING, PARTITIONS, Backend, Check, Context, Layout, Projection, Tabulation, Task
+from gpulsh.jit import Array
+
+Case = tuple[Task, Projection]
+_WINDOW = 44
+
+
+def made_up_case(
+    length: int, key_bits: int, *, letters: int = 4, metric: interface.Metric = interface.TRANSVERSIONS_TWICE,
+    is_self: bool = False, fixed_length: int = 0, seed: int = 0,
+) -> Case:  # fmt: skip
+    """A random target, and a query that is a mutated copy of it in the first part, with flags and masked windows."""
+    generator = random.Random(seed)
+
+    def uniform(count: int) -> Array:
+        return np.frombuffer(generator.randbytes(2 * count), np.uint16).astype(np.int64)
+
+    target, query = uniform(length) % letters, uniform(length) % letters
+    query = np.where((uniform(length) % 5 > 0) & (np.arange(length) < 20_000), target, query)
+    padding = np.full(PADDING, interface.CODE_MASK)
+    codes = np.concatenate([padding, target, padding, query, padding, padding[: -2 * length % 128]])
+    starts = np.arange(length - max(_WINDOW, fixed_length))
+    chosen = np.zeros(len(codes), bool)
+    chosen[np.concatenate([PADDING + starts, 2 * PADDING + length + starts])] = True
+    seedable = np.packbits(chosen & (uniform(len(codes)) % 16 > 0), bitorder="little").view(np.uint64)
+    flagged = np.where(codes < letters, codes | uniform(len(codes)) & 96, codes).astype(np.uint8)
+    middle, end = PADDING + length, 2 * PADDING + 2 * length
+    sides = (end, PADDING, 2 * end - length // 2) if is_self else (middle, middle + PADDING, 0)
+    layout = Layout(flagged, seedable, len(codes) - PADDING, letters, *sides)
+
+    bits = 2 if letters == 4 else 4
+    labels = (codes & ((1 << bits) - 1)).reshape(-1, 8 // bits) << np.arange(0, 8, bits)
+    context = Context(labels.sum(axis=1).astype(np.uint8), bits * (not fixed_length), 70)
+    scores = np.where(np.eye(32), 5, -4).astype(np.int32)
+    scores[-1] = scores[:, -1] = -32768
+    check = Check(scores, 0, fixed_length, 0, fixed_length) if fixed_length else Check(scores, _WINDOW // 2, 0, 30, 90)
+
+    def tabulation(total_bits: int) -> Tabulation:
+        shifts = np.arange(0, total_bits, bits)
+        tables = (np.arange(32) & ((1 << bits) - 1)) * (np.arange(32) < letters) << shifts[:, None]
+        return Tabulation(np.array(generator.sample(range(_WINDOW), len(shifts))), tables.view(np.uint64))
+
+    return Task(layout, metric, 24, context, check), Projection(tabulation(key_bits), tabulation(64))
+
+
+def tiny_case() -> Case:
+    return made_up_case(1500, 8)
+
+
+def full_cases() -> Iterator[tuple[str, Case]]:
+    yield "large buckets", made_up_case(12_000, 2)
+    yield "tiny buckets", made_up_case(30_000, 24, seed=1)
+    yield "self-comparison", made_up_case(10_000, 10, is_self=True, seed=2)
+    yield "fixed windows", made_up_case(10_000, 10, metric=interface.MISMATCHES, fixed_length=70, seed=3)
+    yield "proteins", made_up_case(10_000, 12, letters=20, metric=interface.HAMMING, seed=4)
+
+
+def seeds_of(backend: Backend, case: Case) -> Array:
+    found = [np.empty(0, np.int64)]
+    backend.seeds(Task(*case[0]), case[1], range(PARTITIONS), found.append)
+    return np.unique(np.concatenate(found))
+
+
+def agrees_with_cpu(backend: Backend, case: Case) -> bool:
+    expected = seeds_of(CpuBackend(1, 1 << 28), case)
+    return len(expected) > 0 and np.array_equal(seeds_of(backend, case), expected)

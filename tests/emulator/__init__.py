@@ -1,0 +1,1 @@
+"""Runs the CUDA kernels and their launchers on the CPU."""

@@ -1,0 +1,29 @@
+"""Put the stand-in where gpulsh looks for CuPy and the driver."""
+
+import contextlib
+import sys
+
+import pytest
+
+from emulator import cupy
+from gpulsh.backends import choice
+
+_LAUNCHERS = ("gpulsh.backends.cuda.backend", "gpulsh.backends.cuda.device")
+
+
+@contextlib.contextmanager
+def emulated(seed_buffer=None, **hardware):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "cupy", cupy)
+        patch.setattr(cupy, "_hardware", cupy.Hardware(**hardware))
+        patch.setattr(choice, "driver_version", lambda: 13000)
+        for name in _LAUNCHERS:
+            patch.delitem(sys.modules, name, raising=False)
+        try:
+            __import__(_LAUNCHERS[0])
+            if seed_buffer:
+                sys.modules[_LAUNCHERS[0]].SEED_BUFFER = seed_buffer
+            yield cupy._hardware
+        finally:
+            for name in _LAUNCHERS:
+                sys.modules.pop(name, None)
