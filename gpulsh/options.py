@@ -180,6 +180,11 @@ class SearchOptions(WindowOptions):
     def is_gapped(self) -> bool:
         return not self.ungapped and self.preset != "paper"
 
+    @property
+    def max_evalue(self) -> float:
+        """The paper asks for p < 0.05, where p is 1 - exp(-E)."""
+        return self.evalue or (-math.log1p(-0.05) if self.preset == "paper" else DEFAULT_EVALUE)
+
     def promise(self, alphabet: str) -> Promise:
         preset = PRESETS[alphabet][self.preset]
         return Promise(

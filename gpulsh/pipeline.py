@@ -1,6 +1,6 @@
 """The search: read, mask, plan, seed, assemble, extend, test. A batch runs the same stages as separate jobs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -75,8 +75,7 @@ def find_seeds(
             work = backend.seeds(task, setup.plan.projections[number], partitions, (discoveries or seeds).add)
             if discoveries:
                 seeds.add(discoveries.end_iteration())
-            report.count("windows", work.windows)
-            report.count("pairs", work.pairs)
+            report.count_work(work)
             advance(1)
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from gpulsh.backends.interface import Work
 from gpulsh.resources import peak_memory
 
 log = logging.getLogger("gpulsh")
@@ -24,6 +25,10 @@ class Report:
 
     def count(self, name: str, amount: int) -> None:
         self.counts[name] = self.counts.get(name, 0) + int(amount)
+
+    def count_work(self, work: Work) -> None:
+        for name, amount in work._asdict().items():
+            self.count(name, amount)
 
     @contextlib.contextmanager
     def stage(self, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:

@@ -1,7 +1,7 @@
 """The table that a search returns: which alignments are in it, in what order, and with what columns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,17 @@ import numpy as np
 from gpulsh.align import measure, ranking
 from gpulsh.align.hits import Q_END, Q_START, SCORE, T_END, T_START, Hits
 from gpulsh.align.setup import Setup
-from gpulsh.align.significance import dna_evalues
 from gpulsh.io.output import PathLike
 from gpulsh.jit import Array
 from gpulsh.lsh.alphabet import DNA
-from gpulsh.options import DEFAULT_EVALUE
 from gpulsh.report import Report
+from gpulsh.tables import Table
 
 _CHUNK = 1 << 13
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Alignments:
+class Alignments(Table):
     """Alignments as numpy columns of one length. Coordinates are 0-based, half-open and on the forward strand.
 
     `target` and `query` hold record names, and `strand` holds "+" or "-". `length` counts columns, gaps included.
@@ -49,16 +48,8 @@ class Alignments:
     _counts: Array = field(kw_only=True)
     _crowded: Array = field(kw_only=True)
 
-    def __len__(self) -> int:
-        return len(self.score)
-
     def __repr__(self) -> str:
         return f"<Alignments: {len(self):,} rows>"
-
-    @property
-    def columns(self) -> dict[str, Array]:
-        """The columns by name, as `pandas.DataFrame` takes them."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "report" and not f.kw_only}
 
     def cigar(self, row: int) -> str:
         """With = and X, along the target."""
@@ -75,9 +66,7 @@ class Alignments:
         cost = np.cumsum(self.length + 1000) // (_CHUNK * 1000)
         cuts = [0, *(np.flatnonzero(np.diff(cost)) + 1).tolist(), len(self)]
         for rows in map(slice, cuts, cuts[1:]):
-            columns = {name: column[rows] for name, column in self.columns.items()}
-            private = {"_hits": self._hits.take(rows), "_counts": self._counts[rows], "_crowded": self._crowded}
-            yield Alignments(**columns, report=self.report, _setup=self._setup, **private)  # type: ignore[arg-type]
+            yield replace(self._take(rows), _hits=self._hits.take(rows), _counts=self._counts[rows])
 
 
 def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignments:
@@ -89,7 +78,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
         passed = (
             hits.rows[:, SCORE] >= options.min_score
             if options.min_score
-            else evalues <= (options.evalue or DEFAULT_EVALUE)
+            else evalues <= options.max_evalue
         )
         chosen = np.flatnonzero(passed)
         if options.is_gapped:

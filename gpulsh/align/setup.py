@@ -9,10 +9,10 @@ import numpy as np
 
 from gpulsh.align import segments
 from gpulsh.align.gapped import Limits
+from gpulsh.align.hits import Hits
 from gpulsh.align.masking import Masks
 from gpulsh.align.scoring import Scoring, dna_scoring
 from gpulsh.align.significance import dna_evalues, search_area
-from gpulsh.align.hits import Hits
 from gpulsh.align.xdrop import Scheme
 from gpulsh.backends.interface import KEY_BITS, Check, Task, cells_in
 from gpulsh.errors import require
@@ -104,7 +104,7 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
 
         require(options.scores is None, "--scores is for DNA; give protein scores with --matrix")
         scoring, area, shapes, matches, mismatches = protein_model(corpus, options)
-    least_score = options.min_score or scoring.statistics.score_for(options.evalue or DEFAULT_EVALUE, area)
+    least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, area)
     threshold = least_score
     if options.is_gapped:
         chance_anchors = max(20, sum(side.size for side in corpus.sides) / _LETTERS_PER_CHANCE_ANCHOR)

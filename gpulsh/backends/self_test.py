@@ -7,7 +7,17 @@ import numpy as np
 
 from gpulsh.backends import interface
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import PADDING, PARTITIONS, Backend, Check, Context, Layout, Projection, Tabulation, Task
+from gpulsh.backends.interface import (
+    PADDING,
+    PARTITIONS,
+    Backend,
+    Check,
+    Context,
+    Layout,
+    Projection,
+    Tabulation,
+    Task,
+)
 from gpulsh.jit import Array
 
 Case = tuple[Task, Projection]

@@ -77,13 +77,13 @@ _FIELDS: dict[str, tuple[str, ...]] = {
 }
 
 
-def takes(*kinds: Any, without: tuple[str, ...] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def takes(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command an option for each field of the dataclasses. It receives them in its `**chosen`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         fields = {field.name: field for kind in reversed(kinds) for field in dataclasses.fields(kind)}
         own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        added = [_parameter(fields[name]) for name in _FIELDS if name in fields and name not in without]
+        added = [_parameter(fields[name]) for name in _FIELDS if name in fields and (only is None or name in only)]
         command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
         return command
@@ -95,7 +95,8 @@ def _parameter(field: Any) -> inspect.Parameter:
     panel, metavar, text, *default = _FIELDS[field.name]
     flag = ("-" if len(field.name) == 1 else "--") + field.name.replace("_", "-")
     declared = option(panel, text, flag, metavar=metavar or None, default=default[0] if default else True)
-    annotation = Annotated[str | None if field.name == "memory" else field.type, declared]  # type: ignore[valid-type]
+    kind = str | None if field.name == "memory" else field.type
+    annotation = Annotated[kind, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation
     )

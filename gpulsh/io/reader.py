@@ -26,6 +26,16 @@ _FASTQ = re.compile(rb"(?:[^>@\n][^\n]*\n|\n){0,20}?[ \t]*@")
 _FLAT_FILE = re.compile(rb"(?:[^>@\n][^\n]*\n|\n){0,20}?(?:(LOCUS) +\S+ +\d+ |(ID)   \S+;)")
 
 
+class UniqueNames:
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self._places: dict[str, str] = {}
+
+    def add(self, header: Header) -> None:
+        if (first := self._places.setdefault(header.name, header.place)) != header.place:
+            raise GpulshError(f"{self.label}: the name '{header.name}' is on {first} and on {header.place}; rename one")
+
+
 def path_of(source: Source) -> str | None:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else None
 

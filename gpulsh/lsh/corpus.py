@@ -68,12 +68,12 @@ class Side:
 class _Appender:
     """Adds one input's letters to the buffer, as ASCII with a 0 byte after each piece."""
 
-    def __init__(self, buffer: bytearray, label: str, memory: int, copies: int, unique_names: bool) -> None:
+    def __init__(self, buffer: bytearray, label: str, memory: int, copies: int) -> None:
         self.buffer, self.label, self.memory, self.copies = buffer, label, memory, copies
         self.start = len(buffer)
         self.names: list[str] = []
         self.lengths, self.pieces = array("q"), array("q")  # a piece is its start, its record and its offset
-        self._places: dict[str, str] | None = {} if unique_names else None
+        self._unique = reader.UniqueNames(label)
         self._unknown = b""  # a run of N that may yet grow long enough to be cut
         self._open = self._cutting = False
         self._dropped = 0
@@ -93,13 +93,7 @@ class _Appender:
 
     def _add_record(self, header: Header) -> None:
         self._close()
-        if (
-            self._places is not None
-            and (first := self._places.setdefault(header.name, header.place)) != header.place
-        ):
-            raise GpulshError(
-                f"{self.label}: the name '{header.name}' is on {first} and on {header.place}; rename one"
-            )
+        self._unique.add(header)
         if len(self.names) == MAX_RECORDS:
             raise GpulshError(f"{self.label}, {header.place}: more than {MAX_RECORDS:,} records; split the file")
         self.names.append(header.name)
@@ -169,10 +163,10 @@ def _reverse_complement(codes: Array, start: int, end: int, flip: int) -> int:
 
 def append_side(
     buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1,
-    unique_names: bool = True,
+    
 ) -> Side:  # fmt: skip
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
-    appender = _Appender(buffer, label, memory, copies, unique_names)
+    appender = _Appender(buffer, label, memory, copies)
     appender.add(events)
     start, end = appender.start, len(buffer)
     chosen = ALPHABETS.get(alphabet) or guess_alphabet(bytes(buffer[start : end : (end - start) // 50_000 + 1]))

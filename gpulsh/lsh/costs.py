@@ -9,8 +9,10 @@ from typing import Any
 
 from gpulsh.errors import UsageError
 
-START_UP = 0.6
-PREPARE_LETTER = 25e-9  # reading and masking
+START_UP = 0.8
+PREPARE_LETTER = 45e-9  # reading and masking
+# Gapped extension, for each unmasked letter. It really depends on how much is related, which a plan cannot know.
+EXTEND_LETTER = {"dna": 0.3e-6, "protein": 2e-6}
 PARTITION_WINDOW = 28e-9
 SORT_PASS = 10e-9  # for each window, when the key needs a second pass
 TILE_ROW = 17e-9  # one query against 32 targets

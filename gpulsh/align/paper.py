@@ -1,0 +1,91 @@
+"""`--preset paper`: the pipeline of Buhler (2001), from similar d-mers to significant ungapped similarities."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpulsh.align import segments
+from gpulsh.align.discoveries import EXPANSION
+from gpulsh.align.hits import SCORE, Hits
+from gpulsh.align.masking import Masks
+from gpulsh.align.scoring import Scoring, base_frequencies, score_table, statistics_of
+from gpulsh.align.setup import Setup
+from gpulsh.align.significance import search_area
+from gpulsh.backends.cpu.check import column_score
+from gpulsh.backends.interface import MAX_REACH, Layout, cells_in
+from gpulsh.errors import UsageError, require
+from gpulsh.jit import Array, kernel
+from gpulsh.lsh import dmers, runs
+from gpulsh.lsh.alphabet import DNA
+from gpulsh.lsh.corpus import Corpus
+from gpulsh.options import SearchOptions
+
+_IDENTITY = 2 / 3
+_CHANCE_PAIRS = 2
+
+
+@kernel
+def _trim(codes: Array, scores: Array, rows: Array, count: int) -> int:
+    """Cut each segment to its best-scoring part, in place."""
+    for at in range(0, segments.FIELDS * count, segments.FIELDS):
+        t, q = rows[at + segments.TARGET], rows[at + segments.QUERY]
+        score = best = start = best_start = best_end = 0
+        for i in range(rows[at + segments.LENGTH]):
+            score += column_score(scores, codes, t + i, q + i)
+            if score <= 0:
+                score, start = 0, i + 1
+            elif score > best:
+                best, best_start, best_end = score, start, i + 1
+        rows[at + segments.TARGET], rows[at + segments.QUERY] = t + best_start, q + best_start
+        rows[at + segments.LENGTH], rows[at + segments.SCORE] = best_end - best_start, best
+    return 0
+
+
+@dataclass(frozen=True)
+class PaperSetup(Setup):
+    @cached_property
+    def _layout(self) -> Layout:
+        return self.task().layout
+
+    def assemble(self, seeds: Array) -> Array:
+        """Expand around the seeds, join the d-mer pairs that overlap, and trim."""
+        d, r = self.plan.check.length, -self.plan.check.threshold
+        check, cells = dmers.mismatch_check(d, r, unknown_matches=False), cells_in(self.corpus.target.end)
+        t, q, count = runs.find_runs(self._layout, check, cells, seeds, EXPANSION).T
+        ends = t + count - 1 + d
+        first = np.ones(len(t), bool)
+        first[1:] = (np.diff(q - t) != 0) | (t[1:] >= ends[:-1])
+        lengths = ends[np.roll(first, -1)] - t[first]
+        rows = np.stack([t[first], q[first], lengths, lengths], axis=1)
+        _trim(self.corpus.codes, self.scoring.scores, rows, len(rows))
+        return rows[rows[:, segments.SCORE] >= self.least_score]
+
+    def evalues(self, hits: Hits, scores: Array) -> Array:
+        lambda_, k = self.scoring.statistics
+        return np.exp(math.log(k * max(search_area(self.corpus), 1)) - lambda_ * hits.rows[:, SCORE])
+
+
+def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
+    """The shortest d, with its r, at which chance is expected to give at most two similar pairs."""
+    chances = np.ones(1)
+    for d in range(1, MAX_REACH + 1):
+        chances, r = np.convolve(chances, [match, 1 - match]), math.floor(d * (1 - identity) + 1e-9)
+        if pairs * chances[: r + 1].sum() <= _CHANCE_PAIRS and (r + 1e-9 >= d * (1 - identity) or identity != _IDENTITY):
+            return d, r
+    raise UsageError(f"at {identity:.0%} identity no window of up to {MAX_REACH} bases is rare enough; raise --identity")
+
+
+def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
+    require(corpus.alphabet is DNA, "--preset paper is for DNA; `gpulsh pairs --min-score` is the method for proteins")
+    frequencies, identity = base_frequencies(corpus), options.identity or _IDENTITY
+    match = float(frequencies[0] @ frequencies[1])
+    d, r = window_for(identity, masks.sizes.pairs, match) if options.d is None else (options.d, options.r)
+    r = math.floor(d * (1 - identity) + 1e-9) if r is None else r
+    scores = score_table(2 * np.eye(4, dtype=int) - 1, -1)
+    statistics = statistics_of("+1/-1", scores, frequencies)
+    scoring = Scoring("+1/-1", scores, (0, 1), 0, 0, frequencies, statistics, statistics)
+    least_score = options.min_score or statistics.score_for(options.max_evalue, search_area(corpus))
+    plan = dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
+    return PaperSetup(corpus, options, masks, scoring, least_score, plan)

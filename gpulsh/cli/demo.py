@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from gpulsh.cli.search import Destinations
+from gpulsh.cli.shared import OUTPUT, Quiet, machine_of, option, takes
+from gpulsh.options import Machine, SearchOptions
+
+EXAMPLE = "gpulsh demo --dir demo"
+DATA = Path(__file__).parents[1] / "data"
+
+
+@takes(Machine)
+def run(
+    folder: Annotated[str, option(OUTPUT, "Where to write demo.paf and demo.png.", "--dir", metavar="FOLDER")] = "demo",
+    quiet: Quiet = False,
+    **chosen: Any,
+) -> None:
+    """Compare the slices of human and mouse that ship with gpulsh."""
+    from gpulsh.pipeline import run_search
+
+    machine, inputs = machine_of(chosen), [str(DATA / f"{name}_slice.fa.gz") for name in ("human_chr16", "mouse_chr17")]
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    destinations = Destinations(str(Path(folder, "demo.paf")), None, False, str(Path(folder, "demo.png")), None, None)
+    destinations.check([*inputs])
+    alignments = run_search(inputs[0], inputs[1], SearchOptions(), machine)
+    destinations.write(alignments)
+    identity = alignments.matches.sum() / alignments.length.sum()
+    print(f"{len(alignments)} alignments of human chr16 and mouse chr17, {alignments.length.sum():,} columns at {identity:.0%} identity")
+    print(f"wrote {destinations.output} and {destinations.plot}")

@@ -1,0 +1,24 @@
+from typing import Any
+
+from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, machine_of, takes
+from gpulsh.options import Machine, PairsOptions
+
+EXAMPLE = "gpulsh pairs target.fa query.fa -d 81 -r 27 --canonical -o pairs.tsv"
+
+
+@takes(PairsOptions, Machine)
+def run(
+    target: Target, query: Query = None, output: Output = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any
+) -> None:
+    """List all similar pairs of d-mers: DNA within -r mismatches, or peptides that reach --min-score."""
+    machine, options = machine_of(chosen), PairsOptions(**chosen)
+    from gpulsh.cli.console import close_run
+    from gpulsh.io.output import check_outputs, write_text
+    from gpulsh.report import Report
+    from gpulsh.tables import tsv_lines
+    from gpulsh.window_pairs import stream_pairs
+
+    check_outputs([output, report], [target, query, options.matrix])
+    facts = Report()
+    write_text(output, tsv_lines(stream_pairs(target, query, options, machine, facts)))
+    close_run(facts.as_dict(), f"{facts.counts['found']:,} pairs", report)

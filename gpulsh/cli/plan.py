@@ -1,0 +1,49 @@
+from typing import Annotated, Any
+
+import typer
+
+from gpulsh.cli.shared import OUTPUT, Plot, Query, Quiet, machine_of, option, takes
+from gpulsh.options import Machine, PairsOptions, SearchOptions
+
+EXAMPLE = "gpulsh plan -d 81 -r 27 -k 13 --json"
+
+
+@takes(SearchOptions, PairsOptions, Machine)
+def run(
+    target: Annotated[str | None, typer.Argument(metavar="[TARGET]", help="Not needed with -d, -r and -k.")] = None,
+    query: Query = None,
+    as_json: Annotated[bool, option(OUTPUT, "Print JSON.", "--json")] = False,
+    plot: Plot = None,
+    quiet: Quiet = False,
+    **chosen: Any,
+) -> None:
+    """Show what a search would do and cost; with -d, what pairs would. --mask defaults to that command's."""
+    import dataclasses
+    import json
+
+    from gpulsh.cli.console import describe
+    from gpulsh.forecast import make_plan
+    from gpulsh.io.output import check_outputs
+    from gpulsh.lsh.costs import format_duration
+    from gpulsh.plot import picture_format
+    from gpulsh.resources import format_size
+
+    machine = machine_of(chosen)
+    defaults = {field.name: field.default for kind in (PairsOptions, SearchOptions) for field in dataclasses.fields(kind)}
+    if plot:
+        picture_format(plot)
+        check_outputs([plot], [target, query])
+    plan = make_plan(target, query, {name: value for name, value in chosen.items() if value != defaults[name]}, machine)
+    if plot:
+        from gpulsh.plot.tradeoff import draw_tradeoff
+
+        draw_tradeoff(plan, plot)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(plan), indent=2))
+        return
+    rows = {"k": plan.k, "iterations": plan.iterations, "miss rate": f"{plan.miss_rate:.3g}"}
+    rows["false-positive rate"] = f"{plan.false_positive_rate:.3g}"
+    if plan.cpu_seconds is not None and plan.memory is not None:
+        rows["expected time"] = f"{format_duration(plan.cpu_seconds)} of CPU time (a model)"
+        rows["expected memory"] = f"{format_size(plan.memory)} (a model)"
+    print("\n".join([*(f"{name:<21}{value}" for name, value in rows.items()), *describe(plan.report)]))

@@ -1,0 +1,21 @@
+from typing import Annotated
+
+import typer
+
+from gpulsh.cli.shared import OUTPUT, option
+
+EXAMPLE = "gpulsh plot hits.paf -o dots.png"
+
+
+def run(
+    paf: Annotated[str, typer.Argument(metavar="PAF", help="Alignments, compressed or not; - is stdin.")],
+    output: Annotated[str, option(OUTPUT, "The picture: PNG, SVG or PDF.", "-o", "--output", metavar="FILE")] = "dots.png",
+) -> None:
+    """Draw a dot plot, coloured by identity."""
+    from gpulsh.io.output import check_outputs
+    from gpulsh.plot import picture_format
+    from gpulsh.plot.dots import Dots, draw_dots
+
+    picture_format(output)
+    check_outputs([output], [paf])
+    draw_dots(Dots.read(paf), output)

@@ -1,0 +1,111 @@
+"""Dot plots: the target along x, the query along y, and alignments coloured by identity."""
+
+from array import array
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gpulsh.errors import GpulshError
+from gpulsh.io.output import PathLike
+from gpulsh.io.stream import as_text, decode, label_of, read_blocks, split_lines
+from gpulsh.jit import Array
+from gpulsh.plot import new_figure, shortened
+
+if TYPE_CHECKING:
+    from gpulsh.results import Alignments
+
+_GRID = 700  # alignments that share their ends on a grid this fine are drawn once
+_MOST_SHAPES = 20_000  # more are drawn as an image, also in SVG and PDF
+_MOST_BORDERS = 120
+
+
+class Axis(NamedTuple):
+    """Records, and for each alignment its record's number and its two ends."""
+
+    names: list[str]
+    lengths: Array
+    records: Array
+    ends: Array
+
+
+class Dots(NamedTuple):
+    target: Axis
+    query: Axis
+    identity: Array
+
+    @classmethod
+    def of(cls, table: "Alignments") -> "Dots":
+        corpus, minus = table._setup.corpus, table.strand == "-"
+        query_ends = np.stack([table.query_start, table.query_end])
+        axes = []
+        for side, names, ends in (
+            (corpus.target, table.target, np.stack([table.target_start, table.target_end])),
+            (corpus.query, table.query, np.where(minus, query_ends[::-1], query_ends)),
+        ):
+            numbers = {name: number for number, name in enumerate(side.names)}
+            axes.append(Axis(side.names, side.lengths, np.array([numbers[name] for name in names], np.int64), ends))
+        return cls(axes[0], axes[1], table.matches / table.length)
+
+    @classmethod
+    def read(cls, path: str) -> "Dots":
+        """From PAF, which names only the records that align. Those are drawn longest first."""
+        targets: dict[tuple[bytes, bytes], int] = {}
+        queries: dict[tuple[bytes, bytes], int] = {}
+        values, label = array("q"), label_of(path)
+        for number, line in enumerate(split_lines(as_text(read_blocks(path), label)), 1):
+            f = line.split(None, 12)
+            if not f or (f[0].startswith(b"#") and len(f) < 12) or f[4:6] == [b"*", b"*"]:
+                continue
+            try:
+                start, end = {b"+": (f[2], f[3]), b"-": (f[3], f[2])}[f[4]]
+                values.extend((targets.setdefault((f[5], f[6]), len(targets)), queries.setdefault((f[0], f[1]), len(queries))))
+                values.extend(map(int, (f[7], f[8], start, end, f[9], f[10], f[6], f[1])))
+            except (ValueError, IndexError, KeyError, OverflowError):
+                raise GpulshError(f"{label}, line {number}: is not PAF, which has 12 tab-separated columns") from None
+        columns, axes = np.array(values, np.int64).reshape(-1, 10).T, []
+        for i, records in enumerate((targets, queries)):
+            ordered = sorted(records, key=lambda record: (-int(record[1]), record[0]))
+            places = np.argsort(np.array([records[record] for record in ordered], np.int64))
+            names, lengths = [decode(name) for name, _ in ordered], np.array([int(size) for _, size in ordered], np.int64)
+            axes.append(Axis(names, lengths, places[columns[i]], columns[2 + 2 * i : 4 + 2 * i]))
+        return cls(axes[0], axes[1], columns[6] / np.maximum(columns[7], 1))
+
+
+def draw_dots(dots: Dots, path: PathLike) -> None:
+    with new_figure(path, 8.2, 7) as figure:
+        from matplotlib.collections import LineCollection
+
+        axes = figure.add_subplot()
+        x, y = _lay_out(axes, dots.target, "x", "target"), _lay_out(axes, dots.query, "y", "query")
+        cells = np.vstack([x / axes.get_xlim()[1], y / axes.get_ylim()[1]]).clip(0, 1) * _GRID
+        order = np.argsort(-dots.identity, kind="stable")
+        shown = order[np.unique(((_GRID + 1) ** np.arange(4) @ cells.astype(np.int64))[order], return_index=True)[1]]
+        extent = np.abs(cells[1::2, shown] - cells[::2, shown]).max(axis=0, initial=0)
+        order = np.argsort(dots.identity[shown], kind="stable")  # the best are drawn last, on top
+        lines, points = shown[order][extent[order] > 1.5], shown[order][extent[order] <= 1.5]
+        many, width = len(shown) > _MOST_SHAPES, 1.0 if len(shown) > _MOST_SHAPES else 2.0
+        floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
+        style = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
+        axes.scatter(x[0, points], y[0, points], width**2, 100 * dots.identity[points], "s", linewidths=0, **style)
+        drawn = LineCollection(np.stack([x.T, y.T], axis=2)[lines], array=100 * dots.identity[lines], linewidths=width, **style)  # type: ignore[arg-type]
+        drawn.set_capstyle("projecting")
+        figure.colorbar(axes.add_collection(drawn, autolim=False), label="identity (%)", shrink=0.6)
+        axes.set_title(f"{len(dots.identity):,} alignments")
+
+
+def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
+    """Set the records end to end along one direction, and give the alignments' coordinates on it."""
+    total = max(int(axis.lengths.sum()), 1)
+    unit, scale = ("Mb", 1e6) if total >= 2e6 else ("kb", 1e3)
+    starts, sizes = (np.cumsum(axis.lengths) - axis.lengths) / scale, axis.lengths / scale
+    title = shortened(axis.names[0], 60) if len(axis.names) == 1 else f"{len(axis.names):,} records"
+    axes.set(**{f"{direction}lim": (0, total / scale), f"{direction}label": f"{role}: {title} ({unit})"})
+    if len(axis.names) > 1:
+        for start in starts[(axis.lengths * _MOST_BORDERS >= total) & (starts > 0)]:
+            (axes.axvline if direction == "x" else axes.axhline)(start, color="0.8", linewidth=0.5, zorder=0)
+        named = np.flatnonzero(axis.lengths * 55 >= total)
+        names = axes.secondary_xaxis("top") if direction == "x" else axes.secondary_yaxis("right")
+        labels = [shortened(axis.names[i], 24) for i in named]
+        names.set_ticks((starts + sizes / 2)[named], labels, fontsize=6.5, rotation=90 * (direction == "x" and len(named) > 4))
+        names.tick_params(length=0)
+    return starts[axis.records] + axis.ends / scale

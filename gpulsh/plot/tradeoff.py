@@ -1,0 +1,39 @@
+"""False-positive rate against iterations, as in the first figure of Buhler (2001)."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpulsh.io.output import PathLike
+from gpulsh.lsh import dmers
+from gpulsh.plot import new_figure
+
+if TYPE_CHECKING:
+    from gpulsh.forecast import Plan
+
+
+def _curve(plan: "Plan") -> tuple[list[int], list[float]]:
+    """For each number of iterations, the rate with the longest key that keeps the miss rate."""
+    promise = plan.report["promise"]
+    counts = sorted(set(np.geomspace(1, max(100, 4 * plan.iterations), 600).astype(int).tolist()))
+    if "r" in promise:
+        d, r, unrelated = promise["d"], promise["r"], dmers.binomial(promise["d"], 0.75)
+        keys = {count: dmers.largest_k(d, r, count, plan.miss_rate or dmers.DEFAULT_MISS_RATE) for count in counts}
+        rates = {count: count * dmers.false_collision(d, r, k, unrelated) for count, k in keys.items() if k}
+        return list(rates), list(rates.values())
+    # From the chosen plan outward: one more sampled letter divides related and unrelated collisions by fixed factors.
+    unrelated_step = (plan.false_positive_rate / plan.iterations) ** (1 / max(plan.k, 1))
+    related_step = min(promise.get("identity", 0.87), 0.99)
+    steps = [math.floor(math.log(plan.iterations / count) / math.log(related_step) + 1e-9) for count in counts]
+    each = plan.false_positive_rate / plan.iterations
+    return counts, [count * min(1, each * unrelated_step**step) for count, step in zip(counts, steps)]
+
+
+def draw_tradeoff(plan: "Plan", path: PathLike) -> None:
+    with new_figure(path, 6.5, 4.2) as figure:
+        axes = figure.add_subplot(xscale="log", yscale="log", xlabel="iterations", ylabel="false-positive rate")
+        axes.plot(*_curve(plan), label="the longest key that keeps the miss rate (a model)")
+        axes.plot(plan.iterations, plan.false_positive_rate, "o", label=f"this plan: k = {plan.k}, {plan.iterations:,} iterations")
+        axes.grid(alpha=0.3)
+        axes.legend()
