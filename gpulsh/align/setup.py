@@ -48,7 +48,8 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
-        significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, search_area(self.corpus))
+        area = search_area(self.corpus) if self.corpus.alphabet is DNA else self.corpus.target.size * 300
+        significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, area)
         trial_score = min(self.least_score, (self.plan.check.threshold + significant) // 2)
         drop, corpus = self.scoring.y_drop, self.corpus
         thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT

@@ -17,12 +17,15 @@ _CANDIDATES = 200
 _CLUMPING = np.array([13**bits * 100 // 10**bits for bits in range(64)])  # a shared bit saves a factor of 1.3
 
 
-def concatenate(offsets: Sequence[int] | Array, values: Sequence[Array]) -> Tabulation:
-    """The hash that sets side by side, for each offset, the value that it gives to the letter there."""
+def concatenate(offsets: Sequence[int] | Array, values: Sequence[Array], width: int = 0) -> Tabulation:
+    """The hash that sets side by side, for each offset, the value that it gives to the letter there.
+
+    Each takes `width` bits, or as many as it needs.
+    """
     tables, shift = np.zeros((len(values), 32), np.uint64), 0
     for table, value in zip(tables, values):
         table[: len(value)] = value.astype(np.uint64) << np.uint64(shift)
-        shift += int(value.max()).bit_length()
+        shift += width or int(value.max()).bit_length()
     return Tabulation(np.array(offsets, np.int64), tables)
 
 

@@ -1,0 +1,24 @@
+from typing import Annotated
+
+import typer
+
+from gpulsh.cli.shared import OUTPUT, option
+
+EXAMPLE = "gpulsh embed BLOSUM50.txt -o blosum50.json"
+
+
+def run(
+    matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix in NCBI's format, or the name of a shipped one.")],
+    output: Annotated[str | None, option(OUTPUT, "Store the embedding, for --matrix.", "-o", "--output", metavar="FILE")] = None,
+) -> None:
+    """Embed a protein score matrix in Hamming space, and print the distortion."""
+    from gpulsh.io.output import check_outputs
+    from gpulsh.protein.embedding import load_embedding
+
+    check_outputs([output], [matrix])
+    embedding = load_embedding(matrix)
+    distortions = abs(embedding.distortions)
+    if output:
+        embedding.save(output)
+    if output != "-":
+        print(f"{embedding.matrix.name}: worst distortion {distortions.max():.2%}, mean distortion {distortions.mean():.2%}")

@@ -1,0 +1,1 @@
+"""Protein matrices, their embeddings, and what the pipeline needs to search with them."""
