@@ -50,8 +50,7 @@ class Budget:
     def most_results(self) -> int:
         return self.working // BYTES_PER_RESULT
 
-    def check_results(self, count: int, what: str) -> None:
-        """Results are sorted and ranked in memory, so too many of them must stop the run before the system does."""
-        if count > self.most_results:
-            needed = format_size(self.limit - self.working + count * BYTES_PER_RESULT)
-            raise GpulshError(f"{count:,} {what} need --memory {needed}; raise it, or lower --max-copies")
+    def check_room(self, size: int, what: str, or_else: str = "") -> None:
+        """What cannot be spilled must stop the run with a message before the system stops it without one."""
+        if size > self.working:
+            raise GpulshError(f"{what} need --memory {format_size(self.limit - self.working + size)}{or_else}")

@@ -16,7 +16,6 @@ from gpulsh.lsh.alphabet import DNA
 from gpulsh.lsh.corpus import Corpus
 from gpulsh.lsh.dmers import DEFAULT_MISS_RATE
 from gpulsh.options import STRANDS, InputOptions, Machine, check_choice, check_range
-from gpulsh.resources import format_size
 from gpulsh.tables import Neighbours
 
 _COMPLEMENT = bytes([3, 2, 1, 0]).ljust(256, b"\4")
@@ -38,11 +37,8 @@ class _Target:
 
     def tables(self, length: int, projections: list[Projection], kept: int) -> Iterable[neighbours.Table]:
         """`kept` of them must fit in memory at once."""
-        needed = 8 * self.corpus.target.size * (kept + 2)
-        if needed > self.budget.working // 2:
-            size = format_size(self.budget.limit - self.budget.working + 2 * needed)
-            raise GpulshError(f"{self.corpus.target.label}: its index needs --memory {size}")
-        backend = choose_backend(self.machine, self.budget.working // 2, 1)
+        self.budget.check_room(self.corpus.target.size * (8 * kept + 40), f"the tables of {self.corpus.target.label}")
+        backend = choose_backend(self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size), 1)
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(
@@ -53,7 +49,7 @@ class _Target:
         check_range("--top", top, 1, 100_000)
         check_choice("--strand", strand, STRANDS)
         names, queries = _read_queries(source, least)
-        self.budget.check_results(len(names) * top // 4, "places for neighbours (queries times --top, over 4)")
+        self.budget.check_room(len(names) * top * 64, f"{len(names):,} queries", "; or lower --top")
         best = np.full((len(names), top), neighbours.NONE)
         for chosen, tables in groups_of(queries.lengths):
             group = neighbours.Queries(queries.codes, queries.starts[chosen], queries.lengths[chosen])

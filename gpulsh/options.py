@@ -10,6 +10,8 @@ from gpulsh.errors import require
 from gpulsh.resources import parse_size, usable_cores, usable_memory
 
 DEFAULT_EVALUE = 0.05
+DEFAULT_K, DEFAULT_SKETCH_SIZE = 21, 1000
+MAX_SEED = (1 << 62) - 1
 LEAST_MISS_RATE = 1e-4  # a lower one cannot be confirmed by a simulation of reasonable size
 MASKS = ("lowercase", "complexity", "repeats")
 STRANDS = ("both", "plus", "minus")
@@ -96,7 +98,7 @@ class InputOptions:
     def __post_init__(self) -> None:
         check_choice("--strand", self.strand, STRANDS)
         check_choice("--alphabet", self.alphabet, ("auto", "dna", "protein"))
-        check_range("--seed", self.seed, 0, (1 << 62) - 1)
+        check_range("--seed", self.seed, 0, MAX_SEED)
 
 
 @dataclass(frozen=True)
@@ -190,3 +192,17 @@ class SearchOptions(WindowOptions):
         return Promise(
             self.length or preset.length, self.identity or preset.identity, self.miss_rate or preset.miss_rate
         )
+
+
+@dataclass(frozen=True)
+class DistanceOptions:
+    method: str | None = None
+    per_record: bool = False
+    k: int | None = None
+    sketch_size: int | None = None
+    min_copies: int = 1
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_choice("--method", self.method or "hamming", ("hamming", "minhash"))
+        check_range("--seed", self.seed, 0, MAX_SEED)

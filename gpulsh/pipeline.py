@@ -13,7 +13,7 @@ from gpulsh.align.masking import apply_masks
 from gpulsh.align.setup import Setup, set_up
 from gpulsh.backends.choice import choose_backend
 from gpulsh.backends.interface import PARTITIONS, cells_in
-from gpulsh.budget import Budget
+from gpulsh.budget import BYTES_PER_RESULT, Budget
 from gpulsh.io.reader import Source
 from gpulsh.jit import Array
 from gpulsh.lsh.corpus import Corpus
@@ -103,7 +103,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             total += len(found)
             if total <= budget.most_results:
                 kept.append(found)
-        budget.check_results(total, "segments")
+        budget.check_room(total * BYTES_PER_RESULT, f"{total:,} segments", "; or lower --max-copies")
         report.count("segments_left_out", report.counts.get("segments", 0) - total)
         table = np.concatenate(kept)
         del kept

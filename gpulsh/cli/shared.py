@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gpulsh.options import Machine
+from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE, Machine
 
-INPUT, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, MACHINE = _PANELS = (
-    "Input", "Sensitivity", "Windows and projections", "Scores and significance", "Masking", "Output", "Machine",
+INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, MACHINE = _PANELS = (
+    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking", "Output", "Machine",
 )  # fmt: skip
 
 
@@ -43,6 +43,12 @@ _FIELDS: dict[str, tuple[str, ...]] = {
     "alphabet": (INPUT, "auto|dna|protein", "What the letters are."),
     "target_region": (INPUT, "REGION", "Only this part, such as chr1:1,000-2,000."),
     "query_region": (INPUT, "REGION", "Only this part of the query."),
+    "per_record": (INPUT, "", "Each record is a genome."),
+    "method": (METHOD, "hamming|minhash", "How to estimate distances.", "hamming; minhash for sketches"),
+    "DistanceOptions.k": (METHOD, "K", "MinHash's k-mer length.", str(DEFAULT_K)),
+    "sketch_size": (METHOD, "N", "Hashes in a sketch.", str(DEFAULT_SKETCH_SIZE)),
+    "min_copies": (METHOD, "Q", "Sketch only k-mers seen this often."),
+    "DistanceOptions.seed": (METHOD, "N", "Seeds the random projections."),
     "preset": (SENSITIVITY, "NAME", "fast, default, sensitive, or paper for the 2001 pipeline."),
     "length": (SENSITIVITY, "N", "Promise to find similarities this long...", "100 for DNA"),
     "identity": (SENSITIVITY, "X", "...with this fraction of equal letters...", "0.7 for DNA"),
@@ -81,9 +87,10 @@ def takes(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[Callabl
     """Give a command an option for each field of the dataclasses. It receives them in its `**chosen`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        fields = {field.name: field for kind in reversed(kinds) for field in dataclasses.fields(kind)}
+        fields = {_entry(kind, field): field for kind in reversed(kinds) for field in dataclasses.fields(kind)}
         own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        added = [_parameter(fields[name]) for name in _FIELDS if name in fields and (only is None or name in only)]
+        added = [_parameter(name, fields[name]) for name in _FIELDS if name in fields]
+        added = [parameter for parameter in added if only is None or parameter.name in only]
         command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
         return command
@@ -91,8 +98,14 @@ def takes(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[Callabl
     return decorate
 
 
-def _parameter(field: Any) -> inspect.Parameter:
-    panel, metavar, text, *default = _FIELDS[field.name]
+def _entry(kind: Any, field: Any) -> str:
+    """A field that means something else in one class has an entry of its own."""
+    special = f"{kind.__name__}.{field.name}"
+    return special if special in _FIELDS else field.name
+
+
+def _parameter(entry: str, field: Any) -> inspect.Parameter:
+    panel, metavar, text, *default = _FIELDS[entry]
     flag = ("-" if len(field.name) == 1 else "--") + field.name.replace("_", "-")
     declared = option(panel, text, flag, metavar=metavar or None, default=default[0] if default else True)
     kind = str | None if field.name == "memory" else field.type

@@ -105,6 +105,11 @@ def read_text(path: str) -> str:
     return decode(b"".join(as_text(read_blocks(path), label_of(path))))
 
 
+def first_text(path: str) -> bytes:
+    """The start of a regular file, to tell what it is."""
+    return next(as_text(read_blocks(path), label_of(path)), b"")
+
+
 def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     unfinished: list[bytes] = []
     for block in blocks:

@@ -1,0 +1,18 @@
+from typing import Any
+
+from gpulsh.cli.dist import Files
+from gpulsh.cli.shared import Output, Quiet, machine_of, takes
+from gpulsh.options import DistanceOptions, Machine
+
+EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
+
+
+@takes(DistanceOptions, Machine, only=("k", "sketch_size", "min_copies", "per_record", "threads"))
+def run(files: Files, output: Output = None, quiet: Quiet = False, **chosen: Any) -> None:
+    """Store MinHash sketches, for dist and tree."""
+    machine, options = machine_of(chosen), DistanceOptions(**chosen)
+    from gpulsh.distance.run import sketches_of
+    from gpulsh.io.output import check_outputs
+
+    check_outputs([output], files)
+    sketches_of(files, options, machine).write(output)

@@ -1,0 +1,1 @@
+"""Distances between genomes without alignment, and trees from them."""

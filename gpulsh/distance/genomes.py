@@ -1,0 +1,69 @@
+"""Inputs as named genomes: one a file, or one a record."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from gpulsh.errors import GpulshError
+from gpulsh.io import reader
+from gpulsh.io.records import Event, Header
+
+Genomes: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, str | bytes]
+"""Paths, or names with their sequences."""
+
+
+class Genome(NamedTuple):
+    name: str
+    label: str
+    events: Iterator[Event]  # to be used up before the next genome is taken
+
+
+def sources_of(genomes: Genomes) -> list[reader.Source]:
+    return [genomes] if isinstance(genomes, str | os.PathLike | Mapping) else list(genomes)
+
+
+def read_genomes(source: reader.Source, per_record: bool) -> Iterator[Genome]:
+    path, label = reader.path_of(source), reader.describe(source)
+    if path is not None and not per_record:
+        yield Genome(reader.stem_of(path), label, reader.read(source))
+        return
+    current = Header("", "")
+
+    def record_of(event: Event) -> Header:
+        nonlocal current
+        current = event if isinstance(event, Header) else current
+        return current
+
+    for header, events in itertools.groupby(reader.read(source), record_of):
+        yield Genome(header.name, f"{label}, {header.place}", events)
+
+
+def check_names(named: Iterable[tuple[str, str]]) -> None:
+    """Takes each genome's name and where it came from."""
+    places: dict[str, str] = {}
+    for name, place in named:
+        if name in places:
+            raise GpulshError(f"two genomes are named '{name}': {places[name]} and {place}; rename one")
+        places[name] = place
+
+
+def joined_letters(genome: Genome, size: int) -> Iterator[tuple[bytes, bool]]:
+    """Blocks of about `size` letters with a 0 byte before each record, and whether they are sequencing reads."""
+    parts, held, is_read = [], 0, False
+    for event in itertools.chain(genome.events, [None]):
+        if isinstance(event, Header):
+            is_read, event = event.is_read, b"\0"
+        if event is not None:
+            parts.append(event)
+            held += len(event)
+        if held >= size or event is None:
+            yield b"".join(parts), is_read
+            parts, held = [], 0
+
+
+def refuse_protein(genome: Genome, letters: bytes) -> None:
+    from gpulsh.lsh.alphabet import PROTEIN, guess_alphabet
+
+    if guess_alphabet(letters[:10_000]) is PROTEIN:
+        raise GpulshError(f"{genome.label}: is protein, and distances are for DNA")

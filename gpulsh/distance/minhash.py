@@ -1,0 +1,113 @@
+"""Bottom sketches and the distances between them, with the definitions of Mash (Ondov et al. 2016)."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.distance import murmur
+from gpulsh.distance.genomes import Genome, joined_letters, refuse_protein
+from gpulsh.distance.table import Distances
+from gpulsh.jit import Array, kernel
+from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE, check_range
+
+log = logging.getLogger("gpulsh")
+
+MOST_CANDIDATES = 1 << 21  # with --min-copies, the hashes that are counted at one time
+_BLOCK = 1 << 18
+_BASES = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT")).get(byte, 0) for byte in range(256))
+_COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    k: int = DEFAULT_K
+    size: int = DEFAULT_SKETCH_SIZE
+
+    def __post_init__(self) -> None:
+        check_range("-k", self.k, 1, 32)
+        check_range("--sketch-size", self.size, 1, 1_000_000)
+
+    @property
+    def hash_bits(self) -> int:
+        return 32 if self.k <= 16 else 64
+
+
+class Sketch(NamedTuple):
+    name: str
+    length: int  # of the genome; for reads, estimated from the sketch
+    hashes: Array  # sorted uint64
+
+
+def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sketch:
+    """Only hashes below the current bottom `size` are counted, and never more than `MOST_CANDIDATES` of them."""
+    k, size, top = parameters.k, parameters.size, (1 << parameters.hash_bits) - 1
+    values, copies, limit = np.empty(0, np.uint64), np.empty(0, np.int64), top
+    overlap, length, reads, crowded = b"", 0, False, False
+    for letters, is_read in joined_letters(genome, _BLOCK):
+        if not length:
+            refuse_protein(genome, letters)
+        length, reads = length + len(letters) - letters.count(0), reads or is_read
+        for start in range(0, len(letters), 4 * _BLOCK):
+            text = overlap + letters[start : start + 4 * _BLOCK].translate(_BASES)
+            overlap = text[-(k - 1) :] if k > 1 else b""
+            values, copies = _merged(values, copies, _hashes(text, k, top, limit))
+            solid = np.flatnonzero(copies >= min_copies)
+            keep = min(solid[size - 1] + 1 if len(solid) >= size else len(values) + 1, max(MOST_CANDIDATES, size))
+            if keep <= len(values):
+                values, copies, limit, crowded = values[:keep], copies[:keep], int(values[keep - 1]), len(solid) < size
+    hashes = values[copies >= min_copies][:size]
+    if crowded or not len(hashes):
+        log.warning(f"{genome.label}: only {len(hashes)} k-mers of {k} bases were seen {min_copies} times or more")
+    if (reads or min_copies > 1) and len(hashes) == size:
+        length = (top + 1) * size // (int(hashes[-1]) + 1)
+    return Sketch(genome.name, length, hashes)
+
+
+def _hashes(text: bytes, k: int, top: int, limit: int) -> Array:
+    both = np.frombuffer(text + text[::-1].translate(_COMPLEMENTS) + bytes(16), np.uint8)
+    hashes = np.empty(len(text) + 1, np.uint64)
+    mask, limit = np.array([top, limit], np.uint64).view(np.int64).tolist()
+    return hashes[: murmur.hash_kmers(both, len(text), k, mask, limit, hashes)]
+
+
+def _merged(values: Array, copies: Array, hashes: Array) -> tuple[Array, Array]:
+    fresh, counts = np.unique(hashes, return_counts=True)
+    places = np.searchsorted(values, fresh)
+    known = places < np.searchsorted(values, fresh, "right")
+    copies[places[known]] += counts[known]
+    return np.insert(values, places[~known], fresh[~known]), np.insert(copies, places[~known], counts[~known])
+
+
+@kernel
+def _compare_all(hashes: Array, bounds: Array, count: int, size: int, out: Array) -> int:
+    """For each pair of sketches: how many of their union's bottom `size` hashes they share, and out of how many."""
+    pair = 0
+    for a in range(count):
+        for b in range(a + 1, count):
+            i, j, shared, taken = bounds[a], bounds[b], 0, 0
+            while taken < size and (i < bounds[a + 1] or j < bounds[b + 1]):
+                first = i < bounds[a + 1] and (j == bounds[b + 1] or hashes[i] <= hashes[j])
+                second = j < bounds[b + 1] and (i == bounds[a + 1] or hashes[j] <= hashes[i])
+                i, j, shared, taken = i + int(first), j + int(second), shared + int(first and second), taken + 1
+            out[2 * pair], out[2 * pair + 1] = shared, taken
+            pair += 1
+    return 0
+
+
+def minhash_distances(sketches: Sequence[Sketch], parameters: Parameters) -> Distances:
+    from scipy.special import bdtrc
+
+    a, b = np.triu_indices(len(sketches), 1)
+    signed = (np.concatenate([sketch.hashes for sketch in sketches]) ^ np.uint64(1 << 63)).view(np.int64)
+    bounds, counts = np.cumsum([0, *(len(sketch.hashes) for sketch in sketches)]), np.empty((len(a), 2), np.int64)
+    _compare_all(signed, bounds, len(sketches), parameters.size, counts)
+    shared, taken = counts.T
+    jaccard = shared / np.maximum(taken, 1)
+    distance = np.minimum(-np.log(np.where(shared, 2 * jaccard / (1 + jaccard), np.nan)) / parameters.k, 1)
+    present = 1 / (1 + 4.0**parameters.k / np.array([max(sketch.length, 1) for sketch in sketches], float))
+    by_chance = present[a] * present[b] / (present[a] + present[b] - present[a] * present[b])
+    p_value = np.where(shared, bdtrc(np.maximum(shared - 1, 0), taken, by_chance), 1.0)
+    return Distances.of([s.name for s in sketches], distance, jaccard=jaccard, p_value=p_value, shared=shared, hashes=taken)

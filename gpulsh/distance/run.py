@@ -1,0 +1,60 @@
+"""Choose the method, and run it."""
+
+import itertools
+import logging
+import os
+
+import numpy as np
+
+from gpulsh.distance.genomes import Genomes, read_genomes, sources_of
+from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketch_file
+from gpulsh.distance.table import Distances, looks_like_phylip, parse_phylip
+from gpulsh.errors import require
+from gpulsh.io import reader
+from gpulsh.io.stream import first_text, label_of, read_text
+from gpulsh.options import DistanceOptions, Machine
+
+log = logging.getLogger("gpulsh")
+_TOO_FEW = "distances need at least two genomes; --per-record makes one of each record"
+
+
+def sketches_of(genomes: Genomes, options: DistanceOptions, machine: Machine) -> Sketches:
+    sources = sources_of(genomes)
+    return gather_sketches(sources, options.k, options.sketch_size, options.min_copies, options.per_record, machine.thread_count)
+
+
+def measure_distances(genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine) -> Distances:
+    sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
+    sketched = isinstance(genomes, Sketches) or any(map(is_sketch_file, sources))
+    if options.method == "minhash" or sketched:
+        from gpulsh.distance.minhash import minhash_distances
+
+        require(options.method != "hamming", "sketches hold no windows; give the sequences, or use --method minhash")
+        sketches = genomes if isinstance(genomes, Sketches) else sketches_of(sources, options, machine)  # type: ignore[arg-type]
+        require(len(sketches.names) > 1, _TOO_FEW)
+        distances = minhash_distances(sketches._sketches, sketches._parameters)
+    else:
+        from gpulsh.distance.hamming import hamming_distances
+
+        require((options.k, options.sketch_size, options.min_copies) == (None, None, 1),
+                "-k, --sketch-size and --min-copies need --method minhash")  # fmt: skip
+        require(sources, _TOO_FEW)
+        all_genomes = itertools.chain.from_iterable(read_genomes(source, options.per_record) for source in sources)
+        distances = hamming_distances(all_genomes, options.seed, machine)
+        require(len(distances.names) > 1, _TOO_FEW)
+    if unknown := int(np.isnan(distances.distance).sum()):
+        log.warning(f"{unknown:,} of {len(distances):,} pairs show no evidence of being related; their distance is nan")
+    return distances
+
+
+def distances_for_tree(genomes: Genomes | Sketches | Distances, options: DistanceOptions, machine: Machine) -> Distances:
+    """A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes."""
+    if isinstance(genomes, Distances):
+        return genomes
+    sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
+    path = reader.path_of(sources[0]) if len(sources) == 1 and not options.per_record else None
+    if path is not None and not (os.path.isfile(path) and not looks_like_phylip(first_text(path))):
+        text = read_text(path)
+        require(looks_like_phylip(text[:100_000].encode()), f"{label_of(path)}: is no PHYLIP matrix, and {_TOO_FEW}")
+        return parse_phylip(text, label_of(path))
+    return measure_distances(genomes if isinstance(genomes, Sketches) else sources, options, machine)  # type: ignore[arg-type]

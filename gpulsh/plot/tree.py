@@ -1,0 +1,31 @@
+"""A tree as a rectangular phylogram."""
+
+from gpulsh.distance.trees import Tree
+from gpulsh.io.output import PathLike
+from gpulsh.plot import new_figure, shortened
+
+
+def draw_tree(tree: Tree, path: PathLike) -> None:
+    leaves, root = len(tree.names), len(tree.names) + len(tree._joins) - 1
+    x, y, waiting = {root: 0.0}, dict[int, float](), [root]
+    while waiting:
+        node = waiting.pop()
+        if node < leaves:
+            y[node] = len(y)
+        for child, length in tree._joins[node - leaves] if node >= leaves else ():
+            x[child] = x[node] + length
+            waiting.append(child)
+    lines = []
+    for node, children in enumerate(tree._joins, leaves):
+        y[node] = sum(y[child] for child, _ in children) / len(children)
+        lines += [[(x[node], y[node]), (x[node], y[child]), (x[child], y[child])] for child, _ in children]
+    height = min(1.2 + 0.2 * leaves, 100)
+    with new_figure(path, 8, height) as figure:
+        from matplotlib.collections import LineCollection
+
+        axes, width = figure.add_subplot(xlabel="substitutions per site", yticks=[]), max(x.values()) or 1
+        axes.add_collection(LineCollection(lines, colors="0.2", linewidths=1))
+        for leaf, name in enumerate(tree.names):
+            axes.text(x[leaf], y[leaf], " " + shortened(name, 48), va="center", fontsize=min(8, 60 * height / leaves))
+        axes.set(xlim=(-0.02 * width, 1.2 * width), ylim=(-1, leaves))
+        axes.spines[["left", "right", "top"]].set_visible(False)
