@@ -1,1 +1,44 @@
+"""Similarity search for diverged genomes and proteomes. The names in `__all__` are the whole public API."""
+
+from typing import TYPE_CHECKING, Any
+
+from gpulsh.errors import GpulshError, UsageError
+
+if TYPE_CHECKING:
+    from gpulsh.api import (
+        Alignments,
+        Distances,
+        Neighbours,
+        Pairs,
+        Plan,
+        Sketches,
+        Tree,
+        WindowIndex,
+        dist,
+        iter_pairs,
+        nearest,
+        pairs,
+        plan,
+        search,
+        sketch,
+        tree,
+    )  # fmt: skip
+
 __version__ = "0.1.0"
+__all__ = [
+    "Alignments", "Distances", "GpulshError", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "UsageError",
+    "WindowIndex", "dist", "iter_pairs", "nearest", "pairs", "plan", "search", "sketch", "tree",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    """The API is loaded on first use, so that the command line can show its help without numpy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gpulsh' has no attribute '{name}'")
+    from gpulsh import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,8 +2,9 @@
 
 import math
 import numbers
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from gpulsh.errors import require
@@ -75,6 +76,7 @@ class Machine:
         valid = re.fullmatch(r"auto|cpu|gpu(:\d+(,\d+)*)?", self.device)
         require(valid, f"--device takes auto, cpu, gpu or a list such as gpu:0,1, not '{self.device}'")
         check_range("--threads", self.threads, 1, 4096)
+        require(self.scratch is None or os.path.isdir(self.scratch), f"--scratch {self.scratch}: is not a folder")
         if self.memory is not None:
             parse_size(self.memory)
 
@@ -85,6 +87,11 @@ class Machine:
     @property
     def memory_bytes(self) -> int:
         return usable_memory() if self.memory is None else parse_size(self.memory)
+
+
+def machine_of(chosen: dict[str, Any]) -> Machine:
+    """Take the machine's options out of `chosen`."""
+    return Machine(**{field.name: chosen.pop(field.name) for field in fields(Machine) if field.name in chosen})
 
 
 @dataclass(frozen=True)
@@ -206,3 +213,19 @@ class DistanceOptions:
     def __post_init__(self) -> None:
         check_choice("--method", self.method or "hamming", ("hamming", "minhash"))
         check_range("--seed", self.seed, 0, MAX_SEED)
+
+
+@dataclass(frozen=True)
+class SlurmOptions:
+    partition: str | None = None
+    gpus: int = 0
+    gpu_partition: str | None = None
+    threads: int | None = None
+    memory: str | None = None
+    time: str | None = None
+    account: str | None = None
+
+    def __post_init__(self) -> None:
+        check_range("--gpus", self.gpus, 0, 64)
+        check_range("--threads", self.threads, 1, 4096)
+        require(self.gpus or not self.gpu_partition, "--gpu-partition needs --gpus")

@@ -17,6 +17,7 @@ from gpulsh.budget import BYTES_PER_RESULT, Budget
 from gpulsh.io.reader import Source
 from gpulsh.jit import Array
 from gpulsh.lsh.corpus import Corpus
+from gpulsh.lsh.planner import SeedPlan
 from gpulsh.options import Machine, SearchOptions, parse_masks
 from gpulsh.report import Report
 from gpulsh.results import Alignments, select
@@ -45,8 +46,9 @@ def run_search(target: Source, query: Source | None, options: SearchOptions, mac
 
 
 def prepare(
-    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report
+    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report, plan: SeedPlan | None = None
 ) -> tuple[Setup, Budget]:
+    """A batch's jobs bring the `plan` that it stored."""
     with report.stage("read"):
         corpus = Corpus.load(target, query, options, machine.memory_bytes)
         budget = Budget.of(corpus, machine)
@@ -54,7 +56,7 @@ def prepare(
         simple = options.min_score is not None
         masks = apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
     with report.stage("plan"):
-        setup = set_up(corpus, options, masks)
+        setup = set_up(corpus, options, masks, plan)
     report.facts |= {
         "version": __version__,
         "target": corpus.target.label,

@@ -42,9 +42,18 @@ class Report:
 
         advance(0)
         yield advance
-        times = self._stages.setdefault(name, {"seconds": 0.0, "cpu_seconds": 0.0})
-        times["seconds"] = round(times["seconds"] + time.perf_counter() - wall, 4)
-        times["cpu_seconds"] = round(times["cpu_seconds"] + time.process_time() - cpu, 4)
+        self._add_times(name, {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu})
+
+    def _add_times(self, stage: str, times: dict[str, float]) -> None:
+        earlier = self._stages.get(stage, {})
+        self._stages[stage] = {clock: round(earlier.get(clock, 0) + spent, 4) for clock, spent in times.items()}
+
+    def absorb(self, other: dict[str, Any]) -> None:
+        """Add the counts and the stage times of another job's report."""
+        for name, amount in other["counts"].items():
+            self.count(name, amount)
+        for stage, times in other["stages"].items():
+            self._add_times(stage, times)
 
     def as_dict(self) -> dict[str, Any]:
         return self.facts | {

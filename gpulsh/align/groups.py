@@ -72,8 +72,13 @@ def grouped_anchors(codes: Array, scores: Array, table: Array) -> Array:
     return anchors[np.lexsort((anchors[:, TARGET], anchors[:, GROUP]))]
 
 
+def group_ends(anchors: Array, cuts: Array) -> Array:
+    """Each cut, moved on to the next border between groups."""
+    borders = np.concatenate([[0], np.flatnonzero(np.diff(anchors[:, GROUP])) + 1, [len(anchors)]])
+    return borders[np.searchsorted(borders, cuts)]
+
+
 def batches(anchors: Array, size: int) -> list[Array]:
     """Runs of whole groups with about `size` anchors each."""
-    starts = np.append(np.flatnonzero(np.diff(anchors[:, GROUP])) + 1, len(anchors))
-    cuts = sorted({0, len(anchors), *starts[np.searchsorted(starts, np.arange(size, len(anchors), size))].tolist()})
+    cuts = sorted({len(anchors), *group_ends(anchors, np.arange(0, len(anchors), size)).tolist()})
     return [anchors[start:end] for start, end in zip(cuts, cuts[1:])]  # noqa: RUF007

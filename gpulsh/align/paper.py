@@ -20,6 +20,7 @@ from gpulsh.jit import Array, kernel
 from gpulsh.lsh import dmers, runs
 from gpulsh.lsh.alphabet import DNA
 from gpulsh.lsh.corpus import Corpus
+from gpulsh.lsh.planner import SeedPlan
 from gpulsh.options import SearchOptions
 
 _IDENTITY = 2 / 3
@@ -77,7 +78,7 @@ def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
     raise UsageError(f"at {identity:.0%} identity no window of up to {MAX_REACH} bases is rare enough; raise --identity")
 
 
-def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
+def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None) -> Setup:
     require(corpus.alphabet is DNA, "--preset paper is for DNA; `gpulsh pairs --min-score` is the method for proteins")
     frequencies, identity = base_frequencies(corpus), options.identity or _IDENTITY
     match = float(frequencies[0] @ frequencies[1])
@@ -87,5 +88,5 @@ def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
     statistics = statistics_of("+1/-1", scores, frequencies)
     scoring = Scoring("+1/-1", scores, (0, 1), 0, 0, frequencies, statistics, statistics)
     least_score = options.min_score or statistics.score_for(options.max_evalue, search_area(corpus))
-    plan = dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
+    plan = plan or dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
     return PaperSetup(corpus, options, masks, scoring, least_score, plan)

@@ -88,11 +88,11 @@ class Setup:
         } | self.plan.facts
 
 
-def set_up(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
+def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None) -> Setup:
     if options.preset == "paper":
         from gpulsh.align.paper import paper_setup
 
-        return paper_setup(corpus, options, masks)
+        return paper_setup(corpus, options, masks, plan)
     shapes: list[Shape]
     if corpus.alphabet is DNA:
         require(options.matrix is None, "--matrix is for proteins; give DNA scores with --scores")
@@ -117,7 +117,7 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks) -> Setup:
     problem = Problem(
         promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed
     )
-    plan = plan_seeding(problem, shapes)
+    plan = plan or plan_seeding(problem, shapes)
     if (share := plan.facts["promise"]["not_significant"]) > promise.miss_rate / 3:
         log.warning(f"about {math.ceil(100 * share)}% of similarities of {promise.length} letters at {promise.identity:.0%} "
                     f"identity score below {least_score}, so they are found but not reported; a higher --evalue or a "

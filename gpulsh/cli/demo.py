@@ -2,8 +2,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gpulsh.cli.search import Destinations
-from gpulsh.cli.shared import OUTPUT, Quiet, machine_of, option, takes
-from gpulsh.options import Machine, SearchOptions
+from gpulsh.cli.shared import OUTPUT, Quiet, option, takes
+from gpulsh.options import Machine, SearchOptions, machine_of
 
 EXAMPLE = "gpulsh demo --dir demo"
 DATA = Path(__file__).parents[1] / "data"

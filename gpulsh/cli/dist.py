@@ -2,8 +2,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, Output, Quiet, machine_of, option, takes
-from gpulsh.options import DistanceOptions, Machine, check_choice
+from gpulsh.cli.shared import OUTPUT, Output, Quiet, option, takes
+from gpulsh.options import DistanceOptions, Machine, check_choice, machine_of
 
 EXAMPLE = "gpulsh dist genomes/*.fa.gz --format phylip -o distances.phy"
 

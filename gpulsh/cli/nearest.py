@@ -2,8 +2,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, SENSITIVITY, Output, Quiet, Target, machine_of, option, takes
-from gpulsh.options import Machine, WindowOptions
+from gpulsh.cli.shared import OUTPUT, SENSITIVITY, Output, Quiet, Target, option, takes
+from gpulsh.options import Machine, WindowOptions, machine_of
 
 EXAMPLE = "gpulsh nearest genome.fa primers.fa --mismatches 3 --top 5"
 

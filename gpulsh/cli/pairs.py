@@ -1,7 +1,7 @@
 from typing import Any
 
-from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, machine_of, takes
-from gpulsh.options import Machine, PairsOptions
+from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, takes
+from gpulsh.options import Machine, PairsOptions, machine_of
 
 EXAMPLE = "gpulsh pairs target.fa query.fa -d 81 -r 27 --canonical -o pairs.tsv"
 

@@ -2,8 +2,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, Plot, Query, Quiet, machine_of, option, takes
-from gpulsh.options import Machine, PairsOptions, SearchOptions
+from gpulsh.cli.shared import OUTPUT, Plot, Query, Quiet, option, takes
+from gpulsh.options import Machine, PairsOptions, SearchOptions, machine_of
 
 EXAMPLE = "gpulsh plan -d 81 -r 27 -k 13 --json"
 

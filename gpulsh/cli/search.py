@@ -9,12 +9,11 @@ from gpulsh.cli.shared import (
     Quiet,
     ReportFile,
     Target,
-    machine_of,
     option,
     takes,
 )
 from gpulsh.errors import require
-from gpulsh.options import FORMATS, Machine, SearchOptions
+from gpulsh.options import FORMATS, Machine, SearchOptions, machine_of
 
 if TYPE_CHECKING:
     from gpulsh.results import Alignments

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE, Machine
+from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE
 
-INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, MACHINE = _PANELS = (
-    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking", "Output", "Machine",
+INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, CLUSTER, MACHINE = _PANELS = (
+    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking", "Output", "Jobs", "Machine",
 )  # fmt: skip
 
 
@@ -76,6 +76,13 @@ _FIELDS: dict[str, tuple[str, ...]] = {
     "max_hits": (OUTPUT, "N", "Keep each query record's N best target records.", "no limit"),
     "canonical": (OUTPUT, "", "Only pairs that start with a match and follow a mismatch."),
     "distinct": (OUTPUT, "", "Leave out pairs within one record."),
+    "partition": (CLUSTER, "NAME", "Slurm's partition."),
+    "gpus": (CLUSTER, "N", "GPUs for each seeding job."),
+    "gpu_partition": (CLUSTER, "NAME", "The partition for seeding jobs.", "--partition"),
+    "SlurmOptions.threads": (CLUSTER, "N", "Cores for each job."),
+    "SlurmOptions.memory": (CLUSTER, "SIZE", "Memory for each job, such as 32G."),
+    "time": (CLUSTER, "TIME", "The time limit of each job, such as 4:00:00."),
+    "account": (CLUSTER, "NAME", "The account to charge."),
     "device": (MACHINE, "DEVICE", "auto, cpu, gpu, or a list such as gpu:0,1."),
     "threads": (MACHINE, "N", "CPU threads.", "the cores this process may use"),
     "memory": (MACHINE, "SIZE", "Peak memory, such as 8G.", "80% of what this process may use"),
@@ -112,13 +119,6 @@ def _parameter(entry: str, field: Any) -> inspect.Parameter:
     annotation = Annotated[kind, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation
-    )
-
-
-def machine_of(chosen: dict[str, Any]) -> Machine:
-    """Take the machine's options out of `chosen`."""
-    return Machine(
-        **{field.name: chosen.pop(field.name) for field in dataclasses.fields(Machine) if field.name in chosen}
     )
 
 

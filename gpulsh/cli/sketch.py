@@ -1,8 +1,8 @@
 from typing import Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import Output, Quiet, machine_of, takes
-from gpulsh.options import DistanceOptions, Machine
+from gpulsh.cli.shared import Output, Quiet, takes
+from gpulsh.options import DistanceOptions, Machine, machine_of
 
 EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
 

@@ -1,8 +1,8 @@
 from typing import Annotated, Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import OUTPUT, Output, Plot, Quiet, machine_of, option, takes
-from gpulsh.options import DistanceOptions, Machine
+from gpulsh.cli.shared import OUTPUT, Output, Plot, Quiet, option, takes
+from gpulsh.options import DistanceOptions, Machine, machine_of
 
 EXAMPLE = "gpulsh tree genomes/*.fa.gz -o tree.nwk --plot tree.png"
 

@@ -1,0 +1,1 @@
+"""A search as resumable jobs in a folder."""

@@ -1,0 +1,131 @@
+"""Plan a batch, run its jobs and merge them, with the stages of `pipeline`."""
+
+import dataclasses
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpulsh import pipeline
+from gpulsh.align import groups
+from gpulsh.align.hits import Hits
+from gpulsh.align.setup import Setup
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.batch import store
+from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
+from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
+from gpulsh.budget import Budget
+from gpulsh.errors import GpulshError
+from gpulsh.jit import Array
+from gpulsh.options import Machine, SearchOptions, check_range
+from gpulsh.report import Report
+from gpulsh.results import Alignments, select
+from gpulsh.spool import SeedSet
+
+log = logging.getLogger("gpulsh")
+
+MAX_PARTS = 1000  # Slurm's default limit on a job array
+
+
+def plan_batch(target: str, query: str | None, folder: Path, parts: int, options: SearchOptions, machine: Machine) -> Manifest:
+    """Planning the same batch again changes nothing."""
+    check_range("--jobs", parts, 1, MAX_PARTS)
+    matrix = options.matrix if options.matrix and os.path.exists(options.matrix) else None
+    files = {"target": target, "query": query, "scores": options.scores, "matrix": matrix}
+    inputs = {role: describe_input(path, folder) for role, path in files.items() if path}
+    setup, _ = pipeline.prepare(target, query, options, machine, Report())
+    manifest = Manifest.new(folder, inputs, options, parts, plan_to_json(setup.plan))
+    if (folder / "manifest.json").exists() and Manifest.load(folder).identity != manifest.identity:
+        raise GpulshError(f"{folder}: holds another batch; choose another --dir, or remove it")
+    folder.mkdir(parents=True, exist_ok=True)
+    manifest.save()
+    return manifest
+
+
+def unfinished(manifest: Manifest, jobs: Iterable[Job]) -> list[Job]:
+    return [job for job in jobs if store.state_of(manifest, job) != store.DONE]
+
+
+def _require_done(manifest: Manifest, jobs: Iterable[Job], purpose: str) -> None:
+    if waiting := unfinished(manifest, jobs):
+        first = f"job {waiting[0].number} is {store.state_of(manifest, waiting[0])}"
+        raise GpulshError(f"{manifest.folder}: {purpose} needs {len(waiting)} more jobs ({first}); finish them with `gpulsh batch run`")
+
+
+def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setup, Budget]:
+    paths = manifest.checked_inputs
+    files: dict[str, Any] = {role: paths[role] for role in ("scores", "matrix") if role in paths}
+    options = dataclasses.replace(manifest.options, **files)
+    return pipeline.prepare(paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan))
+
+
+def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:
+    """One job, or all that are unfinished."""
+    check_range("--job", number, 0, len(manifest.jobs) - 1)
+    manifest.checked_inputs  # noqa: B018  (a changed input is an error even when nothing is left to run)
+    jobs = unfinished(manifest, manifest.jobs if number is None else [manifest.jobs[number]])
+    if not jobs:
+        log.info("nothing is left to run")
+        return
+    if (stage := STAGES.index(jobs[0].stage)) > 0:
+        _require_done(manifest, manifest.stage(STAGES[stage - 1]), f"job {jobs[0].number}")
+    setup, budget = _prepare(manifest, machine, Report())
+    for job in jobs:
+        report = Report()
+        arrays = {"seed": _seed, "assemble": _assemble, "extend": _extend}[job.stage](manifest, job, setup, machine, budget, report)
+        store.write_result(manifest, job, report.as_dict(), arrays)
+        del arrays
+        log.info(f"job {job.number} ({job.stage}) is done after {report.as_dict()['seconds']:.1f} s")
+
+
+def _units(iterations: int, part: int, parts: int) -> Iterator[pipeline.Unit]:
+    """An even share of all the projections' partitions."""
+    first, end = (iterations * PARTITIONS * edge // parts for edge in (part, part + 1))
+    for number in range(iterations):
+        if partitions := range(max(first - number * PARTITIONS, 0), min(end - number * PARTITIONS, PARTITIONS)):
+            yield number, partitions
+
+
+def _seed(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+    seeds = SeedSet(budget.spool, machine.scratch)
+    pipeline.find_seeds(setup, _units(len(setup.plan.projections), job.part, manifest.parts), machine, budget, report, seeds)
+    return seeds.chunks(1 << 18)
+
+
+def _assemble(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+    seeds = SeedSet(budget.spool, machine.scratch)
+    for earlier in manifest.stage("seed"):
+        result = store.read_result(manifest, earlier)
+        next(result)
+        for chunk in result:
+            seeds.add(chunk)
+    return pipeline.assemble(setup, seeds, machine, budget, report)
+
+
+def _extend(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+    """Jobs take consecutive groups, so that their results join in the order of a single run."""
+    _, anchors, _ = store.read_result(manifest, manifest.stage("assemble")[0])
+    cuts = groups.group_ends(anchors, len(anchors) * np.array([job.part, job.part + 1]) // manifest.parts)
+    return pipeline.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report)
+
+
+def merge(manifest: Manifest, machine: Machine) -> Alignments:
+    _require_done(manifest, manifest.jobs, "merging")
+    report = Report()
+    setup, _ = _prepare(manifest, machine, report)
+    devices, parts = set(), []
+    for job in manifest.jobs:
+        result = store.read_result(manifest, job)
+        facts = next(result)
+        report.absorb(facts)
+        if job.stage == "seed":
+            devices.add(facts["device"])
+        elif job.stage == "assemble":
+            table, crowded = result
+        else:
+            parts.append(Hits(*result))
+    report.facts["device"] = "; ".join(sorted(devices))
+    return select(setup, Hits.join(parts) if manifest.options.is_gapped else Hits.ungapped(table), crowded, report)
