@@ -41,14 +41,10 @@ class Budget:
     @property
     def spool(self) -> int:
         """For the seeds, and again for the segments; what exceeds it goes to scratch files."""
-        return self.working // 4
+        return min(self.working // 4, max(1 << 29, self.held))
 
     def threads(self, wanted: int, each: int) -> int:
         return max(1, min(wanted, self.working // 4 // each))
-
-    @property
-    def most_results(self) -> int:
-        return self.working // BYTES_PER_RESULT
 
     def check_room(self, size: int, what: str, or_else: str = "") -> None:
         """What cannot be spilled must stop the run with a message before the system stops it without one."""

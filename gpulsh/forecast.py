@@ -73,7 +73,7 @@ def _without_files(options: PairsOptions) -> dict[str, Any]:
 
 def _modelled(facts: dict[str, Any], corpus: Corpus, masks: Masks, budget: Budget, machine: Machine, seconds: float) -> Plan:
     windows = masks.sizes.windows
-    items = ITEM_BYTES * min(windows, useful_items(windows, facts["plan"]["iterations"]))
+    items = ITEM_BYTES * min(windows, useful_items(windows))
     threads = machine.thread_count * (THREAD_BYTES + 2 * ITEM_BYTES * windows // PARTITIONS)
     memory = BASE_BYTES + _LINKED_BYTES + budget.held + min(budget.backend, items + threads)
     letters = sum(side.end - side.start for side in corpus.sides)

@@ -38,7 +38,7 @@ class _Target:
     def tables(self, length: int, projections: list[Projection], kept: int) -> Iterable[neighbours.Table]:
         """`kept` of them must fit in memory at once."""
         self.budget.check_room(self.corpus.target.size * (8 * kept + 40), f"the tables of {self.corpus.target.label}")
-        backend = choose_backend(self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size), 1)
+        backend = choose_backend(self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size))
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(

@@ -32,7 +32,7 @@ class Promise:
 PRESETS = {
     "dna": {
         "fast": Promise(100, 0.75, 0.05),
-        "default": Promise(100, 0.70, 0.04),
+        "default": Promise(100, 0.70, 0.05),
         "sensitive": Promise(100, 0.65, 0.02),
     },
     "protein": {

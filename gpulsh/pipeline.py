@@ -6,7 +6,7 @@ import numpy as np
 
 from gpulsh import __version__
 from gpulsh.align import gapped, groups, segments
-from gpulsh.align.depth import Depth
+from gpulsh.align.depth import HARMLESS, Depth
 from gpulsh.align.discoveries import Discoveries
 from gpulsh.align.hits import Hits
 from gpulsh.align.masking import apply_masks
@@ -71,7 +71,7 @@ def find_seeds(
 ) -> None:  # fmt: skip
     units = list(units)
     with report.stage("seed", len(units)) as advance:
-        backend, task = choose_backend(machine, budget.backend, len(units)), setup.task()
+        backend, task = choose_backend(machine, budget.backend), setup.task()
         report.facts["device"] = backend.description
         for number, partitions in units:
             work = backend.seeds(task, setup.plan.projections[number], partitions, (discoveries or seeds).add)
@@ -99,19 +99,22 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             if depth:
                 depth.add(found)
         report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        kept, total = [np.empty((0, segments.FIELDS), np.int64)], 0
-        for found in spool.drain():
-            found = depth.shallow(found) if depth else found
-            total += len(found)
-            if total <= budget.most_results:
-                kept.append(found)
-        budget.check_room(total * BYTES_PER_RESULT, f"{total:,} segments", "; or lower --max-copies")
-        report.count("segments_left_out", report.counts.get("segments", 0) - total)
-        table = np.concatenate(kept)
-        del kept
+        table, left_out = _shallow_segments(spool, depth, budget)
+        report.count("segments_left_out", left_out)
         if options.is_gapped:
             table = groups.grouped_anchors(corpus.codes, setup.scoring.scores, table)
-    return table, depth.deep_intervals() if depth else np.empty((0, 2), np.int64)
+    return table, depth.deep_intervals() if depth and left_out else np.empty((0, 2), np.int64)
+
+
+def _shallow_segments(spool: Spool, depth: Depth | None, budget: Budget) -> tuple[Array, int]:
+    """The segments that the depth limit keeps, and how many it leaves out."""
+    total = sum(map(len, spool.parts))
+    kept = sum(len(depth.shallow(part[:])) for part in spool.parts) if depth else total
+    if total - kept <= HARMLESS:
+        depth, kept = None, total
+    budget.check_room(kept * BYTES_PER_RESULT, f"{kept:,} segments", "; or lower --max-copies")
+    parts = [depth.shallow(part) if depth else part for part in spool.drain()]
+    return np.concatenate([np.empty((0, segments.FIELDS), np.int64), *parts]), total - kept
 
 
 def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:

@@ -73,7 +73,7 @@ def stream_pairs(target: Source, query: Source | None, options: PairsOptions, ma
     corpus, budget, check = setup.corpus, setup.budget, setup.plan.check
     seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
-        backend = choose_backend(machine, budget.backend, iterations)
+        backend = choose_backend(machine, budget.backend)
         report.facts["device"] = backend.description
         for task, projections in setup.plan.passes():
             for projection in projections:

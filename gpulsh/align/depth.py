@@ -13,6 +13,7 @@ from gpulsh.jit.scalar import smaller
 from gpulsh.lsh.corpus import Corpus
 
 BIN = 64
+HARMLESS = 10_000  # if no more segments than this are too deep, they are all kept
 
 
 @helper

@@ -14,7 +14,7 @@ from gpulsh.jit.scalar import larger, prefetch, shift_right, smaller
 from gpulsh.lsh.alphabet import SEPARATOR
 from gpulsh.lsh.corpus import Side
 
-_BATCH = 4096
+_BATCH, _BLOCK = 4096, 256
 _STRETCH = 1 << 24
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 3  # a lone frequent k-mer is no repeat
@@ -48,12 +48,16 @@ def _sample(counter: _Counter, start: int, end: int) -> int:
 
 
 @kernel
-def _count_kmers(counter: _Counter, start: int, end: int) -> int:
-    """Returns the highest count."""
+def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
+    """Count in one of every `thinning` blocks. Returns the highest count."""
     highest = 0
-    for first in range(start, end, _BATCH):
-        for i in range(_sample(counter, first, smaller(first + _BATCH, end))):
-            prefetch(counter.counts, counter.batch[2 * i + 32])
+    for first in range(start, end, _BLOCK):
+        if shift_right(first // _BLOCK * _MIXER, 40) % thinning:
+            continue
+        sampled = _sample(counter, first, smaller(first + _BLOCK, end))
+        for i in range(sampled):
+            prefetch(counter.counts, counter.batch[2 * i])
+        for i in range(sampled):
             count = smaller(counter.counts[counter.batch[2 * i]] + 1, _FULL)
             counter.counts[counter.batch[2 * i]] = count
             highest = larger(highest, count)
@@ -86,7 +90,7 @@ def _link_frequent(counter: _Counter, start: int, end: int, limit: int, runs: Ar
 
 
 def table_bytes(letters: int) -> int:
-    return 2 << max(12, min(28, (letters // 8).bit_length()))
+    return 2 << max(12, min(28, (letters // 16).bit_length()))
 
 
 def high_copy_intervals(codes: Array, side: Side, flags: int, max_copies: int) -> Array:
@@ -97,9 +101,10 @@ def high_copy_intervals(codes: Array, side: Side, flags: int, max_copies: int) -
         codes, flags, k, counts, 62 - counts.size.bit_length() + 1, np.zeros(2 * _BATCH + 128, np.int64)
     )
     stretches = [(start, min(start + _STRETCH, side.end)) for start in range(side.start, side.end, _STRETCH)]
-    limit = max_copies + 4 + 2 * (side.size // 4) // counts.size  # unrelated k-mers share the counters
+    thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
+    limit = min(max_copies // thinning + 4 + side.size // (2 * thinning * counts.size), _FULL - 1)  # unrelated k-mers share the counters
     found = [np.empty((0, 2), np.int64)]
-    if max((_count_kmers(counter, *stretch) for stretch in stretches), default=0) > limit:
+    if max((_count_kmers(counter, *stretch, thinning) for stretch in stretches), default=0) > limit:
         runs = np.empty((min(_STRETCH, side.end) // k + 2, 3), np.int64)
         for start, end in stretches:
             written = runs[: _link_frequent(counter, start, end, limit, runs)]

@@ -35,7 +35,8 @@ def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mi
             flagged = i + 1 if code == SEPARATOR else flagged
             continue
         letter = splat_bytes(code)
-        far = minimum(far + (where_equal(load_bytes(codes, i - 64) & letter_bits, letter) & gain) - loss, far_limit)
+        if used & 1:
+            far = minimum(far + (where_equal(load_bytes(codes, i - 64) & letter_bits, letter) & gain) - loss, far_limit)
         near = minimum(
             near + (where_equal(load_bytes(codes, i - 32) & letter_bits, letter) & gain) - loss, near_limit
         )

@@ -45,7 +45,7 @@ def gpu_backend(device: str) -> Backend:
     return open_devices(list(dict.fromkeys(numbers)))
 
 
-def choose_backend(machine: Machine, memory: int, iterations: int) -> Backend:
+def choose_backend(machine: Machine, memory: int) -> Backend:
     if machine.device != "cpu":
         try:
             return gpu_backend(machine.device)
@@ -54,4 +54,4 @@ def choose_backend(machine: Machine, memory: int, iterations: int) -> Backend:
                 raise GpulshError(f"--device {machine.device}: {problem}; or use --device cpu") from None
             if not problem.expected:
                 log.warning(f"using the CPU: {problem}")
-    return CpuBackend(machine.thread_count, memory, iterations)
+    return CpuBackend(machine.thread_count, memory)

@@ -56,7 +56,7 @@ _FIELDS: dict[str, tuple[str, ...]] = {
         SENSITIVITY,
         "X",
         "Miss at most this fraction of what is promised.",
-        "0.04 in a DNA search, else 0.05",
+        "0.05",
     ),
     "seed": (SENSITIVITY, "N", "Seeds the random projections."),
     "d": (PAPER, "D", "The length of a window."),

@@ -28,7 +28,8 @@ log = logging.getLogger("gpulsh")
 
 _SAMPLE = 600_000  # windows of a typical genome, over all iterations
 _TOTAL_SAMPLE, _LEAST_SAMPLE = 16_000_000, 50_000  # with many genomes, each gives fewer
-_MOST_ITERATIONS = 32
+_MOST_ITERATIONS = 100
+_SMALL_SAMPLE = 60_000_000  # small genomes are sampled many times over, which evens out the luck of the projections
 _LEAST_WINDOWS = 10
 _BYTES_PER_WINDOW = 64
 
@@ -45,7 +46,7 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine) ->
     pool = w.Pool(packed_context(corpus.codes, BASE, 0).packed, starts, count, corpus.flip, guard_limit)
     sums, draws = np.zeros((count, count, w.SUMS), np.int64), Draws(seed, "distance")
     step = max(1, min(budget.working, 1 << 28) * PARTITIONS // (_BYTES_PER_WINDOW * corpus.codes.size))
-    backend = choose_backend(machine, budget.working // 2, 1)
+    backend = choose_backend(machine, budget.working // 2)
     with Report().stage("match", iterations) as advance:
         for _ in range(iterations):
             projection = w.guard_projection(k, draws)
@@ -89,7 +90,9 @@ def _plan(windows: int, genomes: int) -> tuple[int, int, int]:
     """
     k = max(6, min(KEY_BITS // 2, math.ceil(windows.bit_length() / 2) + 1))
     sample = max(_LEAST_SAMPLE, min(_SAMPLE, _TOTAL_SAMPLE // genomes))
-    iterations = max(2, min(_MOST_ITERATIONS, sample // windows))
+    if windows < sample // 4:
+        return k, max(4, min(_MOST_ITERATIONS, _SMALL_SAMPLE // (genomes * windows))), PARTITIONS
+    iterations = max(2, sample // windows)
     return k, iterations, max(1, min(PARTITIONS, PARTITIONS * sample // (iterations * windows)))
 
 

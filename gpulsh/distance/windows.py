@@ -91,7 +91,8 @@ def tally(pool: Pool, windows: Array, count: int, chosen: Array, present: Array,
         if chosen[at] == 0:
             present[members] = genome
             members += 1
-        elif (guards := _differing(left, chosen[at + 1]) + _differing(right, chosen[at + 3])) <= _SAME_READ_LIMIT:
+        guards = _differing(left, chosen[at + 1]) + _differing(right, chosen[at + 3])
+        if chosen[at] and guards <= _SAME_READ_LIMIT:
             _add(sums, SUMS * genome * (pool.genomes + 1), _differing(core, chosen[at + 2]), guards)
         if chosen[at] == 0 or rank < chosen[at] or (rank == chosen[at] and random_bits(core) < random_bits(chosen[at + 2])):
             chosen[at], chosen[at + 1], chosen[at + 2], chosen[at + 3] = rank, left, core, right

@@ -4,24 +4,29 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gpulsh.align import measure
-from gpulsh.io.rows import rows_of
 
 if TYPE_CHECKING:
     from gpulsh.results import Alignments
 
 
+_LINE = "%s\t%d\t%d\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%d\t%d\ttp:A:%s\tNM:i:%d\tAS:i:%d\tev:f:%.2g\tcg:Z:%s\n"
+
+
 def lines(alignments: "Alignments", cs: bool) -> Iterator[str]:
     corpus = alignments._setup.corpus
-    for chunk in alignments._chunks():
-        for i, (r, cigar) in enumerate(zip(rows_of(chunk), measure.cigars(corpus, chunk._hits))):
-            tag = "\tcs:Z:" + _differences(cigar, *measure.gapped_letters(corpus, chunk._hits, i)) if cs else ""
-            yield (
-                f"{r.query}\t{r.query_length}\t{r.query_start}\t{r.query_end}\t{r.strand}\t"
-                f"{r.target}\t{r.target_length}\t{r.target_start}\t{r.target_end}\t{r.matches}\t{r.length}\t{r.mapq}\t"
-                f"tp:A:{'P' if r.primary else 'S'}\tNM:i:{r.length - r.matches}\tAS:i:{r.score}\tev:f:{r.evalue:.2g}\t"
-                f"cg:Z:{cigar}{tag}\n"
-            )
+    for c in alignments._chunks():
+        last = measure.cigars(corpus, c._hits)
+        if cs:
+            last = [f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c._hits, i))}" for i, cigar in enumerate(last)]
+        columns = (
+            c.query, c.query_length, c.query_start, c.query_end, c.strand,
+            c.target, c.target_length, c.target_start, c.target_end, c.matches, c.length, c.mapq,
+            np.where(c.primary, "P", "S"), c.length - c.matches, c.score, c.evalue,
+        )  # fmt: skip
+        yield "".join(map(_LINE.__mod__, zip(*(column.tolist() for column in columns), last)))
 
 
 def _differences(cigar: str, target: str, query: str) -> str:

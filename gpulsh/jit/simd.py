@@ -196,3 +196,13 @@ def records_to_nibbles(b: Any, records: Any, start: Any, rows: Any, row_start: A
     for i, row in enumerate(_transposed(b, pairs)[:8]):
         for half, nibbles in enumerate((b.and_(row, row.type([15] * BYTE_LANES)), high_nibbles(b, row))):
             b.store(nibbles, _address(b, rows, row_start, row.type, BYTE_LANES * (2 * i + half)), align=1)
+
+
+@intrinsic("none")
+def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
+    """Write 16 rows of 32 bytes, `stride` apart. Lane i of row n is `array[starts[i] + shift + n]`."""
+    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(BYTE_LANES)]
+    loaded = [_load(b, array, place, _type(8, 16)) for place in places]
+    pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
+    for n, row in enumerate(_transposed(b, pairs)):
+        store(b, rows, b.mul(stride, stride.type(n)), row)

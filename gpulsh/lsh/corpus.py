@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK, PADDING, Layout
+from gpulsh.backends.interface import CODE_MASK, PADDING, POSITION_BITS, Layout, cells_in
 from gpulsh.errors import GpulshError
 from gpulsh.io import reader
 from gpulsh.io.records import Event, Header
@@ -218,11 +218,13 @@ class Corpus:
             )
         strand = "plus" if target.alphabet is PROTEIN else strand
         missing = 0 if strand == "plus" else query.end - query.start + PADDING
-        for first in range(0, missing, _STEP):
-            buffer += bytes([CODE_MASK]) * min(_STEP, missing - first)
-        if len(buffer) * (target.end // 32 + 64) >= 1 << 63 or len(buffer) >= 1 << 36:
+        size = len(buffer) + missing
+        if size * cells_in(target.end) >= 1 << 63 or size >= 1 << POSITION_BITS:
             raise GpulshError("the inputs exceed about 9.8 Gb each; search a few chromosomes at a time")
-        return cls(np.frombuffer(buffer, np.uint8), target, query, strand)
+        codes = np.empty(size, np.uint8)  # numpy asks for huge pages, which makes random reads much cheaper
+        codes[: len(buffer)], codes[len(buffer) :] = np.frombuffer(buffer, np.uint8), CODE_MASK
+        buffer.clear()
+        return cls(codes, target, query, strand)
 
     @property
     def alphabet(self) -> Alphabet:

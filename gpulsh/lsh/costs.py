@@ -13,11 +13,11 @@ START_UP = 0.8
 PREPARE_LETTER = 45e-9  # reading and masking
 # Gapped extension, for each unmasked letter. It really depends on how much is related, which a plan cannot know.
 EXTEND_LETTER = {"dna": 0.3e-6, "protein": 2e-6}
-PARTITION_WINDOW = 28e-9
-SORT_PASS = 10e-9  # for each window, when the key needs a second pass
-TILE_ROW = 17e-9  # one query against 32 targets
+PARTITION_WINDOW = 40e-9
+BUCKET = 150e-9  # one that has both targets and queries
+TILE_ROW = 19e-9  # one query against 32 targets
 CONTEXT_PAIR = 200e-9
-CHECK_PAIR = 700e-9
+CHECK_PAIR = 1000e-9
 RUINOUS = 30 * 24 * 3600
 
 
@@ -35,14 +35,15 @@ class Sizes:
         return self.targets * self.queries / (2 if self.is_self else 1)
 
 
-def iteration_seconds(sizes: Sizes, key_bits: int, collision: float, close: Any, checked: Any) -> Any:
+def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:
     """`collision` is the chance of equal keys, `close` that of a close signature then, and `checked` that of a
     close context too. The last two may be arrays.
     """
-    partition = sizes.windows * (PARTITION_WINDOW + SORT_PASS * (key_bits > 20))
+    partition = sizes.windows * PARTITION_WINDOW
     bucket = sizes.targets * collision
+    buckets = math.expm1(-bucket) * math.expm1(-sizes.queries * collision) / max(collision, 1e-30)
     rows = sizes.pairs * collision / 32 + sizes.queries * -math.expm1(-bucket) * 0.7  # the last tile is part empty
-    return partition + rows * TILE_ROW + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
+    return partition + buckets * BUCKET + rows * TILE_ROW + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
 
 
 def format_duration(seconds: float) -> str:

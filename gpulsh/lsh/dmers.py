@@ -121,14 +121,14 @@ def _choices(d: int, r: int, k: int, options: WindowOptions, sizes: costs.Sizes,
         iterations = fixed or iterations_for(success * passing, wanted)
         missed = (1 - success * passing) ** iterations
         if passing > 0 and (missed <= wanted * (1 + 1e-9) or limit == len(passes) - 1):
-            each = costs.iteration_seconds(sizes, min(2 * k, KEY_BITS), collision, close[min(limit, len(close) - 1)], 0)
+            each = costs.iteration_seconds(sizes, collision, close[min(limit, len(close) - 1)], 0)
             yield Choice(k, iterations, limit, missed, collision, float(np.float32(min(iterations * each, 1e30))))
 
 
 def _exhaustive(d: int, r: int, sizes: costs.Sizes, match: float) -> Choice:
     k = min(d // (r + 1), MAX_K)
     close = binomial(min(32, d - k), 1 - match)[: r + 1].sum()
-    each = costs.iteration_seconds(sizes, min(2 * k, KEY_BITS), match**k, close, 0)
+    each = costs.iteration_seconds(sizes, match**k, close, 0)
     return Choice(k, r + 1, min(r, 32), 0.0, match**k, float(np.float32((r + 1) * each)))
 
 

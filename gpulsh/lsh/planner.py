@@ -18,7 +18,9 @@ from gpulsh.options import Promise
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
 _SHAPES_TRIED = 3
-_CONTEXT_CHANCE = 1.5e-4
+# Filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
+# genomes are full of long similarities below its identity, and those would be lost.
+_SIGNATURE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 4e-4
 _UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _SUGGESTION = "raise --length, --identity or --miss-rate"
 
@@ -100,7 +102,7 @@ def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, f
         )  # collisions clump, and filters lose some
         iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
         each = costs.iteration_seconds(
-            problem.sizes, shape.bits, collision_chance(projection, problem.background), 2e-3, 1e-4
+            problem.sizes, collision_chance(projection, problem.background), 2e-3, 1e-4
         )
         estimates.append((_rounded(iterations * each), iterations, shape))
     return sorted(estimates, key=lambda estimate: estimate[0])
@@ -121,17 +123,18 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
     context_limit, context_chance = _context_filter(problem, shape)
     context = packed_context(planted.codes, shape.labels, context_limit)
     best, chosen, spent, collisions = None, [], np.zeros(65), 0.0
-    for projection, collision, seconds in _costed(problem, shape, context_chance):
+    for projection, collision, close, seconds in _costed(problem, shape, context_chance):
         chosen.append(projection)
         spent, collisions = spent + seconds, collisions + collision
         if spent[0] >= budget or len(chosen) > MAX_ITERATIONS:
             break
         nearly_free = int(np.searchsorted(spent, 1.02 * spent[0] + _UNNOTICED)) - 1
-        trials.try_projection(planted, projection, shape, context, check, nearly_free, closest)
+        least_limit = max(nearly_free, int(np.searchsorted(close, _SIGNATURE_CHANCE)))
+        trials.try_projection(planted, projection, shape, context, check, least_limit, closest)
         found = np.cumsum(np.bincount(closest[~lost], minlength=65)[:65])
         rates = upper_bound(planted.count_ - found, planted.count_)
         kept = np.flatnonzero(rates <= problem.promise.miss_rate)
-        if kept.size and _rounded(spent[limit := max(int(kept[0]), nearly_free)]) < budget:
+        if kept.size and _rounded(spent[limit := max(int(kept[0]), least_limit)]) < budget:
             budget = _rounded(spent[limit])
             promise = asdict(problem.promise) | {"simulated_miss_rate": round(float(rates[limit]), 6)}
             promise["not_significant"] = round(float(weak.mean()), 4)
@@ -160,10 +163,10 @@ def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
     return limit, float(unrelated[limit])
 
 
-def _costed(problem: Problem, shape: Shape, context_chance: float) -> Iterator[tuple[Projection, float, Array]]:
-    """Each projection with its chance of a collision, and its seconds at each signature distance."""
+def _costed(problem: Problem, shape: Shape, context_chance: float) -> Iterator[tuple[Projection, float, Array, Array]]:
+    """Each projection with its chance of a collision, and for each distance its chance of a close pair and its seconds."""
     for projection in shape.projections(problem.seed):
         collision = collision_chance(projection, problem.background)
         close = distance_chances(projection, projection.signature.offsets.tolist(), shape, problem.background)[:65]
         checked = np.minimum(close / 2, context_chance)
-        yield projection, collision, costs.iteration_seconds(problem.sizes, shape.bits, collision, close, checked)
+        yield projection, collision, close, costs.iteration_seconds(problem.sizes, collision, close, checked)

@@ -51,7 +51,7 @@ class Shape(Protocol):
 
 @dataclass(frozen=True)
 class DnaShape:
-    """About a third of the key's bits come from half positions. The sample is short, to fit between indels.
+    """A few of the key's bits come from half positions. The sample is short, to fit between indels.
 
     The signature is the 32 positions of the window that the key does not sample.
     """
@@ -65,7 +65,7 @@ class DnaShape:
 
     @property
     def whole(self) -> int:
-        return (self.bits + 1) // 3
+        return (self.bits - self.bits // 7) // 2
 
     @property
     def half(self) -> int:
@@ -77,7 +77,7 @@ class DnaShape:
 
     @property
     def sample(self) -> range:
-        span = min(self.bits + 3, 26)
+        span = min(self.whole + self.half + 10, 26)
         return range((self.window - span) // 2, (self.window + span) // 2)
 
     def projections(self, seed: int) -> Iterator[Projection]:

@@ -81,7 +81,7 @@ def _choose(options: PairsOptions, apart: float, background: Array, angles: Arra
         collision = math.exp(k * math.log1p(-(mean + colliding) / 2))
         close = np.cumsum(dmers.binomial(_SIGNATURE_BITS, colliding)) ** 0.85
         hashing = size * _HASH_TERM * (4 * min(k, d) + d + 8) + _OVERHEAD
-        seconds = hashing + costs.iteration_seconds(sizes, _KEY_BITS, collision, 0, 0) + sizes.pairs * collision * close * check
+        seconds = hashing + costs.iteration_seconds(sizes, collision, 0, 0) + sizes.pairs * collision * close * check
         for limit in range(_SIGNATURE_BITS + 1):
             iterations = dmers.iterations_for((1 - apart) ** k * min(passes[limit], 1), wanted)
             if iterations < 1e7:
