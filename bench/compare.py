@@ -23,7 +23,12 @@ class Hit(NamedTuple):
 
     @property
     def diagonal(self) -> tuple[str, str, str, int]:
-        return self.target, self.query, self.strand, self.start - self.query_start if self.strand == "+" else self.end + self.query_start
+        return (
+            self.target,
+            self.query,
+            self.strand,
+            self.start - self.query_start if self.strand == "+" else self.end + self.query_start,
+        )
 
 
 Parser = Callable[[list[str]], Hit]
@@ -54,7 +59,9 @@ def lastz_command(target: Path, query: Path, ungapped: bool) -> list[object]:
 def other_peers(target: Path, query: Path) -> Iterator[tuple[str, list[object], Parser]]:
     t, q, index = (shlex.quote(str(path)) for path in (target, query, scratch("index")))
     yield "LAST", ["sh", "-c", f"lastdb -c {index} {t} && lastal -f BlastTab {index} {q}"], blast_row
-    blast = f"makeblastdb -in {t} -dbtype nucl -out {index} >/dev/null && blastn -task dc-megablast -db {index} -query {q}"
+    blast = (
+        f"makeblastdb -in {t} -dbtype nucl -out {index} >/dev/null && blastn -task dc-megablast -db {index} -query {q}"
+    )
     yield "dc-megablast", ["sh", "-c", f"{blast} -lcase_masking -outfmt 6"], blast_row
     yield "minimap2", ["minimap2", "-c", "-t", 1, target, query], paf
 
@@ -64,7 +71,9 @@ def share_found(reference: list[Hit], hits: list[Hit]) -> float:
     ours = defaultdict(list)
     for hit in hits:
         ours[hit.diagonal].append(hit)
-    return float(np.mean([any(o.start < hit.end and hit.start < o.end for o in ours[hit.diagonal]) for hit in reference]))
+    return float(
+        np.mean([any(o.start < hit.end and hit.start < o.end for o in ours[hit.diagonal]) for hit in reference])
+    )
 
 
 def covered(hits: list[Hit], offsets: dict[str, int], size: int) -> np.ndarray:
@@ -85,13 +94,27 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="gpulsh's figures are the median of this many runs")
     parser.add_argument("--reuse-peers", action="store_true", help="take the peers' results from an earlier run")
     options = parser.parse_args()
-    target, query, output, report = fasta(options.target), fasta(options.query), scratch("gpulsh.paf"), scratch("report.json")
+    target, query, output, report = (
+        fasta(options.target),
+        fasta(options.query),
+        scratch("gpulsh.paf"),
+        scratch("report.json"),
+    )
     lengths = {name: len(sequence) for name, sequence in read_fasta(target)}
     offsets = dict(zip(lengths, np.cumsum([0, *lengths.values()]).tolist()))
     settings = ["--device", options.device, *["--ungapped", "--min-score", 3000] * options.ungapped]
     ours = [*GPULSH, "search", target, query, *settings]
     warm_up()
-    measure([*GPULSH, "search", fasta("ecoli536"), "--target-region", f"{next(read_fasta(fasta('ecoli536')))[0]}:1-1500000", *settings])
+    measure(
+        [
+            *GPULSH,
+            "search",
+            fasta("ecoli536"),
+            "--target-region",
+            f"{next(read_fasta(fasta('ecoli536')))[0]}:1-1500000",
+            *settings,
+        ]
+    )
 
     lastz_cost, lastz_output = run_peer(lastz_command(target, query, options.ungapped), options.reuse_peers)
     reference = read_hits(lastz_output, lastz_row)
@@ -100,7 +123,14 @@ def main() -> None:
     def row(name: str, cost: Cost, hits: list[Hit]) -> list[object]:
         bases = covered(hits, offsets, len(reference_bases))
         share = share_found(reference, hits) if options.ungapped else bases[reference_bases].mean()
-        return [name, *cost_cells(cost), f"{lastz_cost.cpu / cost.cpu:.1f}x", f"{share:.2%}", f"{len(hits):,}", f"{bases.sum():,}"]
+        return [
+            name,
+            *cost_cells(cost),
+            f"{lastz_cost.cpu / cost.cpu:.1f}x",
+            f"{share:.2%}",
+            f"{len(hits):,}",
+            f"{bases.sum():,}",
+        ]
 
     one_thread = median_of(options.repeats, [*ours, "--threads", 1, "--report", report], output)
 
@@ -118,13 +148,17 @@ def main() -> None:
     print_table(["Program", "CPU s", "MB", "Speed", found, "Hits", "Target bases"], rows())
     facts = json.loads(report.read_text())
     stages = {name: times["cpu_seconds"] for name, times in facts["stages"].items()}
-    print_table([*stages, "windows", "pairs"], [[*(f"{s:.2f}" for s in stages.values()), *(f"{facts['counts'][c]:,}" for c in ("windows", "pairs"))]])
+    print_table(
+        [*stages, "windows", "pairs"],
+        [[*(f"{s:.2f}" for s in stages.values()), *(f"{facts['counts'][c]:,}" for c in ("windows", "pairs"))]],
+    )
     measure([*GPULSH, "plan", target, query, *settings, "--threads", 1, "--json"], report)
     plan = json.loads(report.read_text())
-    print(f"\nplan: k = {plan['k']}, {plan['iterations']} iterations, {plan['cpu_seconds']} s, {plan['memory'] / 2**20:.0f} MB")
+    print(f"\nplan: k = {plan['k']}, {plan['iterations']} iterations, ", end="")
+    print(f"{plan['cpu_seconds']} s, {plan['memory'] / 2**20:.0f} MB")
     if options.threads > 1:
         wall = median_of(options.repeats, [*ours, "--threads", options.threads]).wall
-        print(f"{options.threads} threads: {wall:.1f} s of wall time against {one_thread.wall:.1f} s, {one_thread.wall / wall:.2f}x")
+        print(f"{options.threads} threads: {wall:.1f} s against {one_thread.wall:.1f} s, {one_thread.wall / wall:.2f}x")
 
 
 if __name__ == "__main__":

@@ -93,5 +93,9 @@ def fasta(source: str) -> Path:
     elif source in _PROTEOMES:
         records = _predicted_proteins(fasta(_PROTEOMES[source]))
     else:
-        raise SystemExit(f"{source} is neither a file nor one of {', '.join([*_FILES, *_FROM_ALIGNMENTS, *_PROTEOMES])}")
-    return write_fasta(path, (("".join(c if c.isalnum() or c in "._-" else "_" for c in name), text) for name, text in records))
+        raise SystemExit(
+            f"{source} is neither a file nor one of {', '.join([*_FILES, *_FROM_ALIGNMENTS, *_PROTEOMES])}"
+        )
+    return write_fasta(
+        path, (("".join(c if c.isalnum() or c in "._-" else "_" for c in name), text) for name, text in records)
+    )

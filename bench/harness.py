@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 WORK = Path(os.environ.get("GPULSH_BENCH_DIR") or Path(__file__).with_name("work"))
 GPULSH = [sys.executable, "-m", "gpulsh"]
-SLICES = [Path(__file__).parents[1] / "gpulsh" / "data" / f"{name}_slice.fa.gz" for name in ("human_chr16", "mouse_chr17")]
+SLICES = [
+    Path(__file__).parents[1] / "gpulsh" / "data" / f"{name}_slice.fa.gz" for name in ("human_chr16", "mouse_chr17")
+]
 
 
 class Cost(NamedTuple):

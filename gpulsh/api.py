@@ -55,7 +55,9 @@ def pairs(target: Source, query: Source | None = None, **options: Unpack[PairsKe
     """All pairs of `d`-mers within `r` mismatches, or of peptides that reach `min_score`."""
     (machine, chosen), report = _split(options), Report()
     tables = list(stream_pairs(target, query, PairsOptions(**chosen), machine, report))
-    columns: dict[str, Any] = {name: np.concatenate([table.columns[name] for table in tables]) for name in tables[0].columns}
+    columns: dict[str, Any] = {
+        name: np.concatenate([table.columns[name] for table in tables]) for name in tables[0].columns
+    }
     return replace(tables[0], **columns, report=report.as_dict())
 
 

@@ -25,7 +25,11 @@ def examine() -> Iterator[Finding]:
             yield package, installed.version, True
     name, features = loader.cpu()
     yield "CPU", f"{name}, {resources.usable_cores()} usable cores", True
-    yield "CPU features", " ".join(f for f in _FEATURES if f"+{f}" in features.split(",")) or "none that gpulsh uses", True
+    yield (
+        "CPU features",
+        " ".join(f for f in _FEATURES if f"+{f}" in features.split(",")) or "none that gpulsh uses",
+        True,
+    )
     yield "default --memory", resources.format_size(resources.usable_memory()), True
     yield "kernel cache", str(loader.cache_folder() or "none is writable; set GPULSH_CACHE_DIR"), True
     cpu = CpuBackend(resources.usable_cores(), 1 << 30)

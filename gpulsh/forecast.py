@@ -42,7 +42,9 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
     for_pairs = "d" in chosen and (chosen.get("preset") != "paper" or target is None)
     kind = PairsOptions if for_pairs else SearchOptions
     foreign = sorted(chosen.keys() - {field.name for field in dataclasses.fields(kind)} - {"preset"})
-    require(not foreign, f"--{''.join(foreign[:1]).replace('_', '-')} is no option of {'pairs' if for_pairs else 'search'}")
+    require(
+        not foreign, f"--{''.join(foreign[:1]).replace('_', '-')} is no option of {'pairs' if for_pairs else 'search'}"
+    )
     report = Report()
     if for_pairs:
         options = PairsOptions(**{name: value for name, value in chosen.items() if name != "preset"})
@@ -71,15 +73,27 @@ def _without_files(options: PairsOptions) -> dict[str, Any]:
     return {"alphabet": "dna"} | dmers.facts_of(d, r, choice)
 
 
-def _modelled(facts: dict[str, Any], corpus: Corpus, masks: Masks, budget: Budget, machine: Machine, seconds: float) -> Plan:
+def _modelled(
+    facts: dict[str, Any], corpus: Corpus, masks: Masks, budget: Budget, machine: Machine, seconds: float
+) -> Plan:
     windows = masks.sizes.windows
     items = ITEM_BYTES * min(windows, useful_items(windows))
     threads = machine.thread_count * (THREAD_BYTES + 2 * ITEM_BYTES * windows // PARTITIONS)
     memory = BASE_BYTES + _LINKED_BYTES + budget.held + min(budget.backend, items + threads)
     letters = sum(side.end - side.start for side in corpus.sides)
-    return _plan_of(facts, round(costs.START_UP + costs.PREPARE_LETTER * letters + seconds, 1), min(memory, budget.limit))
+    return _plan_of(
+        facts, round(costs.START_UP + costs.PREPARE_LETTER * letters + seconds, 1), min(memory, budget.limit)
+    )
 
 
 def _plan_of(facts: dict[str, Any], seconds: float | None, memory: int | None) -> Plan:
     plan = facts["plan"]
-    return Plan(plan["k"], plan["iterations"], facts["promise"]["miss_rate"], plan["false_positive_rate"], seconds, memory, facts)
+    return Plan(
+        plan["k"],
+        plan["iterations"],
+        facts["promise"]["miss_rate"],
+        plan["false_positive_rate"],
+        seconds,
+        memory,
+        facts,
+    )

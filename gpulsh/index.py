@@ -33,12 +33,16 @@ class _Target:
         self.budget = Budget.of(self.corpus, machine)
 
     def plan(self, length: int, queries: int) -> list[Projection]:
-        return neighbours.plan_index(length, self.mismatches, self.miss_rate, self.corpus.target.size, queries, self.seed)
+        return neighbours.plan_index(
+            length, self.mismatches, self.miss_rate, self.corpus.target.size, queries, self.seed
+        )
 
     def tables(self, length: int, projections: list[Projection], kept: int) -> Iterable[neighbours.Table]:
         """`kept` of them must fit in memory at once."""
         self.budget.check_room(self.corpus.target.size * (8 * kept + 40), f"the tables of {self.corpus.target.label}")
-        backend = choose_backend(self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size))
+        backend = choose_backend(
+            self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size)
+        )
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(
@@ -73,7 +77,9 @@ def _read_queries(source: reader.Source, least: int) -> tuple[list[str], neighbo
         names.add(header)
         codes = b"".join(parts).upper().translate(DNA.encoding)
         if 0 < len(codes) < least:
-            raise GpulshError(f"{names.label}, {header.place}: {header.name} has {len(codes)} bases, and needs at least {least}")
+            raise GpulshError(
+                f"{names.label}, {header.place}: {header.name} has {len(codes)} bases, and needs at least {least}"
+            )
         strands += [codes, codes[::-1].translate(_COMPLEMENT)]
     sizes = np.array([len(codes) for codes in strands], np.int64)
     starts = (np.cumsum(sizes) - sizes).reshape(-1, 2)
@@ -106,15 +112,18 @@ class WindowIndex:
     """
 
     def __init__(
-        self, target: reader.Source, *, length: int, mismatches: int, miss_rate: float = DEFAULT_MISS_RATE, seed: int = 1,
-        device: str = "auto", threads: int | None = None, memory: str | int | None = None,
+        self, target: reader.Source, *, length: int, mismatches: int, miss_rate: float = DEFAULT_MISS_RATE,
+        seed: int = 1, device: str = "auto", threads: int | None = None, memory: str | int | None = None,
     ) -> None:  # fmt: skip
         check_range("length", length, 1, MAX_REACH)
         require(length > mismatches, "length must exceed mismatches")
-        self._target, self._length = _Target(target, mismatches, miss_rate, seed, Machine(device, threads, memory)), length
+        self._target = _Target(target, mismatches, miss_rate, seed, Machine(device, threads, memory))
+        self._length = length
         projections = self._target.plan(length, _EXPECTED_QUERIES)
         self._tables = list(self._target.tables(length, projections, kept=len(projections)))
 
     def query(self, queries: reader.Source, *, top: int = 1, strand: str = "both") -> Neighbours:
         """The `top` closest windows of each query: a path, or names with their sequences."""
-        return self._target.search(queries, top, strand, self._length, lambda lengths: [(np.flatnonzero(lengths), self._tables)])
+        return self._target.search(
+            queries, top, strand, self._length, lambda lengths: [(np.flatnonzero(lengths), self._tables)]
+        )

@@ -46,7 +46,12 @@ def run_search(target: Source, query: Source | None, options: SearchOptions, mac
 
 
 def prepare(
-    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report, plan: SeedPlan | None = None
+    target: Source,
+    query: Source | None,
+    options: SearchOptions,
+    machine: Machine,
+    report: Report,
+    plan: SeedPlan | None = None,
 ) -> tuple[Setup, Budget]:
     """A batch's jobs bring the `plan` that it stored."""
     with report.stage("read"):

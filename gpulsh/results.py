@@ -75,11 +75,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
     with report.stage("test"):
         counts, evalues = _tested(setup, hits)
         hits.rows[:, SCORE] = counts[:, measure.SCORE]
-        passed = (
-            hits.rows[:, SCORE] >= options.min_score
-            if options.min_score
-            else evalues <= options.max_evalue
-        )
+        passed = hits.rows[:, SCORE] >= options.min_score if options.min_score else evalues <= options.max_evalue
         chosen = np.flatnonzero(passed)
         if options.is_gapped:
             chosen = chosen[ranking.outermost(hits.rows[chosen])]

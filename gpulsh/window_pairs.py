@@ -38,7 +38,9 @@ class PairsSetup:
     budget: Budget
 
 
-def prepare_pairs(target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report) -> PairsSetup:
+def prepare_pairs(
+    target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report
+) -> PairsSetup:
     assert options.d is not None
     with report.stage("read"):
         corpus = Corpus.load(target, query, options, machine.memory_bytes)
@@ -48,7 +50,9 @@ def prepare_pairs(target: Source, query: Source | None, options: PairsOptions, m
         layout = seed_layout(corpus, options.d, range(options.d), masks.flags, unknown_allowed=options.r or 0)
     with report.stage("plan"):
         if corpus.alphabet is DNA:
-            require(options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins")
+            require(
+                options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins"
+            )
             plan = _dna_plan(corpus, masks, layout, options)
         else:
             from gpulsh.protein.bins import plan_bins
@@ -67,7 +71,9 @@ def _dna_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOption
     return PairsPlan(lambda: iter([Pass(task, plan.projections)]), check, plan.seconds, plan.facts)
 
 
-def stream_pairs(target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report) -> Iterator[Pairs]:
+def stream_pairs(
+    target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report
+) -> Iterator[Pairs]:
     """Tables of pairs, diagonal by diagonal. The first is empty, so that there always is one."""
     setup = prepare_pairs(target, query, options, machine, report)
     corpus, budget, check = setup.corpus, setup.budget, setup.plan.check

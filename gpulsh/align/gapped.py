@@ -112,7 +112,10 @@ def _anchor_ahead(anchors: _Anchors, i: int, t: int, q: int, step: int) -> bool:
     """Is a waiting anchor of anchor i's group within reach beyond the letters `t` and `q`?"""
     rows, group = anchors.rows, anchors.rows[groups.FIELDS * i + groups.GROUP]
     while 0 <= i < anchors.size and rows[groups.FIELDS * i + groups.GROUP] == group:
-        down, along = step * (rows[groups.FIELDS * i + groups.TARGET] - t), step * (rows[groups.FIELDS * i + groups.QUERY] - q)
+        down, along = (
+            step * (rows[groups.FIELDS * i + groups.TARGET] - t),
+            step * (rows[groups.FIELDS * i + groups.QUERY] - q),
+        )
         if down > _BRIDGE_LENGTH:
             break
         if (down > 0) & (along > 0) & (-_BRIDGE_SHIFT < down - along < _BRIDGE_SHIFT) & (anchors.done[i] == 0):
@@ -152,7 +155,9 @@ def _extend_side(
         was_narrow = drop == narrow or best > switch
         bridge = was_narrow and not full and narrow < limits.drop
         next_t, next_q = t + step * i, q + step * j
-        bridge = bridge and (_masked_ahead(scheme, next_t, next_q, step) or _anchor_ahead(anchors, anchor, next_t, next_q, step))
+        bridge = bridge and (
+            _masked_ahead(scheme, next_t, next_q, step) or _anchor_ahead(anchors, anchor, next_t, next_q, step)
+        )
         more = bridge or (full and i > 2 * _OVERLAP)
         count = trace_back(scheme, band, t, step, i, j, i - _OVERLAP if more else i, out.path)
         if count < 0 or end + count >= out.capacity:
@@ -174,7 +179,9 @@ def _skip_covered(anchors: _Anchors, i: int, row: Array, at: int) -> None:
     rows = anchors.rows
     for step in range(-1, 2, 2):
         n = i + step
-        while 0 <= n < anchors.size and rows[groups.FIELDS * n + groups.GROUP] == rows[groups.FIELDS * i + groups.GROUP]:
+        while (
+            0 <= n < anchors.size and rows[groups.FIELDS * n + groups.GROUP] == rows[groups.FIELDS * i + groups.GROUP]
+        ):
             if not row[at + T_START] <= rows[groups.FIELDS * n + groups.TARGET] < row[at + T_END]:
                 break
             anchors.done[n] |= int(row[at + Q_START] <= rows[groups.FIELDS * n + groups.QUERY] < row[at + Q_END])
@@ -202,7 +209,9 @@ def _extend_anchors(scheme: Scheme, band: Band, limits: Limits, anchors: _Anchor
                     break
                 total = 0
             left, middle = 1 - (turn & 1), end
-            score, end, t, q = _extend_side(scheme, band, boxes, limits, anchors, i, 1 - 2 * left, turn < 2, out, middle)
+            score, end, t, q = _extend_side(
+                scheme, band, boxes, limits, anchors, i, 1 - 2 * left, turn < 2, out, middle
+            )
             if end < 0:
                 return end
             total += score

@@ -26,9 +26,7 @@ def _island_peaks(
             down = larger(rows[2 * j + 1], up - gap_open) - gap_extend
             across = larger(across, left - gap_open) - gap_extend
             start = diagonal if diagonal >> _ISLAND_BITS > 0 else i * _SIDE + j
-            left = larger(
-                larger(start + (scores[target[i] << 5 | query[j]] << _ISLAND_BITS), down), larger(across, 0)
-            )
+            left = larger(larger(start + (scores[target[i] << 5 | query[j]] << _ISLAND_BITS), down), larger(across, 0))
             rows[2 * j], rows[2 * j + 1], diagonal = left, down, up
             island = left & ((1 << _ISLAND_BITS) - 1)
             peaks[island] = larger(peaks[island], left >> _ISLAND_BITS)
@@ -36,8 +34,9 @@ def _island_peaks(
 
 
 def gapped_gumbel(
-    scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel, rounds: int = 16
-) -> Gumbel | None:
+    scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel,
+    rounds: int = 16, islands: int = 960,
+) -> Gumbel | None:  # fmt: skip
     """`scores` is 32 x 32. None if gaps are so cheap that unrelated sequences align from end to end."""
     draws, tops = Draws(0, "islands"), []
     for _ in range(rounds):
@@ -51,7 +50,7 @@ def gapped_gumbel(
     heights = np.concatenate(tops).astype(np.int64)
     step = math.gcd(*scores[: len(frequencies[0]), : len(frequencies[1])].ravel().tolist(), *gaps)
     # Low islands have no gaps and would overstate lambda, so the cut is as high as leaves enough of them.
-    cut = int(np.sort(heights)[-min(len(heights), 60 * rounds)])
+    cut = int(np.sort(heights)[-min(len(heights), islands)])
     excess = heights[heights >= cut] - cut
     lambda_ = min(ungapped.lambda_, math.log(1 + step / max(excess.mean(), 1e-9)) / step)
     return Gumbel(stable(lambda_), stable(len(excess) * math.exp(lambda_ * cut) / (rounds * _SIDE**2)))

@@ -45,9 +45,7 @@ def _clear_flag(codes: Array, start: int, end: int, flag: int) -> int:
     return 0
 
 
-def apply_masks(
-    corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False
-) -> Masks:
+def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False) -> Masks:
     """Flag the forward strands, and then fill in the reverse strand from them.
 
     With `simple`, only the shortest tandem repeats count as low complexity.

@@ -73,9 +73,13 @@ def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
     chances = np.ones(1)
     for d in range(1, MAX_REACH + 1):
         chances, r = np.convolve(chances, [match, 1 - match]), math.floor(d * (1 - identity) + 1e-9)
-        if pairs * chances[: r + 1].sum() <= _CHANCE_PAIRS and (r + 1e-9 >= d * (1 - identity) or identity != _IDENTITY):
+        if pairs * chances[: r + 1].sum() <= _CHANCE_PAIRS and (
+            r + 1e-9 >= d * (1 - identity) or identity != _IDENTITY
+        ):
             return d, r
-    raise UsageError(f"at {identity:.0%} identity no window of up to {MAX_REACH} bases is rare enough; raise --identity")
+    raise UsageError(
+        f"at {identity:.0%} identity no window of up to {MAX_REACH} bases is rare enough; raise --identity"
+    )
 
 
 def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None) -> Setup:

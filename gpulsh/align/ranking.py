@@ -90,8 +90,6 @@ def rank(starts: Array, ends: Array, scores: Array) -> tuple[Array, Array]:
     starts, ends, scores = starts - shift, ends - shift, scores.copy()
     taken = np.zeros(ends.max(initial=0) // 64 + 1, np.uint64)
     _mark_primary(starts, ends, np.argsort(-scores, kind="stable"), count, taken, primary)
-    _find_rivals(
-        starts, ends, scores, np.argsort(starts, kind="stable"), count, primary, np.empty_like(rivals), rivals
-    )
+    _find_rivals(starts, ends, scores, np.argsort(starts, kind="stable"), count, primary, np.empty_like(rivals), rivals)
     quality = np.clip(5 * MAX_MAPQ * (scores - rivals) // np.maximum(scores, 1), 0, MAX_MAPQ) * primary
     return primary.view(bool), quality.astype(np.uint8)

@@ -17,7 +17,7 @@ from gpulsh.lsh.corpus import Side
 _BATCH, _BLOCK = 4096, 256
 _STRETCH = 1 << 24
 _LINK = 100  # frequent k-mers this close belong to one repeat
-_LEAST_KMERS = 3  # a lone frequent k-mer is no repeat
+_LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
 _MARGIN = 12
 _MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 _FULL = 65535
@@ -74,9 +74,7 @@ def _link_frequent(counter: _Counter, start: int, end: int, limit: int, runs: Ar
             if counter.counts[counter.batch[2 * i]] <= limit:
                 continue
             left = right = counter.batch[2 * i + 1]
-            reach = (
-                runs[3 * found - 2] if found and left - runs[3 * found - 2] <= _LINK else left - counter.k - _MARGIN
-            )
+            reach = runs[3 * found - 2] if found and left - runs[3 * found - 2] <= _LINK else left - counter.k - _MARGIN
             while left > reach and counter.codes[left - 1] != SEPARATOR:
                 left -= 1
             while right < counter.batch[2 * i + 1] + _MARGIN and counter.codes[right] != SEPARATOR:
@@ -90,19 +88,18 @@ def _link_frequent(counter: _Counter, start: int, end: int, limit: int, runs: Ar
 
 
 def table_bytes(letters: int) -> int:
-    return 2 << max(12, min(28, (letters // 16).bit_length()))
+    return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
 def high_copy_intervals(codes: Array, side: Side, flags: int, max_copies: int) -> Array:
     """Sorted intervals, as rows, that are dense in k-mers seen more than `max_copies` times."""
     counts = np.zeros(table_bytes(side.size) // 2, np.uint16)
     k = max(16, math.ceil(side.size.bit_length() / 2) + 3)
-    counter = _Counter(
-        codes, flags, k, counts, 62 - counts.size.bit_length() + 1, np.zeros(2 * _BATCH + 128, np.int64)
-    )
+    counter = _Counter(codes, flags, k, counts, 62 - counts.size.bit_length() + 1, np.zeros(2 * _BATCH + 128, np.int64))
     stretches = [(start, min(start + _STRETCH, side.end)) for start in range(side.start, side.end, _STRETCH)]
     thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
-    limit = min(max_copies // thinning + 4 + side.size // (2 * thinning * counts.size), _FULL - 1)  # unrelated k-mers share the counters
+    unrelated = 4 + side.size // (2 * thinning * counts.size)  # other k-mers share each counter
+    limit = min(max_copies // thinning + unrelated, _FULL - 1)
     found = [np.empty((0, 2), np.int64)]
     if max((_count_kmers(counter, *stretch, thinning) for stretch in stretches), default=0) > limit:
         runs = np.empty((min(_STRETCH, side.end) // k + 2, 3), np.int64)

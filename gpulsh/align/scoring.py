@@ -70,9 +70,7 @@ def statistics_of(name: str, scores: Array, frequencies: tuple[Array, Array]) ->
     known = len(frequencies[0])
     ungapped = ungapped_gumbel(scores[:known, :known], np.outer(*frequencies))
     if ungapped is None:
-        raise GpulshError(
-            f"{name}: unrelated sequences of this composition do not score below zero; use other scores"
-        )
+        raise GpulshError(f"{name}: unrelated sequences of this composition do not score below zero; use other scores")
     return ungapped
 
 

@@ -114,12 +114,12 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan 
         threshold = min(threshold, scoring.ungapped.score_for(chance_anchors, search_area(corpus)))
     promise = options.promise(corpus.alphabet.name)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
-    problem = Problem(
-        promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed
-    )
+    problem = Problem(promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed)
     plan = plan or plan_seeding(problem, shapes)
     if (share := plan.facts["promise"]["not_significant"]) > promise.miss_rate / 3:
-        log.warning(f"about {math.ceil(100 * share)}% of similarities of {promise.length} letters at {promise.identity:.0%} "
-                    f"identity score below {least_score}, so they are found but not reported; a higher --evalue or a "
-                    "lower --min-score reports them")  # fmt: skip
+        log.warning(
+            f"about {math.ceil(100 * share)}% of similarities of {promise.length} letters at {promise.identity:.0%} "
+            f"identity score below {least_score}, so they are found but not reported; a higher --evalue or a "
+            "lower --min-score reports them"
+        )
     return Setup(corpus, options, masks, scoring, least_score, plan)

@@ -22,7 +22,7 @@ _RUN_UP = 512  # each stretch starts this early, so that a repeat on its border 
 
 @kernel
 def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mismatch: int, limits: Array) -> int:
-    """Lane i holds period `PERIODS - i`, and flags its repeat whenever its score is at `limits[i]`, unless that is 0."""
+    """Lane i holds period `PERIODS - i`, and flags its repeat when its score is at `limits[i]`, unless that is 0."""
     far_limit, near_limit = load_bytes(limits, 0), load_bytes(limits, 32)
     gain, loss, letter_bits = splat_bytes(match + mismatch), splat_bytes(mismatch), splat_bytes(CODE_MASK)
     far = near = splat_bytes(0)
@@ -37,9 +37,7 @@ def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mi
         letter = splat_bytes(code)
         if used & 1:
             far = minimum(far + (where_equal(load_bytes(codes, i - 64) & letter_bits, letter) & gain) - loss, far_limit)
-        near = minimum(
-            near + (where_equal(load_bytes(codes, i - 32) & letter_bits, letter) & gain) - loss, near_limit
-        )
+        near = minimum(near + (where_equal(load_bytes(codes, i - 32) & letter_bits, letter) & gain) - loss, near_limit)
         lanes = (equal(far, far_limit) | equal(near, near_limit) << 32) & used
         if lanes:
             period, first, score = leading_zeros(lanes) + 1, i + 1, 0

@@ -65,9 +65,7 @@ class Band(NamedTuple):
 
         at, low, high, base = np.empty((4, MAX_ROWS), np.int64)
         ramp = (np.arange(16) * scheme.gap_extend).astype(np.int16)
-        return cls(
-            words(HISTORY), at, low, high, base, words(MAX_COLUMNS), words(scheme.letters * MAX_COLUMNS), ramp
-        )
+        return cls(words(HISTORY), at, low, high, base, words(MAX_COLUMNS), words(scheme.letters * MAX_COLUMNS), ramp)
 
 
 class Boxes(NamedTuple):
@@ -185,11 +183,7 @@ def fill_band(
             low += 16
         while low < high and not at_most(cutoff, load_words(band.history, here + high - 16)):
             high -= 16
-        if (
-            i & 31 == 0
-            and low < high
-            and in_box(boxes, t + step * (i - 1), q + step * (_column_of(band, i, top) - 1))
-        ):
+        if i & 31 == 0 and low < high and in_box(boxes, t + step * (i - 1), q + step * (_column_of(band, i, top) - 1)):
             break
     return best, best_row, _column_of(band, best_row, best), full
 
@@ -220,10 +214,7 @@ def trace_back(scheme: Scheme, band: Band, t: int, step: int, i: int, j: int, la
     count, score = 0, score_at(band, i, j)
     while i > 0 or j > 0:
         diagonal = score_at(band, i - 1, j - 1)
-        if (
-            i > 0
-            and diagonal + band.profile[(scheme.codes[t + step * (i - 1)] & CODE_MASK) * MAX_COLUMNS + j] == score
-        ):
+        if i > 0 and diagonal + band.profile[(scheme.codes[t + step * (i - 1)] & CODE_MASK) * MAX_COLUMNS + j] == score:
             if i <= last_row:
                 count = push(ops, 0, count, COLUMNS, 1)
             i, j, score = i - 1, j - 1, diagonal

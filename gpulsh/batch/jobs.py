@@ -30,7 +30,9 @@ log = logging.getLogger("gpulsh")
 MAX_PARTS = 1000  # Slurm's default limit on a job array
 
 
-def plan_batch(target: str, query: str | None, folder: Path, parts: int, options: SearchOptions, machine: Machine) -> Manifest:
+def plan_batch(
+    target: str, query: str | None, folder: Path, parts: int, options: SearchOptions, machine: Machine
+) -> Manifest:
     """Planning the same batch again changes nothing."""
     check_range("--jobs", parts, 1, MAX_PARTS)
     matrix = options.matrix if options.matrix and os.path.exists(options.matrix) else None
@@ -52,14 +54,18 @@ def unfinished(manifest: Manifest, jobs: Iterable[Job]) -> list[Job]:
 def _require_done(manifest: Manifest, jobs: Iterable[Job], purpose: str) -> None:
     if waiting := unfinished(manifest, jobs):
         first = f"job {waiting[0].number} is {store.state_of(manifest, waiting[0])}"
-        raise GpulshError(f"{manifest.folder}: {purpose} needs {len(waiting)} more jobs ({first}); finish them with `gpulsh batch run`")
+        raise GpulshError(
+            f"{manifest.folder}: {purpose} needs {len(waiting)} more jobs ({first}); use `gpulsh batch run`"
+        )
 
 
 def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setup, Budget]:
     paths = manifest.checked_inputs
     files: dict[str, Any] = {role: paths[role] for role in ("scores", "matrix") if role in paths}
     options = dataclasses.replace(manifest.options, **files)
-    return pipeline.prepare(paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan))
+    return pipeline.prepare(
+        paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan)
+    )
 
 
 def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:
@@ -75,7 +81,9 @@ def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:
     setup, budget = _prepare(manifest, machine, Report())
     for job in jobs:
         report = Report()
-        arrays = {"seed": _seed, "assemble": _assemble, "extend": _extend}[job.stage](manifest, job, setup, machine, budget, report)
+        arrays = {"seed": _seed, "assemble": _assemble, "extend": _extend}[job.stage](
+            manifest, job, setup, machine, budget, report
+        )
         store.write_result(manifest, job, report.as_dict(), arrays)
         del arrays
         log.info(f"job {job.number} ({job.stage}) is done after {report.as_dict()['seconds']:.1f} s")
@@ -89,13 +97,19 @@ def _units(iterations: int, part: int, parts: int) -> Iterator[pipeline.Unit]:
             yield number, partitions
 
 
-def _seed(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+def _seed(
+    manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report
+) -> Iterable[Array]:
     seeds = SeedSet(budget.spool, machine.scratch)
-    pipeline.find_seeds(setup, _units(len(setup.plan.projections), job.part, manifest.parts), machine, budget, report, seeds)
+    pipeline.find_seeds(
+        setup, _units(len(setup.plan.projections), job.part, manifest.parts), machine, budget, report, seeds
+    )
     return seeds.chunks(1 << 18)
 
 
-def _assemble(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+def _assemble(
+    manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report
+) -> Iterable[Array]:
     seeds = SeedSet(budget.spool, machine.scratch)
     for earlier in manifest.stage("seed"):
         result = store.read_result(manifest, earlier)
@@ -105,7 +119,9 @@ def _assemble(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budg
     return pipeline.assemble(setup, seeds, machine, budget, report)
 
 
-def _extend(manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report) -> Iterable[Array]:
+def _extend(
+    manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report
+) -> Iterable[Array]:
     """Jobs take consecutive groups, so that their results join in the order of a single run."""
     _, anchors, _ = store.read_result(manifest, manifest.stage("assemble")[0])
     cuts = groups.group_ends(anchors, len(anchors) * np.array([job.part, job.part + 1]) // manifest.parts)

@@ -35,8 +35,15 @@ def _digest(path: str) -> str:
 
 
 def describe_input(path: str, folder: Path) -> dict[str, str]:
-    require(path != "-" and (os.path.isfile(path) or not os.path.exists(path)), f"{path}: a batch needs a regular file, which every job reads")
-    return {"path": os.path.abspath(path), "relative_path": os.path.relpath(os.path.realpath(path), folder.resolve()), "sha256": _digest(path)}
+    require(
+        path != "-" and (os.path.isfile(path) or not os.path.exists(path)),
+        f"{path}: a batch needs a regular file, which every job reads",
+    )
+    return {
+        "path": os.path.abspath(path),
+        "relative_path": os.path.relpath(os.path.realpath(path), folder.resolve()),
+        "sha256": _digest(path),
+    }
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,9 @@ class Manifest:
     identity: str  # ties result files to this batch
 
     @classmethod
-    def new(cls, folder: Path, inputs: dict[str, dict[str, str]], options: SearchOptions, parts: int, plan: dict[str, Any]) -> "Manifest":
+    def new(
+        cls, folder: Path, inputs: dict[str, dict[str, str]], options: SearchOptions, parts: int, plan: dict[str, Any]
+    ) -> "Manifest":
         content = [{role: entry["sha256"] for role, entry in inputs.items()}, dataclasses.asdict(options), parts, plan]
         return cls(folder, inputs, options, parts, plan, hashlib.sha256(json.dumps(content).encode()).hexdigest())
 
@@ -86,10 +95,14 @@ class Manifest:
         """The inputs' paths, once their content is known to be as planned. They may have moved with the folder."""
         paths = {}
         for role, entry in self.inputs.items():
-            places = [path for path in (entry["path"], str(self.folder / entry["relative_path"])) if os.path.isfile(path)]
+            places = [
+                path for path in (entry["path"], str(self.folder / entry["relative_path"])) if os.path.isfile(path)
+            ]
             same = next((path for path in places if _digest(path) == entry["sha256"]), None)
             if same is None:
-                raise GpulshError(f"{entry['path']}: has {'changed' if places else 'gone'} since the batch was planned; "
-                                  "restore it, or plan a new batch")  # fmt: skip
+                raise GpulshError(
+                    f"{entry['path']}: has {'changed' if places else 'gone'} since the batch was planned; "
+                    "restore it, or plan a new batch"
+                )
             paths[role] = same
         return paths

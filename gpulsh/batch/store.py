@@ -1,4 +1,4 @@
-"""A job's result file: a line of JSON, arrays in numpy's .npy form, and a SHA-256 of the batch, the job and all that."""
+"""A job's result file: a line of JSON, arrays in .npy form, and a SHA-256 of the batch, the job and all that."""
 
 import contextlib
 import hashlib
@@ -42,7 +42,7 @@ def write_result(manifest: Manifest, job: Job, facts: dict[str, Any], arrays: It
             signing = _Signing(manifest, job, file)
             signing.write(json.dumps(facts).encode() + b"\n")
             for array in arrays:
-                np.lib.format.write_array(signing, array, allow_pickle=False)  # type: ignore[arg-type]
+                np.lib.format.write_array(signing, array, allow_pickle=False)
             file.write(signing.sum.digest())
     except GpulshError:
         if state_of(manifest, job) != DONE:  # else a twin of this job finished first, and cleared away its file

@@ -30,7 +30,10 @@ def plan_to_json(plan: SeedPlan) -> dict[str, Any]:
         "shape": [shape.bits, shape.window, shape.sample.start, shape.sample.stop, *shape.metric],
         "labels": shape.labels.tolist(),
         "projections": [
-            [[part.offsets.tolist(), part.tables[:, :letters].tolist()] for part in (projection.key, projection.signature)]
+            [
+                [part.offsets.tolist(), part.tables[:, :letters].tolist()]
+                for part in (projection.key, projection.signature)
+            ]
             for projection in plan.projections
         ],
         "limits": [plan.max_distance, plan.max_context_distance, plan.unknown],
@@ -41,11 +44,16 @@ def plan_to_json(plan: SeedPlan) -> dict[str, Any]:
 
 def plan_from_json(content: dict[str, Any]) -> SeedPlan:
     def tabulation(offsets: list[int], rows: list[list[int]]) -> Tabulation:
-        return Tabulation(np.array(offsets, np.int64), np.array([row + [0] * (32 - len(row)) for row in rows], np.uint64).reshape(-1, 32))
+        return Tabulation(
+            np.array(offsets, np.int64),
+            np.array([row + [0] * (32 - len(row)) for row in rows], np.uint64).reshape(-1, 32),
+        )
 
     projections = [Projection(tabulation(*key), tabulation(*signature)) for key, signature in content["projections"]]
     bits, window, first, end, *metric = content["shape"]
     shape = _StoredShape(bits, window, range(first, end), Metric(*metric), np.array(content["labels"]), projections)
     (scores, *check), (max_distance, max_context_distance, unknown) = content["check"], content["limits"]
     stored_check = Check(np.array(scores, np.int32), *check)
-    return SeedPlan(shape, projections, max_distance, max_context_distance, stored_check, 0.0, content["facts"], unknown)
+    return SeedPlan(
+        shape, projections, max_distance, max_context_distance, stored_check, 0.0, content["facts"], unknown
+    )

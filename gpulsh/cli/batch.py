@@ -21,7 +21,9 @@ from gpulsh.cli.shared import (
 from gpulsh.errors import require
 from gpulsh.options import Machine, SearchOptions, SlurmOptions, machine_of
 
-app = new_app("Run a search as resumable jobs, here or on a cluster.", "gpulsh batch plan a.fa b.fa --dir work --jobs 20")
+app = new_app(
+    "Run a search as resumable jobs, here or on a cluster.", "gpulsh batch plan a.fa b.fa --dir work --jobs 20"
+)
 
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="The batch's folder.")]
 
@@ -31,7 +33,9 @@ def plan(
     target: Target,
     folder: Annotated[str, option(CLUSTER, "The folder for the manifest and the results.", "--dir", metavar="DIR")],
     query: Query = None,
-    jobs: Annotated[int, option(CLUSTER, "Jobs for seeding, and as many again for extension.", "--jobs", metavar="N")] = 1,
+    jobs: Annotated[
+        int, option(CLUSTER, "Jobs for seeding, and as many again for extension.", "--jobs", metavar="N")
+    ] = 1,
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
@@ -49,7 +53,9 @@ def plan(
 @takes(Machine)
 def run(
     folder: Folder,
-    job: Annotated[int | None, option(CLUSTER, "One job, counted from 0.", "--job", metavar="I", default="all unfinished")] = None,
+    job: Annotated[
+        int | None, option(CLUSTER, "One job, counted from 0.", "--job", metavar="I", default="all unfinished")
+    ] = None,
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
@@ -60,7 +66,9 @@ def run(
     run_jobs(Manifest.load(folder), job, machine_of(chosen))
 
 
-def status(folder: Folder, as_json: Annotated[bool, option(OUTPUT, "List every job as JSON.", "--json")] = False) -> None:
+def status(
+    folder: Folder, as_json: Annotated[bool, option(OUTPUT, "List every job as JSON.", "--json")] = False
+) -> None:
     """Show which jobs are done."""
     import json
 
@@ -98,7 +106,9 @@ def merge(
 
 @takes(SlurmOptions)
 def submit(
-    folder: Folder, dry_run: Annotated[bool, option(CLUSTER, "Print the sbatch commands only.", "--dry-run")] = False, **chosen: Any
+    folder: Folder,
+    dry_run: Annotated[bool, option(CLUSTER, "Print the sbatch commands only.", "--dry-run")] = False,
+    **chosen: Any,
 ) -> None:
     """Submit the unfinished jobs to Slurm."""
     import shlex
@@ -108,7 +118,9 @@ def submit(
 
     arrays = 0
     for array in slurm.submit(Manifest.load(folder), SlurmOptions(**chosen), dry_run):
-        print(shlex.join(array.command) if dry_run else f"{array.stage}: {array.jobs} jobs, as Slurm job {array.slurm_id}")
+        print(
+            shlex.join(array.command) if dry_run else f"{array.stage}: {array.jobs} jobs, as Slurm job {array.slurm_id}"
+        )
         arrays += 1
     if not arrays:
         print("all jobs are done; run `gpulsh batch merge`")

@@ -24,6 +24,7 @@ def run(
     destinations.check([*inputs])
     alignments = run_search(inputs[0], inputs[1], SearchOptions(), machine)
     destinations.write(alignments)
-    identity = alignments.matches.sum() / alignments.length.sum()
-    print(f"{len(alignments)} alignments of human chr16 and mouse chr17, {alignments.length.sum():,} columns at {identity:.0%} identity")
+    columns = alignments.length.sum()
+    extent = f"{columns:,} columns at {alignments.matches.sum() / columns:.0%} identity"
+    print(f"{len(alignments)} alignments of human chr16 and mouse chr17, {extent}")
     print(f"wrote {destinations.output} and {destinations.plot}")

@@ -7,8 +7,12 @@ from gpulsh.options import DistanceOptions, Machine, check_choice, machine_of
 
 EXAMPLE = "gpulsh dist genomes/*.fa.gz --format phylip -o distances.phy"
 
-Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Assemblies, reads or sketches; a genome is named by its file.")]
-Format = Annotated[str | None, option(OUTPUT, "The layout.", "--format", metavar="tsv|phylip", default="by extension; tsv")]
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="Assemblies, reads or sketches; a genome is named by its file.")
+]
+Format = Annotated[
+    str | None, option(OUTPUT, "The layout.", "--format", metavar="tsv|phylip", default="by extension; tsv")
+]
 
 
 @takes(DistanceOptions, Machine)

@@ -8,8 +8,12 @@ EXAMPLE = "gpulsh embed BLOSUM50.txt -o blosum50.json"
 
 
 def run(
-    matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix in NCBI's format, or the name of a shipped one.")],
-    output: Annotated[str | None, option(OUTPUT, "Store the embedding, for --matrix.", "-o", "--output", metavar="FILE")] = None,
+    matrix: Annotated[
+        str, typer.Argument(metavar="MATRIX", help="A matrix in NCBI's format, or the name of a shipped one.")
+    ],
+    output: Annotated[
+        str | None, option(OUTPUT, "Store the embedding, for --matrix.", "-o", "--output", metavar="FILE")
+    ] = None,
 ) -> None:
     """Embed a protein score matrix in Hamming space, and print the distortion."""
     from gpulsh.io.output import check_outputs
@@ -21,4 +25,4 @@ def run(
     if output:
         embedding.save(output)
     if output != "-":
-        print(f"{embedding.matrix.name}: worst distortion {distortions.max():.2%}, mean distortion {distortions.mean():.2%}")
+        print(f"{embedding.matrix.name}: distortion {distortions.max():.2%} worst, {distortions.mean():.2%} mean")

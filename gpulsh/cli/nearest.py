@@ -12,7 +12,9 @@ EXAMPLE = "gpulsh nearest genome.fa primers.fa --mismatches 3 --top 5"
 def run(
     target: Target,
     queries: Annotated[str, typer.Argument(metavar="QUERIES", help="Short sequences, such as probes or primers.")],
-    mismatches: Annotated[int, option(SENSITIVITY, "The most mismatches in a window.", "--mismatches", metavar="R")] = 2,
+    mismatches: Annotated[
+        int, option(SENSITIVITY, "The most mismatches in a window.", "--mismatches", metavar="R")
+    ] = 2,
     top: Annotated[int, option(OUTPUT, "Windows to list for each query.", "--top", metavar="K")] = 1,
     output: Output = None,
     quiet: Quiet = False,

@@ -8,7 +8,12 @@ EXAMPLE = "gpulsh pairs target.fa query.fa -d 81 -r 27 --canonical -o pairs.tsv"
 
 @takes(PairsOptions, Machine)
 def run(
-    target: Target, query: Query = None, output: Output = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any
+    target: Target,
+    query: Query = None,
+    output: Output = None,
+    report: ReportFile = None,
+    quiet: Quiet = False,
+    **chosen: Any,
 ) -> None:
     """List all similar pairs of d-mers: DNA within -r mismatches, or peptides that reach --min-score."""
     machine, options = machine_of(chosen), PairsOptions(**chosen)

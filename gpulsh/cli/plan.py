@@ -29,7 +29,9 @@ def run(
     from gpulsh.resources import format_size
 
     machine = machine_of(chosen)
-    defaults = {field.name: field.default for kind in (PairsOptions, SearchOptions) for field in dataclasses.fields(kind)}
+    defaults = {
+        field.name: field.default for kind in (PairsOptions, SearchOptions) for field in dataclasses.fields(kind)
+    }
     if plot:
         picture_format(plot)
         check_outputs([plot], [target, query])

@@ -9,7 +9,9 @@ EXAMPLE = "gpulsh plot hits.paf -o dots.png"
 
 def run(
     paf: Annotated[str, typer.Argument(metavar="PAF", help="Alignments, compressed or not; - is stdin.")],
-    output: Annotated[str, option(OUTPUT, "The picture: PNG, SVG or PDF.", "-o", "--output", metavar="FILE")] = "dots.png",
+    output: Annotated[
+        str, option(OUTPUT, "The picture: PNG, SVG or PDF.", "-o", "--output", metavar="FILE")
+    ] = "dots.png",
 ) -> None:
     """Draw a dot plot, coloured by identity."""
     from gpulsh.io.output import check_outputs

@@ -31,9 +31,7 @@ Format = Annotated[
     ),
 ]
 Cs = Annotated[bool, option(OUTPUT, "Add PAF's cs tag.", "--cs")]
-MaskedBed = Annotated[
-    str | None, option(MASKING, "Write where repeats were left out.", "--masked-bed", metavar="FILE")
-]
+MaskedBed = Annotated[str | None, option(MASKING, "Write where repeats were left out.", "--masked-bed", metavar="FILE")]
 
 
 class Destinations(NamedTuple):

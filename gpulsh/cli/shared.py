@@ -12,7 +12,8 @@ from typer.core import TyperCommand
 from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE
 
 INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, CLUSTER, MACHINE = _PANELS = (
-    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking", "Output", "Jobs", "Machine",
+    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking",
+    "Output", "Jobs", "Machine",
 )  # fmt: skip
 
 
@@ -28,8 +29,7 @@ Target = Annotated[
 ]
 Query = Annotated[str | None, typer.Argument(metavar="[QUERY]", help="Without it, TARGET is compared with itself.")]
 Output = Annotated[
-    str | None,
-    option(OUTPUT, "Where to write; .gz compresses.", "-o", "--output", metavar="FILE", default="stdout"),
+    str | None, option(OUTPUT, "Where to write; .gz compresses.", "-o", "--output", metavar="FILE", default="stdout")
 ]
 Quiet = Annotated[bool, option(OUTPUT, "No progress, notices or summary.", "-q", "--quiet")]
 ReportFile = Annotated[
@@ -52,12 +52,7 @@ _FIELDS: dict[str, tuple[str, ...]] = {
     "preset": (SENSITIVITY, "NAME", "fast, default, sensitive, or paper for the 2001 pipeline."),
     "length": (SENSITIVITY, "N", "Promise to find similarities this long...", "100 for DNA"),
     "identity": (SENSITIVITY, "X", "...with this fraction of equal letters...", "0.7 for DNA"),
-    "miss_rate": (
-        SENSITIVITY,
-        "X",
-        "Miss at most this fraction of what is promised.",
-        "0.05",
-    ),
+    "miss_rate": (SENSITIVITY, "X", "Miss at most this fraction of what is promised.", "0.05"),
     "seed": (SENSITIVITY, "N", "Seeds the random projections."),
     "d": (PAPER, "D", "The length of a window."),
     "r": (PAPER, "R", "The most mismatches in a window."),
@@ -117,9 +112,7 @@ def _parameter(entry: str, field: Any) -> inspect.Parameter:
     declared = option(panel, text, flag, metavar=metavar or None, default=default[0] if default else True)
     kind = str | None if field.name == "memory" else field.type
     annotation = Annotated[kind, declared]  # type: ignore[valid-type]
-    return inspect.Parameter(
-        field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation
-    )
+    return inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
 
 
 class _GroupedCommand(TyperCommand):

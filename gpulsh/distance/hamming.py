@@ -80,7 +80,12 @@ def _load(genomes: Iterable[Genome], machine: Machine) -> tuple[Corpus, list[str
     buffer = new_buffer()
     side = append_side(buffer, events(), "the genomes", "dna", machine.memory_bytes, copies=2)
     check_names(named)
-    return Corpus.of(buffer, side, side, "both"), [name for name, _ in named], np.array(sizes, np.int64), np.array(are_reads)
+    return (
+        Corpus.of(buffer, side, side, "both"),
+        [name for name, _ in named],
+        np.array(sizes, np.int64),
+        np.array(are_reads),
+    )
 
 
 def _plan(windows: int, genomes: int) -> tuple[int, int, int]:

@@ -110,4 +110,6 @@ def minhash_distances(sketches: Sequence[Sketch], parameters: Parameters) -> Dis
     present = 1 / (1 + 4.0**parameters.k / np.array([max(sketch.length, 1) for sketch in sketches], float))
     by_chance = present[a] * present[b] / (present[a] + present[b] - present[a] * present[b])
     p_value = np.where(shared, bdtrc(np.maximum(shared - 1, 0), taken, by_chance), 1.0)
-    return Distances.of([s.name for s in sketches], distance, jaccard=jaccard, p_value=p_value, shared=shared, hashes=taken)
+    return Distances.of(
+        [s.name for s in sketches], distance, jaccard=jaccard, p_value=p_value, shared=shared, hashes=taken
+    )

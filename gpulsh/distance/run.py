@@ -20,7 +20,9 @@ _TOO_FEW = "distances need at least two genomes; --per-record makes one of each 
 
 def sketches_of(genomes: Genomes, options: DistanceOptions, machine: Machine) -> Sketches:
     sources = sources_of(genomes)
-    return gather_sketches(sources, options.k, options.sketch_size, options.min_copies, options.per_record, machine.thread_count)
+    return gather_sketches(
+        sources, options.k, options.sketch_size, options.min_copies, options.per_record, machine.thread_count
+    )
 
 
 def measure_distances(genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine) -> Distances:
@@ -47,7 +49,9 @@ def measure_distances(genomes: Genomes | Sketches, options: DistanceOptions, mac
     return distances
 
 
-def distances_for_tree(genomes: Genomes | Sketches | Distances, options: DistanceOptions, machine: Machine) -> Distances:
+def distances_for_tree(
+    genomes: Genomes | Sketches | Distances, options: DistanceOptions, machine: Machine
+) -> Distances:
     """A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes."""
     if isinstance(genomes, Distances):
         return genomes

@@ -33,7 +33,11 @@ class Sketches:
 
     def write(self, path: PathLike | None = None) -> None:
         listed = [{"name": s.name, "length": s.length, "hashes": s.hashes.tolist()} for s in self._sketches]
-        content = {"k": self._parameters.k, "size": self._parameters.size, "hash": _HASH | {"bits": self._parameters.hash_bits}}
+        content = {
+            "k": self._parameters.k,
+            "size": self._parameters.size,
+            "hash": _HASH | {"bits": self._parameters.hash_bits},
+        }
         write_text(path, [stored_text(FORMAT, VERSION, content | {"sketches": listed})])
 
 
@@ -48,7 +52,10 @@ def _load(path: str) -> Sketches:
         if content["hash"] != _HASH | {"bits": parameters.hash_bits}:
             raise GpulshError(f"{path}: was made with another hash function; sketch the genomes again")
         listed = content["sketches"]
-        return Sketches(parameters, [Sketch(str(s["name"]), int(s["length"]), np.unique(np.array(s["hashes"], np.uint64))) for s in listed])
+        return Sketches(
+            parameters,
+            [Sketch(str(s["name"]), int(s["length"]), np.unique(np.array(s["hashes"], np.uint64))) for s in listed],
+        )
 
 
 def gather_sketches(
@@ -62,8 +69,10 @@ def gather_sketches(
     parameters = Parameters(defaults.k if k is None else k, defaults.size if size is None else size)
     for i, loaded in stored.items():
         if (own := loaded._parameters) != parameters:
-            raise GpulshError(f"{sources[i]}: has k = {own.k} and {own.size} hashes, but this run has k = {parameters.k} and "
-                              f"{parameters.size}; sketch all genomes alike")  # fmt: skip
+            raise GpulshError(
+                f"{sources[i]}: has k = {own.k} and {own.size} hashes, but this run has k = {parameters.k} and "
+                f"{parameters.size}; sketch all genomes alike"
+            )
 
     def sketch(i: int) -> list[tuple[Sketch, str]]:
         if i in stored:

@@ -64,7 +64,10 @@ class Distances(Table):
 
 
 def looks_like_phylip(start: bytes) -> bool:
-    return re.match(rb"\s*\d+[ \t]*\n\s*\S+(?:[^\n]*[ \t](?:[-+.\d]+(?:e[-+]?\d+)?|nan))?[ \t]*\n\s*\S[^\n]*\d", start) is not None
+    return (
+        re.match(rb"\s*\d+[ \t]*\n\s*\S+(?:[^\n]*[ \t](?:[-+.\d]+(?:e[-+]?\d+)?|nan))?[ \t]*\n\s*\S[^\n]*\d", start)
+        is not None
+    )
 
 
 def parse_phylip(text: str, label: str) -> Distances:

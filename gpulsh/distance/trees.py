@@ -38,7 +38,9 @@ def build_tree(distances: Distances, upgma: bool) -> Tree:
     unknown = np.flatnonzero(~np.isfinite(distances.distance))
     if unknown.size:
         pair = f"{distances.name1[unknown[0]]} and {distances.name2[unknown[0]]}"
-        raise GpulshError(f"{pair} have no distance, so there is no tree ({unknown.size} such pairs); leave out unrelated genomes")
+        raise GpulshError(
+            f"{pair} have no distance, so there is no tree ({unknown.size} such pairs); leave out unrelated genomes"
+        )
     return Tree(distances.names, _upgma(distances) if upgma else _neighbour_joining(distances))
 
 

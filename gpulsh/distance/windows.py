@@ -94,14 +94,21 @@ def tally(pool: Pool, windows: Array, count: int, chosen: Array, present: Array,
         guards = _differing(left, chosen[at + 1]) + _differing(right, chosen[at + 3])
         if chosen[at] and guards <= _SAME_READ_LIMIT:
             _add(sums, SUMS * genome * (pool.genomes + 1), _differing(core, chosen[at + 2]), guards)
-        if chosen[at] == 0 or rank < chosen[at] or (rank == chosen[at] and random_bits(core) < random_bits(chosen[at + 2])):
+        if (
+            chosen[at] == 0
+            or rank < chosen[at]
+            or (rank == chosen[at] and random_bits(core) < random_bits(chosen[at + 2]))
+        ):
             chosen[at], chosen[at + 1], chosen[at + 2], chosen[at + 3] = rank, left, core, right
         if i + 1 < count and shift_right(windows[i] ^ windows[i + 1], POSITION_BITS) == 0:
             continue
         for m in range(members):
             for n in range(m):
                 a, b = (present[m], present[n]) if present[m] < present[n] else (present[n], present[m])
-                first, last = _differing(chosen[4 * a + 1], chosen[4 * b + 1]), _differing(chosen[4 * a + 3], chosen[4 * b + 3])
+                first, last = (
+                    _differing(chosen[4 * a + 1], chosen[4 * b + 1]),
+                    _differing(chosen[4 * a + 3], chosen[4 * b + 3]),
+                )
                 middle, pair = _differing(chosen[4 * a + 2], chosen[4 * b + 2]), SUMS * (a * pool.genomes + b)
                 sums[pair + COMPARED] += 1
                 if (first <= pool.guard_limit) & (last <= pool.guard_limit) & (middle <= MOST_CORE_MISMATCHES):

@@ -15,9 +15,7 @@ def lines(alignments: "Alignments") -> Iterator[str]:
     lambda_, k = alignments._setup.scoring.statistics
     for chunk in alignments._chunks():
         for r, gap_opens in zip(rows_of(chunk), chunk._counts[:, measure.GAP_OPENS].tolist()):
-            start, end = (
-                (r.target_start + 1, r.target_end) if r.strand == "+" else (r.target_end, r.target_start + 1)
-            )
+            start, end = (r.target_start + 1, r.target_end) if r.strand == "+" else (r.target_end, r.target_start + 1)
             bits = (lambda_ * r.score - math.log(k)) / math.log(2)
             yield (
                 f"{r.query}\t{r.target}\t{100 * r.matches / r.length:.3f}\t{r.length}\t{r.mismatches}\t{gap_opens}\t"

@@ -25,9 +25,7 @@ def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event
         title, first = first[: header.start()], first[header.start() :]
         if orphan := _SEQUENCE_LINE.search(title):
             line = title.count(b"\n", 0, orphan.start()) + 1
-            raise GpulshError(
-                f"{label}, line {line}: sequence before the first header; add a '>name' line above it"
-            )
+            raise GpulshError(f"{label}, line {line}: sequence before the first header; add a '>name' line above it")
         line = title.count(b"\n")
     else:
         yield Header(bare_name, "line 1")

@@ -30,6 +30,4 @@ def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:
         while missing > 0 and (quality := next(lines, None)):
             missing -= len(quality[1].strip())
         if missing:
-            raise GpulshError(
-                f"{label}, line {first}: bases and qualities differ in number; is the file truncated?"
-            )
+            raise GpulshError(f"{label}, line {first}: bases and qualities differ in number; is the file truncated?")

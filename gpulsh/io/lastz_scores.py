@@ -17,7 +17,8 @@ _SETTINGS |= {"x_drop": "x_drop", "x": "x_drop", "y_drop": "y_drop", "y": "y_dro
 
 def read_scores(path: str, letters: str) -> tuple[Array, dict[str, int]]:
     """The scores of `letters`, rows for the target, and the settings that gpulsh uses."""
-    settings, columns = {}, []
+    settings: dict[str, int] = {}
+    columns: list[str] = []
     rows: dict[str, dict[str, int]] = {}
     for number, line in enumerate(read_text(path).splitlines(), 1):
         name, is_setting, value = (part.strip().lower() for part in line.partition("#")[0].partition("="))

@@ -21,9 +21,7 @@ def extension_of(path: PathLike | None) -> str:
 
 def _is_stream(path: PathLike) -> bool:
     """A pipe or a device, or a name for an open descriptor: these are written in place."""
-    return os.fspath(path).startswith(("/dev/std", "/dev/fd/")) or (
-        os.path.exists(path) and not os.path.isfile(path)
-    )
+    return os.fspath(path).startswith(("/dev/std", "/dev/fd/")) or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def _partial_name(path: Path) -> Path:

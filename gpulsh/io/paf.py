@@ -20,7 +20,10 @@ def lines(alignments: "Alignments", cs: bool) -> Iterator[str]:
     for c in alignments._chunks():
         last = measure.cigars(corpus, c._hits)
         if cs:
-            last = [f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c._hits, i))}" for i, cigar in enumerate(last)]
+            last = [
+                f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c._hits, i))}"
+                for i, cigar in enumerate(last)
+            ]
         columns = (
             c.query, c.query_length, c.query_start, c.query_end, c.strand,
             c.target, c.target_length, c.target_start, c.target_end, c.matches, c.length, c.mapq,

@@ -91,9 +91,7 @@ def _from_file(path: str) -> Iterator[Event]:
     if not first:
         raise GpulshError(f"{label}: the file is empty")
     if _BINARY.search(first, 0, 4096):
-        raise GpulshError(
-            f"{label}: is a binary file, not FASTA, FASTQ, 2bit or GenBank; unpack or export it first"
-        )
+        raise GpulshError(f"{label}: is a binary file, not FASTA, FASTQ, 2bit or GenBank; unpack or export it first")
     if _MARKUP.match(first):
         raise GpulshError(f"{label}, line 1: is a web page or a document, not sequence; download the file again")
     if flat := _FLAT_FILE.match(first):

@@ -21,7 +21,9 @@ def parse_stored(text: str, format: str, version: int, label: str) -> Iterator[d
         if content["format"] != format:
             raise GpulshError(f"{label}: is not a {format} file")
         if content["version"] > version:
-            raise GpulshError(f"{label}: has format version {content['version']}, and this gpulsh reads up to {version}; upgrade it")
+            raise GpulshError(
+                f"{label}: has format version {content['version']}, and this gpulsh reads up to {version}; upgrade it"
+            )
         yield content
     except GpulshError:
         raise

@@ -163,7 +163,7 @@ def _reverse_complement(codes: Array, start: int, end: int, flip: int) -> int:
 
 def append_side(
     buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1,
-    
+
 ) -> Side:  # fmt: skip
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
     appender = _Appender(buffer, label, memory, copies)
@@ -173,9 +173,7 @@ def append_side(
     buffer += bytes(PADDING)
     codes, counts = np.frombuffer(buffer, np.uint8), np.zeros((4, 128), np.int64)
     for first in range(start, len(buffer), _STEP << 6):
-        _encode(
-            codes[first:], min(_STEP << 6, len(buffer) - first), np.frombuffer(chosen.encoding, np.uint8), counts
-        )
+        _encode(codes[first:], min(_STEP << 6, len(buffer) - first), np.frombuffer(chosen.encoding, np.uint8), counts)
     pieces = np.array(appender.pieces or [start, 0, 0], np.int64).reshape(-1, 3).T.copy()
     lengths = np.array(appender.lengths, np.int64)
     return Side(label, appender.names, lengths, start, end, pieces[0], pieces[1], pieces[2], counts.sum(0), chosen)
@@ -193,9 +191,7 @@ class Corpus:
     strand: str  # "both", "plus" or "minus"
 
     @classmethod
-    def load(
-        cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int
-    ) -> "Corpus":
+    def load(cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int) -> "Corpus":
         """Read the inputs. The reverse strand stays blank until `fill_reverse`, so that masks are made only once."""
         buffer, strand, regions = new_buffer(), options.strand, (options.target_region, options.query_region)
 

@@ -43,7 +43,12 @@ def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) 
     bucket = sizes.targets * collision
     buckets = math.expm1(-bucket) * math.expm1(-sizes.queries * collision) / max(collision, 1e-30)
     rows = sizes.pairs * collision / 32 + sizes.queries * -math.expm1(-bucket) * 0.7  # the last tile is part empty
-    return partition + buckets * BUCKET + rows * TILE_ROW + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
+    return (
+        partition
+        + buckets * BUCKET
+        + rows * TILE_ROW
+        + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
+    )
 
 
 def format_duration(seconds: float) -> str:

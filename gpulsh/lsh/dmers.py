@@ -155,7 +155,12 @@ def facts_of(d: int, r: int, choice: Choice) -> dict[str, dict[str, float]]:
     rate = float(f"{choice.iterations * choice.false_collision:.4g}")
     return {
         "promise": {"d": d, "r": r, "miss_rate": float(f"{choice.miss_rate:.6g}")},
-        "plan": {"k": choice.k, "iterations": choice.iterations, "max_distance": choice.max_distance, "false_positive_rate": rate},
+        "plan": {
+            "k": choice.k,
+            "iterations": choice.iterations,
+            "max_distance": choice.max_distance,
+            "false_positive_rate": rate,
+        },
     }
 
 
@@ -163,13 +168,19 @@ def refuse_if_ruinous(d: int, r: int, choice: Choice) -> None:
     if choice.iterations == math.inf:
         raise UsageError(f"with k = {choice.k}, such pairs never collide; lower -k")
     if choice.seconds > costs.RUINOUS or choice.iterations > _MOST_ITERATIONS:
-        raise costs.ruinous(f"finding all {d}-mers within {r} mismatches", choice.seconds, choice.iterations, _SUGGESTION)
+        raise costs.ruinous(
+            f"finding all {d}-mers within {r} mismatches", choice.seconds, choice.iterations, _SUGGESTION
+        )
 
 
-def plan_dmers(d: int, r: int, options: WindowOptions, sizes: costs.Sizes, match: float, published: bool = False) -> SeedPlan:
+def plan_dmers(
+    d: int, r: int, options: WindowOptions, sizes: costs.Sizes, match: float, published: bool = False
+) -> SeedPlan:
     choice = choose(d, r, options, sizes, match, published)
     refuse_if_ruinous(d, r, choice)
     shape = DmerShape(d, choice.k, blocks=choice.miss_rate == 0 and r > 0 and not (options.k or options.iterations))
     projections = [projection for _, projection in zip(range(int(choice.iterations)), shape.projections(options.seed))]
     check = mismatch_check(d, r, unknown_matches=True)
-    return SeedPlan(shape, projections, choice.max_distance, None, check, choice.seconds, facts_of(d, r, choice), unknown=r)
+    return SeedPlan(
+        shape, projections, choice.max_distance, None, check, choice.seconds, facts_of(d, r, choice), unknown=r
+    )

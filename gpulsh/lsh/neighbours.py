@@ -48,10 +48,16 @@ def plan_index(d: int, r: int, miss_rate: float, size: int, queries: int, seed: 
 
     def seconds(shape: dmers.DmerShape, tables: float) -> float:
         collision = 0.26**shape.k if shape.blocks else dmers.false_collision(d, -1, shape.k, unrelated)
-        return float(np.float32(min(1e30, tables * (size * _INDEX_WINDOW + 2 * queries * (_LOOKUP + size * collision * _CANDIDATE)))))
+        return float(
+            np.float32(
+                min(1e30, tables * (size * _INDEX_WINDOW + 2 * queries * (_LOOKUP + size * collision * _CANDIDATE)))
+            )
+        )
 
     unrelated = dmers.binomial(d, 0.74)
-    choices: list[tuple[dmers.DmerShape, float]] = [(dmers.DmerShape(d, min(d // (r + 1), dmers.MAX_K), blocks=True), r + 1)]
+    choices: list[tuple[dmers.DmerShape, float]] = [
+        (dmers.DmerShape(d, min(d // (r + 1), dmers.MAX_K), blocks=True), r + 1)
+    ]
     if miss_rate:
         choices += [(dmers.DmerShape(d, k), dmers.iterations_for((1 - r / d) ** k, miss_rate)) for k in range(1, 21)]
 
@@ -61,7 +67,9 @@ def plan_index(d: int, r: int, miss_rate: float, size: int, queries: int, seed: 
     return [projection for _, projection in zip(range(int(tables)), shape.projections(seed))]
 
 
-def build_tables(corpus: Corpus, d: int, r: int, projections: Iterable[Projection], backend: Backend) -> Iterator[Table]:
+def build_tables(
+    corpus: Corpus, d: int, r: int, projections: Iterable[Projection], backend: Backend
+) -> Iterator[Table]:
     layout = seed_layout(corpus, d, range(d), 0, unknown_allowed=r)
     for projection in projections:
         windows = backend.buckets(layout, projection, range(PARTITIONS))
@@ -94,7 +102,9 @@ def _insert(best: Array, first: int, top: int, hit: int) -> None:
 
 
 @kernel
-def _look_up(codes: Array, table: Table, queries: Queries, first: int, end: int, strands: int, limit: int, top: int, best: Array) -> int:
+def _look_up(
+    codes: Array, table: Table, queries: Queries, first: int, end: int, strands: int, limit: int, top: int, best: Array
+) -> int:
     """`strands` has bit 0 for plus and bit 1 for minus."""
     for n in range(2 * first, 2 * end):
         if not strands >> (n & 1) & 1:
@@ -116,8 +126,10 @@ def _look_up(codes: Array, table: Table, queries: Queries, first: int, end: int,
     return 0
 
 
-def best_hits(corpus: Corpus, tables: Iterable[Table], queries: Queries, strand: str, limit: int, top: int, threads: int) -> Array:
-    """A row of `top` hits for each query. Only its first bases are hashed, which have no more mismatches than it has."""
+def best_hits(
+    corpus: Corpus, tables: Iterable[Table], queries: Queries, strand: str, limit: int, top: int, threads: int
+) -> Array:
+    """A row of `top` hits for each query. Only its first bases are hashed, which cannot have more mismatches."""
     count, strands = len(queries.lengths), {"plus": 1, "minus": 2, "both": 3}[strand]
     best = np.full((count, top), NONE, np.int64)
     for table in tables:

@@ -97,13 +97,9 @@ def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, f
     for shape in ordered[: 5 if natural < 16 else 7]:
         projection = next(shape.projections(problem.seed))
         offsets = problem.promise.length - len(shape.sample) + 1
-        hits = (
-            0.7 * offsets * collision_chance(projection, problem.related)
-        )  # collisions clump, and filters lose some
+        hits = 0.7 * offsets * collision_chance(projection, problem.related)  # collisions clump, and filters lose some
         iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
-        each = costs.iteration_seconds(
-            problem.sizes, collision_chance(projection, problem.background), 2e-3, 1e-4
-        )
+        each = costs.iteration_seconds(problem.sizes, collision_chance(projection, problem.background), 2e-3, 1e-4)
         estimates.append((_rounded(iterations * each), iterations, shape))
     return sorted(estimates, key=lambda estimate: estimate[0])
 
@@ -122,7 +118,7 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
     closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
     context_limit, context_chance = _context_filter(problem, shape)
     context = packed_context(planted.codes, shape.labels, context_limit)
-    best, chosen, spent, collisions = None, [], np.zeros(65), 0.0
+    best, chosen, spent, collisions, earlier = None, [], np.zeros(65), 0.0, 0.0
     for projection, collision, close, seconds in _costed(problem, shape, context_chance):
         chosen.append(projection)
         spent, collisions = spent + seconds, collisions + collision
@@ -133,6 +129,10 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
         trials.try_projection(planted, projection, shape, context, check, least_limit, closest)
         found = np.cumsum(np.bincount(closest[~lost], minlength=65)[:65])
         rates = upper_bound(planted.count_ - found, planted.count_)
+        if len(chosen) >= 16 and len(chosen).bit_count() == 1:
+            if rates[-1] > problem.promise.miss_rate and _stalls(earlier, rates[-1], len(chosen), problem.promise):
+                break
+            earlier = rates[-1]
         kept = np.flatnonzero(rates <= problem.promise.miss_rate)
         if kept.size and _rounded(spent[limit := max(int(kept[0]), least_limit)]) < budget:
             budget = _rounded(spent[limit])
@@ -144,6 +144,11 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
                 shape, list(chosen), limit, context_limit, check, budget, {"promise": promise, "plan": plan}
             )
     return best
+
+
+def _stalls(earlier: float, rate: float, iterations: int, promise: Promise) -> bool:
+    """The miss rate fell from `earlier` in the last half of the iterations. Would that pace still be too slow?"""
+    return earlier > 0 and rate * (rate / earlier) ** (2 * MAX_ITERATIONS / iterations - 2) > promise.miss_rate
 
 
 def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
@@ -159,12 +164,14 @@ def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
     )
     compared = problem.sizes.pairs * collision_chance(projection, problem.background)
     affordable = max(_CONTEXT_CHANCE, _UNNOTICED / costs.CHECK_PAIR / (compared + 1))
-    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 0.9)))
+    # A similarity longer than the context offers it many places, and needs to pass at only one of them.
+    lost = problem.promise.miss_rate * (2 if problem.promise.length > len(offsets) + 16 else 1 / 8)
+    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 1 - min(lost, 0.1))))
     return limit, float(unrelated[limit])
 
 
 def _costed(problem: Problem, shape: Shape, context_chance: float) -> Iterator[tuple[Projection, float, Array, Array]]:
-    """Each projection with its chance of a collision, and for each distance its chance of a close pair and its seconds."""
+    """Each projection with its chance of a collision, and by distance that of a close pair, and its seconds."""
     for projection in shape.projections(problem.seed):
         collision = collision_chance(projection, problem.background)
         close = distance_chances(projection, projection.signature.offsets.tolist(), shape, problem.background)[:65]

@@ -23,7 +23,9 @@ def window_score(codes: Array, check: Check, t: int, q: int) -> int:
 @helper
 def slide(codes: Array, check: Check, t: int, q: int) -> int:
     """What the score gains when the windows move from `t` and `q` one place on."""
-    return column_score(check.scores, codes, t + check.length, q + check.length) - column_score(check.scores, codes, t, q)
+    return column_score(check.scores, codes, t + check.length, q + check.length) - column_score(
+        check.scores, codes, t, q
+    )
 
 
 @helper
@@ -33,7 +35,9 @@ def _qualifies(layout: Layout, check: Check, t: int, q: int, score: int) -> bool
 
 
 @kernel
-def _scan_runs(layout: Layout, check: Check, seeds: Array, count: int, cells: int, reach: int, rows: Array, capacity: int) -> int:
+def _scan_runs(
+    layout: Layout, check: Check, seeds: Array, count: int, cells: int, reach: int, rows: Array, capacity: int
+) -> int:
     """Returns the number of runs, which are all written only if it is at most `capacity`."""
     found, previous, t, score = 0, -1, 0, 0
     for i in range(count):

@@ -19,9 +19,7 @@ def bit_range(start: int, end: int, word: int) -> int:
 
 
 @kernel
-def _mark_clean(
-    codes: Array, start: int, end: int, first: int, span: int, flags: int, limit: int, bits: Array
-) -> int:
+def _mark_clean(codes: Array, start: int, end: int, first: int, span: int, flags: int, limit: int, bits: Array) -> int:
     """Set bit p if the `span` codes from `p + first` all have `code & flags` at most `limit`."""
     for word in range(start >> 6, (end + 63) >> 6):
         clean = -1
@@ -76,9 +74,7 @@ def seed_layout(
             corpus.codes, start, min(start + _STEP, end), sample.start, len(sample), flags | CODE_MASK, limit, bits
         )
     if unknown_allowed:
-        _clear_uncertain(
-            corpus.codes[sample.start :], end, len(sample), corpus.alphabet.known, unknown_allowed, bits
-        )
+        _clear_uncertain(corpus.codes[sample.start :], end, len(sample), corpus.alphabet.known, unknown_allowed, bits)
     intervals = [np.empty((0, 2), np.int64) if blocked is None else blocked]
     if corpus.strand != "plus":
         intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])

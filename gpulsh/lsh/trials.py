@@ -29,9 +29,7 @@ class Trials(NamedTuple):
 
 def _column_table(columns: Array) -> Array:
     """Pairs of letters as `a << 5 | b`, each about as often as its chance."""
-    picks = np.searchsorted(
-        np.cumsum(columns).round(9), (np.arange(_TABLE) + 0.5) / _TABLE * columns.sum().round(9)
-    )
+    picks = np.searchsorted(np.cumsum(columns).round(9), (np.arange(_TABLE) + 0.5) / _TABLE * columns.sum().round(9))
     return picks // len(columns) << 5 | picks % len(columns)
 
 

@@ -34,7 +34,7 @@ def new_figure(path: PathLike, width: float, height: float) -> Iterator[Any]:
         figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
         yield figure
         with atomic_output(path) as file:
-            figure.savefig(file, format=format, metadata=_NO_DATES[format])  # type: ignore[arg-type]
+            figure.savefig(file, format=format, metadata=_NO_DATES[format])
 
 
 def shortened(name: str, width: int = 32) -> str:

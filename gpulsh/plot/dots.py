@@ -58,7 +58,9 @@ class Dots(NamedTuple):
                 continue
             try:
                 start, end = {b"+": (f[2], f[3]), b"-": (f[3], f[2])}[f[4]]
-                values.extend((targets.setdefault((f[5], f[6]), len(targets)), queries.setdefault((f[0], f[1]), len(queries))))
+                values.extend(
+                    (targets.setdefault((f[5], f[6]), len(targets)), queries.setdefault((f[0], f[1]), len(queries)))
+                )
                 values.extend(map(int, (f[7], f[8], start, end, f[9], f[10], f[6], f[1])))
             except (ValueError, IndexError, KeyError, OverflowError):
                 raise GpulshError(f"{label}, line {number}: is not PAF, which has 12 tab-separated columns") from None
@@ -66,7 +68,10 @@ class Dots(NamedTuple):
         for i, records in enumerate((targets, queries)):
             ordered = sorted(records, key=lambda record: (-int(record[1]), record[0]))
             places = np.argsort(np.array([records[record] for record in ordered], np.int64))
-            names, lengths = [decode(name) for name, _ in ordered], np.array([int(size) for _, size in ordered], np.int64)
+            names, lengths = (
+                [decode(name) for name, _ in ordered],
+                np.array([int(size) for _, size in ordered], np.int64),
+            )
             axes.append(Axis(names, lengths, places[columns[i]], columns[2 + 2 * i : 4 + 2 * i]))
         return cls(axes[0], axes[1], columns[6] / np.maximum(columns[7], 1))
 
@@ -85,9 +90,11 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         lines, points = shown[order][extent[order] > 1.5], shown[order][extent[order] <= 1.5]
         many, width = len(shown) > _MOST_SHAPES, 1.0 if len(shown) > _MOST_SHAPES else 2.0
         floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
-        style = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
+        style: dict[str, Any] = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
         axes.scatter(x[0, points], y[0, points], width**2, 100 * dots.identity[points], "s", linewidths=0, **style)
-        drawn = LineCollection(np.stack([x.T, y.T], axis=2)[lines], array=100 * dots.identity[lines], linewidths=width, **style)  # type: ignore[arg-type]
+        drawn = LineCollection(
+            np.stack([x.T, y.T], axis=2)[lines], array=100 * dots.identity[lines], linewidths=width, **style
+        )
         drawn.set_capstyle("projecting")
         figure.colorbar(axes.add_collection(drawn, autolim=False), label="identity (%)", shrink=0.6)
         axes.set_title(f"{len(dots.identity):,} alignments")
@@ -106,6 +113,8 @@ def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
         named = np.flatnonzero(axis.lengths * 55 >= total)
         names = axes.secondary_xaxis("top") if direction == "x" else axes.secondary_yaxis("right")
         labels = [shortened(axis.names[i], 24) for i in named]
-        names.set_ticks((starts + sizes / 2)[named], labels, fontsize=6.5, rotation=90 * (direction == "x" and len(named) > 4))
+        names.set_ticks(
+            (starts + sizes / 2)[named], labels, fontsize=6.5, rotation=90 * (direction == "x" and len(named) > 4)
+        )
         names.tick_params(length=0)
     return starts[axis.records] + axis.ends / scale

@@ -34,6 +34,11 @@ def draw_tradeoff(plan: "Plan", path: PathLike) -> None:
     with new_figure(path, 6.5, 4.2) as figure:
         axes = figure.add_subplot(xscale="log", yscale="log", xlabel="iterations", ylabel="false-positive rate")
         axes.plot(*_curve(plan), label="the longest key that keeps the miss rate (a model)")
-        axes.plot(plan.iterations, plan.false_positive_rate, "o", label=f"this plan: k = {plan.k}, {plan.iterations:,} iterations")
+        axes.plot(
+            plan.iterations,
+            plan.false_positive_rate,
+            "o",
+            label=f"this plan: k = {plan.k}, {plan.iterations:,} iterations",
+        )
         axes.grid(alpha=0.3)
         axes.legend()

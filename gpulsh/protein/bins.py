@@ -67,7 +67,9 @@ def _projections(embedding: Embedding, d: int, choice: _Choice, draws: Draws) ->
         yield Projection(*parts)
 
 
-def _choose(options: PairsOptions, apart: float, background: Array, angles: Array, sizes: costs.Sizes, size: int) -> _Choice:
+def _choose(
+    options: PairsOptions, apart: float, background: Array, angles: Array, sizes: costs.Sizes, size: int
+) -> _Choice:
     """`apart` is the most that one bit of a similar pair differs. k = 0 compares everything."""
     d, wanted = options.d or 0, dmers.DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     mean = float((background * angles).sum() / math.pi)
@@ -85,7 +87,9 @@ def _choose(options: PairsOptions, apart: float, background: Array, angles: Arra
         for limit in range(_SIGNATURE_BITS + 1):
             iterations = dmers.iterations_for((1 - apart) ** k * min(passes[limit], 1), wanted)
             if iterations < 1e7:
-                choices.append(_Choice(k, int(iterations), limit, collision, float(np.float32(iterations * seconds[limit]))))
+                choices.append(
+                    _Choice(k, int(iterations), limit, collision, float(np.float32(iterations * seconds[limit])))
+                )
     return min(choices[bool(options.k) :] or choices, key=lambda choice: choice.seconds)
 
 
@@ -102,7 +106,10 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
     target, query = (side.letter_counts + 1 for side in (corpus.target, corpus.query))
     background = np.outer(target / target.sum(), query / query.sum())
     per_distance = embedding.geometry.scale * (1 + embedding.distortions.max()) / (math.pi * d)
-    counts = [np.bincount(part, minlength=len(tops) + 1).tolist() for part in (bins[: layout.target_end], bins[layout.query_start :])]
+    counts = [
+        np.bincount(part, minlength=len(tops) + 1).tolist()
+        for part in (bins[: layout.target_end], bins[layout.query_start :])
+    ]
 
     plans = []
     for a, b in itertools.product(range(1, len(tops) + 1), repeat=2):
@@ -111,7 +118,9 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
             if corpus.is_self and a != b:  # either bin may hold the earlier window, so both take both parts
                 targets = queries = targets + queries
             sizes = costs.Sizes(targets, queries, queries + targets * (not corpus.is_self), corpus.is_self)
-            plans.append((a, b, sizes, _choose(options, distance * per_distance, background, angles, sizes, layout.size)))
+            plans.append(
+                (a, b, sizes, _choose(options, distance * per_distance, background, angles, sizes, layout.size))
+            )
 
     def passes() -> Iterator[Pass]:
         in_target = np.arange(len(bins)) < layout.target_end
@@ -123,11 +132,17 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
 
     seconds, iterations = sum(plan[3].seconds for plan in plans), sum(plan[3].iterations for plan in plans)
     if seconds > costs.RUINOUS:
-        raise costs.ruinous(f"finding all {d}-mers that score {options.min_score}", seconds, iterations, "raise --min-score")
+        raise costs.ruinous(
+            f"finding all {d}-mers that score {options.min_score}", seconds, iterations, "raise --min-score"
+        )
     compared = sum(sizes.pairs * choice.collision * choice.iterations for _, _, sizes, choice in plans)
     rate = float(f"{compared / max(sum(plan[2].pairs for plan in plans), 1):.4g}")
     listed = [{"self_scores": [tops[a - 1], tops[b - 1]], "k": c.k, "iterations": c.iterations} for a, b, _, c in plans]
-    summary = {"k": max((plan[3].k for plan in plans), default=0), "iterations": iterations, "false_positive_rate": rate}
+    summary = {
+        "k": max((plan[3].k for plan in plans), default=0),
+        "iterations": iterations,
+        "false_positive_rate": rate,
+    }
     miss_rate = dmers.DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     promise = {"d": d, "min_score": options.min_score, "miss_rate": miss_rate}
     return PairsPlan(passes, check, seconds, {"promise": promise, "plan": summary | {"bins": listed}})

@@ -77,7 +77,11 @@ def load_embedding(source: str | None) -> Embedding:
     with parse_stored(text, FORMAT, VERSION, source) as content:
         rows = [" ".join(content["letters"]), *(json.dumps(row)[1:-1].replace(",", "") for row in content["scores"])]
         embedding = Embedding(parse_matrix("\n".join(rows), str(content["name"]), source))
-        embedding.geometry = Geometry(np.array(content["vectors"], np.int64).reshape(RESIDUES, -1), float(content["scale"]))
+        embedding.geometry = Geometry(
+            np.array(content["vectors"], np.int64).reshape(RESIDUES, -1), float(content["scale"])
+        )
         classes, labels = np.array(content["classes"], np.int64), np.array(content["labels"], np.int64)
-        embedding.splits = Splits(classes.reshape(-1, RESIDUES) % (1 << CLASS_BITS), labels.reshape(RESIDUES) % (1 << LABEL_BITS))
+        embedding.splits = Splits(
+            classes.reshape(-1, RESIDUES) % (1 << CLASS_BITS), labels.reshape(RESIDUES) % (1 << LABEL_BITS)
+        )
     return embedding

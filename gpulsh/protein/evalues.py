@@ -32,7 +32,10 @@ def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> A
         for plain, factor in zip((1 / drift, plain_variance, plain_variance), factors)
     )
     floor = 2 * plain_variance / scoring.statistics.lambda_
-    deviation, covariance = np.sqrt(np.maximum(variance, floor * factors[1])), np.maximum(covariance, floor * factors[2])
+    deviation, covariance = (
+        np.sqrt(np.maximum(variance, floor * factors[1])),
+        np.maximum(covariance, floor * factors[2]),
+    )
     rooms, chances = [], []
     for length in (first, second):
         spare = (length - mean) / deviation

@@ -14,7 +14,8 @@ RESIDUES = PROTEIN.known
 MAX_SCORE = 30
 # Robinson and Robinson (1991), in the alphabet's order. BLAST's statistics rest on the same frequencies.
 BACKGROUND = np.array([
-    7805, 5129, 4487, 5364, 1925, 4264, 6295, 7377, 2199, 5142, 9019, 5744, 2243, 3856, 5203, 7120, 5841, 1330, 3216, 6441,
+    7805, 5129, 4487, 5364, 1925, 4264, 6295, 7377, 2199, 5142,
+    9019, 5744, 2243, 3856, 5203, 7120, 5841, 1330, 3216, 6441,
 ]) / 100_000  # fmt: skip
 
 
@@ -56,7 +57,9 @@ def parse_matrix(text: str, name: str, label: str) -> Matrix:
                 letter = words.pop(0) if len(words) > len(columns) else columns[len(rows)]
                 rows[letter] = dict(zip(columns, map(_whole, words), strict=True))
         except (ValueError, IndexError):
-            raise GpulshError(f"{label}, line {number}: expected {len(columns)} whole scores within {MAX_SCORE} of zero") from None
+            raise GpulshError(
+                f"{label}, line {number}: expected {len(columns)} whole scores within {MAX_SCORE} of zero"
+            ) from None
     if missing := [letter for letter in PROTEIN.letters[:RESIDUES] if letter not in rows or letter not in columns]:
         raise GpulshError(f"{label}: is no protein matrix in NCBI's format; it has no scores for {missing[0]}")
     matrix = Matrix(name, np.array([[rows.get(a, {}).get(b, -1) for b in PROTEIN.letters] for a in PROTEIN.letters]))

@@ -72,7 +72,9 @@ def protein_model(corpus: Corpus, options: SearchOptions) -> tuple[Scoring, floa
             defaults, published = costs, gumbel
     gaps = chosen_gaps(options, defaults)
     if options.is_gapped:
-        statistics = published if published and gaps == defaults else simulated_statistics(scores, frequencies, gaps, ungapped)
+        statistics = (
+            published if published and gaps == defaults else simulated_statistics(scores, frequencies, gaps, ungapped)
+        )
     x_drop, y_drop = round(_X_DROP / ungapped.lambda_), max(round(_Y_DROP / ungapped.lambda_), gaps[0] + 20 * gaps[1])
     scoring = Scoring(matrix.name, scores, gaps, x_drop, min(y_drop, 20000), frequencies, ungapped, statistics)
     shapes: list[Shape] = [ProteinShape(samples, embedding.splits) for samples in range(3, KEY_BITS // CLASS_BITS + 1)]

@@ -37,7 +37,9 @@ def find_splits(matrix: Matrix) -> Splits:
         return (means[0] - means[1]) / np.sqrt((apart**2 * unrelated).sum(axis=(1, 2)) - means[0] ** 2 + 1e-9)
 
     classes = _local_optima(selectivity, 1 << CLASS_BITS, 24, draws)
-    return Splits(classes[np.arange(_PARTITIONS) % len(classes)], _local_optima(separation, 1 << LABEL_BITS, 24, draws)[0])
+    return Splits(
+        classes[np.arange(_PARTITIONS) % len(classes)], _local_optima(separation, 1 << LABEL_BITS, 24, draws)[0]
+    )
 
 
 def _local_optima(merit: Callable[[Array], Array], values: int, starts: int, draws: Draws) -> Array:

@@ -19,7 +19,13 @@ __version__ = "14.1.0"
 
 _HEADER = Path(__file__).with_name("cuda.h")
 _BUILDS = Path(tempfile.gettempdir()) / f"gpulsh-emulator-{os.getuid()}"
-_SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fsanitize-sections=block_memory"]
+_SANITIZERS = [
+    "-O1",
+    "-g",
+    "-fsanitize=address,undefined",
+    "-fno-sanitize-recover=all",
+    "-fsanitize-sections=block_memory",
+]
 _running = threading.Lock()
 _current = threading.local()
 

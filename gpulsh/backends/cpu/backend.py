@@ -30,6 +30,13 @@ def useful_items(windows: int) -> int:
     return max(1 << 20, windows * (35 if windows < 1 << 27 else 21) // 100)
 
 
+def _grouped(bounds: Array, threads: int) -> list[Array]:
+    """The bounds of the slices of each partition, or of several if they are too small to be worth a call each."""
+    size = max(1, min(len(bounds) // (4 * threads), _SLICE_ITEMS * len(bounds) // (int(bounds[-1, -1]) + 1)))
+    groups = (bounds[first : first + size] for first in range(0, len(bounds), size))
+    return [np.append(group[:, :-1], group[-1, -1]) for group in groups if group[-1, -1] - group[0, 0] > 1]
+
+
 class _Workspace:
     """The buffers of one thread."""
 
@@ -55,10 +62,11 @@ class CpuBackend:
         if task is not self._task:
             self._task, self._idle = task, queue.SimpleQueue()
         windows = compared = 0
-        search = partial(self._search_partition, task, key_bits(projection), emit)
+        search = partial(self._search_slices, task, key_bits(projection), emit)
         for bounds, threads in self._partitioned(task.layout, projection, partitions):
             windows += int(bounds[-1, -1])
-            compared += sum(run_all(search, bounds[bounds[:, -1] - bounds[:, 0] > 1], threads))
+            low_bit = 7 + (bounds.shape[1] - 1).bit_length()
+            compared += sum(run_all(partial(search, low_bit), _grouped(bounds, threads), threads))
         return Work(windows, compared)
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
@@ -86,7 +94,9 @@ class CpuBackend:
         def gather(part: range, starts: Array, i: int) -> None:
             cursors = counts[i].copy()
             cursors[part.start : part.stop] += starts
-            keys.gather_keys(layout, terms, *stretches[i], part[0], part[-1], keys.Staging.new(terms), cursors, self._items)
+            keys.gather_keys(
+                layout, terms, *stretches[i], part[0], part[-1], keys.Staging.new(terms), cursors, self._items
+            )
 
         run_all(count, range(len(stretches)), self._threads)
         sizes = np.zeros_like(counts[0])
@@ -121,7 +131,8 @@ class CpuBackend:
             raise GpulshError(f"these sequences have very uneven buckets; raise --memory by {short}")
         return min(total, max(largest, min(room, useful_items(total)))), threads
 
-    def _search_partition(self, task: Task, bits: int, emit: Callable[[Array], None], bounds: Array) -> int:
+    def _search_slices(self, task: Task, bits: int, emit: Callable[[Array], None], low_bit: int, bounds: Array) -> int:
+        """The keys of a slice agree below `low_bit`."""
         try:
             space = self._idle.get_nowait()
         except queue.Empty:
@@ -130,7 +141,7 @@ class CpuBackend:
         if space.spare.size < 2 * largest:
             del space.spare
             space.spare = np.empty(2 * largest, np.int64)
-        sort_slices(self._items, bounds, slices, 7 + slices.bit_length(), bits, space.cursors, space.spare)
+        sort_slices(self._items, bounds, slices, low_bit, bits, space.cursors, space.spare)
         items, state = self._items[2 * bounds[0] :], np.zeros(pairs.STATE_SIZE, np.int64)
         while state[pairs.BUCKET] < count:
             if found := pairs.bucket_pairs(task, items, count, space.tables, space.tile, space.sink, state):

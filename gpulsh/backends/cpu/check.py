@@ -55,9 +55,7 @@ def passes(codes: Array, check: Check, t: int, q: int) -> bool:
     score = 0
     if check.counts_mismatches:
         for i in range(0, check.length, 32):
-            same = equal(
-                (load_bytes(codes, t + i) ^ load_bytes(codes, q + i)) & splat_bytes(CODE_MASK), splat_bytes(0)
-            )
+            same = equal((load_bytes(codes, t + i) ^ load_bytes(codes, q + i)) & splat_bytes(CODE_MASK), splat_bytes(0))
             score -= popcount(~same & ((1 << smaller(32, check.length - i)) - 1))
     else:
         for i in range(check.length):

@@ -47,11 +47,19 @@ class Terms(NamedTuple):
                 tables.append(planes[used, :, row])
                 first.append(first[-1] + offsets[-1].size)
         joined = np.concatenate(offsets)
-        return cls(np.array(first), joined, np.ascontiguousarray(np.concatenate(tables)), int(joined.max(initial=0)) + 1, slice_bits)
+        return cls(
+            np.array(first),
+            joined,
+            np.ascontiguousarray(np.concatenate(tables)),
+            int(joined.max(initial=0)) + 1,
+            slice_bits,
+        )
 
 
 @helper
-def hash_block(codes: Array, stride: int, alphabet_size: int, terms: Terms, rows: Array, first_row: int, end_row: int) -> None:
+def hash_block(
+    codes: Array, stride: int, alphabet_size: int, terms: Terms, rows: Array, first_row: int, end_row: int
+) -> None:
     """Fill rows for the `BLOCK` windows whose i-th letters start at `codes[i * stride]`."""
     for row in range(first_row, end_row):
         if alphabet_size <= 16:
@@ -130,7 +138,9 @@ def _scatter(layout: Layout, terms: Terms, staging: Staging, count: int, cursors
     """Hash the first `count` picked windows, and write each item at its slice's cursor."""
     for lane in range(0, BLOCK, 32):
         for first in range(0, terms.reach, 16):
-            gather_rows(layout.codes, offset(staging.picked, lane), first, offset(staging.letters, first * BLOCK + lane), BLOCK)
+            gather_rows(
+                layout.codes, offset(staging.picked, lane), first, offset(staging.letters, first * BLOCK + lane), BLOCK
+            )
     hash_block(staging.letters, BLOCK, layout.alphabet_size, terms, staging.rows, 0, ROWS)
     for lane in range(0, BLOCK, 32):
         rows_to_records(staging.rows, lane, BLOCK, offset(staging.records, 2 * lane))
@@ -146,7 +156,15 @@ def _scatter(layout: Layout, terms: Terms, staging: Staging, count: int, cursors
 
 @kernel
 def gather_keys(
-    layout: Layout, terms: Terms, start: int, end: int, first: int, last: int, staging: Staging, cursors: Array, items: Array
+    layout: Layout,
+    terms: Terms,
+    start: int,
+    end: int,
+    first: int,
+    last: int,
+    staging: Staging,
+    cursors: Array,
+    items: Array,
 ) -> int:
     """Write the item of each window in partitions `first` to `last` at its slice's cursor, and advance that.
 
@@ -158,8 +176,14 @@ def gather_keys(
         if block < end and layout.seedable[block >> 6] | layout.seedable[(block >> 6) + 1]:
             _hash_partitions(layout, terms, block, staging.rows, 1)
             for lane in range(0, BLOCK, 64):
-                low, high = (load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane), load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane + 32))
-                chosen = at_most(lowest, low) & at_most(low, highest) | (at_most(lowest, high) & at_most(high, highest)) << 32
+                low, high = (
+                    load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane),
+                    load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane + 32),
+                )
+                chosen = (
+                    at_most(lowest, low) & at_most(low, highest)
+                    | (at_most(lowest, high) & at_most(high, highest)) << 32
+                )
                 chosen &= layout.seedable[(block + lane) >> 6]
                 at, count = count, count + popcount(chosen)
                 while at < count:  # eight at a time, with few branches to mispredict; the excess is overwritten

@@ -27,7 +27,9 @@ def _radix_pass(items: Array, count: int, shift: int, bits: int, cursors: Array,
 
 
 @kernel
-def sort_slices(items: Array, bounds: Array, slices: int, low_bit: int, key_bits: int, cursors: Array, spare: Array) -> int:
+def sort_slices(
+    items: Array, bounds: Array, slices: int, low_bit: int, key_bits: int, cursors: Array, spare: Array
+) -> int:
     """Sort each slice in place by the key's bits from `low_bit` up, keeping each bucket in the order of positions."""
     passes = larger(key_bits - low_bit + DIGIT_BITS - 1, 0) // DIGIT_BITS
     for number in range(slices):

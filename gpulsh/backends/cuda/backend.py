@@ -98,7 +98,9 @@ def open_devices(numbers: list[int]) -> CudaBackend:
         devices = [Device(number, SEED_BUFFER) for number in numbers or range(visible)]
         for device in devices:
             if not self_test.agrees_with_cpu(CudaBackend([device]), self_test.tiny_case()):
-                raise NoGpu(f"{device.name} does not give the CPU's answer; please report this with `gpulsh doctor`", wrong=True)
+                raise NoGpu(
+                    f"{device.name} does not give the CPU's answer; please report this with `gpulsh doctor`", wrong=True
+                )
     except NoGpu:
         raise
     except Exception as problem:  # the driver, the runtime and the compiler each have their own exceptions

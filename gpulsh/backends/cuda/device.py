@@ -121,10 +121,14 @@ class Device:
 
     def _signatures(self, layout: Layout, projection: Projection, windows: Any) -> Any:
         signatures, codes = cupy.empty(windows.size, np.uint64), self._sequences(layout)[0]
-        self._launch("gather_signatures", windows.size, codes, windows, windows.size, *_terms(projection.signature), signatures)
+        self._launch(
+            "gather_signatures", windows.size, codes, windows, windows.size, *_terms(projection.signature), signatures
+        )
         return signatures
 
-    def seeds(self, task: Task, projection: Projection, spans: list[Span], part: range, emit: Callable[[Array], None]) -> Work:
+    def seeds(
+        self, task: Task, projection: Projection, spans: list[Span], part: range, emit: Callable[[Array], None]
+    ) -> Work:
         """`spans` are the targets' and the queries'."""
         targets, queries = (self.sorted_windows(task.layout, projection, span, part) for span in spans)
         if not targets.size or not queries.size:
@@ -133,7 +137,9 @@ class Device:
         ranges, strips = cupy.empty(2 * tiles, np.int64), cupy.empty(tiles, np.int64)
         self._launch("count_strips", targets.size, targets, targets.size, queries, queries.size, ranges, strips, pairs)
         strip_ends = cupy.cumsum(strips)
-        target_signatures, query_signatures = (self._signatures(task.layout, projection, side) for side in (targets, queries))
+        target_signatures, query_signatures = (
+            self._signatures(task.layout, projection, side) for side in (targets, queries)
+        )
         windows = (targets, target_signatures, targets.size, queries, query_signatures, ranges, strip_ends)
         self._compare(task, windows, int(strip_ends[tiles - 1 :].get()[0]), emit)
         return Work(targets.size + queries.size, int(pairs.get()[0]))
@@ -145,7 +151,9 @@ class Device:
         while waiting:
             first, end = waiting.pop()
             count = cupy.zeros(1, np.uint64)
-            self._launch("bucket_pairs", 32 * (end - first), *windows, first, end, *self._tests(task), seeds, seeds.size, count)
+            self._launch(
+                "bucket_pairs", 32 * (end - first), *windows, first, end, *self._tests(task), seeds, seeds.size, count
+            )
             found = int(count.get()[0])
             if found:
                 emit(seeds[: min(found, seeds.size)].get())

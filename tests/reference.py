@@ -1,0 +1,129 @@
+"""Slow, plain versions of what gpulsh computes. They share no code with it."""
+
+import re
+
+import numpy as np
+from Bio.Align import PairwiseAligner, substitution_matrices
+from Bio.Seq import reverse_complement
+from numpy.lib.stride_tricks import sliding_window_view
+
+HOXD70 = substitution_matrices.load("HOXD70")
+BLOSUM62 = substitution_matrices.load("BLOSUM62")
+
+
+def smith_waterman(first, second, matrix=HOXD70, gaps=(400, 30)):
+    costs = {"open_gap_score": -sum(gaps), "extend_gap_score": -gaps[1]}
+    return PairwiseAligner(mode="local", substitution_matrix=matrix, **costs).score(first.upper(), second.upper())
+
+
+def replay(cigar, target, query, matrix=HOXD70, gaps=(400, 30)):
+    """The score, after checking that the CIGAR uses up both texts and tells the truth about each column."""
+    t = q = score = 0
+    for length, kind in ((int(digits), kind) for digits, kind in re.findall(r"(\d+)(\D)", cigar)):
+        if kind in "=X":
+            for a, b in zip(target[t : t + length].upper(), query[q : q + length].upper(), strict=True):
+                assert (a == b and a in matrix.alphabet) == (kind == "=")
+                score += matrix[a, b] if a in matrix.alphabet and b in matrix.alphabet else -100
+        else:
+            assert kind in "ID"
+            score -= gaps[0] + gaps[1] * length
+        t, q = t + length * (kind != "I"), q + length * (kind != "D")
+    assert (t, q) == (len(target), len(query))
+    return score
+
+
+def aligned_texts(table, row, target, query):
+    piece = query[table.query[row]][table.query_start[row] : table.query_end[row]]
+    piece = piece if table.strand[row] == "+" else reverse_complement(piece)
+    return target[table.target[row]][table.target_start[row] : table.target_end[row]], piece
+
+
+def window_scores(first, second, d, table):
+    """The sum of `table` over each pair of windows."""
+    columns = table[np.frombuffer(first.encode(), np.uint8)[:, None], np.frombuffer(second.encode(), np.uint8)]
+    if min(columns.shape) < d:
+        return np.zeros((0, 0), int)
+    return np.einsum("ijkk->ij", sliding_window_view(columns, (d, d)))
+
+
+def dmer_pairs(target, query, d, r):
+    """Rows as `pairs` gives them, on both strands."""
+    unequal = np.ones((128, 128), np.int16)
+    unequal[list(b"ACGT"), list(b"ACGT")] = 0
+    found = set()
+    for t, first in target.items():
+        for q, second in query.items():
+            for strand, text in (("+", second), ("-", reverse_complement(second))):
+                counts = window_scores(first, text, d, unequal)
+                for i, j in np.argwhere(counts <= r).tolist():
+                    found.add((t, i, q, j if strand == "+" else len(text) - d - j, strand, int(counts[i, j])))
+    return found
+
+
+def peptide_pairs(target, query, d, least):
+    table = np.zeros((128, 128), np.int16)
+    letters = list(BLOSUM62.alphabet.encode())
+    table[np.ix_(letters, letters)] = np.array(BLOSUM62)
+    found = set()
+    for t, first in target.items():
+        for q, second in query.items():
+            scores = window_scores(first, second, d, table)
+            found |= {(t, i, q, j, "+", int(scores[i, j])) for i, j in np.argwhere(scores >= least).tolist()}
+    return found
+
+
+def rows_of(table):
+    return list(zip(*(column.tolist() for column in table.columns.values())))
+
+
+def hashes(layout, tabulation, positions):
+    values = np.zeros(len(positions), np.uint64)
+    for offset, table in zip(tabulation.offsets, tabulation.tables):
+        values ^= table[layout.codes[positions + offset] & 31]
+    return values
+
+
+def windows(layout):
+    return np.flatnonzero(np.unpackbits(layout.seedable.view(np.uint8), bitorder="little")[: layout.size])
+
+
+def _distance(metric, difference, bits):
+    pairs = [(difference >> (bit + 1) & 1, difference >> bit & 1) for bit in range(0, bits, 2)]
+    return sum((low | high & metric.merge) + (high & metric.repeat) for high, low in pairs)
+
+
+def _passes(codes, check, t, q):
+    def column(shift):
+        return int(check.scores[codes[t + shift] & 31, codes[q + shift] & 31])
+
+    def extension(shift, step):
+        score = best = 0
+        while score >= best - check.x_drop:
+            score, shift = score + column(shift), shift + step
+            best = max(best, score)
+        return best
+
+    total = sum(map(column, range(check.length))) if check.length else extension(0, 1) + extension(-1, -1)
+    return total >= check.threshold
+
+
+def seeds(task, projection):
+    """The definition in `backends/interface.py`, a pair at a time."""
+    layout, context, check = task.layout, task.context, task.check
+    positions, packed = windows(layout), int.from_bytes(context.packed.tobytes(), "little")
+    keys, signatures = (hashes(layout, part, positions) for part in (projection.key, projection.signature))
+    found = set()
+    for t, key, signature in zip(positions.tolist(), keys, signatures):
+        chosen = (keys == key) & (positions >= layout.query_start) & (positions > t) & (t < layout.target_end)
+        if layout.mirror:
+            chosen &= t < layout.mirror - positions
+        close = _distance(task.metric, signatures[chosen] ^ signature, 64) <= task.max_distance
+        for q in positions[chosen][close].tolist():
+            a, b = t + check.anchor, q + check.anchor
+            if context.bits:
+                difference = packed >> (a * context.bits - 80) ^ packed >> (b * context.bits - 80)
+                if _distance(task.metric, difference & ((1 << 156) - 1), 156) > context.max_distance:
+                    continue
+            if _passes(layout.codes, check, a, b):
+                found.add((q - t) * task.cells + a // 32)
+    return sorted(found)

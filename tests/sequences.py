@@ -1,0 +1,71 @@
+"""Made-up and real sequences for the tests."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+from Bio.Seq import reverse_complement
+from Bio.SeqIO.FastaIO import SimpleFastaParser
+
+import gpulsh
+
+DATA = Path(__file__).with_name("data")
+HUMAN, MOUSE = (Path(gpulsh.__file__).with_name("data") / f"{n}_slice.fa.gz" for n in ("human_chr16", "mouse_chr17"))
+GLOBIN = DATA / "human_beta_globin.fa.gz"
+BASES, RESIDUES = "ACGT", "ARNDCQEGHILKMFPSTWYV"
+
+
+def read(path):
+    with (gzip.open if str(path).endswith(".gz") else open)(path, "rt") as file:
+        return {title.split()[0]: sequence for title, sequence in SimpleFastaParser(file)}
+
+
+def only(path):
+    (sequence,) = read(path).values()
+    return sequence
+
+
+def write(path, records):
+    path.write_text("".join(f">{name}\n{sequence}\n" for name, sequence in records.items()), encoding="utf-8")
+    return path
+
+
+def random_text(rng, length, letters=BASES, chances=None):
+    return rng.choice(np.frombuffer(letters.encode(), np.uint8), length, p=chances).tobytes().decode()
+
+
+def substituted(rng, text, count, letters=BASES):
+    """With exactly `count` letters changed."""
+    changed = list(text)
+    for i in rng.choice(len(text), count, replace=False):
+        changed[i] = letters[(letters.index(text[i]) + rng.integers(1, len(letters))) % len(letters)]
+    return "".join(changed)
+
+
+def diverged(rng, text, rate, indel_every=0, letters=BASES):
+    text = substituted(rng, text, round(rate * len(text)), letters)
+    parts, done = [], 0
+    for cut in np.sort(rng.choice(len(text), len(text) // indel_every if indel_every else 0, replace=False)):
+        size, inserted = rng.integers(1, 7), rng.random() < 0.5
+        parts += [text[done:cut], random_text(rng, size * inserted, letters)]
+        done = max(done, cut + size * (not inserted))
+    return "".join(parts) + text[done:]
+
+
+def related_pair(seed, records=3, length=3000):
+    """Each query record holds a diverged part of a target record, on alternating strands."""
+    rng = np.random.default_rng(seed)
+    target = {f"t{i}": random_text(rng, length) for i in range(records)}
+    query = {}
+    for i, text in enumerate(target.values()):
+        copy = random_text(rng, 200 + 31 * i) + diverged(rng, text[300:-500], 0.18, 90) + random_text(rng, 100)
+        query[f"q{i}"] = reverse_complement(copy) if i % 2 else copy
+    return target, query
+
+
+def proteomes(seed, count=30, length=220):
+    from gpulsh.protein.matrix import BACKGROUND
+
+    rng = np.random.default_rng(seed)
+    target = {f"t{i}": random_text(rng, length + i, RESIDUES, BACKGROUND / BACKGROUND.sum()) for i in range(count)}
+    return target, {f"q{i}": diverged(rng, text, 0.45, 60, RESIDUES) for i, text in enumerate(target.values())}

@@ -1,0 +1,64 @@
+"""Gapped extension against Smith-Waterman, and every CIGAR against its sequences."""
+
+import numpy as np
+import pytest
+from Bio.Align import substitution_matrices
+from reference import aligned_texts, replay, smith_waterman
+from sequences import GLOBIN, HUMAN, MOUSE, diverged, random_text, read, related_pair
+
+import gpulsh
+
+
+@pytest.mark.parametrize("gaps", [(400, 30), (600, 50)])
+def test_scores_equal_smith_watermans(rng, gaps):
+    target = {f"s{i}": random_text(rng, 300 + 20 * i) for i in range(40)}
+    query = {name: random_text(rng, 50) + diverged(rng, text[30:], 0.2, 50) for name, text in target.items()}
+    found = gpulsh.search(target, query, gap_open=gaps[0], gap_extend=gaps[1])
+    assert found.target.tolist() == found.query.tolist() == list(target)
+    best = np.array([smith_waterman(target[name], query[name], gaps=gaps) for name in target])
+    assert np.array_equal(found.score, best)
+
+
+@pytest.mark.parametrize("files", [(HUMAN, MOUSE), (GLOBIN,)], ids=["human and mouse", "self"])
+def test_cigars_replay_and_no_alignment_contains_another(files):
+    found, target, query = gpulsh.search(*files), read(files[0]), read(files[-1])
+    assert len(found) > 20
+    for row in range(len(found)):
+        assert replay(found.cigar(row), *aligned_texts(found, row, target, query)) == found.score[row]
+    boxes = np.stack([found.target_start, -found.target_end, found.query_start, -found.query_end], axis=1)
+    assert ((boxes[:, None] >= boxes).all(axis=2) & (found.strand[:, None] == found.strand)).sum() == len(found)
+
+
+def test_an_alignment_has_no_limit_on_its_length(rng):
+    text = random_text(rng, 400_000)
+    copy = diverged(rng, text, 0.1, 300)
+    found = gpulsh.search({"t": text}, {"q": copy})
+    assert len(found) == 1 and found.target_end[0] - found.target_start[0] > 399_900
+    assert replay(found.cigar(0), *aligned_texts(found, 0, {"t": text}, {"q": copy})) == found.score[0]
+
+
+def test_a_long_gap_is_bridged_in_a_large_input(rng):
+    text = random_text(rng, 300_000)
+    found = gpulsh.search({"t": text}, {"q": text[:1000] + text[1250:2500]})
+    assert len(found) == 1 and "250D" in found.cigar(0)
+
+
+def test_weak_segments_add_up_to_a_significant_alignment(rng):
+    text = random_text(rng, 100_000)
+    query = {"q": "TT".join(text[i : i + 28] for i in range(5000, 5600, 30)).replace("TT", "TTT") + text[::-1]}
+    assert len(gpulsh.search({"t": text}, query, ungapped=True, evalue=1e-6)) == 0
+    assert len(gpulsh.search({"t": text}, query, evalue=1e-6, preset="sensitive")) == 1
+
+
+def test_a_lastz_score_file(tmp_path):
+    rows = "".join(f"{a} " + " ".join("50" if a == b else "-60" for b in "ACGT") + "\n" for a in "ACGT")
+    (tmp_path / "scores").write_text("# mine\ngap_open_penalty = 300\ngap_extend_penalty=20\n  A C G T\n" + rows)
+    matrix = substitution_matrices.Array("ACGT", data=np.where(np.eye(4), 50.0, -60.0))
+    target, query = related_pair(2, records=1)
+    found = gpulsh.search(target, query, scores=tmp_path / "scores")
+    assert found.score.tolist() == [smith_waterman(target["t0"], query["q0"], matrix, (300, 20))]
+
+
+def test_gaps_that_align_anything_are_refused():
+    with pytest.raises(gpulsh.GpulshError, match="unrelated sequences align"):
+        gpulsh.search(*related_pair(1), gap_open=0, gap_extend=10)
