@@ -1,6 +1,7 @@
 """Lambda and K of HOXD70 with the default gaps, by simulation; and how many hits unrelated sequences really give."""
 
 import argparse
+import logging
 
 import numpy as np
 from harness import print_table
@@ -31,6 +32,7 @@ def chance_hits(gc: float) -> list[object]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=1000, help="Smith-Waterman matrices of 2,500 x 2,500")
+    logging.disable()
     rounds = parser.parse_args().rounds
     print_table(["GC", "Ungapped lambda", "Gapped lambda", "Gapped K"], (constants(gc, rounds) for gc in GC_SHARES))
     print_table(["GC", "Gapped, E <= 1", "E <= 100", "Ungapped, E <= 1", "E <= 100"], map(chance_hits, GC_SHARES))

@@ -34,6 +34,7 @@ __device__ __forceinline__ int column_score(const Tests &tests, i64 t, i64 q) {
 
 __device__ __forceinline__ int best_extension(const Tests &tests, i64 t, i64 q, int step, int enough) {
   int score = 0, best = 0;
+#pragma unroll 1
   for (; score >= best - tests.x_drop && best < enough; t += step, q += step) {
     score += column_score(tests, t, q);
     best = score > best ? score : best;
@@ -47,6 +48,7 @@ __device__ __forceinline__ bool passes(const Tests &tests, i64 t, i64 q) {
     return right + best_extension(tests, t - 1, q - 1, -1, tests.threshold - right) >= tests.threshold;
   }
   int score = 0;
+#pragma unroll 1
   for (int i = 0; i < tests.length; i++) score += column_score(tests, t + i, q + i);
   return score >= tests.threshold;
 }

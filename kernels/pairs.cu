@@ -76,7 +76,7 @@ bucket_pairs(const u64 *__restrict__ targets, const u64 *__restrict__ target_sig
       staged[lane] = done + lane < size ? query_signatures[first + done + lane] : 0;
       __syncwarp();
       u32 close = 0;
-#pragma unroll
+#pragma unroll 16  // unrolled whole, it would hold all 32 queries in registers and spill
       for (int j = 31; j >= 0; j--) {
         const u32 highs = high ^ (u32)(staged[j] >> 32), lows = low ^ (u32)staged[j];
         const int excess = __popc(lows | (highs & merge)) + __popc(highs & repeat) - max_distance - 1;

@@ -13,6 +13,7 @@ KINDS = {
     "part tiles": {"length": 1500, "key_bits": 6},
     "tiny buckets": {"length": 2500, "key_bits": 14},
     "long keys": {"length": 3000, "key_bits": 28},
+    "chance pairs": {"length": 2500, "key_bits": 6, "lenient": True},
     "self": {"length": 1200, "key_bits": 4, "is_self": True},
     "fixed length": {"length": 1500, "key_bits": 6, "metric": interface.MISMATCHES, "fixed_length": 70},
     "protein": {"length": 1500, "key_bits": 8, "letters": 20, "metric": interface.HAMMING},

@@ -16,8 +16,9 @@ from gpulsh.options import SearchOptions, check_range
 # Chiaromonte, Yap and Miller (2002), in the order A, G, C, T.
 HOXD70 = np.array([[91, -31, -114, -123], [-31, 100, -125, -114], [-114, -125, 100, -31], [-123, -114, -31, 91]])
 DEFAULT_GAPS = (400, 30)
-# HOXD70 with the default gaps, from `bench/gapped_statistics.py`: lambda as a share of the ungapped one, and K.
-_GAPPED_LAMBDA_SHARE, _GAPPED_K = 0.90, 0.07
+# HOXD70 with the default gaps, from `bench/gapped_statistics.py`: lambda as a share of the ungapped one, at 50% GC
+# and at the ends of the usual range, with a parabola between; and K.
+_EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
 _USUAL_GC = (0.35, 0.65)
 
 
@@ -112,7 +113,8 @@ def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:
     table = score_table(scores, min(settings.get("fill_score", int(scores.min()) * 4 // 5), -1))
     statistics = ungapped = statistics_of(name, table, frequencies)
     if options.is_gapped and usual and gaps == DEFAULT_GAPS and np.array_equal(scores, HOXD70):
-        statistics = Gumbel(stable(_GAPPED_LAMBDA_SHARE * ungapped.lambda_), _GAPPED_K)
+        skew = np.mean([((share[1] + share[2] - 0.5) / (_USUAL_GC[1] - 0.5)) ** 2 for share in frequencies])
+        statistics = Gumbel(stable((_EVEN_SHARE + skew * (_SKEWED_SHARE - _EVEN_SHARE)) * ungapped.lambda_), _GAPPED_K)
     elif options.is_gapped:
         statistics = simulated_statistics(table, frequencies, gaps, ungapped)
     return Scoring(name, table, gaps, x_drop, y_drop, frequencies, ungapped, statistics)

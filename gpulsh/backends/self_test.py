@@ -26,9 +26,12 @@ _WINDOW = 44
 
 def made_up_case(
     length: int, key_bits: int, *, letters: int = 4, metric: interface.Metric = interface.TRANSVERSIONS_TWICE,
-    is_self: bool = False, fixed_length: int = 0, seed: int = 0,
+    is_self: bool = False, fixed_length: int = 0, lenient: bool = False, seed: int = 0,
 ) -> Case:  # fmt: skip
-    """A random target, and a query that is a mutated copy of it in the first part, with flags and masked windows."""
+    """A random target, and a query that is a mutated copy of it in the first part, with flags and masked windows.
+
+    If `lenient`, chance pairs pass the later tests too, so the signature alone decides.
+    """
     generator = random.Random(seed)
 
     def uniform(count: int) -> Array:
@@ -44,15 +47,17 @@ def made_up_case(
     seedable = np.packbits(chosen & (uniform(len(codes)) % 16 > 0), bitorder="little").view(np.uint64)
     flagged = np.where(codes < letters, codes | uniform(len(codes)) & 96, codes).astype(np.uint8)
     middle, end = PADDING + length, 2 * PADDING + 2 * length
-    sides = (end, PADDING, 2 * end - length // 2) if is_self else (middle, middle + PADDING, 0)
+    sides = (end, PADDING, middle + end - length) if is_self else (middle, middle + PADDING, 0)
     layout = Layout(flagged, seedable, len(codes) - PADDING, letters, *sides)
 
     bits = 2 if letters == 4 else 4
     labels = (codes & ((1 << bits) - 1)).reshape(-1, 8 // bits) << np.arange(0, 8, bits)
-    context = Context(labels.sum(axis=1).astype(np.uint8), bits * (not fixed_length), 70)
+    context = Context(labels.sum(axis=1).astype(np.uint8), bits * (not fixed_length and not lenient), 70)
     scores = np.where(np.eye(32), 5, -4).astype(np.int32)
     scores[-1] = scores[:, -1] = -32768
     check = Check(scores, 0, fixed_length, 0, fixed_length) if fixed_length else Check(scores, _WINDOW // 2, 0, 30, 90)
+
+    check = check._replace(threshold=0) if lenient else check
 
     def tabulation(total_bits: int) -> Tabulation:
         shifts = np.arange(0, total_bits, bits)
@@ -69,6 +74,7 @@ def tiny_case() -> Case:
 def full_cases() -> Iterator[tuple[str, Case]]:
     yield "large buckets", made_up_case(12_000, 2)
     yield "tiny buckets", made_up_case(30_000, 24, seed=1)
+    yield "chance pairs", made_up_case(10_000, 8, lenient=True, seed=5)
     yield "self-comparison", made_up_case(10_000, 10, is_self=True, seed=2)
     yield "fixed windows", made_up_case(10_000, 10, metric=interface.MISMATCHES, fixed_length=70, seed=3)
     yield "proteins", made_up_case(10_000, 12, letters=20, metric=interface.HAMMING, seed=4)

@@ -47,7 +47,8 @@ def _self_scores(layout: Layout, length: int, own: Array, scores: Array) -> int:
     score = 0
     for i in range(layout.size + length - 1):
         score += own[layout.codes[i] & CODE_MASK]
-        if (start := i - length + 1) >= 0:
+        start = i - length + 1
+        if start >= 0:
             scores[start] = score * (layout.seedable[start >> 6] >> (start & 63) & 1)
             score -= own[layout.codes[start] & CODE_MASK]
     return 0

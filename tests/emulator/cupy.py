@@ -143,7 +143,7 @@ class _Runtime:
         return {"name": b"emulated", "multiProcessorCount": 1}
 
 
-cuda = SimpleNamespace(Device=Device, runtime=_Runtime)
+cuda = SimpleNamespace(Device=Device, MemoryPool=MemoryPool, runtime=_Runtime)
 
 
 def _build(code, options):

@@ -1,0 +1,126 @@
+"""gpulsh beside BLASTP and DIAMOND on two proteomes; and peptide pairs beside brute force."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+import numpy as np
+from Bio.Align import PairwiseAligner, substitution_matrices
+from datasets import fasta, read_fasta, write_fasta
+from harness import GPULSH, cost_cells, measure, median_of, print_table, run_peer, scratch, warm_up
+
+import gpulsh
+
+BLOSUM62 = substitution_matrices.load("BLOSUM62")
+
+
+def best_evalues(path: Path) -> dict[tuple[str, str], float]:
+    best: dict[tuple[str, str], float] = {}
+    for f in map(str.split, path.read_text().splitlines()):
+        best[f[0], f[1]] = min(best.get((f[0], f[1]), np.inf), float(f[10]))
+    return best
+
+
+def compare_programs(target: Path, query: Path, options: argparse.Namespace) -> dict[tuple[str, str], float]:
+    """Returns BLASTP's pairs with E <= 1e-10."""
+    t, q, index = (shlex.quote(str(path)) for path in (target, query, scratch("proteins")))
+    blastp = f"makeblastdb -in {t} -dbtype prot -out {index} >/dev/null && blastp -db {index} -query {q}"
+    diamond = f"diamond makedb --in {t} -d {index} -p 1 --quiet && diamond blastp -d {index} -q {q} -p 1 --quiet -k0"
+    peers = {"BLASTP": f"{blastp} -evalue 1e-3 -max_target_seqs 100000 -outfmt 6"}
+    peers |= {f"DIAMOND `{mode}`": f"{diamond} -e 1e-3 {mode}" for mode in ("--sensitive", "--very-sensitive")}
+    runs = {
+        name: run_peer(["sh", "-c", line], options.reuse_peers and name == "BLASTP") for name, line in peers.items()
+    }
+    for preset in ("default", "sensitive"):
+        command = [
+            "search",
+            target,
+            query,
+            "--evalue",
+            1e-3,
+            "--preset",
+            preset,
+            "--threads",
+            1,
+            "--device",
+            options.device,
+        ]
+        warm_up(*command)
+        output = scratch(f"{preset}.blast6")
+        runs[f"gpulsh `--preset {preset}`"] = median_of(3, [*GPULSH, *command], output), output
+    found = {name: best_evalues(path) for name, (_, path) in runs.items()}
+    wanted = {pair: evalue for pair, evalue in found["BLASTP"].items() if evalue <= 1e-10}
+    print_table(
+        ["Program", "CPU s", "MB", f"Of BLASTP's {len(wanted):,} pairs", "Pairs at E <= 1e-3"],
+        (
+            [name, *cost_cells(runs[name][0]), f"{len(wanted.keys() & pairs) / len(wanted):.2%}", f"{len(pairs):,}"]
+            for name, pairs in found.items()
+        ),
+    )
+    ours = found["gpulsh `--preset default`"]
+    ratios = [
+        np.log10(ours[pair] / evalue) for pair, evalue in found["BLASTP"].items() if pair in ours and evalue > 1e-10
+    ]
+    print(
+        f"\nlog10(our E / BLASTP's E) above 1e-10, quartiles: {np.quantile(ratios, [0.25, 0.5, 0.75]).round(2)}"
+    )
+    return wanted
+
+
+def check_scores(target: Path, query: Path, wanted: dict[tuple[str, str], float]) -> None:
+    targets, queries, best = dict(read_fasta(target)), dict(read_fasta(query)), {}
+    found = gpulsh.search(target, query, evalue=1e-3)
+    for q, t, score in zip(found.query, found.target, found.score):
+        best[q, t] = max(best.get((q, t), 0), score)
+    aligner = PairwiseAligner(mode="local", substitution_matrix=BLOSUM62, open_gap_score=-12, extend_gap_score=-1)
+    equal = [best[q, t] == aligner.score(targets[t], queries[q]) for q, t in wanted.keys() & best]
+    print(f"raw scores equal Smith-Waterman's for {np.mean(equal):.2%} of {len(equal):,} pairs")
+    reversed_queries = {name: text[::-1] for name, text in queries.items()}
+    for evalue in (1e-3, 0.05):
+        count = len(gpulsh.search(target, reversed_queries, evalue=evalue))
+        print(f"reversed queries at E <= {evalue}: {count} hits, where the E-value allows {evalue * len(queries):.0f}")
+
+
+def peptide_pairs(target: Path, query: Path, count: int) -> None:
+    """Brute force is `--miss-rate 0`, which compares every pair, and which the tests hold to a plain reference."""
+    files = [write_fasta(scratch(f"some-{p.name}"), list(read_fasta(p))[:count]) for p in (target, query)]
+    warm_up("pairs", *files, "-d", 10, "--min-score", 70)
+
+    def row(d: int, least: int) -> list[object]:
+        cells, found, output = [], [], scratch("peptides.tsv")
+        for miss_rate in (0, 0.05):
+            command = [
+                *GPULSH,
+                "pairs",
+                *files,
+                "-d",
+                d,
+                "--min-score",
+                least,
+                "--miss-rate",
+                miss_rate,
+                "--threads",
+                1,
+            ]
+            cells.append(f"{measure(command, output).cpu:.1f}")
+            found.append(set(output.read_text().splitlines()[1:]))
+        every, ours = found
+        return [d, least, f"{len(every):,}", f"{len(ours & every) / len(every):.2%}", len(ours - every), *cells]
+
+    header = ["d", "Score", "Pairs", "Found", "False", "Brute force, CPU s", "Hashing, CPU s"]
+    print_table(header, (row(*setting) for setting in ((10, 40), (20, 47), (30, 50))))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", nargs="?", default="vcholerae_proteins")
+    parser.add_argument("query", nargs="?", default="ecoli_proteins")
+    parser.add_argument("--peptides", type=int, metavar="N", help="measure `pairs` on the first N proteins instead")
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--reuse-peers", action="store_true", help="take BLASTP's result from an earlier run")
+    options = parser.parse_args()
+    inputs = fasta(options.target), fasta(options.query)
+    if options.peptides:
+        peptide_pairs(*inputs, options.peptides)
+    else:
+        check_scores(*inputs, compare_programs(*inputs, options))

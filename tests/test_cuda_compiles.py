@@ -1,0 +1,61 @@
+"""The shipped source under the real NVRTC, and the emulator's stand-in beside the real CuPy."""
+
+import importlib.util
+import inspect
+import operator
+import re
+
+import pytest
+from emulator import cupy as stand_in
+
+from gpulsh.backends.cuda import source
+
+
+@pytest.fixture
+def cupy(needs):
+    needs(having=importlib.util.find_spec("cupy") is not None, what="the cuda12 or cuda13 extra")
+    return importlib.import_module("cupy")
+
+
+@pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 100, 120])
+def test_kernels_compile_without_spills(cupy, architecture):
+    nvrtc = cupy.cuda.nvrtc
+    program = nvrtc.createProgram(source.kernel_source(), "gpulsh.cu", (), ())
+    nvrtc.compileProgram(program, (*source.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"))
+    log = nvrtc.getProgramLog(program)
+    assert "warning" not in log and len(nvrtc.getCUBIN(program)) > 10_000
+    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill", log) == [("0",) * 3] * 5
+
+
+CALLS = [
+    "empty", "zeros", "cumsum", "get_default_memory_pool", "ndarray.get", "ndarray.set", "ndarray.sort", "RawModule",
+    "RawModule.get_function", "RawKernel.__call__", "cuda.Device", "cuda.runtime.getDeviceCount",
+    "cuda.runtime.getDeviceProperties", "cuda.MemoryPool.free_bytes", "cuda.MemoryPool.free_all_blocks",
+]  # fmt: skip
+
+
+def real_parameters(function):
+    """Each name, and whether it is required. Cython keeps some signatures only in the docstring's first line."""
+    name = function.__name__.strip("_")
+    if written := re.match(rf"[\w.]*{name}_*\((.*)\)", (function.__doc__ or "").strip()):
+        parts = [part.strip() for part in re.sub(r"\([^()]*\)", "", written[1]).split(",")]
+        return {p.partition("=")[0].split(":")[0].split()[-1]: "=" not in p for p in parts if p and p[0] != "*"}
+    found = inspect.signature(function).parameters.values()
+    return {p.name: p.default is p.empty for p in found if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_cupy_api(cupy, name):
+    real = real_parameters(operator.attrgetter(name)(cupy))
+    real.pop("self", None)
+    ours = inspect.signature(operator.attrgetter(name)(stand_in)).parameters
+    positional = [p.name for p in ours.values() if p.kind is not p.KEYWORD_ONLY and p.name != "self"]
+    assert positional == list(real)[: len(positional)]
+    assert {name for name, required in real.items() if required} <= set(ours) - {"self"} <= set(real)
+
+
+def test_the_stand_in_has_no_name_that_cupy_lacks(cupy):
+    for path in ("ndarray", "RawModule", "RawKernel", "cuda.Device", "cuda.MemoryPool", "cuda.runtime"):
+        ours, real = (operator.attrgetter(path)(module) for module in (stand_in, cupy))
+        assert [name for name in dir(ours) if name[0] != "_" and not hasattr(real, name)] == []
+    assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)

@@ -1,0 +1,62 @@
+"""The wheel holds all that the commands need, and the manual's examples run."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from sequences import HUMAN, MOUSE, only, write
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def _example_files(tmp_path):
+    for name, path in (("target.fa", HUMAN), ("query.fa", MOUSE)):
+        write(tmp_path / name, {name[0]: only(path)})
+    write(tmp_path / "primers.fa", {"p": only(HUMAN)[5000:5022]})
+
+
+def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path):
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
+    script = (
+        "import gpulsh.backends.cuda.source as s, gpulsh.cli.main as m\n"
+        f"assert s.__file__.startswith({str(tmp_path)!r}) and 'bucket_pairs' in s.kernel_source()\n"
+        "assert m.run(['demo']) == m.run(['embed', 'PAM250']) == 0"
+    )
+    settings = {"PYTHONPATH": str(tmp_path / "site"), "HOME": os.devnull, "XDG_CACHE_HOME": "", "GPULSH_CACHE_DIR": ""}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True)
+    assert (tmp_path / "demo" / "demo.paf").read_text() == cli("search", HUMAN, MOUSE)
+
+
+@pytest.mark.usefixtures("_example_files")
+def test_the_readmes_commands(cli):
+    lines = [shlex.split(line, comments=True) for block in blocks("README.md", "sh") for line in block.splitlines()]
+    commands = [words[1:] for words in lines if words[0] == "gpulsh"]
+    assert len(commands) > 4
+    for arguments in commands:
+        assert cli(*arguments) or os.path.getsize(arguments[arguments.index("-o") + 1])
+    for _, goal in (words for words in lines if words[0] == "make"):
+        assert f"\n{goal}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.usefixtures("_example_files")
+def test_the_python_pages_examples():
+    names = {}
+    exec("\n".join(blocks("docs/python.md", "python")), names)
+    assert len(names["hits"]) > 20
+
+
+def test_the_manual_links_to_files_that_exist():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
