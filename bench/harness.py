@@ -29,7 +29,7 @@ def scratch(name: str) -> Path:
     return WORK / name
 
 
-def measure(command: Sequence[object], output: Path | None = None) -> Cost:
+def measure(command: Sequence[object], output: Path | None = None, must_succeed: bool = True) -> Cost:
     """GNU time reports the usage, since a process forked from this one would inherit its peak memory."""
     if not shutil.which(str(command[0])):
         sys.exit(f"{command[0]} is not installed; docs/benchmarks.md lists the Debian packages")
@@ -38,9 +38,9 @@ def measure(command: Sequence[object], output: Path | None = None) -> Cost:
         start = time.perf_counter()
         timed = ["time", "-f", "%U %S %M", "-o", usage, *map(str, command)]
         done = subprocess.run(timed, stdout=file, stderr=subprocess.PIPE, text=True)
-    if done.returncode:
+    if done.returncode and must_succeed:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
-    user, system, kilobytes = map(float, usage.read_text().split())
+    user, system, kilobytes = map(float, usage.read_text().split()[-3:])
     usage.unlink()
     return Cost(user + system, time.perf_counter() - start, kilobytes / 1024)
 

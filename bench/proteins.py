@@ -25,7 +25,7 @@ def compare_programs(target: Path, query: Path, options: argparse.Namespace) -> 
     """Returns BLASTP's pairs with E <= 1e-10."""
     t, q, index = (shlex.quote(str(path)) for path in (target, query, scratch("proteins")))
     blastp = f"makeblastdb -in {t} -dbtype prot -out {index} >/dev/null && blastp -db {index} -query {q}"
-    diamond = f"diamond makedb --in {t} -d {index} -p 1 --quiet && diamond blastp -d {index} -q {q} -p 1 --quiet -k0"
+    diamond = f"diamond makedb --in {t} -d {index}2 -p 1 --quiet && diamond blastp -d {index}2 -q {q} -p 1 --quiet -k0"
     peers = {"BLASTP": f"{blastp} -evalue 1e-3 -max_target_seqs 100000 -outfmt 6"}
     peers |= {f"DIAMOND `{mode}`": f"{diamond} -e 1e-3 {mode}" for mode in ("--sensitive", "--very-sensitive")}
     runs = {
@@ -61,9 +61,7 @@ def compare_programs(target: Path, query: Path, options: argparse.Namespace) -> 
     ratios = [
         np.log10(ours[pair] / evalue) for pair, evalue in found["BLASTP"].items() if pair in ours and evalue > 1e-10
     ]
-    print(
-        f"\nlog10(our E / BLASTP's E) above 1e-10, quartiles: {np.quantile(ratios, [0.25, 0.5, 0.75]).round(2)}"
-    )
+    print(f"\nlog10(our E / BLASTP's E) above 1e-10, quartiles: {np.quantile(ratios, [0.25, 0.5, 0.75]).round(2)}")
     return wanted
 
 

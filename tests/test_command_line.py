@@ -23,7 +23,9 @@ def test_help_is_grouped_shows_defaults_and_loads_nothing_heavy():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "gpulsh", "search", "-h"], capture_output=True, text=True
     )
-    assert all(text in done.stdout for text in ("Sensitivity:", "Masking:", "Machine:", "[default: 0.05]"))
+    assert all(
+        text in " ".join(done.stdout.split()) for text in ("Sensitivity:", "Masking:", "Machine:", "[default: 0.05]")
+    )
     assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numpy", "numba", "rich", "llvmlite"}
 
 

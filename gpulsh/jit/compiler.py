@@ -26,9 +26,9 @@ class Pointer(types.Type):
 
 
 class Vector(types.Type):
-    def __init__(self, bits: int) -> None:
-        self.llvm = ir.VectorType(ir.IntType(bits), 256 // bits)
-        super().__init__(f"Vector({bits})")
+    def __init__(self, bits: int, lanes: int) -> None:
+        self.llvm = ir.VectorType(ir.IntType(bits), lanes)
+        super().__init__(f"Vector({bits}, {lanes})")
 
 
 @register_model(Pointer)
@@ -74,13 +74,14 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
     """`emit` builds the LLVM instructions; `result` names the type that they give."""
-    results = {"int": types.int64, "none": types.none, "bytes": Vector(8), "words": Vector(16)}
+    results = {"int": types.int64, "none": types.none, "bytes": Vector(8, 32), "words": Vector(16, 16)}
+    results["wide"] = Vector(8, 64)
 
     def typer(*args: Any) -> Any:
         if function is not emit and not isinstance(args[0], Vector):
             return None
         widened = [types.int64 if isinstance(a, types.Integer | types.Boolean) else a for a in args]
-        return results.get(result, widened[0])(*widened)
+        return results.get(result, widened[-1 if result == "last" else 0])(*widened)
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         value = emit(builder, *args)

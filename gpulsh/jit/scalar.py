@@ -5,7 +5,7 @@ from typing import Any
 
 
 def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`result` is "int", "none", "bytes", "words", or "same" for the type of the first argument."""
+    """`result` is "int", "none", "bytes", "wide", "words", or "same" or "last" for the first or last argument's."""
 
     def mark(function: Any) -> Any:
         function.jit_result = result

@@ -1,4 +1,4 @@
-"""256-bit vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `words` are 16 signed 16-bit lanes.
+"""Vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `wide` 64 of them, and `words` 16 signed 16-bit lanes.
 
 `+` and `-` saturate; `&`, `|` and `^` are bitwise. A comparison gives an int with one bit a lane. All of it is
 portable LLVM code except `lookup`, so the results are the same on every CPU.
@@ -12,6 +12,11 @@ from gpulsh.jit.scalar import call, intrinsic, llvm_ir
 
 BYTE_LANES = 32
 WORD_LANES = 16
+_SHUFFLES = {
+    16: ("+ssse3", "llvm.x86.ssse3.pshuf.b.128"),
+    32: ("+avx2", "llvm.x86.avx2.pshuf.b"),
+    64: ("+avx512bw", "llvm.x86.avx512.pshuf.b.512"),
+}
 
 
 def _type(bits: int, lanes: int) -> Any:
@@ -65,6 +70,16 @@ def load_bytes(b: Any, array: Any, index: Any) -> Any:
     return _load(b, array, index, _type(8, BYTE_LANES))
 
 
+@intrinsic("wide")
+def load_wide(b: Any, array: Any, index: Any) -> Any:
+    return _load(b, array, index, _type(8, 2 * BYTE_LANES))
+
+
+@intrinsic("wide")
+def splat_wide(b: Any, value: Any) -> Any:
+    return _splat(b, value, _type(8, 2 * BYTE_LANES))
+
+
 @intrinsic("words")
 def load_words(b: Any, array: Any, index: Any) -> Any:
     return _load(b, array, index, _type(16, WORD_LANES))
@@ -116,19 +131,23 @@ def high_nibbles(b: Any, vector: Any) -> Any:
     return b.lshr(vector, vector.type([4] * BYTE_LANES))
 
 
-@intrinsic("bytes")
+@intrinsic("last")
 def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
     """`tables[start + (index & 15)]` in each lane. Indices must be below 128."""
-    table = _load(b, tables, start, _type(8, 16))
-    features = loader.cpu()[1].split(",")
-    if "+avx2" in features:
-        return call(b, "llvm.x86.avx2.pshuf.b", indices.type, _shuffle(b, table, table, [*range(16)] * 2), indices)
-    halves = [_shuffle(b, indices, indices, range(first, first + 16)) for first in (0, 16)]
-    if "+ssse3" in features:
-        low, high = (call(b, "llvm.x86.ssse3.pshuf.b.128", table.type, table, half) for half in halves)
-    else:
-        low, high = (b.call(_portable_lookup(b.module), [table, half]) for half in halves)
-    return _shuffle(b, low, high, range(BYTE_LANES))
+    return _look_up(b, _load(b, tables, start, _type(8, 16)), indices)
+
+
+def _look_up(b: Any, table: Any, indices: Any) -> Any:
+    """In halves, until the CPU has a shuffle of that width."""
+    lanes = indices.type.count
+    feature, name = _SHUFFLES[lanes]
+    if feature in loader.cpu()[1].split(","):
+        return call(b, name, indices.type, _shuffle(b, table, table, [*range(16)] * (lanes // 16)), indices)
+    if lanes == 16:
+        return b.call(_portable_lookup(b.module), [table, indices])
+    halves = (_shuffle(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
+    low, high = (_look_up(b, table, half) for half in halves)
+    return _shuffle(b, low, high, range(lanes))
 
 
 def _portable_lookup(module: Any) -> Any:
@@ -189,13 +208,13 @@ def rows_to_records(b: Any, rows: Any, start: Any, stride: Any, records: Any) ->
 
 
 @intrinsic("none")
-def records_to_nibbles(b: Any, records: Any, start: Any, rows: Any, row_start: Any) -> None:
+def records_to_nibbles(b: Any, records: Any, start: Any, rows: Any, stride: Any) -> None:
     """Write 16 rows of 32 bytes. Lane i of row n is nibble n of the i-th 16-byte record from `records[start]`."""
     loaded = [_load(b, records, start, _type(8, 16), 16 * i) for i in range(BYTE_LANES)]
     pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
     for i, row in enumerate(_transposed(b, pairs)[:8]):
         for half, nibbles in enumerate((b.and_(row, row.type([15] * BYTE_LANES)), high_nibbles(b, row))):
-            b.store(nibbles, _address(b, rows, row_start, row.type, BYTE_LANES * (2 * i + half)), align=1)
+            store(b, rows, b.mul(stride, stride.type(2 * i + half)), nibbles)
 
 
 @intrinsic("none")

@@ -14,6 +14,7 @@ from gpulsh.lsh.draws import Draws
 BASE = np.arange(4)  # a whole base, in two bits
 PURINE_OR_PYRIMIDINE = BASE >> 1  # half a base, which forgives transitions
 _CANDIDATES = 200
+_CODING_SAMPLES = 12  # more would make the pattern so regular that its collisions clump
 _CLUMPING = np.array([13**bits * 100 // 10**bits for bits in range(64)])  # a shared bit saves a factor of 1.3
 
 
@@ -65,7 +66,7 @@ class DnaShape:
 
     @property
     def whole(self) -> int:
-        return (self.bits - self.bits // 7) // 2
+        return (self.bits + 2) * 2 // 5
 
     @property
     def half(self) -> int:
@@ -83,21 +84,24 @@ class DnaShape:
     def projections(self, seed: int) -> Iterator[Projection]:
         weights = np.array([2] * self.whole + [1] * self.half)
         values = [BASE] * self.whole + [PURINE_OR_PYRIMIDINE] * self.half
-        for positions in spread_samples(weights, len(self.sample), Draws(seed, "dna", self.bits)):
+        for positions in spread_samples(weights, len(self.sample), Draws(seed, "dna", self.bits), _CODING_SAMPLES):
             offsets = (positions + self.sample.start).tolist()
             free = [offset for offset in range(self.window) if offset not in offsets]
             yield Projection(concatenate(offsets, values), concatenate(free, [BASE] * 32))
 
 
-def spread_samples(weights: Array, span: int, draws: Draws) -> Iterator[Array]:
+def spread_samples(weights: Array, span: int, draws: Draws, coding: int = 0) -> Iterator[Array]:
     """Random positions for samples of the given weights in bits, again and again.
 
     Each is the one of many draws that least overlaps its own shifts and the draws before it. Collisions then
-    clump less, so the same number of them is spread over more similarities.
+    clump less, so the same number of them is spread over more similarities. The first `coding` samples avoid every
+    third position, which in one frame is where codons differ most.
     """
     chosen = np.zeros((0, 2), np.uint64)
     while True:
-        positions = draws.orders(_CANDIDATES, span)[:, : len(weights)]
+        positions = draws.orders(_CANDIDATES, span)
+        later = (positions % 3 == 2) | (np.cumsum(positions % 3 < 2, axis=1) > coding)
+        positions = np.take_along_axis(positions, np.argsort(later, axis=1, kind="stable"), axis=1)[:, : len(weights)]
         patterns = np.stack([(1 << positions[:, weights > least]).sum(axis=1) for least in (0, 1)], axis=1)
         shifted = (patterns[:, None] << np.arange(2 * span - 1)[:, None]).view(np.uint64)
         centred = shifted[:, span - 1]

@@ -91,7 +91,9 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         many, width = len(shown) > _MOST_SHAPES, 1.0 if len(shown) > _MOST_SHAPES else 2.0
         floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
         style: dict[str, Any] = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
-        axes.scatter(x[0, points], y[0, points], width**2, 100 * dots.identity[points], marker="s", linewidths=0, **style)
+        axes.scatter(
+            x[0, points], y[0, points], width**2, 100 * dots.identity[points], marker="s", linewidths=0, **style
+        )
         drawn = LineCollection(
             np.stack([x.T, y.T], axis=2)[lines], array=100 * dots.identity[lines], linewidths=width, **style
         )

@@ -1,8 +1,8 @@
 """E-values for each query against the whole target, as BLASTP computes them.
 
 The area of a pair of proteins has the finite-size correction of Park, Sheetlin, Ma, Madden and Spouge (2012), and is
-scaled up to the target's size. Lambda is lowered where the two proteins' composition makes high scores easier
-(Schaffer et al. 2001); the raw score stays the matrix's own.
+scaled up to the target's size. Lambda is lowered where the composition of the two proteins, or of their aligned parts,
+makes high scores easier (Schaffer et al. 2001); the raw score stays the matrix's own.
 """
 
 import math
@@ -50,6 +50,7 @@ def protein_evalues(corpus: Corpus, scoring: Scoring, hits: Hits, scores: Array)
         piece = np.searchsorted(side.piece_starts, hits.rows[:, column], "right")
         spans += [side.piece_starts[piece - 1], np.append(side.piece_starts, side.end)[piece] - 1]
     target, query = spans[1] - spans[0], spans[3] - spans[2]
-    scores = np.maximum(scores, 0) * composition_factors(corpus, scoring, np.stack(spans, axis=1))
+    factors = (composition_factors(corpus, scoring, where) for where in (np.stack(spans, axis=1), hits.rows))
+    scores = np.maximum(scores, 0) * np.minimum(*factors)
     area = np.maximum(pair_area(scoring, scores, target, query) / target, 1) * corpus.target.size
     return scoring.statistics.k * area * np.exp(-scoring.statistics.lambda_ * scores)

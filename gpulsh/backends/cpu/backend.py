@@ -1,5 +1,6 @@
-"""Run the CPU kernels: count, scatter into partitions, then sort and compare each partition while it is cached."""
+"""Run the CPU kernels: count, scatter into partitions, then sort and compare each slice while it is cached."""
 
+import itertools
 import queue
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -31,10 +32,10 @@ def useful_items(windows: int) -> int:
 
 
 def _grouped(bounds: Array, threads: int) -> list[Array]:
-    """The bounds of the slices of each partition, or of several if they are too small to be worth a call each."""
-    size = max(1, min(len(bounds) // (4 * threads), _SLICE_ITEMS * len(bounds) // (int(bounds[-1, -1]) + 1)))
-    groups = (bounds[first : first + size] for first in range(0, len(bounds), size))
-    return [np.append(group[:, :-1], group[-1, -1]) for group in groups if group[-1, -1] - group[0, 0] > 1]
+    """The bounds of each slice, or of several if they are too small to be worth a call each."""
+    size = max(1, min(_SLICE_ITEMS, int(bounds[-1]) // (8 * threads)))
+    cuts = [0, *(np.flatnonzero(np.diff(bounds // size)) + 1).tolist(), len(bounds) - 1]
+    return [bounds[first : last + 1] for first, last in itertools.pairwise(cuts) if bounds[last] - bounds[first] > 1]
 
 
 class _Workspace:
@@ -62,17 +63,16 @@ class CpuBackend:
         if task is not self._task:
             self._task, self._idle = task, queue.SimpleQueue()
         windows = compared = 0
-        search = partial(self._search_slices, task, key_bits(projection), emit)
+        search = partial(self._search_slices, task, 8 + self._slice_bits(task.layout), key_bits(projection), emit)
         for bounds, threads in self._partitioned(task.layout, projection, partitions):
-            windows += int(bounds[-1, -1])
-            low_bit = 7 + (bounds.shape[1] - 1).bit_length()
-            compared += sum(run_all(partial(search, low_bit), _grouped(bounds, threads), threads))
+            windows += int(bounds[-1])
+            compared += sum(run_all(search, _grouped(bounds, threads), threads))
         return Work(windows, compared)
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
         parts = []
         for bounds, _ in self._partitioned(layout, projection, partitions):
-            words = self._items[1 : 2 * bounds[-1, -1] : 2].view(np.uint64)
+            words = self._items[1 : 2 * bounds[-1] : 2].view(np.uint64)
             parts.append(words << np.uint64(POSITION_BITS) | words >> np.uint64(KEY_BITS))
         windows = np.concatenate(parts) if len(parts) > 1 else parts[0]
         windows.sort()
@@ -81,7 +81,7 @@ class CpuBackend:
     def _partitioned(self, layout: Layout, projection: Projection, wanted: range) -> Iterator[tuple[Array, int]]:
         """Fill `_items` with as many partitions as fit, again and again.
 
-        Yields a row for each partition with the bounds of its slices, and how many threads have room to work.
+        Yields the bounds of their slices, and how many threads have room to work.
         """
         terms = keys.Terms.of(projection, self._slice_bits(layout))
         step = max(_STRETCH, layout.size // (_MOST_STRETCHES * keys.BLOCK) * keys.BLOCK)
@@ -110,7 +110,7 @@ class CpuBackend:
                 del self._items  # the old and the new buffer must not both count against the limit
                 self._items = np.empty(2 * (capacity + _SLACK), np.int64)
             run_all(partial(gather, part, starts), range(len(stretches)), self._threads)
-            yield np.hstack([starts, ends[:, -1:]]), threads
+            yield np.append(starts, ends[-1, -1]), threads
 
     def _slice_bits(self, layout: Layout) -> int:
         """Slices should fit the cache, and so should the write streams of all slices that are scattered at once."""
@@ -121,7 +121,7 @@ class CpuBackend:
     def _share_memory(self, sizes: Array) -> tuple[int, int]:
         """How many items to hold at once, and how many threads can each have a spare copy of a slice."""
         largest, total = int(sizes.sum(axis=1).max()), int(sizes.sum())
-        per_thread = int(sizes.max()) * ITEM_BYTES + THREAD_BYTES
+        per_thread = (int(sizes.max()) + _SLICE_ITEMS) * ITEM_BYTES + THREAD_BYTES
         threads = max(1, min(self._threads, self._memory // (3 * per_thread)))
         room = (self._memory - threads * per_thread) // ITEM_BYTES
         if room < largest:
@@ -131,18 +131,18 @@ class CpuBackend:
             raise GpulshError(f"these sequences have very uneven buckets; raise --memory by {short}")
         return min(total, max(largest, min(room, useful_items(total)))), threads
 
-    def _search_slices(self, task: Task, bits: int, emit: Callable[[Array], None], low_bit: int, bounds: Array) -> int:
+    def _search_slices(self, task: Task, low_bit: int, bits: int, emit: Callable[[Array], None], bounds: Array) -> int:
         """The keys of a slice agree below `low_bit`."""
         try:
             space = self._idle.get_nowait()
         except queue.Empty:
             space = _Workspace(task, self._seed_buffer)
-        slices, count, largest = len(bounds) - 1, int(bounds[-1] - bounds[0]), int(np.diff(bounds).max())
-        if space.spare.size < 2 * largest:
+        count, state = int(bounds[-1] - bounds[0]), np.zeros(pairs.STATE_SIZE, np.int64)
+        if space.spare.size < 2 * (count + _SLACK):
             del space.spare
-            space.spare = np.empty(2 * largest, np.int64)
-        sort_slices(self._items, bounds, slices, low_bit, bits, space.cursors, space.spare)
-        items, state = self._items[2 * bounds[0] :], np.zeros(pairs.STATE_SIZE, np.int64)
+            space.spare = np.empty(2 * (count + _SLACK), np.int64)
+        moved = sort_slices(self._items, bounds, len(bounds) - 1, low_bit, bits, space.cursors, space.spare)
+        items = space.spare if moved else self._items[2 * bounds[0] :]
         while state[pairs.BUCKET] < count:
             if found := pairs.bucket_pairs(task, items, count, space.tables, space.tile, space.sink, state):
                 emit(space.sink.seeds[:found].copy())

@@ -75,14 +75,19 @@ def distance(metric: Metric, difference: int) -> int:
 
 
 @helper
+def fetch_context(context: Context, anchor: int) -> None:
+    prefetch(context.packed, (anchor * context.bits - CONTEXT_LEAD) >> 3)
+    prefetch(context.packed, (anchor * context.bits + CONTEXT_LEAD + 16) >> 3)
+
+
+@helper
 def context_is_close(context: Context, metric: Metric, t: int, q: int) -> bool:
     total = 0
     for word in range(CONTEXT_WORDS if context.bits else 0):
         first = word * CONTEXT_WORD_BITS - CONTEXT_LEAD
         a, b = t * context.bits + first, q * context.bits + first
-        difference = load_unaligned(context.packed, a >> 3) >> (a & 7) ^ load_unaligned(context.packed, b >> 3) >> (
-            b & 7
-        )
+        difference = load_unaligned(context.packed, a >> 3) >> (a & 7)
+        difference ^= load_unaligned(context.packed, b >> 3) >> (b & 7)
         total += distance(metric, difference & ((1 << CONTEXT_WORD_BITS) - 1))
     return total <= context.max_distance
 
@@ -94,9 +99,6 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
     Each loop fetches the memory that the next one reads, so that many cache misses are in flight at once.
     """
     codes, context, check, pending = task.layout.codes, task.context, task.check, sink.pending
-    for i in range(2 * waiting):
-        prefetch(context.packed, (pending[i] * context.bits - CONTEXT_LEAD) >> 3)
-        prefetch(context.packed, (pending[i] * context.bits + CONTEXT_LEAD + 16) >> 3)
     close = 0
     for i in range(waiting):
         t, q = pending[2 * i], pending[2 * i + 1]

@@ -6,16 +6,15 @@ a query to 32 targets is then 16 byte shuffles and 16 additions, with the query'
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import Sink, distance, drain
+from gpulsh.backends.cpu.check import Sink, distance, drain, fetch_context
 from gpulsh.backends.interface import KEY_BITS, Layout, Metric, Task
 from gpulsh.jit import Array, helper, kernel
 from gpulsh.jit.scalar import larger, load_byte, offset, shift_right, smaller, trailing_zeros
-from gpulsh.jit.simd import at_most, load_bytes, lookup, minimum, records_to_nibbles, splat_bytes
+from gpulsh.jit.simd import at_most, load_bytes, load_wide, lookup, records_to_nibbles, splat_bytes, splat_wide
 
 TILE = 128
 QUEUE = 128  # close pairs gathered before they are tested; enough to hide the wait for memory
 HEADROOM = QUEUE + TILE  # the most seeds that one step can add
-_BLOCK_BYTES = 16 * 32
 _KEY_MASK = (1 << KEY_BITS) - 1
 _FEW_PAIRS = 24  # a bucket with no more pairs than this is not worth a tile
 
@@ -54,24 +53,22 @@ def _target_limit(layout: Layout, q: int) -> int:
 @helper
 def _close_lanes(tile: Array, blocks: int, tables: Array, item: Array, max_distance: int) -> tuple[int, int]:
     """One bit for each of the tile's first 32 * `blocks` targets: is it close to the signature of `item`?"""
-    a = splat_bytes(0)
-    b = c = d = a
+    first = second = splat_wide(0)
+    odd = splat_bytes(0)
     for byte in range(8):
         pair = load_byte(item, byte) << 5
         for half in range(2):
-            table, row = pair + 16 * half, (2 * byte + half) * 32
-            a = a + lookup(tables, table, load_bytes(tile, row))
+            table, row = pair + 16 * half, (2 * byte + half) * TILE
             if blocks > 1:
-                b = b + lookup(tables, table, load_bytes(tile, row + _BLOCK_BYTES))
-            if blocks > 2:
-                c = c + lookup(tables, table, load_bytes(tile, row + 2 * _BLOCK_BYTES))
+                first = first + lookup(tables, table, load_wide(tile, row))
             if blocks > 3:
-                d = d + lookup(tables, table, load_bytes(tile, row + 3 * _BLOCK_BYTES))
-    b, c, d = (b if blocks > 1 else a), (c if blocks > 2 else a), (d if blocks > 3 else a)
-    limit = splat_bytes(max_distance)
-    if not at_most(minimum(minimum(a, b), minimum(c, d)), limit):
-        return 0, 0
-    return at_most(a, limit) | at_most(b, limit) << 32, at_most(c, limit) | at_most(d, limit) << 32
+                second = second + lookup(tables, table, load_wide(tile, row + 64))
+            if blocks & 1:
+                odd = odd + lookup(tables, table, load_bytes(tile, row + 32 * blocks - 32))
+    last = at_most(odd, splat_bytes(max_distance)) if blocks & 1 else at_most(second, splat_wide(max_distance))
+    if blocks == 1:
+        return last, 0
+    return at_most(first, splat_wide(max_distance)), last if blocks > 2 else 0
 
 
 @helper
@@ -108,13 +105,16 @@ def bucket_pairs(task: Task, items: Array, count: int, tables: Array, tile: Arra
         targets_end = _first_at(items, start, end, layout.target_end)
         queries = _first_at(items, start, end, layout.query_start) if layout.mirror else targets_end
         pairs = (targets_end - start) * (end - queries)
-        for first in range(larger(start, resume_target), targets_end if pairs else start, TILE):
-            width = smaller(TILE, targets_end - first)
+        # The larger side fills the lanes better, so outside a self-comparison the two may change parts.
+        swapped = layout.mirror == 0 and end - queries > targets_end - start
+        lanes, lanes_end = (queries, end) if swapped else (start, targets_end)
+        for first in range(larger(lanes, resume_target), lanes_end if pairs else start, TILE):
+            width = smaller(TILE, lanes_end - first)
             blocks = (width + 31) >> 5 if pairs > _FEW_PAIRS else 0
             for block in range(blocks):
-                records_to_nibbles(items, 2 * (first + 32 * block), tile, block * _BLOCK_BYTES)
-            query, last = larger(larger(queries, first + 1), resume_query), end
-            resume_query = 0
+                records_to_nibbles(items, 2 * (first + 32 * block), offset(tile, 32 * block), TILE)
+            query, last = (start, targets_end) if swapped else (larger(queries, first + 1), end)
+            query, resume_query = larger(query, resume_query), 0
             if layout.mirror:
                 last = _first_at(items, query, end, layout.mirror - _position(items, first))
             while query < last:
@@ -137,9 +137,12 @@ def bucket_pairs(task: Task, items: Array, count: int, tables: Array, tile: Arra
                     if lane >= width:
                         break
                     t, q = _position(items, first + lane), _position(items, query)
+                    t, q = (q, t) if swapped else (t, q)
                     if t >= _target_limit(layout, q):
                         break
                     sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + check.anchor, q + check.anchor
+                    fetch_context(task.context, t + check.anchor)
+                    fetch_context(task.context, q + check.anchor)
                     waiting += 1
                 query += 1
                 if waiting >= QUEUE:

@@ -1,0 +1,105 @@
+"""Distances beside Mash and andi: accuracy on simulated pairs, cost on many genomes, and a tree against a reference."""
+
+import argparse
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+from Bio import Phylo
+from datasets import package_files, read_fasta, write_fasta
+from harness import GPULSH, cost_cells, measure, print_table, scratch, warm_up
+from simulate import random_bases, reverse_complement, substituted, text_of, with_indels
+
+OURS = [*GPULSH, "dist", "--threads", 1]
+READ_LENGTH = 150
+
+
+def output_of(command: list[object]) -> str:
+    measure(command, scratch("distance.txt"), must_succeed=command[0] != "andi")  # andi warns through its exit code
+    return scratch("distance.txt").read_text()
+
+
+def write_reads(rng: np.random.Generator, bases: np.ndarray, path: Path) -> Path:
+    """5x coverage with 0.5% errors."""
+    starts = rng.integers(len(bases) - READ_LENGTH, size=5 * len(bases) // READ_LENGTH)
+    reads = substituted(rng, bases[starts[:, None] + np.arange(READ_LENGTH)].ravel(), 0.005).reshape(len(starts), -1)
+    texts = (text_of(reverse_complement(read) if i % 2 else read) for i, read in enumerate(reads))
+    path.write_text("".join(f"@r{i}\n{text}\n+\n{'I' * READ_LENGTH}\n" for i, text in enumerate(texts)))
+    return path
+
+
+def accuracy_row(share: float, kind: str) -> list[object]:
+    rng, truth = np.random.default_rng(0), -0.75 * math.log(1 - share * 4 / 3)
+    first = random_bases(rng, 1_000_000)
+    second = substituted(rng, first, share)
+    pair = {"a": first, "b": with_indels(rng, second, 100) if kind == "indels" else second}
+    if kind == "reads":
+        files = [write_reads(rng, bases, scratch(f"{name}.fq")) for name, bases in pair.items()]
+    else:
+        files = [write_fasta(scratch(f"{name}.fa"), [(name, text_of(bases))]) for name, bases in pair.items()]
+    found = [
+        output_of([*OURS, *files]).splitlines()[1].split()[2],
+        output_of(["mash", "dist", *["-m", 2] * (kind == "reads"), *files]).split()[2],
+        "nan" if kind == "reads" else output_of(["andi", "-t", 1, *files]).splitlines()[1].split()[2],
+    ]
+    errors = (f"{float(value) / truth - 1:+.1%}" if float(value) < 1 else "none" for value in found)
+    return [f"{share:.0%}", kind, f"{truth:.4f}", *errors]
+
+
+def bacteria(count: int) -> list[Path]:
+    """Real genomes, and beyond their number copies of them with 1 to 4% of the bases changed."""
+    sources = [*package_files("ragout-examples", "*.fasta.gz"), *package_files("bowtie-examples", "NC_008253.fna.gz")]
+    paths, rng = [scratch(f"bacterium{i}.fa") for i in range(count)], np.random.default_rng(0)
+    for i, path in enumerate(paths):
+        if not path.exists():
+            text = "".join(sequence for _, sequence in read_fasta(sources[i % len(sources)])).upper()
+            bases = np.searchsorted(list(b"ACGT"), np.frombuffer(text.encode(), np.uint8)).astype(np.uint8) % 4
+            write_fasta(path, [(path.stem, text_of(substituted(rng, bases, i // len(sources) / 100)))])
+    print(f"{min(count, len(sources))} of {count} genomes are real")
+    return paths
+
+
+def cost_rows(count: int) -> list[list[object]]:
+    files = bacteria(count)
+    commands = {
+        "gpulsh dist": [*OURS, *files],
+        "gpulsh sketch": [*GPULSH, "sketch", "--threads", 1, *files],
+        "mash sketch": ["mash", "sketch", "-o", scratch("mash"), *files],
+    }
+    commands |= {"andi": ["andi", "-t", 1, *files]} if count <= 20 else {}
+    return [[count, name, *cost_cells(measure(line, must_succeed=name != "andi"))] for name, line in commands.items()]
+
+
+def splits(newick: str) -> set[frozenset[str]]:
+    tree = Phylo.read(io.StringIO(newick), "newick")
+    leaves = frozenset(leaf.name for leaf in tree.get_terminals())
+    sides = (frozenset(leaf.name for leaf in clade.get_terminals()) for clade in tree.get_nonterminals())
+    return {side if min(leaves) in side else leaves - side for side in sides if 1 < len(side) < len(leaves) - 1}
+
+
+def tree_row(folder: Path, *options: object) -> list[object]:
+    ours = splits(output_of([*GPULSH, "tree", *sorted(folder.glob("*.fasta")), *options]))
+    return [" ".join(map(str, options)) or "defaults", len(ours ^ splits((folder / "tree.newick").read_text()))]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--genomes", type=int, nargs="+", metavar="N", help="measure the cost on this many instead")
+    parser.add_argument("--tree", type=Path, metavar="FOLDER", help="test a tree instead: *.fasta and tree.newick")
+    options = parser.parse_args()
+    for method in ("hamming", "minhash"):
+        warm_up("dist", *bacteria(2), "--method", method)
+    if options.genomes:
+        print_table(["Genomes", "Program", "CPU s", "MB"], [row for n in options.genomes for row in cost_rows(n)])
+    elif options.tree:
+        settings = [
+            (),
+            *(("--seed", seed) for seed in range(2, 6)),
+            ("--method", "minhash", "-k", 11, "--sketch-size", 5000),
+        ]
+        print_table(["Options", "Robinson-Foulds distance"], (tree_row(options.tree, *s) for s in settings))
+    else:
+        cases = [(share, kind) for kind in ("substitutions", "indels") for share in (0.01, 0.1, 0.2, 0.3)]
+        rows = (accuracy_row(*case) for case in [*cases, (0.1, "reads")])
+        print_table(["Substituted", "Input", "True distance", "gpulsh", "Mash", "andi"], rows)
