@@ -4,6 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
+import numba
 import numpy as np
 from Bio.Align import PairwiseAligner, substitution_matrices
 from datasets import fasta, read_fasta, write_fasta
@@ -79,33 +80,44 @@ def check_scores(target: Path, query: Path, wanted: dict[tuple[str, str], float]
         print(f"reversed queries at E <= {evalue}: {count} hits, where the E-value allows {evalue * len(queries):.0f}")
 
 
+@numba.njit
+def brute_force(target: np.ndarray, query: np.ndarray, scores: np.ndarray, d: int, least: int) -> list[tuple[int, int]]:
+    """`sums[j - i + len(target)]` is the score of the windows that end at i and j."""
+    found, profile, sums = [], scores[:, query].copy(), np.zeros(len(target) + len(query) + d, np.int16)
+    for i in range(len(target)):
+        row = sums[len(target) - i :][: len(query)]
+        row += profile[target[i]]
+        if i >= d:
+            row[d:] -= profile[target[i - d], :-d]
+        if i >= d - 1 and row.max() >= least:
+            found.extend([(i - d + 1, j) for j in np.flatnonzero(row[d - 1 :] >= least)])
+    return found
+
+
 def peptide_pairs(target: Path, query: Path, count: int) -> None:
-    """Brute force is `--miss-rate 0`, which compares every pair, and which the tests hold to a plain reference."""
-    files = [write_fasta(scratch(f"some-{p.name}"), list(read_fasta(p))[:count]) for p in (target, query)]
-    warm_up("pairs", *files, "-d", 10, "--min-score", 70)
+    sides = [dict(list(read_fasta(path))[:count]) for path in (target, query)]
+    files = [write_fasta(scratch(f"some{i}.faa"), side.items()) for i, side in enumerate(sides)]
+    scores = np.array(BLOSUM62, np.int16)
+    scores[-1] = scores[:, -1] = scores[-2] = scores[:, -2] = -1000  # X, and the * between proteins
+    codes = [np.array([BLOSUM62.alphabet.index(c) for c in "*".join(side.values())]) for side in sides]
+    starts = [dict(zip(side, np.cumsum([0, *(len(text) + 1 for text in side.values())]).tolist())) for side in sides]
+    warm_up("pairs", *files, "-d", 10, "--min-score", 90)
 
     def row(d: int, least: int) -> list[object]:
-        cells, found, output = [], [], scratch("peptides.tsv")
-        for miss_rate in (0, 0.05):
-            command = [
-                *GPULSH,
-                "pairs",
-                *files,
-                "-d",
-                d,
-                "--min-score",
-                least,
-                "--miss-rate",
-                miss_rate,
-                "--threads",
-                1,
-            ]
-            cells.append(f"{measure(command, output).cpu:.1f}")
-            found.append(set(output.read_text().splitlines()[1:]))
-        every, ours = found
-        return [d, least, f"{len(every):,}", f"{len(ours & every) / len(every):.2%}", len(ours - every), *cells]
+        every, output = set(brute_force(*codes, scores, d, least)), scratch("peptides.tsv")
+        cost = measure([*GPULSH, "pairs", *files, "-d", d, "--min-score", least], output)
+        rows = map(str.split, output.read_text().splitlines()[1:])
+        ours = {(starts[0][f[0]] + int(f[1]), starts[1][f[2]] + int(f[3])) for f in rows}
+        return [
+            d,
+            least,
+            f"{len(every):,}",
+            f"{len(ours & every) / len(every):.2%}",
+            len(ours - every),
+            *cost_cells(cost),
+        ]
 
-    header = ["d", "Score", "Pairs", "Found", "False", "Brute force, CPU s", "Hashing, CPU s"]
+    header = ["d", "Score", "Pairs by brute force", "Found", "False", "CPU s", "MB"]
     print_table(header, (row(*setting) for setting in ((10, 40), (20, 47), (30, 50))))
 
 

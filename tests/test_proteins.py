@@ -72,9 +72,10 @@ def test_scores_equal_smith_watermans():
         assert found.score[row] == best == replay(found.cigar(row), *texts, BLOSUM62, (11, 1))
 
 
-def test_evalues_and_bit_scores_are_near_blastps(cli, needs, tmp_path):
+def test_evalues_and_bit_scores_equal_blastps_without_composition(cli, needs, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpulsh.protein.evalues.composition_factors", lambda *_: 1)
     needs("blastp", "makeblastdb")
-    target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=70)))
+    target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=120)))
     subprocess.run(["makeblastdb", "-in", target, "-dbtype", "prot", "-out", "db"], check=True, capture_output=True)
     command = ["blastp", "-db", "db", "-query", query, "-outfmt", "6", "-evalue", "1e-6", "-comp_based_stats", "0"]
     theirs, ours = (
@@ -82,11 +83,7 @@ def test_evalues_and_bit_scores_are_near_blastps(cli, needs, tmp_path):
         for text in (subprocess.check_output(command, text=True), cli("search", target, query))
     )
     differences = np.array([np.subtract(ours[pair], theirs[pair]) for pair in theirs])
-    assert (
-        len(theirs) > 50
-        and abs(np.quantile(differences[:, 0], 0.25)) < 0.15
-        and np.median(abs(differences[:, 1])) < 0.6
-    )
+    assert len(theirs) > 50 and np.median(abs(differences[:, 0])) < 0.1 and np.median(abs(differences[:, 1])) < 0.6
 
 
 def test_chance_hits_are_about_as_few_as_the_evalue_says():

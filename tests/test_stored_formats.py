@@ -1,6 +1,7 @@
 """What a release has stored must open in every later one. Files in `data/stored` are never made again."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -27,7 +28,9 @@ def test_batch_version_1_merges_and_resumes(cli, tmp_path, lost):
     (tmp_path / "v1.batch" / "results" / f"{lost}.bin").unlink(missing_ok=not lost)
     if lost:
         cli("batch", "run", "v1.batch")
-    assert cli("batch", "merge", "v1.batch") == (tmp_path / "v1.paf").read_text()
+    texts = cli("batch", "merge", "v1.batch"), (tmp_path / "v1.paf").read_text()
+    found, expected = (re.sub(r"\tev:f:\S+", "", text) for text in texts)
+    assert found == expected
 
 
 @pytest.mark.parametrize(

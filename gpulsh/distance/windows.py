@@ -24,6 +24,7 @@ COMPARED, KEPT, C, G, CG, CC, GG, SUMS = range(8)
 
 _LOW_BITS = 0x5555555555555555
 _POSITION_MASK = (1 << POSITION_BITS) - 1
+_MOST_SLIP, _SLIP_MISMATCHES = 6, 4
 _SAME_READ_LIMIT = 4  # guard mismatches between two reads of one place
 
 
@@ -51,6 +52,24 @@ def _bases(packed: Array, position: int, count: int) -> int:
 @helper
 def _differing(first: int, second: int) -> int:
     return popcount(((first ^ second) | (first ^ second) >> 1) & _LOW_BITS)
+
+
+@helper
+def _has_slipped(first: int, second: int) -> bool:
+    """Is there a stretch of the cores that has several mismatches, but none a few diagonals aside?
+
+    It lies between an insertion and a deletion that cancel, which the guards cannot show.
+    """
+    unequal = ((first ^ second) | (first ^ second) >> 1) & _LOW_BITS
+    for shift in range(2, 2 * _MOST_SLIP + 1 if popcount(unequal) >= _SLIP_MISMATCHES else 0, 2):
+        for aside in (first ^ second >> shift, second ^ first >> shift):
+            same = (~(aside | aside >> 1) & _LOW_BITS >> (64 - 2 * CORE + shift)) * 3
+            while popcount(same & unequal) >= _SLIP_MISMATCHES:
+                stretch = same & ~(same + (same & -same))
+                if popcount(stretch & unequal) >= _SLIP_MISMATCHES:
+                    return True
+                same ^= stretch
+    return False
 
 
 @helper
@@ -111,7 +130,8 @@ def tally(pool: Pool, windows: Array, count: int, chosen: Array, present: Array,
                 )
                 middle, pair = _differing(chosen[4 * a + 2], chosen[4 * b + 2]), SUMS * (a * pool.genomes + b)
                 sums[pair + COMPARED] += 1
-                if (first <= pool.guard_limit) & (last <= pool.guard_limit) & (middle <= MOST_CORE_MISMATCHES):
+                related = (first <= pool.guard_limit) & (last <= pool.guard_limit) & (middle <= MOST_CORE_MISMATCHES)
+                if related and not _has_slipped(chosen[4 * a + 2], chosen[4 * b + 2]):
                     _add(sums, pair, middle, first + last)
         for m in range(members):
             chosen[4 * present[m]] = 0

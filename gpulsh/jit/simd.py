@@ -90,6 +90,12 @@ def store(b: Any, array: Any, index: Any, vector: Any) -> None:
     b.store(vector, _address(b, array, index, vector.type), align=1)
 
 
+@intrinsic("none")
+def copy_record(b: Any, source: Any, start: Any, array: Any, index: Any) -> None:
+    """Sixteen bytes, from `source[start]` to `array[index]`."""
+    store(b, array, index, _load(b, source, start, _type(8, 16)))
+
+
 @intrinsic("bytes")
 def splat_bytes(b: Any, value: Any) -> Any:
     return _splat(b, value, _type(8, BYTE_LANES))

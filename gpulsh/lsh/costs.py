@@ -15,9 +15,9 @@ PREPARE_LETTER = 45e-9  # reading and masking
 EXTEND_LETTER = {"dna": 0.3e-6, "protein": 2e-6}
 PARTITION_WINDOW = 40e-9
 BUCKET = 150e-9  # one that has both targets and queries
-TILE_ROW = 19e-9  # one query against 32 targets
-CONTEXT_PAIR = 200e-9
-CHECK_PAIR = 1000e-9
+TILE_ROW = 17e-9  # one query against 32 targets
+CONTEXT_PAIR = 280e-9
+CHECK_PAIR = 1300e-9
 RUINOUS = 30 * 24 * 3600
 
 

@@ -66,7 +66,7 @@ class DnaShape:
 
     @property
     def whole(self) -> int:
-        return (self.bits + 2) * 2 // 5
+        return (self.bits - self.bits // 7) // 2
 
     @property
     def half(self) -> int:

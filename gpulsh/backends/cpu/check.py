@@ -75,12 +75,6 @@ def distance(metric: Metric, difference: int) -> int:
 
 
 @helper
-def fetch_context(context: Context, anchor: int) -> None:
-    prefetch(context.packed, (anchor * context.bits - CONTEXT_LEAD) >> 3)
-    prefetch(context.packed, (anchor * context.bits + CONTEXT_LEAD + 16) >> 3)
-
-
-@helper
 def context_is_close(context: Context, metric: Metric, t: int, q: int) -> bool:
     total = 0
     for word in range(CONTEXT_WORDS if context.bits else 0):
@@ -99,6 +93,9 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
     Each loop fetches the memory that the next one reads, so that many cache misses are in flight at once.
     """
     codes, context, check, pending = task.layout.codes, task.context, task.check, sink.pending
+    for i in range(2 * waiting):
+        prefetch(context.packed, (pending[i] * context.bits - CONTEXT_LEAD) >> 3)
+        prefetch(context.packed, (pending[i] * context.bits + CONTEXT_LEAD + 16) >> 3)
     close = 0
     for i in range(waiting):
         t, q = pending[2 * i], pending[2 * i + 1]
@@ -112,9 +109,9 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
         pending[2 * fresh], pending[2 * fresh + 1] = t, q
         seed = (q - t) * sink.cells + t // CELL
         if sink.seen[_slot(seed)] != seed:
-            for at in (t, q):
-                prefetch(codes, at + check.length // 2 - 31)
-                prefetch(codes, at + check.length // 2 + 31)
+            for shift in range(check.length // 2 - 63, check.length // 2 + 64, 63):
+                prefetch(codes, t + shift)
+                prefetch(codes, q + shift)
             fresh += 1
     for i in range(fresh):
         t, q = pending[2 * i], pending[2 * i + 1]

@@ -6,7 +6,7 @@ a query to 32 targets is then 16 byte shuffles and 16 additions, with the query'
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import Sink, distance, drain, fetch_context
+from gpulsh.backends.cpu.check import Sink, distance, drain
 from gpulsh.backends.interface import KEY_BITS, Layout, Metric, Task
 from gpulsh.jit import Array, helper, kernel
 from gpulsh.jit.scalar import larger, load_byte, offset, shift_right, smaller, trailing_zeros
@@ -33,6 +33,19 @@ def distance_tables(metric: Metric) -> Array:
 @helper
 def _position(items: Array, i: int) -> int:
     return shift_right(items[2 * i + 1], KEY_BITS)
+
+
+@helper
+def _bucket_end(items: Array, start: int, count: int) -> int:
+    end = start + 1
+    if end < count and (items[2 * end + 1] ^ items[2 * start + 1]) & _KEY_MASK == 0:
+        while end + 16 < count and (items[2 * end + 33] ^ items[2 * start + 1]) & _KEY_MASK == 0:
+            end += 16
+        for halving in range(4):  # with no branch to mispredict
+            ahead = end + (8 >> halving)
+            end = ahead if (ahead < count) & ((items[2 * ahead + 1] ^ items[2 * start + 1]) & _KEY_MASK == 0) else end
+        end += 1
+    return end
 
 
 @helper
@@ -96,9 +109,7 @@ def bucket_pairs(task: Task, items: Array, count: int, tables: Array, tile: Arra
     waiting = emitted = 0
     start, resume_target, resume_query = state[BUCKET], state[FIRST_TARGET], state[QUERY]
     while start < count:
-        end = start + 1
-        while end < count and (items[2 * end + 1] ^ items[2 * start + 1]) & _KEY_MASK == 0:
-            end += 1
+        end = _bucket_end(items, start, count)
         if end == start + 1:
             start = end
             continue
@@ -141,8 +152,6 @@ def bucket_pairs(task: Task, items: Array, count: int, tables: Array, tile: Arra
                     if t >= _target_limit(layout, q):
                         break
                     sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + check.anchor, q + check.anchor
-                    fetch_context(task.context, t + check.anchor)
-                    fetch_context(task.context, q + check.anchor)
                     waiting += 1
                 query += 1
                 if waiting >= QUEUE:

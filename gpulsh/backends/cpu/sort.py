@@ -2,6 +2,7 @@
 
 from gpulsh.jit import Array, helper, kernel
 from gpulsh.jit.scalar import larger, offset, prefetch
+from gpulsh.jit.simd import copy_record
 
 DIGIT_BITS = 11  # more write streams than this no longer fit the second-level cache
 
@@ -13,17 +14,16 @@ def _radix_pass(items: Array, count: int, shift: int, bits: int, cursors: Array,
         cursors[digit] = 0
     for i in range(count):
         prefetch(items, 2 * i + 128)
-        cursors[items[2 * i + 1] >> shift & mask] += 1
+        cursors[items[2 * i + 1] >> shift & mask] += 2
     total = 0
     for digit in range(mask + 1):
         cursors[digit], total = total, total + cursors[digit]
     for i in range(count):
-        word = items[2 * i + 1]
-        at = cursors[word >> shift & mask]
-        cursors[word >> shift & mask] = at + 1
-        out[2 * at] = items[2 * i]
-        out[2 * at + 1] = word
-        prefetch(out, 2 * at + 8)
+        digit = items[2 * i + 1] >> shift & mask
+        at = cursors[digit]
+        cursors[digit] = at + 2
+        copy_record(items, 2 * i, out, at)
+        prefetch(out, at + 8)
 
 
 @kernel
