@@ -34,7 +34,7 @@ def row(megabases: int, options: argparse.Namespace) -> list[object]:
     hits = [hit for hit in read_hits(output, paf) if hit.start % slot < 100 + length and hit.end % slot > 100]
     found = {(hit.target, hit.start // slot) for hit in hits if hit.query_start % slot < 100 + length}
     plan = json.loads(report.read_text())["plan"]
-    cells = [plan["key_bits"], plan["iterations"], f"{cost.wall:.0f}", *cost_cells(cost)]
+    cells = [plan["key_bits"], plan["iterations"], *cost_cells(cost)]
     return [megabases, *cells, f"{1 - len(found) / PLANTED:.2%}"]
 
 
@@ -48,5 +48,5 @@ if __name__ == "__main__":
     parser.add_argument("--device", default="cpu")
     options = parser.parse_args()
     warm_up()
-    header = ["Mb each", "Key bits", "Iterations", "Wall s", "CPU s", "MB", "Missed"]
+    header = ["Mb each", "Key bits", "Iterations", "CPU s", "MB", "Missed"]
     print_table(header, (row(megabases, options) for megabases in options.megabases))

@@ -95,7 +95,8 @@ def test_names_stay_text(cli, tmp_path):
 def test_pictures(cli, pair_files, tmp_path, command, start):
     (tmp_path / "empty.paf").touch()
     cli(*command.split())
-    assert (tmp_path / command.split()[-1]).read_bytes().startswith(start)
+    picture = (tmp_path / command.split()[-1]).read_bytes()
+    assert picture.startswith(start) and b"mathdefault" not in picture
 
 
 def test_plot_refuses_what_is_not_paf(attempt, pair_files):

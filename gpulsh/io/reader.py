@@ -54,6 +54,8 @@ def stem_of(path: str) -> str:
 def read(source: Source) -> Iterator[Event]:
     """A `Header` for each record, followed by its letters in pieces. Alignment gaps are dropped."""
     path, label = path_of(source), describe(source)
+    if path and len(path) >= 20 and path.isalpha() and not os.path.exists(path):
+        raise UsageError(f"{path[:20]}...: is no file; in Python, give a sequence as {{name: sequence}}")
     gaps = letters = 0
     for event in _from_memory(source) if path is None else _from_file(path):
         if isinstance(event, bytes):
@@ -71,10 +73,11 @@ def read(source: Source) -> Iterator[Event]:
 def _from_memory(source: Source) -> Iterator[Event]:
     records = source.items() if isinstance(source, Mapping) else source
     for number, record in enumerate(records, 1):  # type: ignore[arg-type]
+        record = (record.id, record.seq) if hasattr(record, "seq") else record  # Biopython's SeqRecord
         if isinstance(record, str | bytes | int) or len(record) != 2 or len(str(record[0]).split()) != 1:
             raise UsageError("give sequences as a path, a {name: sequence} mapping or (name, sequence) pairs, "
                              "with one word for a name")  # fmt: skip
-        name, sequence = str(record[0]).strip(), record[1]
+        name, sequence = str(record[0]).strip(), getattr(record[1], "seq", record[1])
         yield Header(name, f"record {number}")
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)
 

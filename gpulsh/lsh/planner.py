@@ -91,7 +91,8 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
 
 def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, float, Shape]]:
     """Seconds and iterations for the promising shapes, cheapest first. `shapes` have ever longer keys."""
-    natural = math.log2(max(problem.sizes.targets, 1) / 32)  # the key that fills one row of a tile
+    sizes = problem.sizes
+    natural = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / 20)  # comparing then costs as much as partitioning
     ordered = sorted(shapes, key=lambda shape: abs(shape.bits - natural))
     estimates = []
     for shape in ordered[: 5 if natural < 16 else 7]:
@@ -99,7 +100,7 @@ def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, f
         offsets = problem.promise.length - len(shape.sample) + 1
         hits = 0.7 * offsets * collision_chance(projection, problem.related)  # collisions clump, and filters lose some
         iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
-        each = costs.iteration_seconds(problem.sizes, collision_chance(projection, problem.background), 2e-3, 1e-4)
+        each = costs.iteration_seconds(sizes, collision_chance(projection, problem.background), 2e-3, 1e-4)
         estimates.append((_rounded(iterations * each), iterations, shape))
     return sorted(estimates, key=lambda estimate: estimate[0])
 

@@ -40,5 +40,8 @@ def draw_tradeoff(plan: "Plan", path: PathLike) -> None:
             "o",
             label=f"this plan: k = {plan.k}, {plan.iterations:,} iterations",
         )
+        for axis in (axes.xaxis, axes.yaxis):  # the usual labels are formulas, which our figures do not parse
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
         axes.grid(alpha=0.3)
         axes.legend()
