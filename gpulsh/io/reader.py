@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from gpulsh.errors import GpulshError, UsageError
 from gpulsh.io import fasta, fastq, genbank, twobit
@@ -71,8 +71,8 @@ def read(source: Source) -> Iterator[Event]:
 
 
 def _from_memory(source: Source) -> Iterator[Event]:
-    records = source.items() if isinstance(source, Mapping) else source
-    for number, record in enumerate(records, 1):  # type: ignore[arg-type]
+    records: Any = source.items() if isinstance(source, Mapping) else source
+    for number, record in enumerate(records, 1):
         record = (record.id, record.seq) if hasattr(record, "seq") else record  # Biopython's SeqRecord
         if isinstance(record, str | bytes | int) or len(record) != 2 or len(str(record[0]).split()) != 1:
             raise UsageError("give sequences as a path, a {name: sequence} mapping or (name, sequence) pairs, "
