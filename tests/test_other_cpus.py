@@ -2,6 +2,9 @@
 
 from sequences import HUMAN, MOUSE, proteomes, write
 
+from gpulsh.jit import loader
+from gpulsh.lsh import pair_rows, runs
+
 
 def test_a_generic_cpu_gives_the_same_bytes(cli, spawn, tmp_path):
     proteins = [write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(1))]
@@ -23,3 +26,11 @@ def test_a_damaged_cache_is_made_again(cli, spawn, pair_files, tmp_path):
         path.write_bytes(path.read_bytes()[:-100] + bytes(100))
     out, err = spawn(*command, env=settings, text=True).communicate()
     assert out == cli(*command) and "compiling" in err
+
+
+def test_the_cache_sees_what_a_kernel_takes_from_another_module(monkeypatch):
+    kernel = pair_rows._spell.__wrapped__
+    before = loader._fingerprint(kernel, ())
+    monkeypatch.setattr(runs, "FIELDS", 9)
+    assert loader._fingerprint(kernel, ()) != before
+    assert runs.window_score in dict(loader.reachable(kernel)).values()

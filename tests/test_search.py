@@ -52,7 +52,9 @@ def test_beta_globin_links_all_five_genes(ungapped):
 def test_self_comparison_gives_each_similarity_once(rng, ungapped):
     a, b, c = (random_text(rng, 300) for _ in range(3))
     parts = [a, b, a, reverse_complement(b), c + reverse_complement(c)]
-    found = gpulsh.search({"x": "".join(random_text(rng, 700) + part for part in parts)}, ungapped=ungapped)
+    found = gpulsh.search(
+        {"x": "".join(random_text(rng, 700) + part for part in parts)}, ungapped=ungapped, evalue=1e-6
+    )
     rounded = np.round(np.stack([found.target_start, found.target_end, found.query_start], axis=1), -2).tolist()
     assert rounded == [[700, 1000, 2700], [1700, 2000, 3700], [4700, 5000, 5000]]
     assert found.strand.tolist() == ["+", "-", "-"]
@@ -99,7 +101,7 @@ def test_no_hits_is_an_empty_file(cli, rng, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{"identity": 0.3}, {"identity": 0.55, "length": 20}, {"length": 12, "miss_rate": 0}]
+    "options", [{"identity": 0.3}, {"identity": 0.5, "length": 14}, {"length": 12, "miss_rate": 0}]
 )
 def test_a_hopeless_request_is_refused(options):
     with pytest.raises(gpulsh.UsageError, match=r"--identity|--miss-rate"):

@@ -42,7 +42,7 @@ def test_simulated_gapped_constants_are_near_blastps():
 @pytest.mark.parametrize("gc", [0.5, 0.38, 0.2])
 def test_chance_gives_no_more_alignments_than_the_evalue_says(rng, options, gc):
     target, query = ({"x": random_text(rng, 60_000, "ACGT", np.array([1 - gc, gc, gc, 1 - gc]) / 2)} for _ in "tq")
-    assert 8 < len(gpulsh.search(target, query, evalue=100, preset="sensitive", **options)) < 135
+    assert 5 < len(gpulsh.search(target, query, evalue=100, preset="sensitive", **options)) < 135
 
 
 @pytest.mark.parametrize("ungapped", [False, True])

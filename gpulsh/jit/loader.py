@@ -7,7 +7,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -55,13 +55,16 @@ def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
 
 
 def reachable(function: Any) -> Iterator[tuple[str, Any]]:
-    """The globals that a kernel uses, directly or through its helpers."""
-    for name in function.__code__.co_names:
-        if name in function.__globals__:
-            value = function.__globals__[name]
-            yield name, value
-            if hasattr(value, "jit_helper"):
-                yield from reachable(value)
+    """The globals that a kernel uses, and their attributes if they are modules; directly or through its helpers."""
+    names = function.__code__.co_names
+    used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    for prefix, module in list(used.items()):
+        if isinstance(module, ModuleType):
+            used |= {f"{prefix}.{name}": vars(module)[name] for name in names if name in vars(module)}
+    for name, value in used.items():
+        yield f"{function.__module__}.{name}", value
+        if hasattr(value, "jit_helper"):
+            yield from reachable(value)
 
 
 def _fingerprint(function: Any, signature: tuple[Any, ...]) -> str:

@@ -52,5 +52,5 @@ def protein_evalues(corpus: Corpus, scoring: Scoring, hits: Hits, scores: Array)
     target, query = spans[1] - spans[0], spans[3] - spans[2]
     factors = (composition_factors(corpus, scoring, where) for where in (np.stack(spans, axis=1), hits.rows))
     scores = np.maximum(scores, 0) * np.minimum(*factors)
-    area = np.maximum(pair_area(scoring, scores, target, query) / target, 1) * corpus.target.size
+    area = np.maximum(pair_area(scoring, scores, target, query) / target, 1e-200) * corpus.target.size
     return scoring.statistics.k * area * np.exp(-scoring.statistics.lambda_ * scores)
