@@ -62,7 +62,7 @@ def test_threads_and_memory_change_no_distance(cli, genomes):
     assert cli("dist", *genomes, "--threads", 1) == cli("dist", *genomes, "--threads", 3, "--memory", "150M")
 
 
-@pytest.mark.parametrize("k", [5, 16, 17, 21, 32])
+@pytest.mark.parametrize("k", [1, 6, 12, 16, 17, 21, 24, 27, 32])
 def test_a_sketch_is_the_bottom_of_murmurhash3(rng, k):
     text = random_text(rng, 3000)
     kmers = {min(text[i : i + k], reverse_complement(text[i : i + k])) for i in range(3001 - k)}

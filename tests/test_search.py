@@ -104,7 +104,7 @@ def test_no_hits_is_an_empty_file(cli, rng, tmp_path):
     "options", [{"identity": 0.3}, {"identity": 0.5, "length": 14}, {"length": 12, "miss_rate": 0}]
 )
 def test_a_hopeless_request_is_refused(options):
-    with pytest.raises(gpulsh.UsageError, match=r"--identity|--miss-rate"):
+    with pytest.raises(gpulsh.UsageError, match=r"--identity|--length|--miss-rate"):
         gpulsh.search(HUMAN, MOUSE, **options)
 
 

@@ -16,7 +16,7 @@ from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE, check_range
 log = logging.getLogger("gpulsh")
 
 MOST_CANDIDATES = 1 << 21  # with --min-copies, the hashes that are counted at one time
-_BLOCK = 1 << 18
+_BLOCK, _STEP = 1 << 20, 1 << 16
 _BASES = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT")).get(byte, 0) for byte in range(256))
 _COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
 
@@ -50,8 +50,10 @@ def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sk
         if not length:
             refuse_protein(genome, letters)
         length, reads = length + len(letters) - letters.count(0), reads or is_read
-        for start in range(0, len(letters), 4 * _BLOCK):
-            text = overlap + letters[start : start + 4 * _BLOCK].translate(_BASES)
+        end = 0
+        while end < len(letters):  # in short steps, so that the limit falls before many hashes have passed it
+            start, end = end, end + max(_STEP, len(values))
+            text = overlap + letters[start:end].translate(_BASES)
             overlap = text[-(k - 1) :] if k > 1 else b""
             values, copies = _merged(values, copies, _hashes(text, k, top, limit))
             solid = np.flatnonzero(copies >= min_copies)

@@ -78,6 +78,7 @@ class Dots(NamedTuple):
 
 def draw_dots(dots: Dots, path: PathLike) -> None:
     with new_figure(path, 8.2, 7) as figure:
+        from matplotlib.artist import setp
         from matplotlib.collections import LineCollection
 
         axes = figure.add_subplot()
@@ -100,6 +101,10 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         drawn.set_capstyle("projecting")
         figure.colorbar(axes.add_collection(drawn, autolim=False), label="identity (%)", shrink=0.6)
         axes.set_title(f"{len(dots.identity):,} alignments")
+        setp(axes.collections, visible=False)  # the layout is found without the data, which are slow to draw
+        figure.draw_without_rendering()
+        figure.set_layout_engine(None)
+        setp(axes.collections, visible=True)
 
 
 def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
