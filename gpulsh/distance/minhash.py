@@ -16,9 +16,8 @@ from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE, check_range
 log = logging.getLogger("gpulsh")
 
 MOST_CANDIDATES = 1 << 21  # with --min-copies, the hashes that are counted at one time
-_BLOCK, _STEP = 1 << 20, 1 << 16
+_BLOCK, _STEP = 1 << 20, 1 << 15
 _BASES = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT")).get(byte, 0) for byte in range(256))
-_COMPLEMENTS = bytes.maketrans(b"ACGT", b"TGCA")
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,10 @@ def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sk
     for letters, is_read in joined_letters(genome, _BLOCK):
         if not length:
             refuse_protein(genome, letters)
-        length, reads = length + len(letters) - letters.count(0), reads or is_read
+        length, reads = length + int(np.count_nonzero(np.frombuffer(letters, np.uint8))), reads or is_read
         end = 0
         while end < len(letters):  # in short steps, so that the limit falls before many hashes have passed it
-            start, end = end, end + max(_STEP, len(values))
+            start, end = end, end + max(_STEP if limit > top >> 8 else 4 * _STEP, len(values))
             text = overlap + letters[start:end].translate(_BASES)
             overlap = text[-(k - 1) :] if k > 1 else b""
             values, copies = _merged(values, copies, _hashes(text, k, top, limit))
@@ -69,10 +68,11 @@ def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sk
 
 
 def _hashes(text: bytes, k: int, top: int, limit: int) -> Array:
-    both = np.frombuffer(text + text[::-1].translate(_COMPLEMENTS) + bytes(16), np.uint8)
-    hashes = np.empty(len(text) + 1, np.uint64)
+    both = np.frombuffer(bytearray(text) + bytes(len(text) + 16), np.uint8)
+    murmur.append_reverse_complement(both, len(text))
+    hashes, words = np.empty(len(text) + 1, np.uint64), np.zeros(murmur.SCRATCH_WORDS, np.int64)
     mask, limit = np.array([top, limit], np.uint64).view(np.int64).tolist()
-    return hashes[: murmur.hash_kmers(both, len(text), k, mask, limit, hashes)]
+    return hashes[: murmur.hash_kmers(both, len(text), k, mask, limit, words, hashes)]
 
 
 def _merged(values: Array, copies: Array, hashes: Array) -> tuple[Array, Array]:

@@ -1,9 +1,11 @@
 """Hash canonical k-mers as Mash does: their text, by Appleby's MurmurHash3 x64-128 with seed 42."""
 
 from gpulsh.jit import Array, helper, kernel
-from gpulsh.jit.scalar import larger, load_unaligned, shift_right, trailing_zeros
+from gpulsh.jit.scalar import larger, load_unaligned, shift_right, smaller, trailing_zeros
 
 SEED = 42
+_BATCH = 264  # k-mers that are hashed in one loop, which the compiler turns into vector code
+SCRATCH_WORDS = 6 * _BATCH
 _SIGN = -(1 << 63)
 _C1, _C2 = 0x87C37B91114253D5 - (1 << 64), 0x4CF5AD432745937F
 _F1, _F2 = 0xFF51AFD7ED558CCD - (1 << 64), 0xC4CEB9FE1A85EC53 - (1 << 64)
@@ -27,16 +29,16 @@ def _first_bytes(count: int) -> int:
 
 
 @helper
-def _murmur(text: Array, at: int, length: int, blocks: int, low_mask: int, high_mask: int) -> int:
-    """The first 64 bits. The masks cut the two words after the whole blocks of 16 bytes to `length`."""
+def _murmur(words: Array, at: int, length: int, blocks: int, low_mask: int, high_mask: int) -> int:
+    """The first 64 bits, of words that are `_BATCH` apart. The masks cut the two after the whole blocks to `length`."""
     first = second = SEED
     for block in range(blocks):
-        first ^= _rotate(load_unaligned(text, at + 16 * block) * _C1, 31) * _C2
+        first ^= _rotate(words[at + 2 * block * _BATCH] * _C1, 31) * _C2
         first = (_rotate(first, 27) + second) * 5 + 0x52DCE729
-        second ^= _rotate(load_unaligned(text, at + 16 * block + 8) * _C2, 33) * _C1
+        second ^= _rotate(words[at + (2 * block + 1) * _BATCH] * _C2, 33) * _C1
         second = (_rotate(second, 31) + first) * 5 + 0x38495AB5
-    first ^= _rotate((load_unaligned(text, at + 16 * blocks) & low_mask) * _C1, 31) * _C2 ^ length
-    second ^= _rotate((load_unaligned(text, at + 16 * blocks + 8) & high_mask) * _C2, 33) * _C1 ^ length
+    first ^= _rotate((words[at + 2 * blocks * _BATCH] & low_mask) * _C1, 31) * _C2 ^ length
+    second ^= _rotate((words[at + (2 * blocks + 1) * _BATCH] & high_mask) * _C2, 33) * _C1 ^ length
     return _finish(first + second) + _finish(first + 2 * second)
 
 
@@ -54,26 +56,43 @@ def _canonical(text: Array, forward: int, reverse: int, k: int) -> int:
 
 
 @helper
-def _scan(
-    text: Array, size: int, k: int, blocks: int, high_mask: int, hash_mask: int, limit: int, hashes: Array
-) -> int:
-    count, checked, unknown, low_mask = 0, 0, -1, _first_bytes(k & 15)
-    for i in range(size - k + 1):
-        value = _murmur(text, _canonical(text, i, 2 * size - i - k, k), k, blocks, low_mask, high_mask) & hash_mask
-        if value ^ _SIGN <= limit ^ _SIGN:  # seldom, so only now is the k-mer checked for unknown letters
-            for j in range(larger(checked, i), i + k):
-                unknown = unknown if text[j] else j
-            hashes[count], checked = value, i + k
-            count += int(unknown < i)
-    return count
+def _hash_batch(text: Array, first: int, size: int, k: int, blocks: int, high_mask: int, words: Array) -> None:
+    """Leave in `words` the hashes of the k-mers from `first` on."""
+    for i in range(smaller(_BATCH, size - k + 1 - first)):
+        start = _canonical(text, first + i, 2 * size - first - i - k, k)
+        for word in range(2 * blocks + (2 if high_mask else 1)):
+            words[word * _BATCH + i] = load_unaligned(text, start + 8 * word)
+    for i in range(_BATCH):
+        words[i] = _murmur(words, i, k, blocks, _first_bytes(k & 15), high_mask)
 
 
 @kernel
-def hash_kmers(text: Array, size: int, k: int, hash_mask: int, limit: int, hashes: Array) -> int:
+def append_reverse_complement(text: Array, size: int) -> int:
+    for i in range(size):
+        letter = text[size - 1 - i]
+        text[size + i] = letter ^ (4 if letter & 2 else 21)  # C and G differ by 4, and A and T by 21
+    return 0
+
+
+@kernel
+def hash_kmers(text: Array, size: int, k: int, hash_mask: int, limit: int, words: Array, hashes: Array) -> int:
     """Write the hashes that are at most `limit`, unsigned, and count them.
 
     `text` is `size` upper-case bases, with 0 for any other letter; then their reverse complement; then 16 spare bytes.
     """
-    if 16 <= k <= 24:  # the usual case, compiled with its constants
-        return _scan(text, size, k, 1, 0, hash_mask, limit, hashes)
-    return _scan(text, size, k, k >> 4, _first_bytes((k & 15) - 8), hash_mask, limit, hashes)
+    count, checked, unknown = 0, 0, -1
+    for first in range(0, size - k + 1, _BATCH):
+        if 16 <= k <= 24:  # the usual cases are compiled with their constants
+            _hash_batch(text, first, size, k, 1, 0, words)
+        elif k < 16:
+            _hash_batch(text, first, size, k, 0, _first_bytes(k - 8), words)
+        else:
+            _hash_batch(text, first, size, k, k >> 4, _first_bytes((k & 15) - 8), words)
+        for i in range(first, smaller(first + _BATCH, size - k + 1)):
+            value = words[i - first] & hash_mask
+            if value ^ _SIGN <= limit ^ _SIGN:  # seldom, so only now is the k-mer checked for unknown letters
+                for j in range(larger(checked, i), i + k):
+                    unknown = unknown if text[j] else j
+                hashes[count], checked = value, i + k
+                count += int(unknown < i)
+    return count
