@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import subprocess
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -96,6 +97,4 @@ def fasta(source: str) -> Path:
         raise SystemExit(
             f"{source} is neither a file nor one of {', '.join([*_FILES, *_FROM_ALIGNMENTS, *_PROTEOMES])}"
         )
-    return write_fasta(
-        path, (("".join(c if c.isalnum() or c in "._-" else "_" for c in name), text) for name, text in records)
-    )
+    return write_fasta(path, ((re.sub(r"[^\w.-]", "_", name).strip("._"), text) for name, text in records))
