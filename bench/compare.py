@@ -94,12 +94,8 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="gpulsh's figures are the median of this many runs")
     parser.add_argument("--reuse-peers", action="store_true", help="take the peers' results from an earlier run")
     options = parser.parse_args()
-    target, query, output, report = (
-        fasta(options.target),
-        fasta(options.query),
-        scratch("gpulsh.paf"),
-        scratch("report.json"),
-    )
+    target, query = fasta(options.target), fasta(options.query)
+    output, report = (scratch(f"{target.stem}-{query.stem}.{extension}") for extension in ("paf", "json"))
     lengths = {name: len(sequence) for name, sequence in read_fasta(target)}
     offsets = dict(zip(lengths, np.cumsum([0, *lengths.values()]).tolist()))
     settings = ["--device", options.device, *["--ungapped", "--min-score", 3000] * options.ungapped]

@@ -56,7 +56,8 @@ def bacteria(count: int) -> list[Path]:
             text = "".join(sequence for _, sequence in read_fasta(sources[i % len(sources)])).upper()
             bases = np.searchsorted(list(b"ACGT"), np.frombuffer(text.encode(), np.uint8)).astype(np.uint8) % 4
             write_fasta(path, [(path.stem, text_of(substituted(rng, bases, i // len(sources) / 100)))])
-    print(f"{min(count, len(sources))} of {count} genomes are real")
+    if count > len(sources):
+        print(f"{len(sources)} of {count} genomes are real")
     return paths
 
 

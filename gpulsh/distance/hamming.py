@@ -57,7 +57,7 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine) ->
     shares = corpus.target.letter_counts + corpus.target.letter_counts[::-1] + 1
     chance = _chance_of_passing(k, guard_limit, float(((shares / shares.sum()) ** 2).sum()))
     a, b = np.triu_indices(count, 1)
-    return Distances.of(names, _estimate(sums, k, chance, are_reads)[a, b], windows=sums[a, b, w.KEPT])
+    return Distances.of(names, _estimate(sums, k, chance, sizes, are_reads)[a, b], windows=sums[a, b, w.KEPT])
 
 
 def _load(genomes: Iterable[Genome], machine: Machine) -> tuple[Corpus, list[str], Array, Array]:
@@ -106,7 +106,7 @@ def _chance_of_passing(k: int, guard_limit: int, match: float) -> float:
     return float(np.prod(guards) * binomial(w.CORE, 1 - match)[: w.MOST_CORE_MISMATCHES + 1].sum())
 
 
-def _estimate(sums: Array, k: int, chance: float, are_reads: Array) -> Array:
+def _estimate(sums: Array, k: int, chance: float, sizes: Array, are_reads: Array) -> Array:
     """The cores' mismatch rate, corrected for the windows that collide less often, and for sequencing errors.
 
     A window with rate p collides in proportion to (1 - p)^k. Undoing that raises the mean, to first order, by
@@ -114,7 +114,8 @@ def _estimate(sums: Array, k: int, chance: float, are_reads: Array) -> Array:
     """
     kept, free = np.maximum(sums[..., w.KEPT], 1), 2 * w.GUARD - k
     c, g, cg, cc, gg = (sums[..., field] / kept for field in (w.C, w.G, w.CG, w.CC, w.GG))
-    noise = np.sqrt(np.maximum((cc - c * c) * (gg - g * g), 0) / kept)
+    independent = np.minimum(kept, np.minimum.outer(sizes, sizes) // w.CORE + 1)  # a small genome is sampled repeatedly
+    noise = np.sqrt(np.maximum((cc - c * c) * (gg - g * g), 0) / independent)
     covariance = np.maximum(cg - c * g - 3 * noise, 0) / (w.CORE * free)
     rates = c / w.CORE + k * covariance / (1 - g / free)
     errors = np.where(are_reads & (kept.diagonal() >= 100), c.diagonal() / w.CORE / 2, 0)
