@@ -100,17 +100,7 @@ def main() -> None:
     offsets = dict(zip(lengths, np.cumsum([0, *lengths.values()]).tolist()))
     settings = ["--device", options.device, *["--ungapped", "--min-score", 3000] * options.ungapped]
     ours = [*GPULSH, "search", target, query, *settings]
-    warm_up()
-    measure(
-        [
-            *GPULSH,
-            "search",
-            fasta("ecoli536"),
-            "--target-region",
-            f"{next(read_fasta(fasta('ecoli536')))[0]}:1-1500000",
-            *settings,
-        ]
-    )
+    warm_up("search", target, query, *settings)
 
     lastz_cost, lastz_output = run_peer(lastz_command(target, query, options.ungapped), options.reuse_peers)
     reference = read_hits(lastz_output, lastz_row)

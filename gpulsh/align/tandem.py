@@ -1,7 +1,7 @@
 """Find low-complexity sequence as tandem repeats with periods from 1 to 64.
 
 Each period has a byte lane that keeps the running score of the sequence against itself at that lag. This costs a
-few nanoseconds a letter; tantan and DUST, which find much the same, would take longer than the search itself.
+few nanoseconds a letter; DUST takes several times that, and tantan as long as a whole search of two bacteria.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpulsh.align.hits import COLUMNS, FIELDS, Q_END, Q_START, QUERY_ONLY, T_END, T_START, TARGET_ONLY
 from gpulsh.backends.interface import CODE_MASK
-from gpulsh.jit import Array, helper
+from gpulsh.jit import Array, aligned_zeros, helper
 from gpulsh.jit.scalar import smaller, trailing_zeros
 from gpulsh.jit.simd import (
     at_most,
@@ -59,13 +59,11 @@ class Band(NamedTuple):
 
     @classmethod
     def new(cls, scheme: Scheme) -> "Band":
-        def words(count: int) -> Array:
-            unaligned = np.empty(count + 32, np.int16)
-            return unaligned[-unaligned.ctypes.data % 64 // 2 :]
-
+        sizes = HISTORY, MAX_COLUMNS, scheme.letters * MAX_COLUMNS
+        history, down, profile = (aligned_zeros(size, np.int16) for size in sizes)
         at, low, high, base = np.empty((4, MAX_ROWS), np.int64)
         ramp = (np.arange(16) * scheme.gap_extend).astype(np.int16)
-        return cls(words(HISTORY), at, low, high, base, words(MAX_COLUMNS), words(scheme.letters * MAX_COLUMNS), ramp)
+        return cls(history, at, low, high, base, down, profile, ramp)
 
 
 class Boxes(NamedTuple):

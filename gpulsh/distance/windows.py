@@ -50,8 +50,14 @@ def _bases(packed: Array, position: int, count: int) -> int:
 
 
 @helper
+def _unequal(first: int, second: int) -> int:
+    """The low bit of each base that differs."""
+    return ((first ^ second) | (first ^ second) >> 1) & _LOW_BITS
+
+
+@helper
 def _differing(first: int, second: int) -> int:
-    return popcount(((first ^ second) | (first ^ second) >> 1) & _LOW_BITS)
+    return popcount(_unequal(first, second))
 
 
 @helper
@@ -60,10 +66,10 @@ def _has_slipped(first: int, second: int) -> bool:
 
     It lies between an insertion and a deletion that cancel, which the guards cannot show.
     """
-    unequal = ((first ^ second) | (first ^ second) >> 1) & _LOW_BITS
+    unequal = _unequal(first, second)
     for shift in range(2, 2 * _MOST_SLIP + 1 if popcount(unequal) >= _SLIP_MISMATCHES else 0, 2):
-        for aside in (first ^ second >> shift, second ^ first >> shift):
-            same = (~(aside | aside >> 1) & _LOW_BITS >> (64 - 2 * CORE + shift)) * 3
+        for aside in (_unequal(first, second >> shift), _unequal(second, first >> shift)):
+            same = (~aside & _LOW_BITS >> (64 - 2 * CORE + shift)) * 3
             while popcount(same & unequal) >= _SLIP_MISMATCHES:
                 stretch = same & ~(same + (same & -same))
                 if popcount(stretch & unequal) >= _SLIP_MISMATCHES:

@@ -24,8 +24,6 @@ class Row(NamedTuple):
     matches: int
     mismatches: int
     length: int
-    primary: bool
-    mapq: int
 
     @property
     def strand_start(self) -> int:

@@ -11,10 +11,18 @@ Importing numba and waking its compiler takes longer than a search of two bacter
 
 from typing import Any, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from gpulsh.jit.kernel import helper, kernel
 
 Array: TypeAlias = NDArray[Any]
 
-__all__ = ["Array", "helper", "kernel"]
+__all__ = ["Array", "aligned_zeros", "helper", "kernel"]
+
+
+def aligned_zeros(count: int, dtype: DTypeLike = np.uint8) -> Array:
+    """A buffer that starts on a cache line, so that no vector straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + 64, np.uint8)
+    return buffer[-buffer.ctypes.data % 64 :][:size].view(dtype)

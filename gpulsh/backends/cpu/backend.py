@@ -12,7 +12,7 @@ from gpulsh.backends.cpu.sort import DIGIT_BITS, sort_slices
 from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS, Layout, Projection, Task, Work
 from gpulsh.backends.ranges import key_bits, split_partitions
 from gpulsh.errors import GpulshError
-from gpulsh.jit import Array
+from gpulsh.jit import Array, aligned_zeros
 from gpulsh.resources import format_size
 from gpulsh.workers import run_all
 
@@ -44,8 +44,7 @@ class _Workspace:
     def __init__(self, task: Task, seed_buffer: int) -> None:
         self.spare, self.cursors = np.empty(0, np.int64), np.empty(1 << DIGIT_BITS, np.int64)
         self.tables = pairs.distance_tables(task.metric)
-        unaligned = np.zeros(16 * pairs.TILE + 64, np.uint8)
-        self.tile = unaligned[-unaligned.ctypes.data % 64 :]
+        self.tile = aligned_zeros(16 * pairs.TILE)
         pending, seen = np.empty(2 * pairs.HEADROOM, np.int64), np.zeros(1 << check.SEEN_BITS, np.int64)
         capacity = seed_buffer + pairs.HEADROOM
         self.sink = check.Sink(pending, seen, np.empty(capacity, np.int64), capacity, task.cells)

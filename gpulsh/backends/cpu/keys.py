@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Projection
-from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit import Array, aligned_zeros, helper, kernel
 from gpulsh.jit.scalar import offset, popcount, prefetch, smaller, trailing_zeros
 from gpulsh.jit.simd import (
     at_most,
@@ -125,12 +125,8 @@ class Staging(NamedTuple):
 
     @classmethod
     def new(cls, terms: Terms) -> "Staging":
-        def aligned(size: int) -> Array:
-            buffer = np.zeros(size + 64, np.uint8)
-            return buffer[-buffer.ctypes.data % 64 :][:size]
-
-        letters, records = aligned((terms.reach + 16) * BLOCK), aligned(16 * BLOCK).view(np.int64)
-        return cls(aligned(ROWS * BLOCK), np.zeros(2 * BLOCK + 8, np.int64), letters, records)
+        letters, records = aligned_zeros((terms.reach + 16) * BLOCK), aligned_zeros(2 * BLOCK, np.int64)
+        return cls(aligned_zeros(ROWS * BLOCK), np.zeros(2 * BLOCK + 8, np.int64), letters, records)
 
 
 @helper

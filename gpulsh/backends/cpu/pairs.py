@@ -1,7 +1,8 @@
 """Compare all targets of each bucket with all of its queries.
 
 Up to 128 target signatures are laid out as a tile: 16 rows of nibbles, one target a byte lane. The distance from
-a query to 32 targets is then 16 byte shuffles and 16 additions, with the query's nibbles choosing the tables.
+a query to 32 targets, or 64 with AVX-512, is then 16 byte shuffles and 16 additions, with the query's nibbles
+choosing the tables. Where a bucket has more queries than targets, the two change parts.
 """
 
 import numpy as np
@@ -36,14 +37,19 @@ def _position(items: Array, i: int) -> int:
 
 
 @helper
+def _same_key(items: Array, i: int, j: int) -> bool:
+    return (items[2 * i + 1] ^ items[2 * j + 1]) & _KEY_MASK == 0
+
+
+@helper
 def _bucket_end(items: Array, start: int, count: int) -> int:
     end = start + 1
-    if end < count and (items[2 * end + 1] ^ items[2 * start + 1]) & _KEY_MASK == 0:
-        while end + 16 < count and (items[2 * end + 33] ^ items[2 * start + 1]) & _KEY_MASK == 0:
+    if end < count and _same_key(items, start, end):
+        while end + 16 < count and _same_key(items, start, end + 16):
             end += 16
         for halving in range(4):  # with no branch to mispredict
             ahead = end + (8 >> halving)
-            end = ahead if (ahead < count) & ((items[2 * ahead + 1] ^ items[2 * start + 1]) & _KEY_MASK == 0) else end
+            end = ahead if (ahead < count) & _same_key(items, start, ahead) else end
         end += 1
     return end
 
