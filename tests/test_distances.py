@@ -36,7 +36,7 @@ def genomes(rng, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("share", "indels", "error"), [(0.01, 0, 0.04), (0.1, 0, 0.03), (0.3, 0, 0.03), (0.2, 100, 0.1)]
+    ("share", "indels", "error"), [(0.01, 0, 0.04), (0.1, 0, 0.03), (0.3, 0, 0.03), (0.2, 100, 0.1), (0.01, 100, 0.1)]
 )
 def test_hamming_distance_is_near_the_truth(rng, share, indels, error):
     text = random_text(rng, 200_000)

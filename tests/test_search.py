@@ -108,6 +108,11 @@ def test_a_hopeless_request_is_refused(options):
         gpulsh.search(HUMAN, MOUSE, **options)
 
 
+def test_a_ruinous_request_is_refused_with_its_cost():
+    with pytest.raises(gpulsh.UsageError, match=r"would take .* iterations .* CPU time; raise --length, --identity"):
+        gpulsh.search(HUMAN, MOUSE, identity=0.55, length=20)
+
+
 def test_a_promise_that_cannot_be_significant_is_pointed_out(caplog):
     gpulsh.search(HUMAN, MOUSE, length=25, identity=0.9, ungapped=True)
     assert "found but not reported" in caplog.text
