@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-from compare import paf, read_hits
 from harness import GPULSH, cost_cells, measure, print_table, scratch, warm_up
 from simulate import random_bases, reverse_complement, substituted, text_of
 
@@ -31,8 +30,12 @@ def row(megabases: int, options: argparse.Namespace) -> list[object]:
     settings += ["--length", length, "--identity", options.identity, "--miss-rate", options.miss_rate]
     output, report = scratch("scale.paf"), scratch("scale.json")
     cost = measure([*GPULSH, "search", *files, *settings, "--report", report], output)
-    hits = [hit for hit in read_hits(output, paf) if hit.start % slot < 100 + length and hit.end % slot > 100]
-    found = {(hit.target, hit.start // slot) for hit in hits if hit.query_start % slot < 100 + length}
+    rows = [(f[5], int(f[7]), int(f[8]), int(f[2])) for f in map(str.split, output.read_text().splitlines())]
+    found = {
+        (name, start // slot)
+        for name, start, end, query_start in rows
+        if max(start % slot, query_start % slot) < 100 + length and end % slot > 100
+    }
     plan = json.loads(report.read_text())["plan"]
     cells = [plan["key_bits"], plan["iterations"], *cost_cells(cost)]
     return [megabases, *cells, f"{1 - len(found) / PLANTED:.2%}"]

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpulsh import __version__
-from gpulsh.align import gapped, groups, segments
-from gpulsh.align.depth import HARMLESS, Depth
+from gpulsh.align import depth, gapped, groups, segments
 from gpulsh.align.discoveries import Discoveries
 from gpulsh.align.hits import Hits
 from gpulsh.align.masking import apply_masks
@@ -90,7 +89,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
     """The segments, or for a gapped search their anchors; and the intervals that had too many."""
     corpus, options, cells = setup.corpus, setup.options, cells_in(setup.corpus.target.end)
     bounded = "repeats" in parse_masks(options.mask) and corpus.alphabet.name == "dna"
-    depth, spool = Depth(corpus, options.max_copies) if bounded else None, Spool(budget.spool, machine.scratch)
+    spool = Spool(budget.spool, machine.scratch)
 
     def scan(chunk: Array) -> tuple[int, Array]:
         return len(chunk), setup.assemble(chunk)
@@ -101,25 +100,28 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             report.count("seeds", count)
             report.count("segments", len(found))
             spool.add(found)
-            if depth:
-                depth.add(found)
         report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        table, left_out = _shallow_segments(spool, depth, budget)
-        report.count("segments_left_out", left_out)
+        table, crowded = _uncrowded(corpus, spool, options.max_copies if bounded else None, budget, report)
         if options.is_gapped:
-            table = groups.grouped_anchors(corpus.codes, setup.scoring.scores, table)
-    return table, depth.deep_intervals() if depth and left_out else np.empty((0, 2), np.int64)
+            table = groups.grouped_anchors(corpus, setup.scoring.scores, table)
+    return table, crowded
 
 
-def _shallow_segments(spool: Spool, depth: Depth | None, budget: Budget) -> tuple[Array, int]:
-    """The segments that the depth limit keeps, and how many it leaves out."""
-    total = sum(map(len, spool.parts))
-    kept = sum(len(depth.shallow(part[:])) for part in spool.parts) if depth else total
-    if total - kept <= HARMLESS:
-        depth, kept = None, total
-    budget.check_room(kept * BYTES_PER_RESULT, f"{kept:,} segments", "; or lower --max-copies")
-    parts = [depth.shallow(part) if depth else part for part in spool.drain()]
-    return np.concatenate([np.empty((0, segments.FIELDS), np.int64), *parts]), total - kept
+def _uncrowded(corpus: Corpus, spool: Spool, limit: int | None, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments that the depth limit keeps, and the crowded intervals."""
+    kept, crowded = [np.ones(len(part), bool) for part in spool.parts], np.empty((0, 2), np.int64)
+    if limit and (bins := depth.crowded_bins(corpus, spool.arrays, limit)).any():
+        outside, columns = [], 0
+        for table in spool.arrays():
+            outside.append(depth.sides_within(corpus, bins, table) == 0)
+            columns += table["length"][~outside[-1]].sum()
+        if columns > depth.HARMLESS:
+            kept, crowded = outside, depth.intervals_of(bins)
+    count = sum(int(flags.sum()) for flags in kept)
+    report.count("segments_left_out", sum(map(len, kept)) - count)
+    budget.check_room(count * BYTES_PER_RESULT, f"{count:,} segments", "; or lower --max-copies")
+    parts = [table[flags] for table, flags in zip(spool.drain(), kept)]
+    return np.concatenate([np.empty(0, segments.SEGMENT), *parts], dtype=segments.SEGMENT), crowded
 
 
 def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:

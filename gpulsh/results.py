@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpulsh.align import measure, ranking
-from gpulsh.align.hits import Q_END, Q_START, SCORE, T_END, T_START, Hits
+from gpulsh.align.hits import Hits
+from gpulsh.align.overlaps import without_shared_columns
 from gpulsh.align.setup import Setup
 from gpulsh.io.output import PathLike
 from gpulsh.jit import Array
@@ -70,29 +71,30 @@ class Alignments(Table):
 
 
 def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignments:
-    """Keep what is significant and within no other alignment; then order and rank it."""
+    """Keep what is significant; then order and rank it."""
     corpus, options = setup.corpus, setup.options
     with report.stage("test"):
-        counts, evalues = _tested(setup, hits)
-        hits.rows[:, SCORE] = counts[:, measure.SCORE]
-        passed = hits.rows[:, SCORE] >= options.min_score if options.min_score else evalues <= options.max_evalue
-        chosen = np.flatnonzero(passed)
         if options.is_gapped:
-            chosen = chosen[ranking.outermost(hits.rows[chosen])]
+            hits = without_shared_columns(setup.scheme, hits, setup.least_score)
+        counts, evalues = _tested(setup, hits)
+        passed = hits.rows["score"] >= options.min_score if options.min_score else evalues <= options.max_evalue
+        chosen = np.flatnonzero(passed)
         chosen = chosen[_order(setup, hits.rows[chosen], evalues[chosen])]
         rows = hits.rows[chosen]
-        primary, mapq = ranking.rank(*corpus.forward(rows[:, Q_START], rows[:, Q_END]), rows[:, SCORE])
+        primary, mapq = ranking.rank(*corpus.forward(rows["q_start"], rows["q_end"]), rows["score"])
         wanted = primary.copy() if options.best else np.ones(len(rows), bool)
         if options.max_hits:
             wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
         chosen, rows, counts = chosen[wanted], rows[wanted], counts[chosen[wanted]]
         columns = _placed(setup, rows)
+        aligned = set(columns[4]) | (set(columns[0]) if corpus.is_self else set())
+        report.facts["unsearched_queries"] = [n for n in setup.unsearched_queries(crowded) if n not in aligned]
     report.count("alignments", len(rows))
     report.count("letters_too_deep", (crowded[:, 1] - crowded[:, 0]).sum())
-    matches, mismatches = counts[:, measure.MATCHES], counts[:, measure.MISMATCHES]
-    spans = rows[:, T_END] - rows[:, T_START] + rows[:, Q_END] - rows[:, Q_START]
+    matches, mismatches = counts["matches"].copy(), counts["mismatches"].copy()
+    spans = rows["t_end"] - rows["t_start"] + rows["q_end"] - rows["q_start"]
     return Alignments(
-        *columns, rows[:, SCORE].copy(), evalues[chosen], matches, mismatches, spans - matches - mismatches,
+        *columns, rows["score"].copy(), evalues[chosen], matches, mismatches, spans - matches - mismatches,
         primary[wanted], mapq[wanted], report.as_dict(),
         _setup=setup, _hits=Hits(rows, hits.ops), _counts=counts, _crowded=crowded,
     )  # fmt: skip
@@ -100,28 +102,28 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
 
 def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
     """Each alignment's counts and its E-value."""
-    counts, evalues = np.empty((len(hits.rows), measure.COUNTS), np.int64), np.empty(len(hits.rows))
+    counts, evalues = np.empty(len(hits.rows), measure.COUNTS), np.empty(len(hits.rows))
     for start in range(0, len(hits.rows), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        counts[rows] = measure.count_columns(setup.scheme, setup.corpus.alphabet.known, hits.take(rows))
-        evalues[rows] = setup.evalues(hits.take(rows), counts[rows, measure.PLAIN_SCORE])
+        counts[rows] = measure.count_columns(setup.corpus, hits.take(rows))
+        evalues[rows] = setup.evalues(hits.take(rows))
     return counts, evalues
 
 
 def _order(setup: Setup, rows: Array, evalues: Array) -> Array:
     """By query record. Then DNA by strand and position, and proteins from the best hit down."""
     corpus = setup.corpus
-    starts, ends = corpus.forward(rows[:, Q_START], rows[:, Q_END])
-    major = rows[:, Q_START] >= corpus.reverse_start if corpus.alphabet is DNA else -rows[:, SCORE]
-    return np.lexsort((rows[:, T_END], ends, rows[:, T_START], starts, major, corpus.query.locate(starts)[0]))
+    starts, ends = corpus.forward(rows["q_start"], rows["q_end"])
+    major = rows["q_start"] >= corpus.reverse_start if corpus.alphabet is DNA else -rows["score"]
+    return np.lexsort((rows["t_end"], ends, rows["t_start"], starts, major, corpus.query.locate(starts)[0]))
 
 
 def _among_best_targets(setup: Setup, rows: Array, limit: int) -> Array:
     """Marks the alignments of each query record with its `limit` best target records."""
     corpus = setup.corpus
-    queries = corpus.query.locate(corpus.forward(rows[:, Q_START], rows[:, Q_END])[0])[0]
-    pairs = queries * len(corpus.target.names) + corpus.target.locate(rows[:, T_START])[0]
-    order = np.lexsort((-rows[:, SCORE], queries))
+    queries = corpus.query.locate(corpus.forward(rows["q_start"], rows["q_end"])[0])[0]
+    pairs = queries * len(corpus.target.names) + corpus.target.locate(rows["t_start"])[0]
+    order = np.lexsort((-rows["score"], queries))
     leading = order[np.sort(np.unique(pairs[order], return_index=True)[1])]
     places = np.arange(len(leading)) - np.searchsorted(queries[leading], queries[leading])
     return np.isin(pairs, pairs[leading[places < limit]])
@@ -130,8 +132,8 @@ def _among_best_targets(setup: Setup, rows: Array, limit: int) -> Array:
 def _placed(setup: Setup, rows: Array) -> tuple[Array, Array, Array, Array, Array, Array, Array, Array, Array]:
     """Name, length, start and end for the target and then for the query; and the strand."""
     corpus, columns = setup.corpus, []
-    query_span = corpus.forward(rows[:, Q_START], rows[:, Q_END])
-    for side, (starts, ends) in ((corpus.target, (rows[:, T_START], rows[:, T_END])), (corpus.query, query_span)):
+    query_span = corpus.forward(rows["q_start"], rows["q_end"])
+    for side, (starts, ends) in ((corpus.target, (rows["t_start"], rows["t_end"])), (corpus.query, query_span)):
         records, offsets = side.locate(starts)
         columns += [np.array(side.names, object)[records], side.lengths[records], offsets, offsets + ends - starts]
-    return (*columns, np.where(rows[:, Q_START] >= corpus.reverse_start, "-", "+"))  # type: ignore[return-value]
+    return (*columns, np.where(rows["q_start"] >= corpus.reverse_start, "-", "+"))  # type: ignore[return-value]

@@ -21,7 +21,7 @@ class _Stored:
         self._file, self._position = file, file.seek(0, os.SEEK_END)
         self._row, self._length = array[:0].copy(), len(array)
         self._row_bytes = array.nbytes // len(array)
-        file.write(array.data)
+        file.write(array.view(np.uint8).data)
         file.flush()
 
     def __len__(self) -> int:
@@ -31,7 +31,7 @@ class _Stored:
         start, end, _ = rows.indices(self._length)
         array = np.empty((end - start, *self._row.shape[1:]), self._row.dtype)
         self._file.seek(self._position + start * self._row_bytes)
-        self._file.readinto(array.data)  # type: ignore[attr-defined]
+        self._file.readinto(array.view(np.uint8).data)  # type: ignore[attr-defined]
         return array
 
 
@@ -58,6 +58,9 @@ class Spool:
                 f"{folder}: cannot hold scratch data: {error.strerror}; choose another --scratch"
             ) from None
         self.spilled += array.nbytes
+
+    def arrays(self) -> Iterator[Array]:
+        return (part[:] for part in self.parts)
 
     def drain(self) -> Iterator[Array]:
         """Yield each array and forget it."""

@@ -93,8 +93,8 @@ def stream_pairs(
         chunks = seeds.chunks(1 << 14, cells)
         for table in run_in_order(lambda chunk: runs.find_runs(setup.layout, check, cells, chunk), chunks, 1):
             if options.distinct and corpus.is_self:
-                starts = corpus.forward(table[:, runs.QUERY], table[:, runs.QUERY] + 1)[0]
-                table = table[corpus.target.locate(table[:, runs.TARGET])[0] != corpus.query.locate(starts)[0]]
+                starts = corpus.forward(table["query"], table["query"] + 1)[0]
+                table = table[corpus.target.locate(table["target"])[0] != corpus.query.locate(starts)[0]]
             for found in spell_out(corpus, check, table, options.canonical):
                 report.count("found", found.shape[1])
                 yield _table(corpus, check, names, found, report.facts)

@@ -38,6 +38,17 @@ def aligned_texts(table, row, target, query):
     return target[table.target[row]][table.target_start[row] : table.target_end[row]], piece
 
 
+def columns_of(table, row):
+    """The pairs of forward positions that one row aligns."""
+    step = 1 if table.strand[row] == "+" else -1
+    t, q = int(table.target_start[row]), int(table.query_start[row] if step > 0 else table.query_end[row] - 1)
+    columns = []
+    for length, kind in ((int(digits), kind) for digits, kind in re.findall(r"(\d+)(\D)", table.cigar(row))):
+        columns += zip(range(t, t + length), range(q, q + step * length, step)) if kind in "=X" else []
+        t, q = t + length * (kind != "I"), q + step * length * (kind != "D")
+    return columns
+
+
 def window_scores(first, second, d, table):
     """The sum of `table` over each pair of windows."""
     columns = table[np.frombuffer(first.encode(), np.uint8)[:, None], np.frombuffer(second.encode(), np.uint8)]

@@ -42,11 +42,11 @@ def substituted(rng, text, count, letters=BASES):
     return "".join(changed)
 
 
-def diverged(rng, text, rate, indel_every=0, letters=BASES):
+def diverged(rng, text, rate, indel_every=0, letters=BASES, longest=6):
     text = substituted(rng, text, round(rate * len(text)), letters)
     parts, done = [], 0
     for cut in np.sort(rng.choice(len(text), len(text) // indel_every if indel_every else 0, replace=False)):
-        size, inserted = rng.integers(1, 7), rng.random() < 0.5
+        size, inserted = rng.integers(1, longest + 1), rng.random() < 0.5
         parts += [text[done:cut], random_text(rng, size * inserted, letters)]
         done = max(done, cut + size * (not inserted))
     return "".join(parts) + text[done:]

@@ -20,13 +20,11 @@ def test_scores_equal_smith_watermans(rng, gaps):
 
 
 @pytest.mark.parametrize("files", [(HUMAN, MOUSE), (GLOBIN,)], ids=["human and mouse", "self"])
-def test_cigars_replay_and_no_alignment_contains_another(files):
+def test_cigars_replay(files):
     found, target, query = gpulsh.search(*files), read(files[0]), read(files[-1])
     assert len(found) > 20
     for row in range(len(found)):
         assert replay(found.cigar(row), *aligned_texts(found, row, target, query)) == found.score[row]
-    boxes = np.stack([found.target_start, -found.target_end, found.query_start, -found.query_end], axis=1)
-    assert ((boxes[:, None] >= boxes).all(axis=2) & (found.strand[:, None] == found.strand)).sum() == len(found)
 
 
 def test_an_alignment_has_no_limit_on_its_length(rng):

@@ -31,6 +31,6 @@ def test_a_damaged_cache_is_made_again(cli, spawn, pair_files, tmp_path):
 def test_the_cache_sees_what_a_kernel_takes_from_another_module(monkeypatch):
     kernel = pair_rows._spell.__wrapped__
     before = loader._fingerprint(kernel, ())
-    monkeypatch.setattr(runs, "FIELDS", 9)
+    monkeypatch.setattr("gpulsh.backends.cpu.check.CODE_MASK", 15)
     assert loader._fingerprint(kernel, ()) != before
     assert runs.window_score in dict(loader.reachable(kernel)).values()

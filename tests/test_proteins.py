@@ -73,7 +73,8 @@ def test_scores_equal_smith_watermans():
 
 
 def test_evalues_and_bit_scores_equal_blastps_without_composition(cli, needs, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpulsh.protein.evalues.composition_factors", lambda *_: 1)
+    for module in ("protein.evalues", "align.significance"):
+        monkeypatch.setattr(f"gpulsh.{module}.composition_factors", lambda _, __, spans: np.ones(len(spans)))
     needs("blastp", "makeblastdb")
     target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=120)))
     subprocess.run(["makeblastdb", "-in", target, "-dbtype", "prot", "-out", "db"], check=True, capture_output=True)

@@ -113,9 +113,10 @@ def test_a_ruinous_request_is_refused_with_its_cost():
         gpulsh.search(HUMAN, MOUSE, identity=0.55, length=20)
 
 
-def test_a_promise_that_cannot_be_significant_is_pointed_out(caplog):
-    gpulsh.search(HUMAN, MOUSE, length=25, identity=0.9, ungapped=True)
-    assert "found but not reported" in caplog.text
+def test_the_summary_states_the_length_that_is_written(attempt, tmp_path):
+    said = attempt("search", HUMAN, MOUSE, "--length", 25, "--identity", 0.9, "--report", "run.json").err
+    length = json.loads((tmp_path / "run.json").read_text())["promise"]["written_length"]
+    assert 30 < length < 45 and f"similarity of {length} bases" in said and "a simulation misses" in said
 
 
 def test_summary_and_report(attempt, tmp_path):

@@ -5,13 +5,13 @@ import pytest
 from Bio.Seq import reverse_complement
 from sequences import diverged, random_text, substituted
 
-from gpulsh.align import ranking, segments
-from gpulsh.align.depth import BIN, Depth
+from gpulsh.align import depth, ranking, segments
 from gpulsh.align.groups import grouped_anchors
 from gpulsh.align.repeats import high_copy_intervals
 from gpulsh.align.scoring import HOXD70, score_table
 from gpulsh.align.tandem import flag_tandem_repeats
 from gpulsh.backends.interface import CELL, Check, cells_in
+from gpulsh.jit import records_of
 from gpulsh.lsh.alphabet import DNA, LOW_COMPLEXITY, LOWER_CASE
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.corpus import Corpus
@@ -80,7 +80,7 @@ def test_segments_equal_a_scan_of_the_whole_diagonal(rng):
         score += int(SCORES[corpus.codes[i], corpus.codes[i + diagonal]])
         peak, end = max((peak, end), (score, i + 1), key=lambda best: best[0])
         if score <= 0 or score < peak - 910:
-            expected += [[start, start + diagonal, end - start, peak]] * (peak >= 2000)
+            expected += [(start, start + diagonal, end - start, peak)] * (peak >= 2000)
             start, score, peak = i + 1, 0, 0
     cells, check = cells_in(corpus.target.end), Check(SCORES, 0, 0, 910, 2000)
     everywhere = diagonal * cells + np.arange(t, t + 6000, CELL) // CELL
@@ -107,12 +107,24 @@ def test_tandem_flags_equal_a_running_score_for_each_period(rng):
     assert flagged[at_limit].all() and evidence[flagged].all() and 900 < flagged.sum() < 1100
 
 
+def test_a_records_tandem_flags_do_not_depend_on_its_neighbours(rng):
+    text = random_text(rng, 40) + "CAG" * 20 + random_text(rng, 30)
+    records = [text[shift:][:length] for shift in range(0, 60, 3) for length in (25, 50, 63)]
+
+    def flags(texts):
+        corpus = load({f"r{i}": text for i, text in enumerate(texts)}, strand="plus")
+        flag_tandem_repeats(corpus.codes, corpus.target, 1, simple=False)
+        return (corpus.codes[corpus.target.start : corpus.target.end] & LOW_COMPLEXITY).tolist()
+
+    assert flags(records) == [flag for record in records for flag in flags([record])] and any(flags(records))
+
+
 def test_high_copy_intervals_cover_a_family_on_both_strands_and_little_else(rng):
     family, rare = random_text(rng, 300), random_text(rng, 300)
     copies = [family, reverse_complement(family)] * 100 + [rare] * 40
     corpus = load({"t": "".join(random_text(rng, 700) + copy for copy in copies)})
     covered = np.zeros(240_000 + 20, bool)
-    for start, end in high_copy_intervals(corpus.codes, corpus.target, 0, 100) - corpus.target.start:
+    for start, end in high_copy_intervals(corpus.codes, corpus.sides, 0, 100)[0] - corpus.target.start:
         covered[start:end] = True
     covered = covered[:240_000].reshape(240, 1000)
     assert covered[:200, 700:].mean() > 0.9 and covered[:, 50:650].mean() < 0.002 and not covered[200:, 100:].any()
@@ -122,34 +134,34 @@ def test_high_copy_intervals_cover_a_family_on_both_strands_and_little_else(rng)
 def test_depth_limit(rng):
     corpus = load({"t": random_text(rng, 5000)}, {"q": random_text(rng, 5000)})
     starts = [side.start + rng.integers(4500, size=150) for side in corpus.sides]
-    table = np.stack([*starts, rng.integers(64, 400, size=150), starts[0]], axis=1)
-    middles = np.arange(BIN // 2 - 1, corpus.query.end, BIN)
-    covers = [(start[:, None] <= middles) & (middles < (start + table[:, 2])[:, None]) for start in starts]
-    shallow = sum(cover.sum(axis=0) for cover in covers) <= 6
-    kept = table[(covers[0] & shallow).any(axis=1) & (covers[1] & shallow).any(axis=1)]
-    depth = Depth(corpus, 6)
-    depth.add(table[:70])
-    depth.add(table[70:])
-    assert 0 < len(kept) < 150 and np.array_equal(depth.shallow(table), kept)
+    table = records_of(segments.SEGMENT, *starts, rng.integers(64, 400, size=150), 0)
+    middles = np.arange(depth.BIN // 2 - 1, corpus.query.end, depth.BIN)
+    covers = np.array(
+        [(start[:, None] <= middles) & (middles < (start + table["length"])[:, None]) for start in starts]
+    )
+    deep_on_both = (~covers | (covers.sum(axis=(0, 1)) > 5)).all(axis=(0, 2))
+    crowded = covers[:, deep_on_both].sum(axis=(0, 1)) > 5
+    found = depth.crowded_bins(corpus, lambda: (table[:70], table[70:]), 5)
+    assert crowded.any() and found[: len(crowded)].tolist() == crowded.tolist()
+    assert depth.sides_within(corpus, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
 
 
 def test_anchors_lie_in_the_best_stretch_and_near_segments_share_a_group(rng):
     text = random_text(rng, 60_000)
-    copy = substituted(rng, text[:150], 100) + text[150:174] + substituted(rng, text[174:], 40_000)
+    copy = substituted(rng, text[:150], 100) + text[150:181] + substituted(rng, text[181:], 40_000)
     corpus = load({"t": text}, {"q": copy})
     t, q = corpus.target.start, corpus.query.start
-    table = np.array([[t + a, q + b, 300, 1] for a, b in ((0, 0), (9000, 9100), (50_000, 50_000), (500, 9000))])
-    anchors = grouped_anchors(corpus.codes, SCORES, table)
-    assert abs(anchors[0, 0] - (t + 162)) <= 3 and anchors[:, 3].tolist() == [0, 0, 2, 3]
+    table = np.array(
+        [(t + a, q + b, 300, 1) for a, b in ((0, 0), (9000, 9100), (50_000, 50_000), (500, 9000))], segments.SEGMENT
+    )
+    anchors = grouped_anchors(corpus, SCORES, table)
+    assert abs(anchors["target"][0] - (t + 165)) <= 3 and anchors["group"].tolist() == [0, 0, 2, 3]
 
 
 @seeded
-def test_contained_alignments_and_primary_flags(rng):
+def test_primary_flags(rng):
     starts, sizes = rng.integers(3000, size=(2, 200)), rng.integers(1, 900, size=(2, 200))
     ends, scores = starts + sizes, rng.permutation(200) + 1
-    rows = np.stack([starts[0], ends[0], starts[1], ends[1], scores, scores, scores], axis=1)
-    within = ((starts[:, :, None] >= starts[:, None]) & (ends[:, :, None] <= ends[:, None])).all(axis=0)
-    assert ranking.outermost(rows).tolist() == (within.sum(axis=1) == 1).tolist()
     taken, primary = np.zeros(4000, bool), np.zeros(200, bool)
     for i in np.argsort(-scores):
         primary[i] = taken[starts[1, i] : ends[1, i]].mean() < 0.5

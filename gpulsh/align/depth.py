@@ -1,65 +1,75 @@
 """Bound what one region can produce.
 
-Depth is the number of segments over a bin of `BIN` letters. A segment is left out when it lies wholly in bins that
-are too deep, on either side. So repeats that `repeats` missed cannot swamp the extension, while a duplication that
-merely contains a repeat is kept. Depth is a sum over all segments, so the outcome does not depend on their order.
+Depth is the number of segments over a bin of `BIN` letters, so it counts the copies on the *other* side. Many copies
+on one side give an output that is linear in the input, and need no cap. A bin is *crowded* when it has too many
+segments that are deep on both sides, and a segment that lies wholly in crowded bins of either side is left out. So
+repeats that the masks missed cannot swamp the extension, while a duplication that merely contains a repeat is kept.
+Depths are sums over all segments, so the outcome does not depend on their order.
 """
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gpulsh.align.segments import FIELDS, LENGTH, QUERY, TARGET
 from gpulsh.jit import Array, helper, kernel
 from gpulsh.jit.scalar import smaller
 from gpulsh.lsh.corpus import Corpus
 
 BIN = 64
-HARMLESS = 10_000  # if no more segments than this are too deep, they are all kept
+HARMLESS = 2_000_000  # if the segments in crowded bins have no more columns than this, they are all kept
 
 
 @helper
-def _bins(rows: Array, i: int, side: int, flip: int) -> tuple[int, int]:
-    """The bins whose middles the segment covers on a side's forward strand; at least one."""
-    start, length = rows[FIELDS * i + side], rows[FIELDS * i + LENGTH]
+def _bins(start: int, length: int, flip: int) -> tuple[int, int]:
+    """The bins whose middles an interval covers on the forward strand; at least one."""
     start = smaller(start, flip - start - length)
     first, end = (start + BIN // 2) // BIN, (start + length + BIN // 2) // BIN
     return (first, end) if first < end else ((start + length // 2) // BIN, (start + length // 2) // BIN + 1)
 
 
 @kernel
-def _add_depth(rows: Array, count: int, flip: int, depth: Array) -> int:
+def _add_depth(segments: Array, count: int, flip: int, depth: Array) -> int:
     for i in range(count):
-        for side in range(TARGET, QUERY + 1):
-            first, end = _bins(rows, i, side, flip)
+        for side in range(2):
+            first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
             for at in range(first, end):
                 depth[at] += 1
     return 0
 
 
 @kernel
-def _mark_shallow(rows: Array, count: int, flip: int, depth: Array, limit: int, keep: Array) -> int:
+def _count_sides(segments: Array, count: int, flip: int, marked: Array, sides: Array) -> int:
     for i in range(count):
-        keep[i] = 1
-        for side in range(TARGET, QUERY + 1):
-            at, end = _bins(rows, i, side, flip)
-            while at < end and depth[at] > limit:
+        sides[i] = 0
+        for side in range(2):
+            at, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            while at < end and marked[at]:
                 at += 1
-            keep[i] &= int(at < end)
+            sides[i] += at == end
     return 0
 
 
-class Depth:
-    def __init__(self, corpus: Corpus, limit: int) -> None:
-        self._flip, self._limit = corpus.flip, limit
-        self._depth = np.zeros(corpus.query.end // BIN + 2, np.uint32)
+def depth_of(corpus: Corpus, tables: Iterable[Array]) -> Array:
+    depth = np.zeros(corpus.query.end // BIN + 2, np.uint32)
+    for segments in tables:
+        _add_depth(segments, len(segments), corpus.flip, depth)
+    return depth
 
-    def add(self, segments: Array) -> None:
-        _add_depth(segments, len(segments), self._flip, self._depth)
 
-    def shallow(self, segments: Array) -> Array:
-        """The segments that are kept."""
-        keep = np.empty(len(segments), np.uint8)
-        _mark_shallow(segments, len(segments), self._flip, self._depth, self._limit, keep)
-        return segments[keep.view(bool)]
+def sides_within(corpus: Corpus, marked: Array, segments: Array) -> Array:
+    """On how many of its two sides each segment lies wholly in `marked` bins."""
+    sides = np.empty(len(segments), np.uint8)
+    _count_sides(segments, len(segments), corpus.flip, marked.view(np.uint8), sides)
+    return sides
 
-    def deep_intervals(self) -> Array:
-        return np.flatnonzero(np.diff(self._depth > self._limit, prepend=False, append=False)).reshape(-1, 2) * BIN
+
+def crowded_bins(corpus: Corpus, tables: Callable[[], Iterable[Array]], limit: int) -> Array:
+    """`tables` gives all segments, each time that it is called."""
+    deep = depth_of(corpus, tables()) > limit
+    if corpus.is_self or not deep.any():  # in a self-comparison, the copies of one side are those of both
+        return deep
+    return depth_of(corpus, (table[sides_within(corpus, deep, table) == 2] for table in tables())) > limit
+
+
+def intervals_of(marked: Array) -> Array:
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) * BIN

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gpulsh.align.hits import Q_START, T_END, T_START
 from gpulsh.backends.interface import CELL, cells_in
 from gpulsh.jit import Array
 from gpulsh.lsh.corpus import Corpus
@@ -35,8 +34,8 @@ class Discoveries:
         if not len(rows):
             return [0] * self._done
         cells = cells_in(corpus.target.end)
-        diagonals = (rows[:, Q_START] - rows[:, T_START]) * cells
-        first = np.searchsorted(self._seeds, diagonals + np.maximum(rows[:, T_START] - 2 * EXPANSION, 0) // CELL)
-        end = np.searchsorted(self._seeds, diagonals + (rows[:, T_END] + EXPANSION) // CELL, "right")
+        diagonals = (rows["q_start"] - rows["t_start"]) * cells
+        first = np.searchsorted(self._seeds, diagonals + np.maximum(rows["t_start"] - 2 * EXPANSION, 0) // CELL)
+        end = np.searchsorted(self._seeds, diagonals + (rows["t_end"] + EXPANSION) // CELL, "right")
         found = [self._iterations[a:b].min(initial=self._done - 1) for a, b in zip(first.tolist(), end.tolist())]
         return np.cumsum(np.bincount(found, minlength=self._done)).tolist()

@@ -1,245 +1,111 @@
 """Grow anchors into gapped alignments, the best anchor of each group first.
 
-An anchor inside the box of an earlier alignment is skipped, and an extension stops where it enters such a box.
+An anchor on the path of an earlier alignment of its group is skipped, and no extension uses that path's columns.
+Where the paths leave enough of a segment unused, its anchor moves there.
 """
 
 import queue
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.align import groups
-from gpulsh.align.hits import (
-    COLUMNS,
-    FIELDS,
-    FIRST_OP,
-    OP_COUNT,
-    Q_END,
-    Q_START,
-    QUERY_ONLY,
-    SCORE,
-    T_END,
-    T_START,
-    TARGET_ONLY,
-    Hits,
-)
-from gpulsh.align.xdrop import (
-    HISTORY,
-    MAX_COLUMNS,
-    MAX_ROWS,
-    OWNER_SLOTS,
-    Band,
-    Boxes,
-    Scheme,
-    fill_band,
-    in_box,
-    owner_slot,
-    push,
-    score_at,
-    trace_back,
-)
+from gpulsh.align.hits import ALIGNMENT, Hits, push
+from gpulsh.align.paths import STRIP_BITS, Paths, forget_all, free_columns, has_room, take_path, taken_columns
+from gpulsh.align.sides import LOST_PATH, OUT_OF_ROOM, Limits, Workspace, extend_side
+from gpulsh.align.xdrop import HISTORY, MAX_COLUMNS, MAX_ROWS, Band, Scheme
 from gpulsh.backends.cpu.check import column_score
-from gpulsh.jit import Array, helper, kernel
-from gpulsh.lsh.alphabet import LOWER_CASE
+from gpulsh.jit import Array, helper, kernel, record
+from gpulsh.jit.scalar import larger
 from gpulsh.workers import run_in_order
 
 THREAD_BYTES = 3 * HISTORY
-_MOST_OPS = MAX_ROWS + MAX_COLUMNS  # from one filling of the band
-_OVERLAP = 96  # rows computed again after the buffers filled, since the end of a path may yet change
 _BATCH = 256
-_MASK_LOOKAHEAD = 256
-_BRIDGE_LENGTH, _BRIDGE_SHIFT = 3000, 500  # how far ahead, and how many diagonals aside, an anchor invites a bridge
-_OUT_OF_ROOM, _LOST_PATH = -1, -2
-
-
-class Limits(NamedTuple):
-    """The work of an extension's dead end grows with the square of its drop, so `drop` is spent only on bridges."""
-
-    drop: int
-    narrow_drop: int
-    least_score: int
-    # An anchor below `trial_score` must reach it with the smaller `trial_drop`, before the full extension is paid for.
-    trial_drop: int
-    trial_score: int
-
-
-class _Anchors(NamedTuple):
-    rows: Array
-    size: int
-    done: Array
-
-
-class _Output(NamedTuple):
-    rows: Array
-    owners: Array
-    ops: Array
-    capacity: int
-    path: Array
+_PROGRESS = record("anchors alignments ops group")  # how many of each are done, and in which group
+_TRIAL_TURNS, _TURNS = 2, 4
 
 
 @helper
-def _best_prefix(
-    scheme: Scheme, boxes: Boxes, t: int, q: int, step: int, ops: Array, first: int, end: int
-) -> tuple[int, int, int, int]:
-    """Cut `ops[first:end]` at its best score before any box. Gives that score, the new end, and the next letters."""
-    score = best = best_length = 0
-    best_end, best_t, best_q = first, t, q
-    for n in range(first, end):
-        kind, length = ops[n] & 3, ops[n] >> 2
-        if kind != COLUMNS:
-            score -= scheme.gap_open + length * scheme.gap_extend
-            t, q = (
-                (t if kind == QUERY_ONLY else t + step * length),
-                (q if kind == TARGET_ONLY else q + step * length),
-            )
-            continue
-        done = 0
-        while done < length and t < q and not in_box(boxes, t, q):
-            score += column_score(scheme.scores, scheme.codes, t, q)
-            t, q, done = t + step, q + step, done + 1
-            if score > best:
-                best, best_end, best_length, best_t, best_q = score, n + 1, done, t, q
-        if done < length:
-            break
-    if best_length:
-        ops[best_end - 1] = best_length << 2 | COLUMNS
-    return best, best_end, best_t, best_q
+def _join_sides(ops: Array, first: int, middle: int, end: int) -> int:
+    """Both sides run outward from the anchor. Make them one path from left to right, and return its end."""
+    for k in range((middle - first) // 2):
+        ops[first + k], ops[middle - 1 - k] = ops[middle - 1 - k], ops[first + k]
+    for k in range(middle, end):
+        middle = push(ops, first, middle, ops[k] & 3, ops[k] >> 2)
+    return middle
 
 
 @helper
-def _anchor_ahead(anchors: _Anchors, i: int, t: int, q: int, step: int) -> bool:
-    """Is a waiting anchor of anchor i's group within reach beyond the letters `t` and `q`?"""
-    rows, group = anchors.rows, anchors.rows[groups.FIELDS * i + groups.GROUP]
-    while 0 <= i < anchors.size and rows[groups.FIELDS * i + groups.GROUP] == group:
-        down, along = (
-            step * (rows[groups.FIELDS * i + groups.TARGET] - t),
-            step * (rows[groups.FIELDS * i + groups.QUERY] - q),
-        )
-        if down > _BRIDGE_LENGTH:
-            break
-        if (down > 0) & (along > 0) & (-_BRIDGE_SHIFT < down - along < _BRIDGE_SHIFT) & (anchors.done[i] == 0):
-            return True
-        i += step
-    return False
+def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first_op: int) -> int:
+    """Fill row `number`. Returns 0 or why that failed.
 
-
-@helper
-def _masked_ahead(scheme: Scheme, t: int, q: int, step: int) -> bool:
-    """Lower-case sequence has no anchors that could show a similarity to go on."""
-    flags = 0
-    for ahead in range(0, _MASK_LOOKAHEAD, 32):
-        flags |= scheme.codes[t + step * ahead] | scheme.codes[q + step * ahead]
-    return flags & LOWER_CASE != 0
-
-
-@helper
-def _extend_side(
-    scheme: Scheme, band: Band, boxes: Boxes, limits: Limits, anchors: _Anchors, anchor: int, step: int, trial: bool,
-    out: _Output, first: int,
-) -> tuple[int, int, int, int]:  # fmt: skip
-    """As `_best_prefix`, for the path from an anchor, written to `out.ops[first:]`. A trial gives only a score.
-
-    The band is filled again and again from a little before its last best cell: when its buffers are full, and with
-    the wide drop when it has stalled with another anchor or masked sequence ahead.
+    The turns are a weak anchor's trial to the left and to the right, and then the extension likewise. They are a
+    loop so that the band's code is compiled once.
     """
-    start_t = anchors.rows[groups.FIELDS * anchor + groups.TARGET] - (step < 0)
-    start_q = anchors.rows[groups.FIELDS * anchor + groups.QUERY] - (step < 0)
-    end, t, q, more = first, start_t, start_q, True
-    narrow = limits.trial_drop if trial else limits.narrow_drop
-    drop, switch = narrow, 0
-    while more:
-        best, i, j, full = fill_band(scheme, band, boxes, t, q, step, drop, narrow, switch)
-        if trial:
-            return best, first, t, q
-        was_narrow = drop == narrow or best > switch
-        bridge = was_narrow and not full and narrow < limits.drop
-        next_t, next_q = t + step * i, q + step * j
-        bridge = bridge and (
-            _masked_ahead(scheme, next_t, next_q, step) or _anchor_ahead(anchors, anchor, next_t, next_q, step)
-        )
-        more = bridge or (full and i > 2 * _OVERLAP)
-        count = trace_back(scheme, band, t, step, i, j, i - _OVERLAP if more else i, out.path)
-        if count < 0 or end + count >= out.capacity:
-            return 0, _LOST_PATH if count < 0 else _OUT_OF_ROOM, t, q
-        more = more and (bridge or count > 0)
-        down = along = 0
-        for n in range(count):
-            kind, length = out.path[count - 1 - n] & 3, out.path[count - 1 - n] >> 2
-            end = push(out.ops, first, end, kind, length)
-            down, along = down + (kind != QUERY_ONLY) * length, along + (kind != TARGET_ONLY) * length
-        t, q = t + step * down, q + step * along
-        drop, switch = limits.drop if bridge else narrow, best - score_at(band, down, along) + narrow
-    return _best_prefix(scheme, boxes, start_t, start_q, step, out.ops, first, end)
+    row, middle, end = rows[number], first_op, first_op
+    row.score = 0
+    for turn in range(0 if work.anchors[anchor].score < work.limits.trial_score else _TRIAL_TURNS, _TURNS):
+        if turn == _TRIAL_TURNS:
+            failed, row.score = 0 < row.score < work.limits.trial_score, 0
+            if failed:
+                return 0
+        middle = end
+        score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, turn < _TRIAL_TURNS, middle)
+        if end < 0:
+            return end
+        row.score += score
+        if turn & 1:
+            row.t_end, row.q_end = t, q
+        else:
+            row.t_start, row.q_start = t + 1, q + 1
+    row.first_op, row.op_count = first_op, _join_sides(work.ops, first_op, middle, end) - first_op
+    return 0
 
 
 @helper
-def _skip_covered(anchors: _Anchors, i: int, row: Array, at: int) -> None:
-    """Mark the anchors of anchor i's group that lie in the box of `row[at:]`."""
-    rows = anchors.rows
-    for step in range(-1, 2, 2):
-        n = i + step
-        while (
-            0 <= n < anchors.size and rows[groups.FIELDS * n + groups.GROUP] == rows[groups.FIELDS * i + groups.GROUP]
-        ):
-            if not row[at + T_START] <= rows[groups.FIELDS * n + groups.TARGET] < row[at + T_END]:
-                break
-            anchors.done[n] |= int(row[at + Q_START] <= rows[groups.FIELDS * n + groups.QUERY] < row[at + Q_END])
-            n += step
+def _move_to_unused_part(work: Workspace, number: int) -> bool:
+    """Move an anchor to the best stretch of its segment that no path has, if that would be reported."""
+    anchor, scheme = work.anchors[number], work.scheme
+    t, diagonal, best, middle = anchor.start, anchor.query - anchor.target, 0, 0
+    while t < anchor.end:
+        t += taken_columns(work.paths, t, t + diagonal)
+        start, score = t, 0
+        for _ in range(free_columns(work.paths, t, t + diagonal, anchor.end - t)):
+            score, t = larger(0, score + column_score(scheme.scores, scheme.codes, t, t + diagonal)), t + 1
+            start = start if score else t
+            best, middle = larger(best, score), ((start + t) >> 1 if score > best else middle)
+    if best >= work.limits.least_score:
+        anchor.target, anchor.query, anchor.score = middle, middle + diagonal, best
+    return best >= work.limits.least_score
 
 
 @kernel
-def _extend_anchors(scheme: Scheme, band: Band, limits: Limits, anchors: _Anchors, order: Array, out: _Output) -> int:
-    """Returns the number of alignments, or `_OUT_OF_ROOM` if their ops do not fit."""
-    found = first_row = first_op = 0
-    group, rows, ops = -1, out.rows, out.ops
-    for n in range(anchors.size):
-        i = order[n]
-        if anchors.rows[groups.FIELDS * i + groups.GROUP] != group:
-            group, first_row = anchors.rows[groups.FIELDS * i + groups.GROUP], found
-        if anchors.done[i]:
-            continue
-        anchors.done[i] = 1
-        boxes, at = Boxes(rows, out.owners, first_row), FIELDS * found
-        total, end, middle = 0, first_op, first_op
-        # Turns 0 and 1 are the trial, to the left and to the right; 2 and 3 are the extension itself.
-        for turn in range(0 if anchors.rows[groups.FIELDS * i + groups.SCORE] < limits.trial_score else 2, 4):
-            if turn == 2:
-                if 0 < total < limits.trial_score:
-                    break
-                total = 0
-            left, middle = 1 - (turn & 1), end
-            score, end, t, q = _extend_side(
-                scheme, band, boxes, limits, anchors, i, 1 - 2 * left, turn < 2, out, middle
-            )
-            if end < 0:
-                return end
-            total += score
-            rows[at + (T_START if left else T_END)], rows[at + (Q_START if left else Q_END)] = t + left, q + left
-        if end == first_op:
-            continue
-        _skip_covered(anchors, i, rows, at)
-        if total < limits.least_score:
-            continue
-        for k in range((middle - first_op) // 2):
-            ops[first_op + k], ops[middle - 1 - k] = ops[middle - 1 - k], ops[first_op + k]
-        for k in range(middle, end):
-            middle = push(ops, first_op, middle, ops[k] & 3, ops[k] >> 2)
-        rows[at + SCORE], rows[at + FIRST_OP], rows[at + OP_COUNT] = total, first_op, middle - first_op
-        for position in range(rows[at + T_START] & -64, rows[at + T_END], 64):
-            if out.owners[owner_slot(position)] < first_row:
-                out.owners[owner_slot(position)] = found
-        found, first_op = found + 1, middle
-    return found
+def _extend_anchors(work: Workspace, order: Array, rows: Array, row_room: int, progress: Array) -> int:
+    """Returns 0, or `OUT_OF_ROOM`; it then goes on from `progress` when it is called with more room."""
+    done = progress[0]
+    while done.anchors < work.anchor_count:
+        number, row = order[done.anchors], rows[done.alignments]
+        anchor = work.anchors[number]
+        if anchor.group != done.group:
+            forget_all(work.paths)
+            done.group = anchor.group
+        if not taken_columns(work.paths, anchor.target, anchor.query) or _move_to_unused_part(work, number):
+            problem = _extend_anchor(work, number, rows, done.alignments, done.ops)
+            if problem:
+                return problem
+            if row.score >= work.limits.least_score:
+                if done.alignments + 2 > row_room or not has_room(work.paths, row.op_count, row.t_end - row.t_start):
+                    return OUT_OF_ROOM
+                take_path(work.paths, work.ops, row.first_op, row.first_op + row.op_count, row.t_start, row.q_start)
+                done.alignments, done.ops = done.alignments + 1, done.ops + row.op_count
+                if taken_columns(work.paths, anchor.target, anchor.query):
+                    continue
+        done.anchors += 1
+    return 0
 
 
 def extend(
-    scheme: Scheme,
-    limits: Limits,
-    anchors: Array,
-    threads: int,
-    advance: Callable[[int], None],
-    capacity: int = 1 << 18,
+    scheme: Scheme, limits: Limits, anchors: Array, threads: int, advance: Callable[[int], None], room: int = 1 << 16
 ) -> Iterator[Hits]:
     """The alignments of `anchors`, which hold whole groups. `advance` hears how many more anchors are done."""
     idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
@@ -247,20 +113,21 @@ def extend(
         idle.put(Band.new(scheme))
 
     def extend_batch(batch: Array) -> tuple[int, Hits]:
-        order = np.lexsort((-batch[:, groups.SCORE], batch[:, groups.GROUP]))
-        rows, path = np.empty((len(batch), FIELDS), np.int64), np.empty(_MOST_OPS, np.int64)
-        band, found, room = idle.get(), _OUT_OF_ROOM, capacity + 16 * len(batch)
+        batch, order = batch.copy(), np.lexsort((-batch["score"], batch["group"]))
+        rows, progress = np.empty(len(batch) + 2, ALIGNMENT), np.zeros(1, _PROGRESS)
+        expected = 4 * len(batch) + int((batch["end"] - batch["start"]).sum() >> STRIP_BITS)
+        size = room + 8 * expected
+        ops, traced = np.empty(size, np.int64), np.empty(MAX_ROWS + MAX_COLUMNS, np.int64)
+        work = Workspace(scheme, limits, idle.get(), Paths.new(size, expected), batch, len(batch), ops, size, traced)
         try:
-            while found == _OUT_OF_ROOM:
-                out = _Output(rows, np.full(OWNER_SLOTS, -1, np.int32), np.empty(room, np.int64), room, path)
-                waiting = _Anchors(batch, len(batch), np.zeros(len(batch), np.uint8))
-                found = _extend_anchors(scheme, band, limits, waiting, order, out)
-                room *= 8
+            while (outcome := _extend_anchors(work, order, rows, len(rows), progress)) == OUT_OF_ROOM:
+                rows = np.tile(rows, 2)
+                work = work._replace(ops=np.tile(work.ops, 2), op_room=2 * work.op_room, paths=work.paths.enlarged())
         finally:
-            idle.put(band)
-        if found == _LOST_PATH:
+            idle.put(work.band)
+        if outcome == LOST_PATH:
             raise AssertionError("the traceback lost its path")
-        return len(batch), Hits(rows[:found].copy(), out.ops[: rows[:found, OP_COUNT].sum()].copy())
+        return len(batch), Hits(rows[: progress["alignments"][0]].copy(), work.ops[: progress["ops"][0]].copy())
 
     size = max(1, min(_BATCH, len(anchors) // (8 * threads)))
     for count, hits in run_in_order(extend_batch, groups.batches(anchors, size), threads, ahead=256):

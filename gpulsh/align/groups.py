@@ -1,22 +1,27 @@
 """Anchors, in groups that can be extended apart from each other.
 
-Segments on nearby diagonals and close along the target may belong to one alignment, so they share a group.
-Groups depend on the segments alone, which is why threads and cluster jobs can take them in any order.
+Segments of one pair of records that lie on nearby diagonals and close along the target may belong to one alignment,
+so they share a group. Groups depend on the segments alone, which is why threads and cluster jobs can take them in
+any order.
 """
+
+import itertools
 
 import numpy as np
 
-from gpulsh.align import segments
 from gpulsh.backends.cpu.check import column_score
-from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit import Array, helper, kernel, record
 from gpulsh.jit.scalar import larger, smaller
+from gpulsh.lsh.corpus import Corpus
 
-# An anchor is a point in its segment, with the segment's score. Rows are sorted by group, then by target.
-TARGET, QUERY, SCORE, GROUP, FIELDS = range(5)
+# An anchor is a point in its segment, with the segment's score and its `start` and `end` in the target. Anchors are
+# sorted by group, then by target. Within a group, no segment from this one on starts before `earliest`, and none up
+# to this one ends after `latest`.
+ANCHOR = record("target query score group start end earliest latest")
 
-_BAND_BITS = 10
+_BAND_BITS = 11
 _REACH = 20_000
-_ANCHOR_COLUMNS = 24
+_ANCHOR_COLUMNS = 31
 
 
 @helper
@@ -28,57 +33,76 @@ def _root(parents: Array, i: int) -> int:
 
 
 @kernel
-def _link(table: Array, order: Array, bands: Array, count: int, reach: int, parents: Array) -> int:
+def _link(segments: Array, order: Array, bands: Array, count: int, parents: Array) -> int:
     """Join the neighbours in `order`, which runs along each band of diagonals in turn."""
     end = 0
     for n in range(count):
         i = order[n]
-        t = table[segments.FIELDS * i + segments.TARGET]
-        if n and bands[i] == bands[order[n - 1]] and t <= end + reach:
+        if n and bands[i] == bands[order[n - 1]] and segments[i].target <= end + _REACH:
             first, second = _root(parents, i), _root(parents, order[n - 1])
             parents[larger(first, second)] = smaller(first, second)
         else:
             end = 0
-        end = larger(end, t + table[segments.FIELDS * i + segments.LENGTH])
+        end = larger(end, segments[i].target + segments[i].length)
+    for i in range(count):
+        parents[i] = parents[parents[i]]
     return 0
 
 
 @kernel
-def _place_anchors(codes: Array, scores: Array, table: Array, count: int, parents: Array, anchors: Array) -> int:
+def _place_anchors(codes: Array, scores: Array, segments: Array, count: int, anchors: Array) -> int:
     """An anchor is the middle of its segment's best stretch."""
     for i in range(count):
-        at = segments.FIELDS * i
-        t, q, length = table[at + segments.TARGET], table[at + segments.QUERY], table[at + segments.LENGTH]
+        t, q, length, anchor = segments[i].target, segments[i].query, segments[i].length, anchors[i]
         width, score, best, middle = smaller(_ANCHOR_COLUMNS, length), 0, -(1 << 40), 0
         for n in range(length):
             score += column_score(scores, codes, t + n, q + n)
             if n >= width - 1:
-                if score > best:
-                    best, middle = score, n - width // 2
+                best, middle = larger(best, score), (n - width // 2 if score > best else middle)
                 score -= column_score(scores, codes, t + n - width + 1, q + n - width + 1)
-        anchors[FIELDS * i + TARGET], anchors[FIELDS * i + QUERY] = t + middle, q + middle
-        anchors[FIELDS * i + SCORE], anchors[FIELDS * i + GROUP] = table[at + segments.SCORE], _root(parents, i)
+        anchor.target, anchor.query, anchor.score = t + middle, q + middle, segments[i].score
+        anchor.start, anchor.end = t, t + length
     return 0
 
 
-def grouped_anchors(codes: Array, scores: Array, table: Array) -> Array:
-    parents = np.arange(len(table))
+@kernel
+def _bound_segments(anchors: Array, count: int) -> int:
+    for i in range(count):
+        ahead, behind = anchors[i], anchors[count - 1 - i]
+        ahead.latest, behind.earliest = ahead.end, behind.start
+        if i and anchors[i - 1].group == ahead.group:
+            ahead.latest = larger(ahead.end, anchors[i - 1].latest)
+        if i and anchors[count - i].group == behind.group:
+            behind.earliest = smaller(behind.start, anchors[count - i].earliest)
+    return 0
+
+
+def in_order(anchors: Array) -> Array:
+    """Sorted, and with `earliest` and `latest` filled in."""
+    anchors = anchors.take(np.lexsort((anchors["target"], anchors["group"])))
+    _bound_segments(anchors, len(anchors))
+    return anchors
+
+
+def grouped_anchors(corpus: Corpus, scores: Array, segments: Array) -> Array:
+    parents, pieces = np.arange(len(segments)), corpus.piece_pairs(segments["target"], segments["query"])
     for shift in (0, 1 << (_BAND_BITS - 1)):
-        bands = (table[:, segments.QUERY] - table[:, segments.TARGET] + shift) >> _BAND_BITS
-        order = np.argsort(bands << 36 | table[:, segments.TARGET], kind="stable")
-        _link(table, order, bands, len(table), _REACH, parents)
-    anchors = np.empty((len(table), FIELDS), np.int64)
-    _place_anchors(codes, scores, table, len(table), parents, anchors)
-    return anchors[np.lexsort((anchors[:, TARGET], anchors[:, GROUP]))]
+        diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
+        bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups
+        _link(segments, np.lexsort((segments["target"], bands)), bands, len(segments), parents)
+    anchors = np.empty(len(segments), ANCHOR)
+    _place_anchors(corpus.codes, scores, segments, len(segments), anchors)
+    anchors["group"] = parents
+    return in_order(anchors)
 
 
 def group_ends(anchors: Array, cuts: Array) -> Array:
     """Each cut, moved on to the next border between groups."""
-    borders = np.concatenate([[0], np.flatnonzero(np.diff(anchors[:, GROUP])) + 1, [len(anchors)]])
+    borders = np.concatenate([[0], np.flatnonzero(np.diff(anchors["group"])) + 1, [len(anchors)]])
     return borders[np.searchsorted(borders, cuts)]
 
 
 def batches(anchors: Array, size: int) -> list[Array]:
     """Runs of whole groups with about `size` anchors each."""
     cuts = sorted({len(anchors), *group_ends(anchors, np.arange(0, len(anchors), size)).tolist()})
-    return [anchors[start:end] for start, end in zip(cuts, cuts[1:])]  # noqa: RUF007
+    return [anchors[start:end] for start, end in itertools.pairwise(cuts)]

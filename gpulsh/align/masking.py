@@ -52,22 +52,21 @@ def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads:
     """
     case = LOWER_CASE if "lowercase" in kinds else 0
     flags = case | (LOW_COMPLEXITY if "complexity" in kinds else 0)
-    found, counts, open_letters = [], {}, []
-    for role, side in zip(("target", "query"), corpus.sides):
+    for side in corpus.sides:
         if case and side.lower_case == side.size > 0:
             log.warning(f"{side.label}: is all lower case, so its case is ignored and masks nothing")
             _clear_flag(corpus.codes, side.start, side.end, LOWER_CASE)
         if flags & LOW_COMPLEXITY:
             flag_tandem_repeats(corpus.codes, side, threads, simple)
-        repeats = np.empty((0, 2), np.int64)
-        if "repeats" in kinds and corpus.alphabet is DNA:
-            repeats = high_copy_intervals(corpus.codes, side, flags, max_copies)
+    found, counts, open_letters = [np.empty((0, 2), np.int64)] * len(corpus.sides), {}, []
+    if "repeats" in kinds and corpus.alphabet is DNA:
+        found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies)
+    for role, side, repeats in zip(("target", "query"), corpus.sides, found):
         whole = np.array([[side.start, side.end]])
         upper, plain = (_open_letters(corpus, whole, chosen) for chosen in (case, flags))
         high_copy = _open_letters(corpus, repeats, flags)
         counts[role] = {"letters": int(side.lengths.sum()), "searched": side.size, "lowercase": side.size - upper}
         counts[role] |= {"complexity": upper - plain, "repeats": high_copy}
-        found.append(repeats)
         open_letters.append(plain - high_copy)
         _warn_if_shut(side, open_letters[-1])
     corpus.fill_reverse()

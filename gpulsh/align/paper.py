@@ -8,7 +8,7 @@ import numpy as np
 
 from gpulsh.align import segments
 from gpulsh.align.discoveries import EXPANSION
-from gpulsh.align.hits import SCORE, Hits
+from gpulsh.align.hits import Hits
 from gpulsh.align.masking import Masks
 from gpulsh.align.scoring import Scoring, base_frequencies, score_table, statistics_of
 from gpulsh.align.setup import Setup
@@ -16,7 +16,7 @@ from gpulsh.align.significance import search_area
 from gpulsh.backends.cpu.check import column_score
 from gpulsh.backends.interface import MAX_REACH, Layout, cells_in
 from gpulsh.errors import UsageError, require
-from gpulsh.jit import Array, kernel
+from gpulsh.jit import Array, kernel, records_of
 from gpulsh.lsh import dmers, runs
 from gpulsh.lsh.alphabet import DNA
 from gpulsh.lsh.corpus import Corpus
@@ -30,17 +30,18 @@ _CHANCE_PAIRS = 2
 @kernel
 def _trim(codes: Array, scores: Array, rows: Array, count: int) -> int:
     """Cut each segment to its best-scoring part, in place."""
-    for at in range(0, segments.FIELDS * count, segments.FIELDS):
-        t, q = rows[at + segments.TARGET], rows[at + segments.QUERY]
+    for n in range(count):
+        row = rows[n]
+        t, q = row.target, row.query
         score = best = start = best_start = best_end = 0
-        for i in range(rows[at + segments.LENGTH]):
+        for i in range(row.length):
             score += column_score(scores, codes, t + i, q + i)
             if score <= 0:
                 score, start = 0, i + 1
             elif score > best:
                 best, best_start, best_end = score, start, i + 1
-        rows[at + segments.TARGET], rows[at + segments.QUERY] = t + best_start, q + best_start
-        rows[at + segments.LENGTH], rows[at + segments.SCORE] = best_end - best_start, best
+        row.target, row.query = t + best_start, q + best_start
+        row.length, row.score = best_end - best_start, best
     return 0
 
 
@@ -54,18 +55,18 @@ class PaperSetup(Setup):
         """Expand around the seeds, join the d-mer pairs that overlap, and trim."""
         d, r = self.plan.check.length, -self.plan.check.threshold
         check, cells = dmers.mismatch_check(d, r, unknown_matches=False), cells_in(self.corpus.target.end)
-        t, q, count = runs.find_runs(self._layout, check, cells, seeds, EXPANSION).T
-        ends = t + count - 1 + d
+        found = runs.find_runs(self._layout, check, cells, seeds, EXPANSION)
+        t, q, ends = found["target"], found["query"], found["target"] + found["windows"] - 1 + d
         first = np.ones(len(t), bool)
         first[1:] = (np.diff(q - t) != 0) | (t[1:] >= ends[:-1])
         lengths = ends[np.roll(first, -1)] - t[first]
-        rows = np.stack([t[first], q[first], lengths, lengths], axis=1)
+        rows = records_of(segments.SEGMENT, t[first], q[first], lengths, 0)
         _trim(self.corpus.codes, self.scoring.scores, rows, len(rows))
-        return rows[rows[:, segments.SCORE] >= self.least_score]
+        return rows[rows["score"] >= self.least_score]
 
-    def evalues(self, hits: Hits, scores: Array) -> Array:
+    def evalues(self, hits: Hits) -> Array:
         lambda_, k = self.scoring.statistics
-        return np.exp(math.log(k * max(search_area(self.corpus), 1)) - lambda_ * hits.rows[:, SCORE])
+        return np.exp(math.log(k * max(search_area(self.corpus), 1)) - lambda_ * hits.rows["score"])
 
 
 def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Find high-copy DNA before seeding, from counts of a quarter of its canonical k-mers.
+"""Find DNA that has many copies on both sides, before seeding, from counts of a quarter of its canonical k-mers.
 
 This catches young families, whose n copies would give n squared alignments. Older ones are left to `depth`.
 """
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.backends.interface import CODE_MASK
-from gpulsh.jit import Array, helper, kernel
-from gpulsh.jit.scalar import larger, prefetch, shift_right, smaller
+from gpulsh.jit import Array, helper, kernel, record
+from gpulsh.jit.scalar import prefetch, shift_right, smaller
 from gpulsh.lsh.alphabet import SEPARATOR
 from gpulsh.lsh.corpus import Side
 
@@ -19,8 +19,10 @@ _STRETCH = 1 << 24
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
 _MARGIN = 12
+_LONGEST_SKIP = 10  # k-mers in a row that may go unsampled; a satellite has so few that the hash might pass over all
 _MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 _FULL = 65535
+_RUN = record("start end kmers")
 
 
 class _Counter(NamedTuple):
@@ -35,22 +37,22 @@ class _Counter(NamedTuple):
 @helper
 def _sample(counter: _Counter, start: int, end: int) -> int:
     """Fill the batch with the sampled k-mers whose last letter is from `start` to `end`, and count them."""
-    k, count, forward, reverse, run = counter.k, 0, 0, 0, 0
+    k, count, forward, reverse, run, last = counter.k, 0, 0, 0, 0, start
     for i in range(start - k + 1, end):
         code = counter.codes[i] & (counter.flags | CODE_MASK)
         run = run + 1 if code < 4 else 0
         forward = (forward << 2 | code & 3) & ((1 << 2 * k) - 1)
         reverse = reverse >> 2 | (~code & 3) << (2 * k - 2)
         mixed = smaller(forward, reverse) * _MIXER
-        counter.batch[2 * count], counter.batch[2 * count + 1] = shift_right(mixed, counter.shift), i + 1
-        count += int(run >= k) & int(shift_right(mixed, 62) == 0)
+        counter.batch[2 * count], counter.batch[2 * count + 1] = shift_right(mixed << 2, counter.shift), i + 1
+        chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > _LONGEST_SKIP))
+        count, last = count + chosen, (i if chosen else last)
     return count
 
 
 @kernel
 def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
-    """Count in one of every `thinning` blocks. Returns the highest count."""
-    highest = 0
+    """Count in one of every `thinning` blocks."""
     for first in range(start, end, _BLOCK):
         if shift_right(first // _BLOCK * _MIXER, 40) % thinning:
             continue
@@ -58,32 +60,30 @@ def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
         for i in range(sampled):
             prefetch(counter.counts, counter.batch[2 * i])
         for i in range(sampled):
-            count = smaller(counter.counts[counter.batch[2 * i]] + 1, _FULL)
-            counter.counts[counter.batch[2 * i]] = count
-            highest = larger(highest, count)
-    return highest
+            counter.counts[counter.batch[2 * i]] = smaller(counter.counts[counter.batch[2 * i]] + 1, _FULL)
+    return 0
 
 
 @kernel
-def _link_frequent(counter: _Counter, start: int, end: int, limit: int, runs: Array) -> int:
-    """Write the start, end and number of k-mers of each run of frequent k-mers. No run spans two records."""
-    found = 0
+def _link_frequent(counter: _Counter, start: int, end: int, runs: Array) -> int:
+    """Write each run of k-mers whose count is not zero. No run spans two records."""
+    found = last_end = 0
     for first in range(start, end, _BATCH):
         for i in range(_sample(counter, first, smaller(first + _BATCH, end))):
             prefetch(counter.counts, counter.batch[2 * i + 32])
-            if counter.counts[counter.batch[2 * i]] <= limit:
+            if counter.counts[counter.batch[2 * i]] == 0:
                 continue
             left = right = counter.batch[2 * i + 1]
-            reach = runs[3 * found - 2] if found and left - runs[3 * found - 2] <= _LINK else left - counter.k - _MARGIN
+            reach = last_end if left - last_end <= _LINK else left - counter.k - _MARGIN
             while left > reach and counter.codes[left - 1] != SEPARATOR:
                 left -= 1
             while right < counter.batch[2 * i + 1] + _MARGIN and counter.codes[right] != SEPARATOR:
                 right += 1
-            if found == 0 or left > runs[3 * found - 2]:
-                runs[3 * found], runs[3 * found + 2] = left, 0
+            if left > last_end:
+                runs[found].start, runs[found].kmers = left, 0
                 found += 1
-            runs[3 * found - 2] = right
-            runs[3 * found - 1] += 1
+            runs[found - 1].end = last_end = right
+            runs[found - 1].kmers += 1
     return found
 
 
@@ -91,19 +91,28 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def high_copy_intervals(codes: Array, side: Side, flags: int, max_copies: int) -> Array:
-    """Sorted intervals, as rows, that are dense in k-mers seen more than `max_copies` times."""
-    counts = np.zeros(table_bytes(side.size) // 2, np.uint16)
-    k = max(16, math.ceil(side.size.bit_length() / 2) + 3)
-    counter = _Counter(codes, flags, k, counts, 62 - counts.size.bit_length() + 1, np.zeros(2 * _BATCH + 128, np.int64))
-    stretches = [(start, min(start + _STRETCH, side.end)) for start in range(side.start, side.end, _STRETCH)]
+def _stretches(side: Side) -> list[tuple[int, int]]:
+    return [(start, min(start + _STRETCH, side.end)) for start in range(side.start, side.end, _STRETCH)]
+
+
+def high_copy_intervals(codes: Array, sides: list[Side], flags: int, max_copies: int) -> list[Array]:
+    """For each side, sorted intervals that are dense in k-mers seen more than `max_copies` times on every side."""
+    size, found = max(side.size for side in sides), [[np.empty((0, 2), np.int64)] for _ in sides]
+    slots, k = table_bytes(size) // 2, max(16, math.ceil(size.bit_length() / 2) + 3)
     thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
-    unrelated = 4 + side.size // (2 * thinning * counts.size)  # other k-mers share each counter
-    limit = min(max_copies // thinning + unrelated, _FULL - 1)
-    found = [np.empty((0, 2), np.int64)]
-    if max((_count_kmers(counter, *stretch, thinning) for stretch in stretches), default=0) > limit:
-        runs = np.empty((min(_STRETCH, side.end) // k + 2, 3), np.int64)
-        for start, end in stretches:
-            written = runs[: _link_frequent(counter, start, end, limit, runs)]
-            found.append(written[written[:, 2] >= _LEAST_KMERS, :2])
-    return np.concatenate(found)
+    frequent, batch = np.ones(slots, bool), np.zeros(2 * _BATCH + 128, np.int64)
+    for side in sorted(sides, key=lambda side: side.size):
+        counter = _Counter(codes, flags, k, np.zeros(slots, np.uint16), 65 - slots.bit_length(), batch)
+        for stretch in _stretches(side):
+            _count_kmers(counter, *stretch, thinning)
+        unrelated = 4 + side.size // (2 * thinning * slots)  # other k-mers share each counter
+        frequent &= counter.counts > min(max_copies // thinning + unrelated, _FULL - 1)
+        if not frequent.any():
+            return [intervals[0] for intervals in found]
+    counter.counts[:] = frequent
+    runs = np.empty(min(_STRETCH, sides[-1].end) // k + 2, _RUN)
+    for side, intervals in zip(sides, found):
+        for start, end in _stretches(side):
+            written = runs[: _link_frequent(counter, start, end, runs)]
+            intervals.append(np.stack([written["start"], written["end"]], axis=1)[written["kmers"] >= _LEAST_KMERS])
+    return [np.concatenate(intervals) for intervals in found]

@@ -1,17 +1,20 @@
 """Score schemes, with the statistics that belong to them."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpulsh.align.karlin import Gumbel, solve_lambda, stable, ungapped_gumbel
-from gpulsh.align.xdrop import DEAD, MAX_DROP
+from gpulsh.align.xdrop import DEAD, MAX_DROP, MAX_WIDTH
 from gpulsh.errors import GpulshError
 from gpulsh.io.lastz_scores import read_scores
 from gpulsh.jit import Array
 from gpulsh.lsh.alphabet import DNA, SEPARATOR
 from gpulsh.lsh.corpus import Corpus
 from gpulsh.options import SearchOptions, check_range
+
+log = logging.getLogger("gpulsh")
 
 # Chiaromonte, Yap and Miller (2002), in the order A, G, C, T.
 HOXD70 = np.array([[91, -31, -114, -123], [-31, 100, -125, -114], [-114, -125, 100, -31], [-123, -114, -31, 91]])
@@ -98,7 +101,10 @@ def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:
     gaps = chosen_gaps(
         options, (settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1]))
     )
-    y_drop = min(settings.get("y_drop", gaps[0] + 300 * gaps[1]), MAX_DROP)
+    y_drop = settings.get("y_drop", min(gaps[0] + 300 * gaps[1], MAX_DROP))
+    if y_drop > (most := min(MAX_DROP, gaps[0] + (MAX_WIDTH // 2 - 16) * gaps[1])):
+        log.warning(f"{name}: the Y-drop is lowered from {y_drop} to {most}, the most that these gap costs allow")
+        y_drop = most
     for setting, value, least, most in (
         ("gap_open_penalty", gaps[0], 0, 5000), ("gap_extend_penalty", gaps[1], 1, 1000),
         ("x_drop", x_drop, 1, MAX_DROP), ("y_drop", y_drop, 1, MAX_DROP),

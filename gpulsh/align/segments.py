@@ -4,12 +4,11 @@ import numpy as np
 
 from gpulsh.backends.cpu.check import column_score
 from gpulsh.backends.interface import CELL, Check
-from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit import Array, helper, kernel, record
 from gpulsh.jit.scalar import larger, prefetch
 from gpulsh.lsh.corpus import Corpus
 
-# A table of segments has one row of int64 for each. Positions are in the corpus's codes.
-TARGET, QUERY, LENGTH, SCORE, FIELDS = range(5)
+SEGMENT = record("target query length score")  # positions are in the corpus's codes
 
 
 @helper
@@ -55,8 +54,8 @@ def _scan_diagonals(
             over = (score <= 0) | (score < peak - check.x_drop)
             if over & (peak >= check.threshold):
                 if found < capacity:
-                    rows[FIELDS * found + TARGET], rows[FIELDS * found + QUERY] = start, start + diagonal
-                    rows[FIELDS * found + LENGTH], rows[FIELDS * found + SCORE] = peak_end - start, peak
+                    row = rows[found]
+                    row.target, row.query, row.length, row.score = start, start + diagonal, peak_end - start, peak
                 found += 1
             start, score, peak = (t if over else start), (0 if over else score), (0 if over else peak)
             if deficit > check.x_drop:
@@ -69,7 +68,7 @@ def assemble(corpus: Corpus, check: Check, cells: int, seeds: Array) -> Array:
     """The segments that reach the check's threshold. `seeds` are sorted, and hold whole diagonals."""
     capacity = len(seeds) + 16
     while True:
-        rows = np.empty((capacity, FIELDS), np.int64)
+        rows = np.empty(capacity, SEGMENT)
         flip = corpus.flip if corpus.is_self else 0
         found = _scan_diagonals(corpus.codes, check, seeds, len(seeds), cells, flip, rows, capacity)
         if found <= capacity:

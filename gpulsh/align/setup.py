@@ -1,18 +1,17 @@
 """All that follows from a search's inputs and options before any seed is found."""
 
-import logging
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpulsh.align import segments
-from gpulsh.align.gapped import Limits
 from gpulsh.align.hits import Hits
 from gpulsh.align.masking import Masks
 from gpulsh.align.scoring import Scoring, dna_scoring
-from gpulsh.align.significance import dna_evalues, search_area
+from gpulsh.align.sides import Limits
+from gpulsh.align.significance import best_evalues, composition_factors, dna_evalues, search_area
+from gpulsh.align.written import written_promise
 from gpulsh.align.xdrop import Scheme
 from gpulsh.backends.interface import KEY_BITS, Check, Task, cells_in
 from gpulsh.errors import require
@@ -22,10 +21,9 @@ from gpulsh.lsh.context import NO_CONTEXT, packed_context
 from gpulsh.lsh.corpus import Corpus
 from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
 from gpulsh.lsh.projection import DnaShape, Shape
-from gpulsh.lsh.seedable import seed_layout
+from gpulsh.lsh.seedable import seed_layout, unseeded_queries
+from gpulsh.lsh.trials import Model, Trials
 from gpulsh.options import DEFAULT_EVALUE, SearchOptions
-
-log = logging.getLogger("gpulsh")
 
 _LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
 _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
@@ -43,8 +41,10 @@ class Setup:
 
     @property
     def scheme(self) -> Scheme:
-        corpus, letters = self.corpus, len(self.corpus.alphabet.letters)
-        return Scheme(corpus.codes, self.scoring.scores, letters, *self.scoring.gaps, corpus.flip * corpus.is_self)
+        corpus, scoring, alphabet = self.corpus, self.scoring, self.corpus.alphabet
+        loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
+        calm, flip = min(4, int(2 * sum(scoring.gaps) / loss)), corpus.flip * corpus.is_self
+        return Scheme(corpus.codes, scoring.scores, len(alphabet.letters), alphabet.known, *scoring.gaps, flip, calm)
 
     @property
     def limits(self) -> Limits:
@@ -66,16 +66,37 @@ class Setup:
         context = NO_CONTEXT if limit is None else packed_context(codes, shape.labels, limit)
         return Task(layout, shape.metric, plan.max_distance, context, plan.check)
 
+    def unsearched_queries(self, crowded: Array) -> list[str]:
+        plan, shape, blocked = self.plan, self.plan.shape, np.concatenate([self.masks.high_copy, crowded])
+        layout = seed_layout(self.corpus, shape.window, shape.sample, self.masks.flags, blocked, plan.unknown)
+        return unseeded_queries(self.corpus, layout, shape.sample)
+
     def assemble(self, seeds: Array) -> Array:
         """The segments of sorted seeds that hold whole diagonals."""
         return segments.assemble(self.corpus, self.plan.check, cells_in(self.corpus.target.end), seeds)
 
-    def evalues(self, hits: Hits, scores: Array) -> Array:
+    def evalues(self, hits: Hits) -> Array:
+        return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
+
+    def is_written(self, planted: Trials) -> Array:
+        """A protein is taken to be as long as the longest query, whose hits need the highest score."""
+        scores, corpus = planted.best["score"], self.corpus
+        if self.options.min_score:
+            return scores >= self.options.min_score
+        scores = scores * composition_factors(planted.codes, self.scoring, planted.best)
+        if corpus.alphabet is DNA:
+            return dna_evalues(corpus, self.scoring, scores) <= self.options.max_evalue
+        from gpulsh.protein.evalues import evalues_for_lengths
+
+        lengths = (max(int(side.lengths.max()), planted.length) for side in (corpus.target, corpus.query))
+        return evalues_for_lengths(corpus, self.scoring, scores, *map(np.array, lengths)) <= self.options.max_evalue
+
+    def _part_evalues(self, parts: Array, factors: Array) -> Array:
         if self.corpus.alphabet is DNA:
-            return dna_evalues(self.corpus, self.scoring, hits, scores)
+            return dna_evalues(self.corpus, self.scoring, parts["score"] * factors)
         from gpulsh.protein.evalues import protein_evalues
 
-        return protein_evalues(self.corpus, self.scoring, hits, scores)
+        return protein_evalues(self.corpus, self.scoring, parts, factors)
 
     def facts(self) -> dict[str, Any]:
         scoring = self.scoring
@@ -114,12 +135,11 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan 
         threshold = min(threshold, scoring.ungapped.score_for(chance_anchors, search_area(corpus)))
     promise = options.promise(corpus.alphabet.name)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
-    problem = Problem(promise, masks.sizes, scoring.background, matches, mismatches, check, least_score, options.seed)
-    plan = plan or plan_seeding(problem, shapes)
-    if (share := plan.facts["promise"]["not_significant"]) > promise.miss_rate / 3:
-        log.warning(
-            f"about {math.ceil(100 * share)}% of similarities of {promise.length} letters at {promise.identity:.0%} "
-            f"identity score below {least_score}, so they are found but not reported; a higher --evalue or a "
-            "lower --min-score reports them"
-        )
-    return Setup(corpus, options, masks, scoring, least_score, plan)
+    model = Model(
+        [scoring.background, matches, mismatches], promise.identity, check, scoring.gaps if options.is_gapped else None
+    )
+    problem = Problem(promise, masks.sizes, model, least_score, options.seed)
+    setup = Setup(corpus, options, masks, scoring, least_score, plan or plan_seeding(problem, shapes))
+    if plan is None:
+        setup.plan.facts["promise"] |= written_promise(problem, setup.plan, setup.is_written)
+    return setup

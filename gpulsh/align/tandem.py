@@ -22,26 +22,32 @@ _RUN_UP = 512  # each stretch starts this early, so that a repeat on its border 
 
 @kernel
 def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mismatch: int, limits: Array) -> int:
-    """Lane i holds period `PERIODS - i`, and flags its repeat when its score is at `limits[i]`, unless that is 0."""
+    """Lane i holds period `PERIODS - i`, and flags its repeat when its score is at `limits[i]`, unless that is 0.
+
+    `limits` goes on with `PERIODS` bytes of zeros and as many of ones.
+    """
     far_limit, near_limit = load_bytes(limits, 0), load_bytes(limits, 32)
     gain, loss, letter_bits = splat_bytes(match + mismatch), splat_bytes(mismatch), splat_bytes(CODE_MASK)
     far = near = splat_bytes(0)
     used = ~(equal(far_limit, far) | equal(near_limit, near) << 32)
-    flagged = start - PERIODS
+    flagged, record_start = start - PERIODS, start
     for i in range(start, end):
         code = codes[i] & CODE_MASK
         if code >= known:
             far = near = splat_bytes(0)
-            flagged = i + 1 if code == SEPARATOR else flagged
+            flagged, record_start = (i + 1, i + 1) if code == SEPARATOR else (flagged, record_start)
             continue
         letter = splat_bytes(code)
         if used & 1:
             far = minimum(far + (where_equal(load_bytes(codes, i - 64) & letter_bits, letter) & gain) - loss, far_limit)
         near = minimum(near + (where_equal(load_bytes(codes, i - 32) & letter_bits, letter) & gain) - loss, near_limit)
+        if i - record_start < PERIODS:  # a longer period would look into the record before
+            far = far & load_bytes(limits, PERIODS + i - record_start)
+            near = near & load_bytes(limits, PERIODS + i - record_start + 32)
         lanes = (equal(far, far_limit) | equal(near, near_limit) << 32) & used
         if lanes:
             period, first, score = leading_zeros(lanes) + 1, i + 1, 0
-            while score < limits[PERIODS - period] and first > flagged:
+            while score < limits[PERIODS - period] and first > flagged and first - period > record_start:
                 first -= 1
                 score += -mismatch if (codes[first] ^ codes[first - period]) & CODE_MASK else match
             for j in range(first - period if first - period > flagged else flagged, i + 1):
@@ -58,6 +64,7 @@ def flag_tandem_repeats(codes: Array, side: Side, threads: int, simple: bool) ->
 
     if simple:
         limits[periods > SIMPLE_PERIODS] = 0
+    limits = np.concatenate([limits, np.repeat([0, 255], PERIODS)])
 
     def flag(start: int) -> None:
         first, end = max(side.start, start - _RUN_UP), min(start + _STRETCH, side.end)

@@ -15,6 +15,7 @@ from gpulsh.align.hits import Hits
 from gpulsh.align.setup import Setup
 from gpulsh.backends.interface import PARTITIONS
 from gpulsh.batch import store
+from gpulsh.batch.arrays import anchors_of, hits_of, segments_of
 from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
 from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
 from gpulsh.budget import Budget
@@ -124,6 +125,7 @@ def _extend(
 ) -> Iterable[Array]:
     """Jobs take consecutive groups, so that their results join in the order of a single run."""
     _, anchors, _ = store.read_result(manifest, manifest.stage("assemble")[0])
+    anchors = anchors_of(anchors)
     cuts = groups.group_ends(anchors, len(anchors) * np.array([job.part, job.part + 1]) // manifest.parts)
     return pipeline.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report)
 
@@ -142,6 +144,8 @@ def merge(manifest: Manifest, machine: Machine) -> Alignments:
         elif job.stage == "assemble":
             table, crowded = result
         else:
-            parts.append(Hits(*result))
+            parts.append(hits_of(*result))
     report.facts["device"] = "; ".join(sorted(devices))
-    return select(setup, Hits.join(parts) if manifest.options.is_gapped else Hits.ungapped(table), crowded, report)
+    return select(
+        setup, Hits.join(parts) if manifest.options.is_gapped else Hits.ungapped(segments_of(table)), crowded, report
+    )

@@ -15,7 +15,7 @@ from gpulsh.io.stored import parse_stored, stored_text
 from gpulsh.io.stream import read_text
 from gpulsh.options import SearchOptions
 
-FORMAT, VERSION = "gpulsh-batch", 1
+FORMAT, VERSION = "gpulsh-batch", 2
 STAGES = ("seed", "assemble", "extend")
 
 

@@ -91,12 +91,19 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
     promise, plan, counts = report["promise"], report["plan"], report.get("counts", {})
     unit = "bases" if report["alphabet"] == "dna" else "residues"
     if "length" in promise:
-        subject = f"similarity of {promise['length']} {unit} at {100 * promise['identity']:g}% identity"
+        subject = f"similarity of {promise.get('written_length', promise['length'])} {unit} at {100 * promise['identity']:g}% identity"
     else:
         goal = f"at most {promise['r']} mismatches" if "r" in promise else f"a score of {promise['min_score']}"
         subject = f"pair of {promise['d']}-mers with {goal}"
     yield (f"promise: an unmasked {subject} is missed with probability at most {promise['miss_rate']:.3g} "
            f"(k = {plan['k']}, iterations = {plan['iterations']})")  # fmt: skip
+    if promise.get("written_length", 0) > promise.get("length", 0):
+        yield (f"from {promise['length']} {unit} on they are found as surely, but may score too little to be written "
+               "(--evalue or --min-score changes this)")  # fmt: skip
+    if rates := [
+        f"{row['simulated_miss_rate']:.0%} at {row['length']} {unit}" for row in promise.get("with_indels", ())
+    ]:
+        yield f"with an indel in every {promise['indel_every']} {unit}, a simulation misses {' and '.join(rates)}"
     for role, masked in report.get("masked", {}).items():
         kinds = {
             "lower case": masked["lowercase"],
@@ -108,6 +115,9 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
         yield f"{role}: {masked['searched']:,} {unit}; " + (
             "not seeded: " + ", ".join(shares) + hint if shares else "none masked"
         )
+    if count := len(report.get("unsearched_queries", ())):
+        yield (f"not searched: {count:,} query record{'s' * (count > 1)}, wholly masked, capped or too short to seed "
+               "(--report names them)")  # fmt: skip
     if counts.get("segments_left_out"):
         yield (f"capped: {counts['segments_left_out']:,} segments within {counts['letters_too_deep']:,} {unit} that "
                "have too many (--max-copies changes this)")  # fmt: skip

@@ -13,8 +13,7 @@ def lines(alignments: "Alignments") -> Iterator[str]:
     """The fourth column is the side and the reason, such as `target:high-copy` or `query:too-deep`."""
     setup = alignments._setup
     for role, side in zip(("target", "query"), setup.corpus.sides):
-        piece_ends = np.append(side.piece_starts[1:], side.end) - 1
-        found = []
+        piece_ends, found = side.piece_ends, []
         for reason, intervals in (("high-copy", setup.masks.high_copy), ("too-deep", alignments._crowded)):
             for start, end in intervals[(intervals[:, 1] > side.start) & (intervals[:, 0] < side.end)].tolist():
                 for piece in range(

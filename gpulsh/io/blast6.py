@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gpulsh.align import measure
 from gpulsh.io.rows import rows_of
 
 if TYPE_CHECKING:
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 def lines(alignments: "Alignments") -> Iterator[str]:
     lambda_, k = alignments._setup.scoring.statistics
     for chunk in alignments._chunks():
-        for r, gap_opens in zip(rows_of(chunk), chunk._counts[:, measure.GAP_OPENS].tolist()):
+        for r, gap_opens in zip(rows_of(chunk), chunk._counts["gap_opens"].tolist()):
             start, end = (r.target_start + 1, r.target_end) if r.strand == "+" else (r.target_end, r.target_start + 1)
             bits = (lambda_ * r.score - math.log(k)) / math.log(2)
             yield (

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def lines(alignments: "Alignments") -> Iterator[str]:
     for chunk in alignments._chunks():
-        for i, (r, unknown) in enumerate(zip(rows_of(chunk), chunk._counts[:, measure.UNKNOWN].tolist())):
+        for i, (r, unknown) in enumerate(zip(rows_of(chunk), chunk._counts["unknown"].tolist())):
             kinds, lengths, starts = measure.blocks(chunk._hits, i)
             fields = [r.matches, r.mismatches - unknown, 0, unknown]
             for kind in (QUERY_ONLY, TARGET_ONLY):

@@ -21,7 +21,7 @@ _registered: set[Any] = set()
 class Pointer(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
-        self.value = types.int64 if isinstance(element, types.Integer) else types.float64
+        self.value = types.int64 if isinstance(element, types.Integer) else element
         super().__init__(f"Pointer({element})")
 
 
@@ -34,7 +34,7 @@ class Vector(types.Type):
 @register_model(Pointer)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Pointer) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.element).get_value_type().as_pointer())
+        super().__init__(manager, kind, manager.lookup(kind.element).get_data_type().as_pointer())
 
 
 @register_model(Vector)
@@ -61,8 +61,10 @@ _declare(operator.setitem, lambda p, *_: types.none(p, types.int64, p.value) if 
 
 @lower_builtin(operator.getitem, Pointer, types.Integer)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    value = builder.load(builder.gep(args[0], [args[1]]))
-    return context.cast(builder, value, signature.args[0].element, signature.return_type)
+    address = builder.gep(args[0], [args[1]])
+    if isinstance(signature.return_type, types.Record):
+        return address
+    return context.cast(builder, builder.load(address), signature.args[0].element, signature.return_type)
 
 
 @lower_builtin(operator.setitem, Pointer, types.Integer, types.Number)

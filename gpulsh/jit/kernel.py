@@ -51,7 +51,7 @@ def _flatten(argument: Any, values: list[Any]) -> Any:
         if not argument.flags.c_contiguous:
             raise TypeError("kernels need contiguous arrays")
         values.append(argument.ctypes.data)
-        return argument.dtype.str
+        return argument.dtype if argument.dtype.names else argument.dtype.str
     if isinstance(argument, tuple):
         return (type(argument), *[_flatten(field, values) for field in argument])
     if isinstance(argument, float):

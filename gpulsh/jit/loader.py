@@ -82,7 +82,7 @@ def _fingerprint(function: Any, signature: tuple[Any, ...]) -> str:
 
 
 def _describe(kind: Any) -> Any:
-    return (kind[0]._fields, *map(_describe, kind[1:])) if isinstance(kind, tuple) else kind
+    return (kind[0]._fields, *map(_describe, kind[1:])) if isinstance(kind, tuple) else str(kind)
 
 
 @functools.cache

@@ -231,3 +231,25 @@ def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: 
     pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
     for n, row in enumerate(_transposed(b, pairs)):
         store(b, rows, b.mul(stride, stride.type(n)), row)
+
+
+@intrinsic("none")
+def words_to_rows(b: Any, table: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
+    """Write 8 rows of 16 words, `stride` apart. Lane i of row n is `table[starts[i] + shift + n]`."""
+    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(WORD_LANES)]
+    loaded = [_load(b, table, place, _type(16, 8)) for place in places]
+    vectors = [_shuffle(b, loaded[i], loaded[i + 8], range(WORD_LANES)) for i in range(8)]
+    low, high = (
+        [half + start + lane + other for half in (0, 8) for lane in range(4) for other in (0, WORD_LANES)]
+        for start in (0, 4)
+    )
+    for _ in range(3):
+        vectors = [_shuffle(b, vectors[i], vectors[i + 4], lanes) for i in range(4) for lanes in (low, high)]
+    for n, vector in enumerate(vectors):
+        store(b, rows, b.mul(stride, stride.type(n)), vector)
+
+
+@intrinsic("words")
+def shifted_in(b: Any, before: Any, vector: Any) -> Any:
+    """`vector` one lane further on, with the last lane of `before` as its first."""
+    return _shuffle(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))

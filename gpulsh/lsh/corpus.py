@@ -59,6 +59,10 @@ class Side:
     def lower_case(self) -> int:
         return int(self.code_counts[LOWER_CASE : LOWER_CASE + self.alphabet.known].sum())
 
+    @cached_property
+    def piece_ends(self) -> Array:
+        return np.append(self.piece_starts[1:], self.end) - 1
+
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """The record of each position in the codes, and the position within that record."""
         piece = np.searchsorted(self.piece_starts, positions, side="right") - 1
@@ -256,6 +260,12 @@ class Corpus:
         """Query intervals on either strand, as intervals on the forward strand."""
         minus = starts >= self.reverse_start
         return np.where(minus, self.flip - ends, starts), np.where(minus, self.flip - starts, ends)
+
+    def piece_pairs(self, targets: Array, queries: Array) -> Array:
+        """A number for each pair of positions, equal where both lie in the same pieces and on the same strand."""
+        query_pieces = np.searchsorted(self.query.piece_starts, self.forward(queries, queries + 1)[0], "right")
+        pairs = np.searchsorted(self.target.piece_starts, targets, "right") * (len(self.query.piece_starts) + 1)
+        return 2 * (pairs + query_pieces) + (queries >= self.reverse_start)
 
     def layout(self, seedable: Array, window: int) -> Layout:
         """For windows of `window` letters, which may start in the padding before their record."""

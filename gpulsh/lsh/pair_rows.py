@@ -21,8 +21,9 @@ def _matches(codes: Array, known: int, t: int, q: int) -> bool:
 def _spell(codes: Array, check: Check, known: int, canonical: int, table: Array, count: int, out: Array) -> int:
     """Write target, query and score of up to `_ROWS` pairs. The runs in `table` are used up as it goes."""
     written = 0
-    for at in range(0, runs.FIELDS * count, runs.FIELDS):
-        t, q, left = table[at + runs.TARGET], table[at + runs.QUERY], table[at + runs.COUNT]
+    for i in range(count):
+        run = table[i]
+        t, q, left = run.target, run.query, run.windows
         score = runs.window_score(codes, check, t, q) if left else 0
         while left and written < _ROWS:
             if not canonical or (_matches(codes, known, t, q) and not _matches(codes, known, t - 1, q - 1)):
@@ -30,7 +31,7 @@ def _spell(codes: Array, check: Check, known: int, canonical: int, table: Array,
                 written += 1
             score += runs.slide(codes, check, t, q)
             t, q, left = t + 1, q + 1, left - 1
-        table[at + runs.TARGET], table[at + runs.QUERY], table[at + runs.COUNT] = t, q, left
+        run.target, run.query, run.windows = t, q, left
         if left:
             break
     return written
@@ -42,4 +43,4 @@ def spell_out(corpus: Corpus, check: Check, table: Array, canonical: bool) -> It
         out = np.empty((3, _ROWS), np.int64)
         written = _spell(corpus.codes, check, corpus.alphabet.known, canonical, table, len(table), out)
         yield out[:, :written]
-        table = table[np.argmax(np.append(table[:, runs.COUNT], 1) > 0) :]
+        table = table[np.argmax(np.append(table["windows"], 1) > 0) :]

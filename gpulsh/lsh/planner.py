@@ -29,21 +29,18 @@ _SUGGESTION = "raise --length, --identity or --miss-rate"
 class Problem:
     promise: Promise
     sizes: costs.Sizes
-    background: Array  # the chance of each pair of letters in unrelated columns
-    matches: Array  # and in the equal and the unequal columns of a similarity
-    mismatches: Array
-    check: Check  # its anchor is set for each shape
+    model: trials.Model  # its check's anchor is set for each shape
     reported_score: int  # the least score that is significant
     seed: int
 
     @property
-    def mismatch_count(self) -> int:
-        return math.floor(self.promise.length * (1 - self.promise.identity) + 1e-9)
+    def background(self) -> Array:
+        return self.model.columns[0]
 
     @property
     def related(self) -> Array:
-        share = self.mismatch_count / self.promise.length
-        return (1 - share) * self.matches + share * self.mismatches
+        share = self.model.mismatches(self.promise.length) / self.promise.length
+        return (1 - share) * self.model.columns[1] + share * self.model.columns[2]
 
 
 @dataclass(frozen=True)
@@ -64,22 +61,33 @@ def upper_bound(misses: Array, count: int) -> Array:
     return (misses + z2 / 2 + _SIGMAS * np.sqrt(misses * (1 - misses / count) + z2 / 4)) / (count + z2)
 
 
+def trial_count(promise: Promise) -> int:
+    return min(100_000, max(4000, round(150 / promise.miss_rate)))
+
+
+def seeded(plan: SeedPlan, planted: trials.Trials) -> Array:
+    """Marks the trials for which the plan gives a seed."""
+    closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
+    context = packed_context(planted.codes, plan.shape.labels, plan.max_context_distance or 0)
+    for projection in plan.projections:
+        trials.try_projection(planted, projection, plan.shape, context, plan.check, plan.max_distance, closest)
+    return closest <= plan.max_distance
+
+
 def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
     """Rank the shapes by a rough formula, then simulate the best few."""
     promise, letters = problem.promise, len(problem.background)
     shapes = [shape for shape in shapes if len(shape.sample) <= promise.length]
     if not shapes:
         raise UsageError(f"no projection fits in a similarity of {promise.length} letters; raise --length")
-    if (problem.related * problem.check.scores[:letters, :letters]).sum() <= 0:
+    if (problem.related * problem.model.check.scores[:letters, :letters]).sum() <= 0:
         raise UsageError(f"at {promise.identity:.0%} identity a similarity scores below zero, so no number of "
                          "iterations finds it; raise --identity")  # fmt: skip
     estimates = _estimates(problem, shapes)
     seconds, iterations, _ = estimates[0]
     if seconds > costs.RUINOUS or iterations > MAX_ITERATIONS:
         raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
-    count = min(100_000, max(4000, round(150 / promise.miss_rate)))
-    columns = [problem.background, problem.matches, problem.mismatches]
-    planted = trials.plant(count, promise.length, problem.mismatch_count, columns, problem.check, problem.seed)
+    planted = trials.plant(problem.model, trial_count(promise), promise.length, problem.seed)
     best = None
     for _, _, shape in estimates[:_SHAPES_TRIED]:
         best = _simulate(problem, shape, planted, best.seconds if best else costs.RUINOUS) or best
@@ -112,8 +120,8 @@ def _rounded(seconds: float | Array) -> float:
 
 def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: float) -> SeedPlan | None:
     """The cheapest plan of this shape, if one takes less than `budget` seconds."""
-    check = problem.check._replace(anchor=shape.window // 2)
-    weak = planted.scores < problem.reported_score
+    check = problem.model.check._replace(anchor=shape.window // 2)
+    weak = planted.best["score"] < problem.reported_score
     # A few insignificant similarities count as missed. When there are many, the user is told so instead.
     lost = weak if weak.mean() <= problem.promise.miss_rate / 3 else np.zeros_like(weak)
     closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)

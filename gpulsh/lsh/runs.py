@@ -7,9 +7,9 @@ import numpy as np
 
 from gpulsh.backends.cpu.check import column_score
 from gpulsh.backends.interface import CELL, Check, Layout
-from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit import Array, helper, kernel, record
 
-TARGET, QUERY, COUNT, FIELDS = range(4)
+RUN = record("target query windows")
 
 
 @helper
@@ -54,8 +54,8 @@ def _scan_runs(
                 run += 1
             elif run:
                 if found < capacity:
-                    at = FIELDS * found
-                    rows[at + TARGET], rows[at + QUERY], rows[at + COUNT] = t - run, t - run + diagonal, run
+                    row = rows[found]
+                    row.target, row.query, row.windows = t - run, t - run + diagonal, run
                 found, run = found + 1, 0
             score += slide(layout.codes, check, t, t + diagonal)
             t += 1
@@ -66,7 +66,7 @@ def find_runs(layout: Layout, check: Check, cells: int, seeds: Array, reach: int
     """The runs that come within `reach` of a seed's cell. `seeds` are sorted, and hold whole diagonals."""
     capacity = 2 * len(seeds) + 16
     while True:
-        rows = np.empty((capacity, FIELDS), np.int64)
+        rows = np.empty(capacity, RUN)
         found = _scan_runs(layout, check, seeds, len(seeds), cells, reach, rows, capacity)
         if found <= capacity:
             return rows[:found].copy()

@@ -60,6 +60,26 @@ def _clear_uncertain(codes: Array, end: int, span: int, known: int, allowed: int
     return 0
 
 
+@kernel
+def _any_bits(bits: Array, starts: Array, ends: Array, count: int, found: Array) -> int:
+    for i in range(count):
+        word = starts[i] >> 6
+        while word << 6 < ends[i] and not found[i]:
+            found[i], word = bits[word] & bit_range(starts[i], ends[i], word) != 0, word + 1
+    return 0
+
+
+def unseeded_queries(corpus: Corpus, layout: Layout, sample: range) -> list[str]:
+    """The names of the query records that have letters, but no window that takes part."""
+    side, has_window = corpus.query, np.zeros(len(corpus.query.names), bool)
+    starts, ends = side.piece_starts, side.piece_ends
+    starts, ends = (corpus.flip - ends, corpus.flip - starts) if corpus.strand == "minus" else (starts, ends)
+    found = np.zeros(len(starts), np.uint8)
+    _any_bits(layout.seedable, starts - sample.start, ends - sample.start, len(starts), found)
+    has_window[side.piece_records[found.view(bool)]] = True
+    return [side.names[i] for i in np.flatnonzero(~has_window & (side.lengths > 0))]
+
+
 def seed_layout(
     corpus: Corpus, window: int, sample: range, flags: int, blocked: Array | None = None, unknown_allowed: int = 0
 ) -> Layout:

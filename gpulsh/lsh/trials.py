@@ -1,12 +1,13 @@
 """Planted similarities, on which the planner tries the real projections and filters."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import column_score, context_is_close, distance, passes
+from gpulsh.backends.cpu.check import context_is_close, distance, passes
 from gpulsh.backends.interface import Check, Context, Metric, Projection, Tabulation
-from gpulsh.jit import Array, helper, kernel
+from gpulsh.jit import Array, helper, kernel, record
 from gpulsh.jit.scalar import larger, smaller
 from gpulsh.lsh.alphabet import SEPARATOR
 from gpulsh.lsh.draws import Draws, random_bits
@@ -15,6 +16,8 @@ from gpulsh.lsh.projection import Shape
 FLANK = 40  # unrelated letters on each side
 NOT_FOUND = 255
 _TABLE = 4096
+_MOST_SHIFT = 48
+_STRETCH = record("t_start t_end q_start q_end score")
 
 
 class Trials(NamedTuple):
@@ -24,7 +27,26 @@ class Trials(NamedTuple):
     count_: int
     length: int
     stride: int
-    scores: Array  # the best segment of each
+    shifts: Array  # beside each target letter, how far indels have moved its partner
+    best: Array  # the best-scoring stretch of each trial's true alignment
+
+
+class Model(NamedTuple):
+    """What a similarity looks like."""
+
+    columns: list[Array]  # the chances of each pair of letters in flanks, in matches and in mismatches
+    identity: float
+    check: Check
+    gaps: tuple[int, int] | None  # their costs, if a stretch may go on across an indel
+
+    def mismatches(self, length: int) -> int:
+        return math.floor(length * (1 - self.identity) + 1e-9)
+
+
+class _Indels(NamedTuple):
+    chance: int  # for each column, out of `_TABLE`
+    gap_open: int
+    gap_extend: int
 
 
 def _column_table(columns: Array) -> Array:
@@ -34,35 +56,50 @@ def _column_table(columns: Array) -> Array:
 
 
 @kernel
-def _plant(trials: Trials, whole_length: int, mismatches: int, tables: Array, check: Check, counter: int) -> int:
-    """`tables` has columns for flanks, for matches and for mismatches."""
+def _plant(
+    trials: Trials, whole_length: int, mismatches: int, tables: Array, indels: _Indels, check: Check, counter: int
+) -> int:
+    """`tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters."""
     for trial in range(trials.count_):
-        t, left = 2 * trial * trials.stride, mismatches
-        score = peak = best = 0
-        for i in range(trials.stride - 1):
-            bits, kind = random_bits(counter + t + i), 0
+        first, left, best = 2 * trial * trials.stride, mismatches, trials.best[trial]
+        score = peak = shift = skipped = start_t = start_q = 0
+        for i in range(trials.length + 2 * FLANK):
+            t, bits, kind = first + i, random_bits(counter + first + i), 0
             if FLANK <= i < FLANK + trials.length:
                 kind = 1 + int(((bits >> 32 & 0x7FFFFFFF) * (whole_length - i + FLANK)) >> 31 < left)
                 left -= kind - 1
-            column = tables[kind * _TABLE + (bits & (_TABLE - 1))]
-            trials.codes[t + i], trials.codes[t + trials.stride + i] = column >> 5, column & 31
-            score += column_score(check.scores, trials.codes, t + i, t + trials.stride + i)
+            if kind and not skipped and bits >> 12 & (_TABLE - 1) < indels.chance:
+                size = 1 + (bits >> 24 & 3)
+                score -= indels.gap_open + size * indels.gap_extend
+                skipped = size if shift > _MOST_SHIFT - 4 or bits >> 26 & 1 else 0
+                for n in range(0 if skipped else size):
+                    trials.codes[t + trials.stride + shift] = tables[bits >> 5 * n & (_TABLE - 1)] & 31
+                    shift += 1
+            column, q = tables[kind * _TABLE + (bits & (_TABLE - 1))], t + trials.stride + shift
+            trials.codes[t], trials.shifts[t] = column >> 5, shift
+            if skipped:
+                skipped, shift = skipped - 1, shift - 1
+                continue
             if score <= 0 or score < peak - check.x_drop:
-                score = peak = 0
+                score, peak, start_t, start_q = 0, 0, t, q
+            trials.codes[q] = column & 31
+            score += check.scores[column]
             peak = larger(peak, score)
-            best = larger(best, peak)
-        trials.scores[trial] = best
+            if score > best.score:
+                best.t_start, best.t_end, best.q_start, best.q_end, best.score = start_t, t + 1, start_q, q + 1, score
     return 0
 
 
-def plant(count: int, length: int, mismatches: int, columns: list[Array], check: Check, seed: int) -> Trials:
+def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0) -> Trials:
     """Of a very long similarity only a first part is planted, which can only understate what is found."""
     planted = min(length, max(100, 8_000_000 // count))
-    stride = planted + 2 * FLANK + 1
-    codes = np.full(2 * count * stride + 1, SEPARATOR, np.uint8)[1:]
-    trials = Trials(codes, count, planted, stride, np.zeros(count, np.int64))
-    tables = np.concatenate([_column_table(kind) for kind in columns])
-    _plant(trials, length, mismatches, tables, check, Draws(seed, "trials").key())
+    stride = planted + 2 * FLANK + 1 + _MOST_SHIFT * bool(indel_every)
+    codes = np.full(2 * count * stride + 128, SEPARATOR, np.uint8)[64:]
+    trials = Trials(codes, count, planted, stride, np.zeros(len(codes), np.int16), np.zeros(count, _STRETCH))
+    tables = np.concatenate([_column_table(kind) for kind in model.columns])
+    indels = _Indels(indel_every and _TABLE // indel_every, *model.gaps or (1 << 30, 0))
+    check = model.check._replace(x_drop=1 << 30) if model.gaps and indel_every else model.check
+    _plant(trials, length, model.mismatches(length), tables, indels, check, Draws(seed, "trials").key())
     return trials
 
 
@@ -84,12 +121,12 @@ def _try_projection(
         if closest[trial] <= enough:
             continue
         t = 2 * trial * trials.stride
-        q = t + trials.stride
         for start in range(first, last + 1):
+            q = t + trials.stride + trials.shifts[t + start + check.anchor]
             if _difference(trials.codes, key, key_terms, t + start, q + start):
                 continue
             apart = distance(metric, _difference(trials.codes, signature, signature_terms, t + start, q + start))
-            needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.scores[trial]), 0)
+            needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.best[trial].score), 0)
             a, b = t + start + check.anchor, q + start + check.anchor
             if (
                 apart < closest[trial]

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from gpulsh.align.hits import Q_START, T_START, Hits
 from gpulsh.align.scoring import Scoring
 from gpulsh.align.significance import composition_factors
 from gpulsh.jit import Array
@@ -44,13 +43,16 @@ def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> A
     return rooms[0] * rooms[1] + covariance * chances[0] * chances[1]
 
 
-def protein_evalues(corpus: Corpus, scoring: Scoring, hits: Hits, scores: Array) -> Array:
-    spans = []
-    for side, column in ((corpus.target, T_START), (corpus.query, Q_START)):
-        piece = np.searchsorted(side.piece_starts, hits.rows[:, column], "right")
-        spans += [side.piece_starts[piece - 1], np.append(side.piece_starts, side.end)[piece] - 1]
-    target, query = spans[1] - spans[0], spans[3] - spans[2]
-    factors = (composition_factors(corpus, scoring, where) for where in (np.stack(spans, axis=1), hits.rows))
-    scores = np.maximum(scores, 0) * np.minimum(*factors)
+def evalues_for_lengths(corpus: Corpus, scoring: Scoring, scores: Array, target: Array, query: Array) -> Array:
     area = np.maximum(pair_area(scoring, scores, target, query) / target, 1e-200) * corpus.target.size
     return scoring.statistics.k * area * np.exp(-scoring.statistics.lambda_ * scores)
+
+
+def protein_evalues(corpus: Corpus, scoring: Scoring, parts: Array, factors: Array) -> Array:
+    whole = parts.copy()
+    for side, letter in ((corpus.target, "t"), (corpus.query, "q")):
+        piece = np.searchsorted(side.piece_starts, parts[f"{letter}_start"], "right") - 1
+        whole[f"{letter}_start"], whole[f"{letter}_end"] = side.piece_starts[piece], side.piece_ends[piece]
+    scores = parts["score"] * np.minimum(factors, composition_factors(corpus.codes, scoring, whole))
+    lengths = whole["t_end"] - whole["t_start"], whole["q_end"] - whole["q_start"]
+    return evalues_for_lengths(corpus, scoring, scores, *lengths)
