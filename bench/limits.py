@@ -7,14 +7,19 @@ import numpy as np
 from harness import print_table
 from simulate import random_bases, text_of
 
-from gpulsh import pipeline
-from gpulsh.backends.cpu.backend import ITEM_BYTES, CpuBackend
+from gpulsh.searching import run as pipeline
+from gpulsh.backends.cpu.backend import ITEM_BYTES
+from gpulsh.backends.cpu.backend import CpuBackend
 from gpulsh.backends.interface import PARTITIONS
-from gpulsh.jit import kernel
-from gpulsh.jit.simd import load_wide, lookup, splat_wide, store
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.simd import load_wide
+from gpulsh.runtime.jit.simd import lookup
+from gpulsh.runtime.jit.simd import splat_wide
+from gpulsh.runtime.jit.simd import store
 from gpulsh.lsh.projection import DnaShape
-from gpulsh.options import Machine, SearchOptions
-from gpulsh.report import Report
+from gpulsh.options.search import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.report import Report
 
 ROUNDS = 10**8
 

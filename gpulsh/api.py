@@ -12,21 +12,35 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpulsh.distance.genomes import Genomes
-from gpulsh.distance.run import distances_for_tree, measure_distances, sketches_of
+from gpulsh.distance.run import distances_for_tree
+from gpulsh.distance.run import measure_distances
+from gpulsh.distance.run import sketches_of
 from gpulsh.distance.sketches import Sketches
 from gpulsh.distance.table import Distances
-from gpulsh.distance.trees import Tree, build_tree
-from gpulsh.forecast import Plan, make_plan
-from gpulsh.index import WindowIndex, find_nearest
-from gpulsh.io.reader import Source
-from gpulsh.keywords import DistanceKeywords, MachineKeywords, PairsKeywords, PlanKeywords, SearchKeywords
+from gpulsh.distance.trees import Tree
+from gpulsh.distance.trees import build_tree
+from gpulsh.forecast.plan import Plan
+from gpulsh.forecast.plan import make_plan
+from gpulsh.windows.nearest import WindowIndex
+from gpulsh.windows.nearest import find_nearest
+from gpulsh.sequence.reader import Source
+from gpulsh.keywords import DistanceKeywords
+from gpulsh.keywords import MachineKeywords
+from gpulsh.keywords import PairsKeywords
+from gpulsh.keywords import PlanKeywords
+from gpulsh.keywords import SearchKeywords
 from gpulsh.lsh.dmers import DEFAULT_MISS_RATE
-from gpulsh.options import DistanceOptions, Machine, PairsOptions, SearchOptions, machine_of
-from gpulsh.pipeline import run_search
-from gpulsh.report import Report
-from gpulsh.results import Alignments
-from gpulsh.tables import Neighbours, Pairs
-from gpulsh.window_pairs import stream_pairs
+from gpulsh.options.search import DistanceOptions
+from gpulsh.options.search import Machine
+from gpulsh.options.search import PairsOptions
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import machine_of
+from gpulsh.searching.run import run_search
+from gpulsh.runtime.report import Report
+from gpulsh.output.alignments import Alignments
+from gpulsh.output.tables import Neighbours
+from gpulsh.output.tables import Pairs
+from gpulsh.windows.pairs import stream_pairs
 
 __all__ = ["Alignments", "Distances", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "WindowIndex"]
 

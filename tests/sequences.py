@@ -64,7 +64,7 @@ def related_pair(seed, records=3, length=3000):
 
 
 def proteomes(seed, count=30, length=220):
-    from gpulsh.protein.matrix import BACKGROUND
+    from gpulsh.scoring.matrix import BACKGROUND
 
     rng = np.random.default_rng(seed)
     target = {f"t{i}": random_text(rng, length + i, RESIDUES, BACKGROUND / BACKGROUND.sum()) for i in range(count)}

@@ -6,7 +6,7 @@ import logging
 from gpulsh.backends.cpu.backend import CpuBackend
 from gpulsh.backends.interface import Backend
 from gpulsh.errors import GpulshError
-from gpulsh.options import Machine
+from gpulsh.options.search import Machine
 
 log = logging.getLogger("gpulsh")
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from gpulsh.jit import Array
+from gpulsh.runtime.jit import Array
 
 KEY_BITS = 28
 POSITION_BITS = 36

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpulsh.backends.interface import Projection
-from gpulsh.jit import Array
+from gpulsh.runtime.jit import Array
 
 
 def key_bits(projection: Projection) -> int:

@@ -7,18 +7,16 @@ import numpy as np
 
 from gpulsh.backends import interface
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import (
-    PADDING,
-    PARTITIONS,
-    Backend,
-    Check,
-    Context,
-    Layout,
-    Projection,
-    Tabulation,
-    Task,
-)
-from gpulsh.jit import Array
+from gpulsh.backends.interface import PADDING
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.backends.interface import Backend
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Context
+from gpulsh.backends.interface import Layout
+from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Tabulation
+from gpulsh.backends.interface import Task
+from gpulsh.runtime.jit import Array
 
 Case = tuple[Task, Projection]
 _WINDOW = 44

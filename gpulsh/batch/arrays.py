@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from gpulsh.align import groups
-from gpulsh.align.hits import ALIGNMENT, Hits
-from gpulsh.align.segments import SEGMENT
-from gpulsh.jit import Array, records_of
+from gpulsh.extend import groups
+from gpulsh.extend.hits import ALIGNMENT
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import records_of
 
 
 def segments_of(stored: Array) -> Array:

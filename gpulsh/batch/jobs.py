@@ -9,22 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh import pipeline
-from gpulsh.align import groups
-from gpulsh.align.hits import Hits
-from gpulsh.align.setup import Setup
+from gpulsh.searching import run as pipeline
+from gpulsh.extend import groups
+from gpulsh.extend.hits import Hits
+from gpulsh.searching.setup import Setup
 from gpulsh.backends.interface import PARTITIONS
 from gpulsh.batch import store
-from gpulsh.batch.arrays import anchors_of, hits_of, segments_of
-from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
-from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
-from gpulsh.budget import Budget
+from gpulsh.batch.arrays import anchors_of
+from gpulsh.batch.arrays import hits_of
+from gpulsh.batch.arrays import segments_of
+from gpulsh.batch.manifest import STAGES
+from gpulsh.batch.manifest import Job
+from gpulsh.batch.manifest import Manifest
+from gpulsh.batch.manifest import describe_input
+from gpulsh.batch.stored_plan import plan_from_json
+from gpulsh.batch.stored_plan import plan_to_json
+from gpulsh.runtime.budget import Budget
 from gpulsh.errors import GpulshError
-from gpulsh.jit import Array
-from gpulsh.options import Machine, SearchOptions, check_range
-from gpulsh.report import Report
-from gpulsh.results import Alignments, select
-from gpulsh.spool import SeedSet
+from gpulsh.runtime.jit import Array
+from gpulsh.options.search import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import check_range
+from gpulsh.runtime.report import Report
+from gpulsh.output.alignments import Alignments
+from gpulsh.output.alignments import select
+from gpulsh.runtime.spool import SeedSet
 
 log = logging.getLogger("gpulsh")
 

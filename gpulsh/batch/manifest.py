@@ -9,11 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpulsh.errors import GpulshError, require
-from gpulsh.io.output import atomic_output
-from gpulsh.io.stored import parse_stored, stored_text
-from gpulsh.io.stream import read_text
-from gpulsh.options import SearchOptions
+from gpulsh.errors import GpulshError
+from gpulsh.errors import require
+from gpulsh.runtime.writing import atomic_output
+from gpulsh.runtime.stored import parse_stored
+from gpulsh.runtime.stored import stored_text
+from gpulsh.runtime.reading import read_text
+from gpulsh.options.search import SearchOptions
 
 FORMAT, VERSION = "gpulsh-batch", 2
 STAGES = ("seed", "assemble", "extend")

@@ -3,23 +3,27 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.search import Cs, Destinations, Format, MaskedBed
-from gpulsh.cli.shared import (
-    CLUSTER,
-    OUTPUT,
-    Output,
-    Plot,
-    Query,
-    Quiet,
-    ReportFile,
-    Target,
-    add_command,
-    new_app,
-    option,
-    takes,
-)
+from gpulsh.cli.search import Cs
+from gpulsh.cli.search import Destinations
+from gpulsh.cli.search import Format
+from gpulsh.cli.search import MaskedBed
+from gpulsh.cli.shared import CLUSTER
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Plot
+from gpulsh.cli.shared import Query
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import ReportFile
+from gpulsh.cli.shared import Target
+from gpulsh.cli.shared import add_command
+from gpulsh.cli.shared import new_app
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
 from gpulsh.errors import require
-from gpulsh.options import Machine, SearchOptions, SlurmOptions, machine_of
+from gpulsh.options.search import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import SlurmOptions
+from gpulsh.options.search import machine_of
 
 app = new_app(
     "Run a search as resumable jobs, here or on a cluster.", "gpulsh batch plan a.fa b.fa --dir work --jobs 20"
@@ -73,7 +77,8 @@ def status(
     import json
 
     from gpulsh.batch import store
-    from gpulsh.batch.manifest import STAGES, Manifest
+    from gpulsh.batch.manifest import STAGES
+    from gpulsh.batch.manifest import Manifest
 
     manifest = Manifest.load(folder)
     states = {job: store.state_of(manifest, job) for job in manifest.jobs}
@@ -94,7 +99,8 @@ def merge(
     masked_bed: MaskedBed = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any,
 ) -> None:  # fmt: skip
     """Write what a single search would have written."""
-    from gpulsh.batch import jobs, store
+    from gpulsh.batch import jobs
+    from gpulsh.batch import store
     from gpulsh.batch.manifest import Manifest
 
     manifest, destinations = Manifest.load(folder), Destinations(output, format, cs, plot, masked_bed, report)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from gpulsh.resources import format_size
+from gpulsh.runtime.resources import format_size
 
 log = logging.getLogger("gpulsh")
 _LOG_INTERVAL = 30.0
@@ -78,7 +78,7 @@ def clear_progress() -> None:
 def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
     """Write the report if it is wanted, and say what was found, promised and left out."""
     if path:
-        from gpulsh.io.output import write_text
+        from gpulsh.runtime.writing import write_text
 
         write_text(path, [json.dumps(report, indent=2), "\n"])
     seconds, memory = report["seconds"], format_size(report["peak_memory"])

@@ -2,8 +2,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gpulsh.cli.search import Destinations
-from gpulsh.cli.shared import OUTPUT, Quiet, option, takes
-from gpulsh.options import Machine, SearchOptions, machine_of
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh demo --dir demo"
 DATA = Path(__file__).parents[1] / "data"
@@ -16,7 +21,7 @@ def run(
     **chosen: Any,
 ) -> None:
     """Compare the slices of human and mouse that ship with gpulsh."""
-    from gpulsh.pipeline import run_search
+    from gpulsh.searching.run import run_search
 
     machine, inputs = machine_of(chosen), [str(DATA / f"{name}_slice.fa.gz") for name in ("human_chr16", "mouse_chr17")]
     Path(folder).mkdir(parents=True, exist_ok=True)

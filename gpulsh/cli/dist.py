@@ -2,8 +2,15 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, Output, Quiet, option, takes
-from gpulsh.options import DistanceOptions, Machine, check_choice, machine_of
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import DistanceOptions
+from gpulsh.options.search import Machine
+from gpulsh.options.search import check_choice
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh dist genomes/*.fa.gz --format phylip -o distances.phy"
 
@@ -21,7 +28,7 @@ def run(files: Files, output: Output = None, format: Format = None, quiet: Quiet
     machine, options = machine_of(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import measure_distances
     from gpulsh.distance.table import FORMATS
-    from gpulsh.io.output import check_outputs
+    from gpulsh.runtime.writing import check_outputs
 
     check_choice("--format", format or "tsv", FORMATS)
     check_outputs([output], files)

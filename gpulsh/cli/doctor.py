@@ -5,7 +5,7 @@ EXAMPLE = "gpulsh doctor"
 
 def run() -> None:
     """List versions, CPU features and devices, and test each GPU against the CPU."""
-    from gpulsh.doctor import examine
+    from gpulsh.backends.doctor import examine
 
     healthy = True
     for subject, finding, fine in examine():

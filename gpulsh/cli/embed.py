@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, option
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import option
 
 EXAMPLE = "gpulsh embed BLOSUM50.txt -o blosum50.json"
 
@@ -16,8 +17,8 @@ def run(
     ] = None,
 ) -> None:
     """Embed a protein score matrix in Hamming space, and print the distortion."""
-    from gpulsh.io.output import check_outputs
-    from gpulsh.protein.embedding import load_embedding
+    from gpulsh.runtime.writing import check_outputs
+    from gpulsh.scoring.embedding import load_embedding
 
     check_outputs([output], [matrix])
     embedding = load_embedding(matrix)

@@ -2,8 +2,16 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, SENSITIVITY, Output, Quiet, Target, option, takes
-from gpulsh.options import Machine, WindowOptions, machine_of
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import SENSITIVITY
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import Target
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import Machine
+from gpulsh.options.search import WindowOptions
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh nearest genome.fa primers.fa --mismatches 3 --top 5"
 
@@ -23,8 +31,8 @@ def run(
     """Find the closest windows of the target to each short query."""
     machine, options = machine_of(chosen), WindowOptions(**chosen)
     from gpulsh.cli.console import log
-    from gpulsh.index import find_nearest
-    from gpulsh.io.output import check_outputs
+    from gpulsh.windows.nearest import find_nearest
+    from gpulsh.runtime.writing import check_outputs
     from gpulsh.lsh.dmers import DEFAULT_MISS_RATE
 
     check_outputs([output], [target, queries])

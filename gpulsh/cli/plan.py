@@ -2,8 +2,16 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, Plot, Query, Quiet, option, takes
-from gpulsh.options import Machine, PairsOptions, SearchOptions, machine_of
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Plot
+from gpulsh.cli.shared import Query
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import Machine
+from gpulsh.options.search import PairsOptions
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh plan -d 81 -r 27 -k 13 --json"
 
@@ -22,11 +30,11 @@ def run(
     import json
 
     from gpulsh.cli.console import describe
-    from gpulsh.forecast import make_plan
-    from gpulsh.io.output import check_outputs
+    from gpulsh.forecast.plan import make_plan
+    from gpulsh.runtime.writing import check_outputs
     from gpulsh.lsh.costs import format_duration
     from gpulsh.plot import picture_format
-    from gpulsh.resources import format_size
+    from gpulsh.runtime.resources import format_size
 
     machine = machine_of(chosen)
     defaults = {

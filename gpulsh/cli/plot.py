@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT, option
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import option
 
 EXAMPLE = "gpulsh plot hits.paf -o dots.png"
 
@@ -14,9 +15,10 @@ def run(
     ] = "dots.png",
 ) -> None:
     """Draw a dot plot, coloured by identity."""
-    from gpulsh.io.output import check_outputs
+    from gpulsh.runtime.writing import check_outputs
     from gpulsh.plot import picture_format
-    from gpulsh.plot.dots import Dots, draw_dots
+    from gpulsh.plot.dots import Dots
+    from gpulsh.plot.dots import draw_dots
 
     picture_format(output)
     check_outputs([output], [paf])

@@ -1,22 +1,23 @@
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from gpulsh.cli.shared import (
-    MASKING,
-    OUTPUT,
-    Output,
-    Plot,
-    Query,
-    Quiet,
-    ReportFile,
-    Target,
-    option,
-    takes,
-)
+from gpulsh.cli.shared import MASKING
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Plot
+from gpulsh.cli.shared import Query
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import ReportFile
+from gpulsh.cli.shared import Target
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
 from gpulsh.errors import require
-from gpulsh.options import FORMATS, Machine, SearchOptions, machine_of
+from gpulsh.options.search import FORMATS
+from gpulsh.options.search import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import machine_of
 
 if TYPE_CHECKING:
-    from gpulsh.results import Alignments
+    from gpulsh.output.alignments import Alignments
 
 EXAMPLE = "gpulsh search target.fa query.fa.gz -o hits.paf --plot dots.png"
 
@@ -46,8 +47,8 @@ class Destinations(NamedTuple):
 
     def check(self, inputs: list[str | None]) -> str | None:
         """Refuse before the search what cannot be written after it. Returns the format, if one is named."""
-        from gpulsh.io.formats import named_format
-        from gpulsh.io.output import check_outputs
+        from gpulsh.output.formats import named_format
+        from gpulsh.runtime.writing import check_outputs
         from gpulsh.plot import picture_format
 
         format = named_format(self.output, self.format)
@@ -60,10 +61,11 @@ class Destinations(NamedTuple):
     def write(self, alignments: "Alignments") -> None:
         import time
 
-        from gpulsh.cli.console import clear_progress, close_run
-        from gpulsh.io import bed
-        from gpulsh.io.output import write_text
-        from gpulsh.resources import peak_memory
+        from gpulsh.cli.console import clear_progress
+        from gpulsh.cli.console import close_run
+        from gpulsh.output import bed
+        from gpulsh.runtime.writing import write_text
+        from gpulsh.runtime.resources import peak_memory
 
         clear_progress()
         report, wall, cpu = alignments.report, time.perf_counter(), time.process_time()
@@ -71,7 +73,8 @@ class Destinations(NamedTuple):
         if self.masked_bed:
             write_text(self.masked_bed, bed.lines(alignments))
         if self.plot:
-            from gpulsh.plot.dots import Dots, draw_dots
+            from gpulsh.plot.dots import Dots
+            from gpulsh.plot.dots import draw_dots
 
             draw_dots(Dots.of(alignments), self.plot)
         spent = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
@@ -90,6 +93,6 @@ def run(
     machine, destinations = machine_of(chosen), Destinations(output, format, cs, plot, masked_bed, report)
     chosen["ungapped"] |= destinations.check([target, query, chosen["scores"], chosen["matrix"]]) == "segments"
     options = SearchOptions(**chosen)
-    from gpulsh.pipeline import run_search
+    from gpulsh.searching.run import run_search
 
     destinations.write(run_search(target, query, options, machine))

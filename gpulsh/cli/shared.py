@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gpulsh.options import DEFAULT_K, DEFAULT_SKETCH_SIZE
+from gpulsh.options.search import DEFAULT_K
+from gpulsh.options.search import DEFAULT_SKETCH_SIZE
 
 INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, CLUSTER, MACHINE = _PANELS = (
     "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking",

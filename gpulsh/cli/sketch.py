@@ -1,8 +1,12 @@
 from typing import Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import Output, Quiet, takes
-from gpulsh.options import DistanceOptions, Machine, machine_of
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import DistanceOptions
+from gpulsh.options.search import Machine
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
 
@@ -12,7 +16,7 @@ def run(files: Files, output: Output = None, quiet: Quiet = False, **chosen: Any
     """Store MinHash sketches, for dist and tree."""
     machine, options = machine_of(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import sketches_of
-    from gpulsh.io.output import check_outputs
+    from gpulsh.runtime.writing import check_outputs
 
     check_outputs([output], files)
     sketches_of(files, options, machine).write(output)

@@ -1,8 +1,15 @@
 from typing import Annotated, Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import OUTPUT, Output, Plot, Quiet, option, takes
-from gpulsh.options import DistanceOptions, Machine, machine_of
+from gpulsh.cli.shared import OUTPUT
+from gpulsh.cli.shared import Output
+from gpulsh.cli.shared import Plot
+from gpulsh.cli.shared import Quiet
+from gpulsh.cli.shared import option
+from gpulsh.cli.shared import takes
+from gpulsh.options.search import DistanceOptions
+from gpulsh.options.search import Machine
+from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh tree genomes/*.fa.gz -o tree.nwk --plot tree.png"
 
@@ -20,7 +27,7 @@ def run(
     machine, options = machine_of(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import distances_for_tree
     from gpulsh.distance.trees import build_tree
-    from gpulsh.io.output import check_outputs
+    from gpulsh.runtime.writing import check_outputs
     from gpulsh.plot import picture_format
     from gpulsh.plot.tree import draw_tree
 

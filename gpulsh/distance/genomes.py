@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 from gpulsh.errors import GpulshError
-from gpulsh.io import reader
-from gpulsh.io.records import Event, Header
+from gpulsh.sequence import reader
+from gpulsh.sequence.records import Event
+from gpulsh.sequence.records import Header
 
 Genomes: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, str | bytes]
 """Paths, or names with their sequences."""
@@ -63,7 +64,8 @@ def joined_letters(genome: Genome, size: int) -> Iterator[tuple[bytes, bool]]:
 
 
 def refuse_protein(genome: Genome, letters: bytes) -> None:
-    from gpulsh.lsh.alphabet import PROTEIN, guess_alphabet
+    from gpulsh.sequence.alphabet import PROTEIN
+    from gpulsh.sequence.alphabet import guess_alphabet
 
     if guess_alphabet(letters[:10_000]) is PROTEIN:
         raise GpulshError(f"{genome.label}: is protein, and distances are for DNA")

@@ -6,23 +6,30 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpulsh.align.masking import apply_masks
+from gpulsh.mask.masking import apply_masks
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import KEY_BITS, PADDING, PARTITIONS
-from gpulsh.budget import Budget
+from gpulsh.backends.interface import KEY_BITS
+from gpulsh.backends.interface import PADDING
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.runtime.budget import Budget
 from gpulsh.distance import windows as w
-from gpulsh.distance.genomes import Genome, check_names, joined_letters, refuse_protein
+from gpulsh.distance.genomes import Genome
+from gpulsh.distance.genomes import check_names
+from gpulsh.distance.genomes import joined_letters
+from gpulsh.distance.genomes import refuse_protein
 from gpulsh.distance.table import Distances
-from gpulsh.io.records import Header
-from gpulsh.jit import Array
+from gpulsh.sequence.records import Header
+from gpulsh.runtime.jit import Array
 from gpulsh.lsh.context import packed_context
-from gpulsh.lsh.corpus import Corpus, append_side, new_buffer
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.corpus import append_side
+from gpulsh.sequence.corpus import new_buffer
 from gpulsh.lsh.dmers import binomial
-from gpulsh.lsh.draws import Draws
+from gpulsh.runtime.draws import Draws
 from gpulsh.lsh.projection import BASE
 from gpulsh.lsh.seedable import seed_layout
-from gpulsh.options import Machine
-from gpulsh.report import Report
+from gpulsh.options.search import Machine
+from gpulsh.runtime.report import Report
 
 log = logging.getLogger("gpulsh")
 

@@ -6,13 +6,22 @@ import os
 
 import numpy as np
 
-from gpulsh.distance.genomes import Genomes, read_genomes, sources_of
-from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketch_file
-from gpulsh.distance.table import Distances, looks_like_phylip, parse_phylip
+from gpulsh.distance.genomes import Genomes
+from gpulsh.distance.genomes import read_genomes
+from gpulsh.distance.genomes import sources_of
+from gpulsh.distance.sketches import Sketches
+from gpulsh.distance.sketches import gather_sketches
+from gpulsh.distance.sketches import is_sketch_file
+from gpulsh.distance.table import Distances
+from gpulsh.distance.table import looks_like_phylip
+from gpulsh.distance.table import parse_phylip
 from gpulsh.errors import require
-from gpulsh.io import reader
-from gpulsh.io.stream import first_text, label_of, read_text
-from gpulsh.options import DistanceOptions, Machine
+from gpulsh.sequence import reader
+from gpulsh.runtime.reading import first_text
+from gpulsh.runtime.reading import label_of
+from gpulsh.runtime.reading import read_text
+from gpulsh.options.search import DistanceOptions
+from gpulsh.options.search import Machine
 
 log = logging.getLogger("gpulsh")
 _TOO_FEW = "distances need at least two genomes; --per-record makes one of each record"

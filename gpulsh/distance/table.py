@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.io.output import PathLike, extension_of, write_text
-from gpulsh.jit import Array
-from gpulsh.options import check_choice
-from gpulsh.tables import Table
+from gpulsh.runtime.writing import PathLike
+from gpulsh.runtime.writing import extension_of
+from gpulsh.runtime.writing import write_text
+from gpulsh.runtime.jit import Array
+from gpulsh.options.search import check_choice
+from gpulsh.output.tables import Table
 
 FORMATS = ("tsv", "phylip")
 

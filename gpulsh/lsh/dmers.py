@@ -6,15 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpulsh.backends.interface import KEY_BITS, MISMATCHES, Check, Metric, Projection, Tabulation
-from gpulsh.errors import UsageError, require
-from gpulsh.jit import Array
+from gpulsh.backends.interface import KEY_BITS
+from gpulsh.backends.interface import MISMATCHES
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Metric
+from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Tabulation
+from gpulsh.errors import UsageError
+from gpulsh.errors import require
+from gpulsh.runtime.jit import Array
 from gpulsh.lsh import costs
-from gpulsh.lsh.alphabet import SEPARATOR
-from gpulsh.lsh.draws import Draws
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.runtime.draws import Draws
 from gpulsh.lsh.planner import SeedPlan
-from gpulsh.lsh.projection import BASE, concatenate
-from gpulsh.options import WindowOptions
+from gpulsh.lsh.projection import BASE
+from gpulsh.lsh.projection import concatenate
+from gpulsh.options.search import WindowOptions
 
 DEFAULT_MISS_RATE = 0.05
 MAX_K = 40

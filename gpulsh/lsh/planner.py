@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import Check, Projection
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Projection
 from gpulsh.errors import UsageError
-from gpulsh.jit import Array
-from gpulsh.lsh import costs, trials
-from gpulsh.lsh.context import context_offsets, packed_context
-from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
-from gpulsh.options import Promise
+from gpulsh.runtime.jit import Array
+from gpulsh.lsh import costs
+from gpulsh.lsh import trials
+from gpulsh.lsh.context import context_offsets
+from gpulsh.lsh.context import packed_context
+from gpulsh.lsh.projection import Shape
+from gpulsh.lsh.projection import collision_chance
+from gpulsh.lsh.projection import distance_chances
+from gpulsh.options.search import Promise
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK, PADDING, Layout
-from gpulsh.jit import Array, helper, kernel
-from gpulsh.jit.scalar import larger, shift_right, smaller
-from gpulsh.jit.simd import at_most, load_bytes, splat_bytes
-from gpulsh.lsh.alphabet import SEPARATOR
-from gpulsh.lsh.corpus import Corpus
+from gpulsh.backends.interface import CODE_MASK
+from gpulsh.backends.interface import PADDING
+from gpulsh.backends.interface import Layout
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.jit.scalar import shift_right
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.simd import at_most
+from gpulsh.runtime.jit.simd import load_bytes
+from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.sequence.corpus import Corpus
 
 _STEP = 1 << 26
 

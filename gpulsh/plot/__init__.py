@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gpulsh.errors import require
-from gpulsh.io.output import PathLike, atomic_output
+from gpulsh.runtime.writing import PathLike
+from gpulsh.runtime.writing import atomic_output
 
 _NO_DATES = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Names are the user's text: no "$" may start a formula, and SVG keeps them as text.

@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.io.output import PathLike
-from gpulsh.io.stream import as_text, decode, label_of, read_blocks, split_lines
-from gpulsh.jit import Array
-from gpulsh.plot import new_figure, shortened
+from gpulsh.runtime.writing import PathLike
+from gpulsh.runtime.reading import as_text
+from gpulsh.runtime.reading import decode
+from gpulsh.runtime.reading import label_of
+from gpulsh.runtime.reading import read_blocks
+from gpulsh.runtime.reading import split_lines
+from gpulsh.runtime.jit import Array
+from gpulsh.plot import new_figure
+from gpulsh.plot import shortened
 
 if TYPE_CHECKING:
-    from gpulsh.results import Alignments
+    from gpulsh.output.alignments import Alignments
 
 _GRID = 700  # alignments that share their ends on a grid this fine are drawn once
 _MOST_SHAPES = 20_000  # more are drawn as an image, also in SVG and PDF

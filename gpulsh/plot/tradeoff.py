@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpulsh.io.output import PathLike
+from gpulsh.runtime.writing import PathLike
 from gpulsh.lsh import dmers
 from gpulsh.plot import new_figure
 
 if TYPE_CHECKING:
-    from gpulsh.forecast import Plan
+    from gpulsh.forecast.plan import Plan
 
 
 def _curve(plan: "Plan") -> tuple[list[int], list[float]]:

@@ -2,20 +2,26 @@
 
 from typing import NamedTuple
 
-from gpulsh.backends.interface import (
-    CELL,
-    CODE_MASK,
-    CONTEXT_LEAD,
-    CONTEXT_WORD_BITS,
-    CONTEXT_WORDS,
-    Check,
-    Context,
-    Metric,
-    Task,
-)
-from gpulsh.jit import Array, helper
-from gpulsh.jit.scalar import larger, load_unaligned, popcount, prefetch, shift_right, smaller
-from gpulsh.jit.simd import equal, load_bytes, splat_bytes
+from gpulsh.backends.interface import CELL
+from gpulsh.backends.interface import CODE_MASK
+from gpulsh.backends.interface import CONTEXT_LEAD
+from gpulsh.backends.interface import CONTEXT_WORD_BITS
+from gpulsh.backends.interface import CONTEXT_WORDS
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Context
+from gpulsh.backends.interface import Metric
+from gpulsh.backends.interface import Task
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.jit.scalar import load_unaligned
+from gpulsh.runtime.jit.scalar import popcount
+from gpulsh.runtime.jit.scalar import prefetch
+from gpulsh.runtime.jit.scalar import shift_right
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.simd import equal
+from gpulsh.runtime.jit.simd import load_bytes
+from gpulsh.runtime.jit.simd import splat_bytes
 
 SEEN_BITS = 18
 _LOW_BITS = 0x5555555555555555

@@ -9,12 +9,16 @@ import numpy as np
 
 from gpulsh.backends import self_test
 from gpulsh.backends.choice import NoGpu
-from gpulsh.backends.cuda.device import Device, Span
-from gpulsh.backends.interface import Layout, Projection, Task, Work
+from gpulsh.backends.cuda.device import Device
+from gpulsh.backends.cuda.device import Span
+from gpulsh.backends.interface import Layout
+from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Task
+from gpulsh.backends.interface import Work
 from gpulsh.backends.ranges import split_partitions
 from gpulsh.errors import GpulshError
-from gpulsh.jit import Array
-from gpulsh.workers import run_all
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_all
 
 T = TypeVar("T")
 SEED_BUFFER = 1 << 21

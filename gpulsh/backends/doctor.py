@@ -1,0 +1,64 @@
+"""Findings about this installation, in a form fit for a bug report."""
+
+import platform
+import time
+from collections.abc import Iterator
+from importlib import metadata
+
+from gpulsh import __version__
+from gpulsh.runtime import resources
+from gpulsh.backends import choice
+from gpulsh.backends import self_test
+from gpulsh.backends.cpu.backend import CpuBackend
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.backends.interface import Backend
+from gpulsh.backends.interface import Task
+from gpulsh.runtime.jit import loader
+
+Finding = tuple[str, str, bool]  # the subject, what was found, and whether that is healthy
+THROUGHPUT_LENGTH = 8_000_000
+_PACKAGES = ("numpy", "numba", "llvmlite", "cupy-cuda12x", "cupy-cuda13x")
+_FEATURES = ("ssse3", "popcnt", "avx2", "bmi2", "avx512bw", "neon")
+
+
+def examine() -> Iterator[Finding]:
+    yield "gpulsh", __version__, True
+    yield "Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}", True
+    for package in _PACKAGES:
+        for installed in metadata.distributions(name=package):
+            yield package, installed.version, True
+    name, features = loader.cpu()
+    yield "CPU", f"{name}, {resources.usable_cores()} usable cores", True
+    yield (
+        "CPU features",
+        " ".join(f for f in _FEATURES if f"+{f}" in features.split(",")) or "none that gpulsh uses",
+        True,
+    )
+    yield "default --memory", resources.format_size(resources.usable_memory()), True
+    yield "kernel cache", str(loader.cache_folder() or "none is writable; set GPULSH_CACHE_DIR"), True
+    cpu = CpuBackend(resources.usable_cores(), 1 << 30)
+    found = len(self_test.seeds_of(cpu, self_test.tiny_case()))
+    yield "CPU kernels", f"run, and find {found} seeds in the built-in case", found > 0
+    version = choice.driver_version()
+    yield "NVIDIA driver", f"CUDA {version // 1000}.{version % 1000 // 10}" if version else "none", True
+    try:
+        gpus = choice.gpu_backend("gpu")
+    except choice.NoGpu as problem:
+        yield "GPU", f"not used: {problem}", not problem.wrong
+        return
+    yield "GPU", gpus.description, True
+    for title, case in self_test.full_cases():
+        same = self_test.agrees_with_cpu(gpus, case)
+        yield title, "the GPU's seeds equal the CPU's" if same else "the GPU's seeds DIFFER from the CPU's", same
+    case = self_test.made_up_case(THROUGHPUT_LENGTH, 16)
+    for title, backend in (("CPU throughput", cpu), ("GPU throughput", gpus)):
+        yield title, _throughput(backend, case), True
+
+
+def _throughput(backend: Backend, case: self_test.Case) -> str:
+    """The second of two rounds, once the sequences are loaded."""
+    for _ in range(2):
+        start = time.perf_counter()
+        work = backend.seeds(Task(*case[0]), case[1], range(PARTITIONS), lambda _: None)
+        seconds = time.perf_counter() - start
+    return f"{work.windows:,} windows and {work.pairs:,} pairs in {seconds:.3f} s"

@@ -1,0 +1,154 @@
+"""Grow anchors into gapped alignments, the best anchor of each group first.
+
+An anchor on the path of an earlier alignment of its group is skipped, and no extension uses that path's columns.
+Where the paths leave enough of a segment unused, its anchor moves there.
+"""
+
+import queue
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpulsh.extend import groups
+from gpulsh.extend.hits import ALIGNMENT
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.hits import push
+from gpulsh.extend.paths import STRIP_BITS
+from gpulsh.extend.paths import Paths
+from gpulsh.extend.paths import forget_all
+from gpulsh.extend.paths import free_columns
+from gpulsh.extend.paths import has_room
+from gpulsh.extend.paths import take_path
+from gpulsh.extend.paths import taken_columns
+from gpulsh.extend.sides import LOST_PATH
+from gpulsh.extend.sides import OUT_OF_ROOM
+from gpulsh.extend.sides import Limits
+from gpulsh.extend.sides import Workspace
+from gpulsh.extend.sides import extend_side
+from gpulsh.extend.xdrop import HISTORY
+from gpulsh.extend.xdrop import MAX_COLUMNS
+from gpulsh.extend.xdrop import MAX_ROWS
+from gpulsh.extend.xdrop import Band
+from gpulsh.extend.xdrop import Scheme
+from gpulsh.backends.cpu.check import column_score
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import record
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.workers import run_in_order
+
+THREAD_BYTES = 3 * HISTORY
+_BATCH = 256
+_PROGRESS = record("anchors alignments ops group")  # how many of each are done, and in which group
+_TRIAL_TURNS, _TURNS = 2, 4
+
+
+@helper
+def _join_sides(ops: Array, first: int, middle: int, end: int) -> int:
+    """Both sides run outward from the anchor. Make them one path from left to right, and return its end."""
+    for k in range((middle - first) // 2):
+        ops[first + k], ops[middle - 1 - k] = ops[middle - 1 - k], ops[first + k]
+    for k in range(middle, end):
+        middle = push(ops, first, middle, ops[k] & 3, ops[k] >> 2)
+    return middle
+
+
+@helper
+def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first_op: int) -> int:
+    """Fill row `number`. Returns 0 or why that failed.
+
+    The turns are a weak anchor's trial to the left and to the right, and then the extension likewise. They are a
+    loop so that the band's code is compiled once.
+    """
+    row, middle, end = rows[number], first_op, first_op
+    row.score = 0
+    for turn in range(0 if work.anchors[anchor].score < work.limits.trial_score else _TRIAL_TURNS, _TURNS):
+        if turn == _TRIAL_TURNS:
+            failed, row.score = 0 < row.score < work.limits.trial_score, 0
+            if failed:
+                return 0
+        middle = end
+        score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, turn < _TRIAL_TURNS, middle)
+        if end < 0:
+            return end
+        row.score += score
+        if turn & 1:
+            row.t_end, row.q_end = t, q
+        else:
+            row.t_start, row.q_start = t + 1, q + 1
+    row.first_op, row.op_count = first_op, _join_sides(work.ops, first_op, middle, end) - first_op
+    return 0
+
+
+@helper
+def _move_to_unused_part(work: Workspace, number: int) -> bool:
+    """Move an anchor to the best stretch of its segment that no path has, if that would be reported."""
+    anchor, scheme = work.anchors[number], work.scheme
+    t, diagonal, best, middle = anchor.start, anchor.query - anchor.target, 0, 0
+    while t < anchor.end:
+        t += taken_columns(work.paths, t, t + diagonal)
+        start, score = t, 0
+        for _ in range(free_columns(work.paths, t, t + diagonal, anchor.end - t)):
+            score, t = larger(0, score + column_score(scheme.scores, scheme.codes, t, t + diagonal)), t + 1
+            start = start if score else t
+            best, middle = larger(best, score), ((start + t) >> 1 if score > best else middle)
+    if best >= work.limits.least_score:
+        anchor.target, anchor.query, anchor.score = middle, middle + diagonal, best
+    return best >= work.limits.least_score
+
+
+@kernel
+def _extend_anchors(work: Workspace, order: Array, rows: Array, row_room: int, progress: Array) -> int:
+    """Returns 0, or `OUT_OF_ROOM`; it then goes on from `progress` when it is called with more room."""
+    done = progress[0]
+    while done.anchors < work.anchor_count:
+        number, row = order[done.anchors], rows[done.alignments]
+        anchor = work.anchors[number]
+        if anchor.group != done.group:
+            forget_all(work.paths)
+            done.group = anchor.group
+        if not taken_columns(work.paths, anchor.target, anchor.query) or _move_to_unused_part(work, number):
+            problem = _extend_anchor(work, number, rows, done.alignments, done.ops)
+            if problem:
+                return problem
+            if row.score >= work.limits.least_score:
+                if done.alignments + 2 > row_room or not has_room(work.paths, row.op_count, row.t_end - row.t_start):
+                    return OUT_OF_ROOM
+                take_path(work.paths, work.ops, row.first_op, row.first_op + row.op_count, row.t_start, row.q_start)
+                done.alignments, done.ops = done.alignments + 1, done.ops + row.op_count
+                if taken_columns(work.paths, anchor.target, anchor.query):
+                    continue
+        done.anchors += 1
+    return 0
+
+
+def extend(
+    scheme: Scheme, limits: Limits, anchors: Array, threads: int, advance: Callable[[int], None], room: int = 1 << 16
+) -> Iterator[Hits]:
+    """The alignments of `anchors`, which hold whole groups. `advance` hears how many more anchors are done."""
+    idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
+    for _ in range(threads):
+        idle.put(Band.new(scheme))
+
+    def extend_batch(batch: Array) -> tuple[int, Hits]:
+        batch, order = batch.copy(), np.lexsort((-batch["score"], batch["group"]))
+        rows, progress = np.empty(len(batch) + 2, ALIGNMENT), np.zeros(1, _PROGRESS)
+        expected = 4 * len(batch) + int((batch["end"] - batch["start"]).sum() >> STRIP_BITS)
+        size = room + 8 * expected
+        ops, traced = np.empty(size, np.int64), np.empty(MAX_ROWS + MAX_COLUMNS, np.int64)
+        work = Workspace(scheme, limits, idle.get(), Paths.new(size, expected), batch, len(batch), ops, size, traced)
+        try:
+            while (outcome := _extend_anchors(work, order, rows, len(rows), progress)) == OUT_OF_ROOM:
+                rows = np.tile(rows, 2)
+                work = work._replace(ops=np.tile(work.ops, 2), op_room=2 * work.op_room, paths=work.paths.enlarged())
+        finally:
+            idle.put(work.band)
+        if outcome == LOST_PATH:
+            raise AssertionError("the traceback lost its path")
+        return len(batch), Hits(rows[: progress["alignments"][0]].copy(), work.ops[: progress["ops"][0]].copy())
+
+    size = max(1, min(_BATCH, len(anchors) // (8 * threads)))
+    for count, hits in run_in_order(extend_batch, groups.batches(anchors, size), threads, ahead=256):
+        advance(count)
+        yield hits

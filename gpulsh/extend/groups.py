@@ -1,0 +1,112 @@
+"""Anchors, in groups that can be extended apart from each other.
+
+Segments of one pair of records that lie on nearby diagonals and close along the target may belong to one alignment,
+so they share a group. Groups depend on the segments alone, which is why threads and cluster jobs can take them in
+any order.
+"""
+
+import itertools
+
+import numpy as np
+
+from gpulsh.backends.cpu.check import column_score
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import record
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.sequence.corpus import Corpus
+
+# An anchor is a point in its segment, with the segment's score and its `start` and `end` in the target. Anchors are
+# sorted by group, then by target. Within a group, no segment from this one on starts before `earliest`, and none up
+# to this one ends after `latest`.
+ANCHOR = record("target query score group start end earliest latest")
+
+_BAND_BITS = 11
+_REACH = 20_000
+_ANCHOR_COLUMNS = 31
+
+
+@helper
+def _root(parents: Array, i: int) -> int:
+    while parents[i] != i:
+        parents[i] = parents[parents[i]]
+        i = parents[i]
+    return i
+
+
+@kernel
+def _link(segments: Array, order: Array, bands: Array, count: int, parents: Array) -> int:
+    """Join the neighbours in `order`, which runs along each band of diagonals in turn."""
+    end = 0
+    for n in range(count):
+        i = order[n]
+        if n and bands[i] == bands[order[n - 1]] and segments[i].target <= end + _REACH:
+            first, second = _root(parents, i), _root(parents, order[n - 1])
+            parents[larger(first, second)] = smaller(first, second)
+        else:
+            end = 0
+        end = larger(end, segments[i].target + segments[i].length)
+    for i in range(count):
+        parents[i] = parents[parents[i]]
+    return 0
+
+
+@kernel
+def _place_anchors(codes: Array, scores: Array, segments: Array, count: int, anchors: Array) -> int:
+    """An anchor is the middle of its segment's best stretch."""
+    for i in range(count):
+        t, q, length, anchor = segments[i].target, segments[i].query, segments[i].length, anchors[i]
+        width, score, best, middle = smaller(_ANCHOR_COLUMNS, length), 0, -(1 << 40), 0
+        for n in range(length):
+            score += column_score(scores, codes, t + n, q + n)
+            if n >= width - 1:
+                best, middle = larger(best, score), (n - width // 2 if score > best else middle)
+                score -= column_score(scores, codes, t + n - width + 1, q + n - width + 1)
+        anchor.target, anchor.query, anchor.score = t + middle, q + middle, segments[i].score
+        anchor.start, anchor.end = t, t + length
+    return 0
+
+
+@kernel
+def _bound_segments(anchors: Array, count: int) -> int:
+    for i in range(count):
+        ahead, behind = anchors[i], anchors[count - 1 - i]
+        ahead.latest, behind.earliest = ahead.end, behind.start
+        if i and anchors[i - 1].group == ahead.group:
+            ahead.latest = larger(ahead.end, anchors[i - 1].latest)
+        if i and anchors[count - i].group == behind.group:
+            behind.earliest = smaller(behind.start, anchors[count - i].earliest)
+    return 0
+
+
+def in_order(anchors: Array) -> Array:
+    """Sorted, and with `earliest` and `latest` filled in."""
+    anchors = anchors.take(np.lexsort((anchors["target"], anchors["group"])))
+    _bound_segments(anchors, len(anchors))
+    return anchors
+
+
+def grouped_anchors(corpus: Corpus, scores: Array, segments: Array) -> Array:
+    parents, pieces = np.arange(len(segments)), corpus.piece_pairs(segments["target"], segments["query"])
+    for shift in (0, 1 << (_BAND_BITS - 1)):
+        diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
+        bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups
+        _link(segments, np.lexsort((segments["target"], bands)), bands, len(segments), parents)
+    anchors = np.empty(len(segments), ANCHOR)
+    _place_anchors(corpus.codes, scores, segments, len(segments), anchors)
+    anchors["group"] = parents
+    return in_order(anchors)
+
+
+def group_ends(anchors: Array, cuts: Array) -> Array:
+    """Each cut, moved on to the next border between groups."""
+    borders = np.concatenate([[0], np.flatnonzero(np.diff(anchors["group"])) + 1, [len(anchors)]])
+    return borders[np.searchsorted(borders, cuts)]
+
+
+def batches(anchors: Array, size: int) -> list[Array]:
+    """Runs of whole groups with about `size` anchors each."""
+    cuts = sorted({len(anchors), *group_ends(anchors, np.arange(0, len(anchors), size)).tolist()})
+    return [anchors[start:end] for start, end in itertools.pairwise(cuts)]

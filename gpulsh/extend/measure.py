@@ -1,0 +1,120 @@
+"""Replay alignments against their sequences, for their counts and their text."""
+
+import numpy as np
+
+from gpulsh.extend.hits import COLUMNS
+from gpulsh.extend.hits import QUERY_ONLY
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.hits import steps_of
+from gpulsh.backends.interface import CODE_MASK
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import record
+from gpulsh.runtime.jit.scalar import popcount
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.simd import at_most
+from gpulsh.runtime.jit.simd import equal
+from gpulsh.runtime.jit.simd import load_bytes
+from gpulsh.runtime.jit.simd import maximum
+from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.sequence.corpus import Corpus
+
+COUNTS = record("matches mismatches gap_opens unknown")
+
+
+@helper
+def _is_match(first: int, second: int, known: int) -> bool:
+    return (first & CODE_MASK == second & CODE_MASK) & (first & CODE_MASK < known)
+
+
+@kernel
+def _count(codes: Array, known: int, hits: Hits, count: int, counts: Array) -> int:
+    letter, last = splat_bytes(CODE_MASK), splat_bytes(known - 1)
+    for i in range(count):
+        row, sums = hits.rows[i], counts[i]
+        t, q = row.t_start, row.q_start
+        for n in range(row.first_op, row.first_op + row.op_count):
+            down, along = steps_of(hits.ops[n])
+            sums.gap_opens += hits.ops[n] & 3 != COLUMNS
+            for k in range(0, smaller(down, along), 32):
+                first, second = load_bytes(codes, t + k) & letter, load_bytes(codes, q + k) & letter
+                lanes, definite = (1 << smaller(32, down - k)) - 1, at_most(maximum(first, second), last)
+                sums.matches += popcount(lanes & definite & equal(first, second))
+                sums.mismatches += popcount(lanes & ~(definite & equal(first, second)))
+                sums.unknown += popcount(lanes & ~definite)
+            t, q = t + down, q + along
+    return 0
+
+
+def count_columns(corpus: Corpus, hits: Hits) -> Array:
+    counts = np.zeros(len(hits.rows), COUNTS)
+    _count(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), counts)
+    return counts
+
+
+@helper
+def _write_op(text: Array, at: int, length: int, symbol: int) -> int:
+    end, rest = at + 1, length // 10
+    while rest:
+        end, rest = end + 1, rest // 10
+    for digit in range(end - at):
+        text[end - 1 - digit], length = 48 + length % 10, length // 10
+    text[end] = symbol
+    return end + 1
+
+
+@kernel
+def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array, capacity: int) -> int:
+    """One line for each alignment. Returns the length of the text, or -1 if it does not fit."""
+    at = 0
+    for i in range(count):
+        row = hits.rows[i]
+        t, q = row.t_start, row.q_start
+        for n in range(row.first_op, row.first_op + row.op_count):
+            kind, left = hits.ops[n] & 3, hits.ops[n] >> 2
+            while left:
+                run, symbol = left, 73 if kind == QUERY_ONLY else 68  # I, D
+                if kind == COLUMNS:
+                    same, run = _is_match(codes[t], codes[q], known), 1
+                    while run < left and _is_match(codes[t + run], codes[q + run], known) == same:
+                        run += 1
+                    symbol = 61 if same else 88  # =, X
+                if at + 24 > capacity:
+                    return -1
+                at, left = _write_op(text, at, run, symbol), left - run
+                t, q = (t if kind == QUERY_ONLY else t + run), (q + run if kind <= QUERY_ONLY else q)
+        text[at] = 10
+        at += 1
+    return at
+
+
+def cigars(corpus: Corpus, hits: Hits) -> list[str]:
+    """CIGAR strings with = and X, along the target."""
+    capacity, size = min(int((hits.rows["t_end"] - hits.rows["t_start"]).sum()) * 2 + 64, 1 << 24), -1
+    while size < 0:
+        text = np.empty(capacity, np.uint8)
+        size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), text, capacity)
+        capacity *= 4
+    return text[:size].tobytes().decode().splitlines()
+
+
+def blocks(hits: Hits, i: int) -> tuple[Array, Array, Array]:
+    """The kind and the length of each op of one alignment, and in two rows where it starts in target and query."""
+    ops = hits.ops[hits.rows["first_op"][i] :][: hits.rows["op_count"][i]]
+    kinds, lengths = ops & 3, ops >> 2
+    steps = np.stack([kinds != QUERY_ONLY, kinds <= QUERY_ONLY]) * lengths
+    return kinds, lengths, np.cumsum(steps, axis=1) - steps
+
+
+def gapped_letters(corpus: Corpus, hits: Hits, i: int) -> tuple[str, str]:
+    """The target's and the query's row of one alignment, with "-" for gaps and in their own case."""
+    kinds, lengths, _ = blocks(hits, i)
+    rows = []
+    for start, end, present in (("t_start", "t_end", kinds != QUERY_ONLY), ("q_start", "q_end", kinds <= QUERY_ONLY)):
+        row = np.full(lengths.sum(), ord("-"), np.uint8)
+        row[np.repeat(present, lengths)] = corpus.alphabet.decoding[
+            corpus.codes[hits.rows[start][i] : hits.rows[end][i]]
+        ]
+        rows.append(row.tobytes().decode())
+    return rows[0], rows[1]

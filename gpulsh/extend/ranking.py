@@ -1,0 +1,61 @@
+"""Which alignment is the best for its stretch of the query."""
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.jit.scalar import popcount
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.lsh.seedable import bit_range
+
+MAX_MAPQ = 60
+
+
+@kernel
+def _mark_primary(starts: Array, ends: Array, order: Array, count: int, taken: Array, primary: Array) -> int:
+    for n in range(count):
+        start, end, covered = starts[order[n]], ends[order[n]], 0
+        for word in range(start >> 6, (end + 63) >> 6):
+            covered += popcount(taken[word] & bit_range(start, end, word))
+        primary[order[n]] = int(2 * covered < end - start)
+        for word in range(start >> 6, (end + 63) >> 6 if primary[order[n]] else 0):
+            taken[word] |= bit_range(start, end, word)
+    return 0
+
+
+@kernel
+def _find_rivals(
+    starts: Array, ends: Array, scores: Array, count: int, primaries: Array, first: Array, last: Array, rivals: Array
+) -> int:
+    """For each primary alignment, the best score of another that covers half of it.
+
+    Alignment i can overlap only `primaries[first[i] : last[i]]`.
+    """
+    for i in range(count):
+        for n in range(first[i], last[i]):
+            other = primaries[n]
+            shared = smaller(ends[i], ends[other]) - larger(starts[i], starts[other])
+            if other != i and 2 * shared >= ends[other] - starts[other]:
+                rivals[other] = larger(rivals[other], scores[i])
+    return 0
+
+
+def rank(starts: Array, ends: Array, scores: Array) -> tuple[Array, Array]:
+    """Primary flags and MAPQ, from intervals on the query's forward strand.
+
+    An alignment is primary unless better primary ones cover half of it. MAPQ grows with its lead over its best
+    rival, and is full at a lead of a fifth.
+    """
+    count = len(starts)
+    primary, rivals = np.empty(count, np.uint8), np.zeros(count, np.int64)
+    shift = starts.min() if count else 0
+    starts, ends, scores = starts - shift, ends - shift, scores.copy()
+    taken = np.zeros(ends.max(initial=0) // 64 + 1, np.uint64)
+    _mark_primary(starts, ends, np.argsort(-scores, kind="stable"), count, taken, primary)
+    primaries = np.flatnonzero(primary)
+    primaries = primaries[np.argsort(starts[primaries])]
+    first = np.searchsorted(np.maximum.accumulate(ends[primaries]), starts, "right")
+    _find_rivals(starts, ends, scores, count, primaries, first, np.searchsorted(starts[primaries], ends), rivals)
+    quality = np.clip(5 * MAX_MAPQ * (scores - rivals) // np.maximum(scores, 1), 0, MAX_MAPQ) * primary
+    return primary.view(bool), quality.astype(np.uint8)

@@ -1,0 +1,148 @@
+"""Extend one anchor in one direction, with no more work than its columns need.
+
+A filling of the band costs with the square of its drop. So calm columns are taken without a band, the rest gets the
+narrow drop, and the full drop is spent where the narrow one stalls.
+"""
+
+from typing import NamedTuple
+
+from gpulsh.extend.hits import COLUMNS
+from gpulsh.extend.hits import push
+from gpulsh.extend.hits import steps_of
+from gpulsh.extend.paths import Paths
+from gpulsh.extend.paths import free_columns
+from gpulsh.extend.xdrop import CALM
+from gpulsh.extend.xdrop import FULL
+from gpulsh.extend.xdrop import STALLED
+from gpulsh.extend.xdrop import Band
+from gpulsh.extend.xdrop import Origin
+from gpulsh.extend.xdrop import Scheme
+from gpulsh.extend.xdrop import calm_columns
+from gpulsh.extend.xdrop import fill_band
+from gpulsh.extend.xdrop import score_at
+from gpulsh.extend.xdrop import trace_back
+from gpulsh.backends.cpu.check import column_score
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.sequence.alphabet import LOW_COMPLEXITY
+from gpulsh.sequence.alphabet import LOWER_CASE
+
+OUT_OF_ROOM, LOST_PATH = -1, -2
+_OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change
+_CALM_MARGIN = 32  # calm columns left to the band, which may want its gap among them
+_CALM_STEP = 2048
+_MASK_LOOKAHEAD = 512
+_BRIDGE_LENGTH, _BRIDGE_SHIFT = 2000, 700  # how far ahead, and how many diagonals aside, a segment invites a bridge
+
+
+class Limits(NamedTuple):
+    drop: int
+    narrow_drop: int
+    least_score: int
+    # An anchor below `trial_score` must reach it with the smaller `trial_drop`, before the full extension is paid for.
+    trial_drop: int
+    trial_score: int
+
+
+class Workspace(NamedTuple):
+    scheme: Scheme
+    limits: Limits
+    band: Band
+    paths: Paths
+    anchors: Array
+    anchor_count: int
+    ops: Array
+    op_room: int
+    traced: Array  # the ops of one filling, last first
+
+
+@helper
+def _goes_on(work: Workspace, anchor: int, at: Origin) -> bool:
+    """Could the similarity go on beyond `at`? A segment of the group lies ahead, or masked letters, which have none."""
+    flags, group, n = 0, work.anchors[anchor].group, anchor
+    for ahead in range(0, _MASK_LOOKAHEAD, 16):
+        flags |= work.scheme.codes[at.t + at.step * ahead] | work.scheme.codes[at.q + at.step * ahead]
+    found = flags & (LOWER_CASE | LOW_COMPLEXITY) != 0
+    while not found and 0 <= n < work.anchor_count and work.anchors[n].group == group:
+        other = work.anchors[n]
+        if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
+            break
+        start, end = at.step * (other.start - at.t), at.step * (other.end - at.t)
+        shift = at.step * (other.query - other.target - at.q + at.t)
+        near, far = (start, end) if at.step > 0 else (end, start)
+        found = (near <= _BRIDGE_LENGTH) & (far > 16) & (far + shift > 16) & (-_BRIDGE_SHIFT < shift < _BRIDGE_SHIFT)
+        n += at.step
+    return found
+
+
+@helper
+def _calm_and_free(work: Workspace, at: Origin) -> int:
+    """The number of columns from `at` that can be taken as they are."""
+    count = 0
+    while True:
+        here = Origin(at.t + at.step * count, at.q + at.step * count, at.step)
+        more = calm_columns(work.scheme, here, _CALM_STEP)
+        back = 0 if at.step > 0 else more - 1
+        while more and free_columns(work.paths, here.t - back, here.q - back, more) < more:
+            more, back = more // 2, (0 if at.step > 0 else more // 2 - 1)
+        count += more
+        if more < _CALM_STEP:
+            return count - _CALM_MARGIN
+
+
+@helper
+def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: int) -> tuple[int, int, int, int]:
+    """Cut `ops[first:end]` at its best score. Gives that score, the new end, and the next letters."""
+    t, q, step = origin
+    score = best = best_length = 0
+    best_end, best_t, best_q = first, t, q
+    for n in range(first, end):
+        down, along = steps_of(ops[n])
+        if ops[n] & 3 != COLUMNS:
+            score -= scheme.gap_open + (down + along) * scheme.gap_extend
+        peak, peak_length = best, 0
+        for k in range(down if ops[n] & 3 == COLUMNS else 0):
+            score += column_score(scheme.scores, scheme.codes, t + step * k, q + step * k)
+            peak, peak_length = (score if score > peak else peak), (k + 1 if score > peak else peak_length)
+        if peak_length:
+            best, best_end, best_length = peak, n + 1, peak_length
+            best_t, best_q = t + step * peak_length, q + step * peak_length
+        t, q = t + step * down, q + step * along
+    if best_length:
+        ops[best_end - 1] = best_length << 2 | COLUMNS
+    return best, best_end, best_t, best_q
+
+
+@helper
+def extend_side(work: Workspace, anchor: int, step: int, trial: bool, first: int) -> tuple[int, int, int, int]:
+    """As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`. A trial gives only a score.
+
+    The band is filled again and again, each time from the end of the path so far.
+    """
+    scheme, limits, band = work.scheme, work.limits, work.band
+    origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
+    narrow = limits.trial_drop if trial else limits.narrow_drop
+    at, end, drop, switch, ending, more = origin, first, narrow, 0, CALM, True
+    while more:
+        calm = _calm_and_free(work, at) if ending == CALM and not trial else 0
+        if calm > 0:
+            end, at = push(work.ops, first, end, COLUMNS, calm), Origin(at.t + step * calm, at.q + step * calm, step)
+        best, i, j, ending = fill_band(scheme, band, work.paths, at, drop, narrow, 1 << 40 if trial else switch)
+        if trial:
+            return best, first, at.t, at.q
+        was_narrow = narrow < limits.drop and (drop == narrow or best > switch)
+        bridge = (
+            ending == STALLED and was_narrow and _goes_on(work, anchor, Origin(at.t + step * i, at.q + step * j, step))
+        )
+        again = bridge or (ending == FULL and i > 2 * _OVERLAP)
+        count = trace_back(scheme, band, work.paths, at, i, j, i - _OVERLAP if again else i, work.traced)
+        if count < 0 or end + count + 2 >= work.op_room:
+            return 0, LOST_PATH if count < 0 else OUT_OF_ROOM, at.t, at.q
+        more, i, j = bridge or (count > 0 and (again or ending == CALM)), 0, 0
+        for n in range(count - 1, -1, -1):
+            end = push(work.ops, first, end, work.traced[n] & 3, work.traced[n] >> 2)
+            down, along = steps_of(work.traced[n])
+            i, j = i + down, j + along
+        at = Origin(at.t + step * i, at.q + step * j, step)
+        drop, switch = (limits.drop, best - score_at(band, i, j) + narrow) if bridge else (narrow, 0)
+    return _best_prefix(scheme, origin, work.ops, first, end)

@@ -1,0 +1,104 @@
+"""`plan`: what a search would do and cost, without doing it. Times and memory are models."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from gpulsh.mask.masking import Masks
+from gpulsh.backends.cpu.backend import ITEM_BYTES
+from gpulsh.backends.cpu.backend import THREAD_BYTES
+from gpulsh.backends.cpu.backend import useful_items
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.runtime.budget import Budget
+from gpulsh.errors import require
+from gpulsh.sequence.reader import Source
+from gpulsh.lsh import costs
+from gpulsh.lsh import dmers
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.options.search import Machine
+from gpulsh.options.search import PairsOptions
+from gpulsh.options.search import SearchOptions
+from gpulsh.searching.run import prepare
+from gpulsh.runtime.report import Report
+from gpulsh.runtime.resources import BASE_BYTES
+from gpulsh.windows.pairs import prepare_pairs
+
+_LINKED_BYTES = 8 << 20  # the kernels and the planner's trials
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`false_positive_rate` is the share of unrelated pairs of windows that get compared, over all iterations.
+
+    `cpu_seconds` and `memory` (bytes) are a model of the CPU backend, and None when no files were given.
+    """
+
+    k: int
+    iterations: int
+    miss_rate: float
+    false_positive_rate: float
+    cpu_seconds: float | None
+    memory: int | None
+    report: dict[str, Any]
+
+
+def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any], machine: Machine) -> Plan:
+    """`-d` makes it a plan for `pairs`, unless the preset is "paper". `chosen` has only the options that were given."""
+    for_pairs = "d" in chosen and (chosen.get("preset") != "paper" or target is None)
+    kind = PairsOptions if for_pairs else SearchOptions
+    foreign = sorted(chosen.keys() - {field.name for field in dataclasses.fields(kind)} - {"preset"})
+    require(
+        not foreign, f"--{''.join(foreign[:1]).replace('_', '-')} is no option of {'pairs' if for_pairs else 'search'}"
+    )
+    report = Report()
+    if for_pairs:
+        options = PairsOptions(**{name: value for name, value in chosen.items() if name != "preset"})
+        if target is None:
+            return _plan_of(_without_files(options), None, None)
+        pairs = prepare_pairs(target, query, options, machine, report)
+        return _modelled(report.facts, pairs.corpus, pairs.masks, pairs.budget, machine, pairs.plan.seconds)
+    require(target is not None, "a plan needs the input files, or else -d, -r and -k")
+    assert target is not None
+    setup, budget = prepare(target, query, SearchOptions(**chosen), machine, report)
+    open_letters = setup.masks.sizes.targets + setup.masks.sizes.queries // setup.corpus.strands
+    later = costs.EXTEND_LETTER[setup.corpus.alphabet.name] * open_letters * setup.options.is_gapped
+    return _modelled(report.facts, setup.corpus, setup.masks, budget, machine, setup.plan.seconds + later)
+
+
+def _without_files(options: PairsOptions) -> dict[str, Any]:
+    d, r = options.d, options.r
+    require(r is not None and (options.k or options.iterations or options.miss_rate == 0),
+            "the cheapest k depends on the input; give the files, or -r with -k or --iterations")  # fmt: skip
+    assert d is not None and r is not None
+    if options.iterations and not options.k:
+        k = dmers.largest_k(d, r, options.iterations, options.miss_rate or dmers.DEFAULT_MISS_RATE)
+        options = dataclasses.replace(options, k=min(k, dmers.MAX_K) or None)
+    choice = dmers.choose(d, r, options, costs.Sizes(1000, 1000, 2000, False), 0.25)
+    dmers.refuse_if_ruinous(d, r, choice)
+    return {"alphabet": "dna"} | dmers.facts_of(d, r, choice)
+
+
+def _modelled(
+    facts: dict[str, Any], corpus: Corpus, masks: Masks, budget: Budget, machine: Machine, seconds: float
+) -> Plan:
+    windows = masks.sizes.windows
+    items = ITEM_BYTES * min(windows, useful_items(windows))
+    threads = machine.thread_count * (THREAD_BYTES + 2 * ITEM_BYTES * windows // PARTITIONS)
+    memory = BASE_BYTES + _LINKED_BYTES + budget.held + min(budget.backend, items + threads)
+    letters = sum(side.end - side.start for side in corpus.sides)
+    return _plan_of(
+        facts, round(costs.START_UP + costs.PREPARE_LETTER * letters + seconds, 1), min(memory, budget.limit)
+    )
+
+
+def _plan_of(facts: dict[str, Any], seconds: float | None, memory: int | None) -> Plan:
+    plan = facts["plan"]
+    return Plan(
+        plan["k"],
+        plan["iterations"],
+        facts["promise"]["miss_rate"],
+        plan["false_positive_rate"],
+        seconds,
+        memory,
+        facts,
+    )

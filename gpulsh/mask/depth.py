@@ -1,0 +1,77 @@
+"""Bound what one region can produce.
+
+Depth is the number of segments over a bin of `BIN` letters, so it counts the copies on the *other* side. Many copies
+on one side give an output that is linear in the input, and need no cap. A bin is *crowded* when it has too many
+segments that are deep on both sides, and a segment that lies wholly in crowded bins of either side is left out. So
+repeats that the masks missed cannot swamp the extension, while a duplication that merely contains a repeat is kept.
+Depths are sums over all segments, so the outcome does not depend on their order.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.sequence.corpus import Corpus
+
+BIN = 64
+HARMLESS = 2_000_000  # if the segments in crowded bins have no more columns than this, they are all kept
+
+
+@helper
+def _bins(start: int, length: int, flip: int) -> tuple[int, int]:
+    """The bins whose middles an interval covers on the forward strand; at least one."""
+    start = smaller(start, flip - start - length)
+    first, end = (start + BIN // 2) // BIN, (start + length + BIN // 2) // BIN
+    return (first, end) if first < end else ((start + length // 2) // BIN, (start + length // 2) // BIN + 1)
+
+
+@kernel
+def _add_depth(segments: Array, count: int, flip: int, depth: Array) -> int:
+    for i in range(count):
+        for side in range(2):
+            first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            for at in range(first, end):
+                depth[at] += 1
+    return 0
+
+
+@kernel
+def _count_sides(segments: Array, count: int, flip: int, marked: Array, sides: Array) -> int:
+    for i in range(count):
+        sides[i] = 0
+        for side in range(2):
+            at, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            while at < end and marked[at]:
+                at += 1
+            sides[i] += at == end
+    return 0
+
+
+def depth_of(corpus: Corpus, tables: Iterable[Array]) -> Array:
+    depth = np.zeros(corpus.query.end // BIN + 2, np.uint32)
+    for segments in tables:
+        _add_depth(segments, len(segments), corpus.flip, depth)
+    return depth
+
+
+def sides_within(corpus: Corpus, marked: Array, segments: Array) -> Array:
+    """On how many of its two sides each segment lies wholly in `marked` bins."""
+    sides = np.empty(len(segments), np.uint8)
+    _count_sides(segments, len(segments), corpus.flip, marked.view(np.uint8), sides)
+    return sides
+
+
+def crowded_bins(corpus: Corpus, tables: Callable[[], Iterable[Array]], limit: int) -> Array:
+    """`tables` gives all segments, each time that it is called."""
+    deep = depth_of(corpus, tables()) > limit
+    if corpus.is_self or not deep.any():  # in a self-comparison, the copies of one side are those of both
+        return deep
+    return depth_of(corpus, (table[sides_within(corpus, deep, table) == 2] for table in tables())) > limit
+
+
+def intervals_of(marked: Array) -> Array:
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) * BIN

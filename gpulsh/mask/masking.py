@@ -1,0 +1,91 @@
+"""Keep lower-case, low-complexity and high-copy sequence from seeding."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpulsh.mask.repeats import high_copy_intervals
+from gpulsh.mask.tandem import flag_tandem_repeats
+from gpulsh.backends.interface import CODE_MASK
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import popcount
+from gpulsh.runtime.jit.simd import at_most
+from gpulsh.runtime.jit.simd import load_bytes
+from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.alphabet import LOW_COMPLEXITY
+from gpulsh.sequence.alphabet import LOWER_CASE
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.corpus import Side
+from gpulsh.lsh.costs import Sizes
+
+log = logging.getLogger("gpulsh")
+
+
+@dataclass(frozen=True)
+class Masks:
+    flags: int  # letters with one of these flags do not seed
+    high_copy: Array  # nor do these intervals of the forward strands
+    counts: dict[str, dict[str, int]]  # letters, by side and by the first reason that applies
+    sizes: Sizes
+
+
+@kernel
+def _count_open(codes: Array, intervals: Array, count: int, flags: int, known: int) -> int:
+    """The definite letters without `flags` in the intervals."""
+    total = 0
+    for i in range(count):
+        end = intervals[2 * i + 1]
+        for at in range(intervals[2 * i], end, 32):
+            lanes = at_most(load_bytes(codes, at) & splat_bytes(flags | CODE_MASK), splat_bytes(known - 1))
+            total += popcount(lanes if end - at >= 32 else lanes & ((1 << (end - at)) - 1))
+    return total
+
+
+@kernel
+def _clear_flag(codes: Array, start: int, end: int, flag: int) -> int:
+    for i in range(start, end):
+        codes[i] &= ~flag
+    return 0
+
+
+def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False) -> Masks:
+    """Flag the forward strands, and then fill in the reverse strand from them.
+
+    With `simple`, only the shortest tandem repeats count as low complexity.
+    """
+    case = LOWER_CASE if "lowercase" in kinds else 0
+    flags = case | (LOW_COMPLEXITY if "complexity" in kinds else 0)
+    for side in corpus.sides:
+        if case and side.lower_case == side.size > 0:
+            log.warning(f"{side.label}: is all lower case, so its case is ignored and masks nothing")
+            _clear_flag(corpus.codes, side.start, side.end, LOWER_CASE)
+        if flags & LOW_COMPLEXITY:
+            flag_tandem_repeats(corpus.codes, side, threads, simple)
+    found, counts, open_letters = [np.empty((0, 2), np.int64)] * len(corpus.sides), {}, []
+    if "repeats" in kinds and corpus.alphabet is DNA:
+        found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies)
+    for role, side, repeats in zip(("target", "query"), corpus.sides, found):
+        whole = np.array([[side.start, side.end]])
+        upper, plain = (_open_letters(corpus, whole, chosen) for chosen in (case, flags))
+        high_copy = _open_letters(corpus, repeats, flags)
+        counts[role] = {"letters": int(side.lengths.sum()), "searched": side.size, "lowercase": side.size - upper}
+        counts[role] |= {"complexity": upper - plain, "repeats": high_copy}
+        open_letters.append(plain - high_copy)
+        _warn_if_shut(side, open_letters[-1])
+    corpus.fill_reverse()
+    targets, queries = open_letters[0], open_letters[-1] * corpus.strands
+    windows = queries + (0 if corpus.is_self and corpus.strand != "minus" else targets)
+    return Masks(flags, np.concatenate(found), counts, Sizes(targets, queries, windows, corpus.is_self))
+
+
+def _open_letters(corpus: Corpus, intervals: Array, flags: int) -> int:
+    return _count_open(corpus.codes, intervals, len(intervals), flags, corpus.alphabet.known)
+
+
+def _warn_if_shut(side: Side, open_letters: int) -> None:
+    if open_letters == 0:
+        remedy = "--mask none searches it" if side.size else "it has only unknown letters"
+        log.warning(f"{side.label}: nothing in it can seed; {remedy}")

@@ -1,0 +1,135 @@
+"""Turn a kernel into an object file with numba. Imported only when the cache has no code for it."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_jitable, register_model
+
+from gpulsh.runtime.jit import loader
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_registered: set[Any] = set()
+
+
+class Pointer(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.value = types.int64 if isinstance(element, types.Integer) else element
+        super().__init__(f"Pointer({element})")
+
+
+class Vector(types.Type):
+    def __init__(self, bits: int, lanes: int) -> None:
+        self.llvm = ir.VectorType(ir.IntType(bits), lanes)
+        super().__init__(f"Vector({bits}, {lanes})")
+
+
+@register_model(Pointer)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Pointer) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.element).get_data_type().as_pointer())
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+def _declare(function: Any, typer: Callable[..., Any]) -> None:
+    """Give numba a typing rule. `typer` maps argument types to a signature, or to None."""
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, _keywords: Any) -> Any:
+            return typer(*args)
+
+    infer_global(function)(Template)
+
+
+_declare(operator.getitem, lambda p, _: p.value(p, types.int64) if isinstance(p, Pointer) else None)
+_declare(operator.setitem, lambda p, *_: types.none(p, types.int64, p.value) if isinstance(p, Pointer) else None)
+
+
+@lower_builtin(operator.getitem, Pointer, types.Integer)
+def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address = builder.gep(args[0], [args[1]])
+    if isinstance(signature.return_type, types.Record):
+        return address
+    return context.cast(builder, builder.load(address), signature.args[0].element, signature.return_type)
+
+
+@lower_builtin(operator.setitem, Pointer, types.Integer, types.Number)
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    value = context.cast(builder, args[2], signature.args[2], signature.args[0].element)
+    builder.store(value, builder.gep(args[0], [args[1]]))
+    return context.get_dummy_value()
+
+
+def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
+    """`emit` builds the LLVM instructions; `result` names the type that they give."""
+    results = {"int": types.int64, "none": types.none, "bytes": Vector(8, 32), "words": Vector(16, 16)}
+    results["wide"] = Vector(8, 64)
+
+    def typer(*args: Any) -> Any:
+        if function is not emit and not isinstance(args[0], Vector):
+            return None
+        widened = [types.int64 if isinstance(a, types.Integer | types.Boolean) else a for a in args]
+        return results.get(result, widened[-1 if result == "last" else 0])(*widened)
+
+    def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value = emit(builder, *args)
+        return context.get_dummy_value() if result == "none" else value
+
+    _declare(function, typer)
+    lower_builtin(function, *([types.VarArg(types.Any)] if function is emit else [Vector, Vector]))(lower)
+
+
+def _register(kernel: Any) -> None:
+    from gpulsh.runtime.jit.simd import OPERATORS
+
+    for function, emit in OPERATORS.items():
+        if function not in _registered:
+            _registered.add(function)
+            _register_intrinsic(function, emit, "same")
+    for _, value in loader.reachable(kernel):
+        if callable(value) and value not in _registered:
+            _registered.add(value)
+            if hasattr(value, "jit_helper"):
+                register_jitable(forceinline=True, **_OPTIONS)(value)
+            elif hasattr(value, "jit_result"):
+                _register_intrinsic(value, value, value.jit_result)
+
+
+def _numba_type(kind: Any) -> Any:
+    if isinstance(kind, tuple):
+        return types.NamedTuple([_numba_type(field) for field in kind[1:]], kind[0])
+    return {"int": types.int64, "float": types.float64}.get(kind) or Pointer(numba.from_dtype(np.dtype(kind)))
+
+
+def compile_kernel(function: Any, signature: tuple[Any, ...], symbol: str) -> bytes:
+    """Machine code that exports `symbol` alone and needs nothing of numba's runtime."""
+    _register(function)
+    arguments = tuple(map(_numba_type, signature))
+    dispatcher = numba.njit(types.int64(*arguments), no_cpython_wrapper=True, **_OPTIONS)(function)
+    module = llvm.parse_assembly(dispatcher.inspect_llvm(arguments))
+    module.get_function(dispatcher.overloads[arguments].fndesc.mangled_name).name = symbol
+    for value in [*module.functions, *module.global_variables]:
+        if value.name != symbol and not value.is_declaration:
+            value.linkage = "internal"
+    machine = loader.target_machine()
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    needed = [f.name for f in module.functions if f.is_declaration and f.name.lower().startswith(("numba", "nrt"))]
+    if needed:
+        raise TypeError(f"kernel {function.__name__} needs numba's runtime: {needed}")
+    return bytes(machine.emit_object(module))

@@ -1,0 +1,71 @@
+"""The decorators, and the call from Python into machine code."""
+
+import ctypes
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from gpulsh.runtime.jit import loader
+
+P = ParamSpec("P")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_loading = threading.Lock()
+
+
+def helper(function: F) -> F:
+    """Let kernels call `function`. It is inlined, so constant arguments cost nothing."""
+    function.jit_helper = True  # type: ignore[attr-defined]
+    return function
+
+
+def kernel(function: Callable[P, int]) -> Callable[P, int]:
+    """Compile `function` for the argument types of its first call, or load that code from the cache."""
+    entries: dict[Any, Any] = {}
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> int:
+        if kwargs:
+            raise TypeError("kernels take positional arguments only")
+        values: list[Any] = []
+        signature = tuple([_flatten(argument, values) for argument in args])
+        if signature not in entries:
+            with _loading:
+                if signature not in entries:
+                    entries[signature] = _prototype(signature)(loader.address_of(function, signature))
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        if entries[signature](ctypes.byref(result), ctypes.byref(exception), *values):
+            raise RuntimeError(f"kernel {function.__name__} raised an exception")
+        return result.value
+
+    return call
+
+
+def _flatten(argument: Any, values: list[Any]) -> Any:
+    """Append the argument's machine values, and return a hashable description of its type."""
+    if isinstance(argument, np.ndarray):
+        if not argument.flags.c_contiguous:
+            raise TypeError("kernels need contiguous arrays")
+        values.append(argument.ctypes.data)
+        return argument.dtype if argument.dtype.names else argument.dtype.str
+    if isinstance(argument, tuple):
+        return (type(argument), *[_flatten(field, values) for field in argument])
+    if isinstance(argument, float):
+        values.append(argument)
+        return "float"
+    values.append(argument.__index__())
+    return "int"
+
+
+def _prototype(signature: tuple[Any, ...]) -> Any:
+    """numba's calling convention: a status, after pointers for the result and the exception; tuples are spread."""
+
+    def spread(kinds: tuple[Any, ...]) -> list[Any]:
+        nested = (spread(k[1:]) if isinstance(k, tuple) else [_C_TYPES.get(k, ctypes.c_void_p)] for k in kinds)
+        return [c_type for group in nested for c_type in group]
+
+    return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *spread(signature))

@@ -1,0 +1,257 @@
+"""Vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `wide` 64 of them, and `words` 16 signed 16-bit lanes.
+
+`+` and `-` saturate; `&`, `|` and `^` are bitwise. A comparison gives an int with one bit a lane. All of it is
+portable LLVM code except `lookup`, so the results are the same on every CPU.
+"""
+
+import operator
+from typing import Any
+
+from gpulsh.runtime.jit import loader
+from gpulsh.runtime.jit.scalar import call
+from gpulsh.runtime.jit.scalar import intrinsic
+from gpulsh.runtime.jit.scalar import llvm_ir
+
+BYTE_LANES = 32
+WORD_LANES = 16
+_SHUFFLES = {
+    16: ("+ssse3", "llvm.x86.ssse3.pshuf.b.128"),
+    32: ("+avx2", "llvm.x86.avx2.pshuf.b"),
+    64: ("+avx512bw", "llvm.x86.avx512.pshuf.b.512"),
+}
+
+
+def _type(bits: int, lanes: int) -> Any:
+    return llvm_ir().VectorType(llvm_ir().IntType(bits), lanes)
+
+
+def _is_bytes(vector: Any) -> bool:
+    return bool(vector.type.element.width == 8)
+
+
+def _shuffle(b: Any, first: Any, second: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    return b.shuffle_vector(first, second, _type(32, len(lanes))(lanes))
+
+
+def _address(b: Any, array: Any, index: Any, kind: Any, extra_bytes: int = 0) -> Any:
+    start = b.bitcast(b.gep(array, [index]), llvm_ir().IntType(8).as_pointer())
+    return b.bitcast(b.gep(start, [index.type(extra_bytes)]), kind.as_pointer())
+
+
+def _load(b: Any, array: Any, index: Any, kind: Any, extra_bytes: int = 0) -> Any:
+    return b.load(_address(b, array, index, kind, extra_bytes), align=1)
+
+
+def _splat(b: Any, value: Any, kind: Any) -> Any:
+    first = b.insert_element(kind(None), b.trunc(value, kind.element), llvm_ir().IntType(32)(0))
+    return _shuffle(b, first, first, [0] * kind.count)
+
+
+def _lanewise(b: Any, pattern: str, first: Any, second: Any) -> Any:
+    name = pattern.format("u" if _is_bytes(first) else "s")
+    return call(b, f"llvm.{name}.v{first.type.count}i{first.type.element.width}", first.type, first, second)
+
+
+def _bits(b: Any, flags: Any) -> Any:
+    ir = llvm_ir()
+    return b.zext(b.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
+
+
+OPERATORS = {
+    operator.add: lambda b, x, y: _lanewise(b, "{}add.sat", x, y),
+    operator.sub: lambda b, x, y: _lanewise(b, "{}sub.sat", x, y),
+    operator.and_: lambda b, x, y: b.and_(x, y),
+    operator.or_: lambda b, x, y: b.or_(x, y),
+    operator.xor: lambda b, x, y: b.xor(x, y),
+}
+
+
+@intrinsic("bytes")
+def load_bytes(b: Any, array: Any, index: Any) -> Any:
+    return _load(b, array, index, _type(8, BYTE_LANES))
+
+
+@intrinsic("wide")
+def load_wide(b: Any, array: Any, index: Any) -> Any:
+    return _load(b, array, index, _type(8, 2 * BYTE_LANES))
+
+
+@intrinsic("wide")
+def splat_wide(b: Any, value: Any) -> Any:
+    return _splat(b, value, _type(8, 2 * BYTE_LANES))
+
+
+@intrinsic("words")
+def load_words(b: Any, array: Any, index: Any) -> Any:
+    return _load(b, array, index, _type(16, WORD_LANES))
+
+
+@intrinsic("none")
+def store(b: Any, array: Any, index: Any, vector: Any) -> None:
+    b.store(vector, _address(b, array, index, vector.type), align=1)
+
+
+@intrinsic("none")
+def copy_record(b: Any, source: Any, start: Any, array: Any, index: Any) -> None:
+    """Sixteen bytes, from `source[start]` to `array[index]`."""
+    store(b, array, index, _load(b, source, start, _type(8, 16)))
+
+
+@intrinsic("bytes")
+def splat_bytes(b: Any, value: Any) -> Any:
+    return _splat(b, value, _type(8, BYTE_LANES))
+
+
+@intrinsic("words")
+def splat_words(b: Any, value: Any) -> Any:
+    return _splat(b, value, _type(16, WORD_LANES))
+
+
+@intrinsic("same")
+def maximum(b: Any, first: Any, second: Any) -> Any:
+    return _lanewise(b, "{}max", first, second)
+
+
+@intrinsic("same")
+def minimum(b: Any, first: Any, second: Any) -> Any:
+    return _lanewise(b, "{}min", first, second)
+
+
+@intrinsic("same")
+def where_equal(b: Any, first: Any, second: Any) -> Any:
+    """All ones in the lanes that are equal."""
+    return b.sext(b.icmp_signed("==", first, second), first.type)
+
+
+@intrinsic("int")
+def equal(b: Any, first: Any, second: Any) -> Any:
+    return _bits(b, b.icmp_signed("==", first, second))
+
+
+@intrinsic("int")
+def at_most(b: Any, first: Any, second: Any) -> Any:
+    return _bits(b, (b.icmp_unsigned if _is_bytes(first) else b.icmp_signed)("<=", first, second))
+
+
+@intrinsic("bytes")
+def high_nibbles(b: Any, vector: Any) -> Any:
+    return b.lshr(vector, vector.type([4] * BYTE_LANES))
+
+
+@intrinsic("last")
+def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
+    """`tables[start + (index & 15)]` in each lane. Indices must be below 128."""
+    return _look_up(b, _load(b, tables, start, _type(8, 16)), indices)
+
+
+def _look_up(b: Any, table: Any, indices: Any) -> Any:
+    """In halves, until the CPU has a shuffle of that width."""
+    lanes = indices.type.count
+    feature, name = _SHUFFLES[lanes]
+    if feature in loader.cpu()[1].split(","):
+        return call(b, name, indices.type, _shuffle(b, table, table, [*range(16)] * (lanes // 16)), indices)
+    if lanes == 16:
+        return b.call(_portable_lookup(b.module), [table, indices])
+    halves = (_shuffle(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
+    low, high = (_look_up(b, table, half) for half in halves)
+    return _shuffle(b, low, high, range(lanes))
+
+
+def _portable_lookup(module: Any) -> Any:
+    """A function of its own: where the CPU has no byte shuffle it is long, and inlining it stalls the compiler."""
+    ir, name, kind = llvm_ir(), "portable_lookup", _type(8, 16)
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(kind, [kind, kind]), name)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        b = ir.IRBuilder(function.append_basic_block())
+        table, indices, result = function.args[0], b.and_(function.args[1], kind([15] * 16)), kind(None)
+        for lane in map(ir.IntType(32), range(16)):
+            result = b.insert_element(result, b.extract_element(table, b.extract_element(indices, lane)), lane)
+        b.ret(result)
+    return module.globals[name]
+
+
+@intrinsic("words")
+def running_maximum(b: Any, vector: Any) -> Any:
+    """In each lane, the largest of the lanes up to it. Only the last step crosses the 128-bit halves."""
+    for step in (1, 2, 4):
+        lanes = [lane - lane % (2 * step) + step - 1 if lane & step else lane for lane in range(WORD_LANES)]
+        vector = maximum(b, vector, _shuffle(b, vector, vector, lanes))
+    low, high = (_shuffle(b, vector, vector, range(first, first + 8)) for first in (0, 8))
+    return _shuffle(b, low, maximum(b, high, _shuffle(b, low, low, [7] * 8)), range(WORD_LANES))
+
+
+@intrinsic("words")
+def splat_last(b: Any, vector: Any) -> Any:
+    return _shuffle(b, vector, vector, [WORD_LANES - 1] * WORD_LANES)
+
+
+@intrinsic("int")
+def largest_word(b: Any, vector: Any) -> Any:
+    return b.sext(call(b, "llvm.vector.reduce.smax.v16i16", vector.type.element, vector), llvm_ir().IntType(64))
+
+
+def _transposed(b: Any, rows: list[Any]) -> list[Any]:
+    """Transpose two 16 x 16 byte matrices, one in each 128-bit half, by four rounds of interleaving."""
+    low, high = (
+        [half + start + lane + other for half in (0, 16) for lane in range(8) for other in (0, BYTE_LANES)]
+        for start in (0, 8)
+    )
+    for _ in range(4):
+        rows = [_shuffle(b, rows[i], rows[i + 8], lanes) for i in range(8) for lanes in (low, high)]
+    return rows
+
+
+@intrinsic("none")
+def rows_to_records(b: Any, rows: Any, start: Any, stride: Any, records: Any) -> None:
+    """Write 32 records of 16 bytes. Record i takes its first 12 bytes from lane i of 12 rows, and ends in zeros."""
+    kind = _type(8, BYTE_LANES)
+    loaded = [_load(b, rows, b.add(start, b.mul(stride, stride.type(row))), kind) for row in range(12)]
+    for i, pair in enumerate(_transposed(b, loaded + [kind(None)] * 4)):
+        for first in (0, 16):
+            record = _shuffle(b, pair, pair, range(first, first + 16))
+            b.store(record, _address(b, records, start.type(0), record.type, 16 * (i + first)), align=1)
+
+
+@intrinsic("none")
+def records_to_nibbles(b: Any, records: Any, start: Any, rows: Any, stride: Any) -> None:
+    """Write 16 rows of 32 bytes. Lane i of row n is nibble n of the i-th 16-byte record from `records[start]`."""
+    loaded = [_load(b, records, start, _type(8, 16), 16 * i) for i in range(BYTE_LANES)]
+    pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
+    for i, row in enumerate(_transposed(b, pairs)[:8]):
+        for half, nibbles in enumerate((b.and_(row, row.type([15] * BYTE_LANES)), high_nibbles(b, row))):
+            store(b, rows, b.mul(stride, stride.type(2 * i + half)), nibbles)
+
+
+@intrinsic("none")
+def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
+    """Write 16 rows of 32 bytes, `stride` apart. Lane i of row n is `array[starts[i] + shift + n]`."""
+    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(BYTE_LANES)]
+    loaded = [_load(b, array, place, _type(8, 16)) for place in places]
+    pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
+    for n, row in enumerate(_transposed(b, pairs)):
+        store(b, rows, b.mul(stride, stride.type(n)), row)
+
+
+@intrinsic("none")
+def words_to_rows(b: Any, table: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
+    """Write 8 rows of 16 words, `stride` apart. Lane i of row n is `table[starts[i] + shift + n]`."""
+    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(WORD_LANES)]
+    loaded = [_load(b, table, place, _type(16, 8)) for place in places]
+    vectors = [_shuffle(b, loaded[i], loaded[i + 8], range(WORD_LANES)) for i in range(8)]
+    low, high = (
+        [half + start + lane + other for half in (0, 8) for lane in range(4) for other in (0, WORD_LANES)]
+        for start in (0, 4)
+    )
+    for _ in range(3):
+        vectors = [_shuffle(b, vectors[i], vectors[i + 4], lanes) for i in range(4) for lanes in (low, high)]
+    for n, vector in enumerate(vectors):
+        store(b, rows, b.mul(stride, stride.type(n)), vector)
+
+
+@intrinsic("words")
+def shifted_in(b: Any, before: Any, vector: Any) -> Any:
+    """`vector` one lane further on, with the last lane of `before` as its first."""
+    return _shuffle(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))

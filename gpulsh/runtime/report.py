@@ -1,0 +1,65 @@
+"""Counts and times by stage, and progress while a stage runs."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gpulsh.backends.interface import Work
+from gpulsh.runtime.resources import peak_memory
+
+log = logging.getLogger("gpulsh")
+
+REPORT_VERSION = 1
+
+
+class Report:
+    """Gathers the facts of one run. Progress goes to the "gpulsh" logger, in records with a `progress` attribute."""
+
+    def __init__(self) -> None:
+        self.facts: dict[str, Any] = {"report_version": REPORT_VERSION}
+        self.counts: dict[str, int] = {}
+        self._stages: dict[str, dict[str, float]] = {}
+        self._start = time.perf_counter(), time.process_time()
+
+    def count(self, name: str, amount: int) -> None:
+        self.counts[name] = self.counts.get(name, 0) + int(amount)
+
+    def count_work(self, work: Work) -> None:
+        for name, amount in work._asdict().items():
+            self.count(name, amount)
+
+    @contextlib.contextmanager
+    def stage(self, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
+        """Time a stage. The function that it gives takes the number of steps newly done."""
+        wall, cpu, done = time.perf_counter(), time.process_time(), 0
+
+        def advance(count: int) -> None:
+            nonlocal done
+            done += count
+            log.debug("%s: %d of %d", name, done, steps, extra={"progress": (name, done, steps)})
+
+        advance(0)
+        yield advance
+        self._add_times(name, {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu})
+
+    def _add_times(self, stage: str, times: dict[str, float]) -> None:
+        earlier = self._stages.get(stage, {})
+        self._stages[stage] = {clock: round(earlier.get(clock, 0) + spent, 4) for clock, spent in times.items()}
+
+    def absorb(self, other: dict[str, Any]) -> None:
+        """Add the counts and the stage times of another job's report."""
+        for name, amount in other["counts"].items():
+            self.count(name, amount)
+        for stage, times in other["stages"].items():
+            self._add_times(stage, times)
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.facts | {
+            "counts": self.counts,
+            "stages": self._stages,
+            "seconds": round(time.perf_counter() - self._start[0], 3),
+            "cpu_seconds": round(time.process_time() - self._start[1], 3),
+            "peak_memory": peak_memory(),
+        }

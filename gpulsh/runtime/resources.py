@@ -1,0 +1,85 @@
+"""The cores and the memory that this process may use, and what it has used."""
+
+import contextlib
+import math
+import os
+import re
+import resource
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from gpulsh.errors import GpulshError
+from gpulsh.errors import require
+
+BASE_BYTES = 100 << 20  # Python, numpy and LLVM
+LEAST_WORKING_BYTES = 48 << 20
+BYTES_PER_CODE = 1.375  # the code, its packed copy, and its bit among the seedable windows
+BYTES_PER_RECORD = 300
+_UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
+
+
+def parse_size(text: str | int) -> int:
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([KMGT]?)(?:I?B)?\s*", str(text).upper())
+    require(match and float(match[1]) > 0, f"--memory takes a size such as 500M or 8G, not '{text}'")
+    assert match
+    return int(float(match[1]) * _UNITS[match[2]])
+
+
+def format_size(size: float) -> str:
+    """Rounded up, in a form that `parse_size` reads."""
+    return f"{math.ceil(size / (1 << 30) * 10) / 10:g}G" if size >= 1 << 30 else f"{math.ceil(size / (1 << 20))}M"
+
+
+def too_little_memory(label: str, held: int, limit: int, at_least: bool = False) -> GpulshError:
+    """`held` is what the sequences take."""
+    needed = f"{'more than' if at_least else 'at least'} {format_size(least_memory(held))}"
+    return GpulshError(f"{label}: needs {needed} of memory, and the limit is {format_size(limit)}; raise --memory")
+
+
+def least_memory(held: int) -> int:
+    """Beside the sequences, a few of the 256 partitions must fit, at 16 bytes a window."""
+    return BASE_BYTES + held + max(LEAST_WORKING_BYTES, held // 2)
+
+
+def _cgroup_values(*names: str) -> Iterator[list[str]]:
+    """The named files of this process's control groups and their ancestors, in cgroup v1 or v2."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            for folder in (Path(group), *Path(group).parents):
+                with contextlib.suppress(OSError):
+                    files = (Path(f"/sys/fs/cgroup/{controllers}{folder}", name) for name in names)
+                    yield " ".join(file.read_text() for file in files).split()
+
+
+def usable_cores() -> int:
+    cores = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    for quota, period in (*_cgroup_values("cpu.max"), *_cgroup_values("cpu.cfs_quota_us", "cpu.cfs_period_us")):
+        if quota.isdigit():
+            cores.append(math.ceil(int(quota) / int(period)))
+    return min(cores + _slurm_numbers("SLURM_CPUS_PER_TASK"))
+
+
+def usable_memory() -> int:
+    """Four fifths of the tightest limit: the machine's, a control group's or Slurm's."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for (value,) in (*_cgroup_values("memory.max"), *_cgroup_values("memory.limit_in_bytes")):
+        if value.isdigit():
+            limits.append(int(value))
+    limits += [megabytes << 20 for megabytes in _slurm_numbers("SLURM_MEM_PER_NODE")]
+    cores = (_slurm_numbers("SLURM_CPUS_PER_TASK") or _slurm_numbers("SLURM_CPUS_ON_NODE") or [1])[0]
+    limits += [cores * megabytes << 20 for megabytes in _slurm_numbers("SLURM_MEM_PER_CPU")]
+    return min(limits) * 4 // 5
+
+
+def _slurm_numbers(name: str) -> list[int]:
+    value = os.environ.get(name, "")
+    return [int(value)] if value.isdigit() and int(value) else []
+
+
+def peak_memory() -> int:
+    with contextlib.suppress(OSError):  # unlike getrusage, this is not inherited from a large parent process
+        if match := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(match[1]) << 10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

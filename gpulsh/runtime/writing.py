@@ -1,0 +1,107 @@
+"""Output that appears whole or not at all."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from gpulsh.errors import GpulshError
+from gpulsh.errors import UsageError
+
+COMPRESSIONS = ("gz", "bz2", "xz", "zst")
+PathLike = str | os.PathLike[str]
+
+
+def extension_of(path: PathLike | None) -> str:
+    """The extension that names the format: "maf" for `out.maf.gz`."""
+    suffixes = [suffix[1:].lower() for suffix in Path(path or "").suffixes]
+    return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSIONS), "")
+
+
+def _is_stream(path: PathLike) -> bool:
+    """A pipe or a device, or a name for an open descriptor: these are written in place."""
+    return os.fspath(path).startswith(("/dev/std", "/dev/fd/")) or (os.path.exists(path) and not os.path.isfile(path))
+
+
+def _partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.partial")
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
+    """Refuse now what would be lost or refused after the work is done."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path and path != "-"}
+    for path in outputs:
+        if path is None or path == "-":
+            continue
+        if os.path.isdir(path) or not os.path.basename(path):
+            raise GpulshError(f"{path}: is a folder; name a file")
+        if _is_stream(path):
+            continue
+        real = os.path.realpath(path)
+        for other, role in taken.items():
+            if real == other or (os.path.exists(real) and os.path.exists(other) and os.path.samefile(real, other)):
+                raise UsageError(f"{path}: is also {role}; choose another name for the output")
+        taken[real] = "another output"
+        with _explained(path):
+            if os.path.exists(real):
+                os.close(os.open(real, os.O_WRONLY))
+            trial = _partial_name(Path(real))
+            trial.touch()
+            trial.unlink()
+
+
+@contextlib.contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise GpulshError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def atomic_output(path: PathLike | None, durable: bool = False) -> Iterator[IO[bytes]]:
+    """Standard output for None or "-". A file is compressed as its suffix says; `durable` syncs it to the disk."""
+    if path is None or path == "-":
+        with _explained("standard output"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+    elif _is_stream(path):
+        with _explained(path), open(path, "ab") as file, _compressed(file, path) as stream:
+            yield stream
+    else:
+        final = Path(os.path.realpath(path))
+        partial = _partial_name(final)
+        with _explained(path):
+            try:
+                with open(partial, "wb") as file:
+                    with _compressed(file, path) as stream:
+                        yield stream
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
+                partial.replace(final)
+            finally:
+                partial.unlink(missing_ok=True)
+
+
+def _compressed(file: IO[bytes], path: PathLike) -> Any:
+    suffix: Any = Path(path).suffix[1:].lower()
+    if suffix == "gz":  # zlib's bytes, unlike those of the faster libraries, do not depend on the CPU
+        import gzip
+
+        return gzip.GzipFile("", "wb", 4, file, mtime=0)
+    if suffix in COMPRESSIONS:
+        from xopen import xopen
+
+        return xopen(file, "wb", threads=0, format=suffix)
+    return contextlib.nullcontext(file)
+
+
+def write_text(path: PathLike | None, parts: Iterable[str]) -> None:
+    with atomic_output(path) as file:
+        for part in parts:
+            file.write(part.encode())

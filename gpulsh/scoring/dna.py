@@ -1,0 +1,133 @@
+"""Score schemes, with the statistics that belong to them."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpulsh.scoring.karlin import Gumbel
+from gpulsh.scoring.karlin import solve_lambda
+from gpulsh.scoring.karlin import stable
+from gpulsh.scoring.karlin import ungapped_gumbel
+from gpulsh.extend.xdrop import DEAD
+from gpulsh.extend.xdrop import MAX_DROP
+from gpulsh.extend.xdrop import MAX_WIDTH
+from gpulsh.errors import GpulshError
+from gpulsh.scoring.lastz_scores import read_scores
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import check_range
+
+log = logging.getLogger("gpulsh")
+
+# Chiaromonte, Yap and Miller (2002), in the order A, G, C, T.
+HOXD70 = np.array([[91, -31, -114, -123], [-31, 100, -125, -114], [-114, -125, 100, -31], [-123, -114, -31, 91]])
+DEFAULT_GAPS = (400, 30)
+# HOXD70 with the default gaps, from `bench/gapped_statistics.py`: lambda as a share of the ungapped one, at 50% GC
+# and at the ends of the usual range, with a parabola between; and K.
+_EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
+_USUAL_GC = (0.35, 0.65)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    name: str
+    scores: Array  # int32, 32 x 32
+    gaps: tuple[int, int]  # a gap of n costs the first plus n times the second
+    x_drop: int
+    y_drop: int
+    frequencies: tuple[Array, Array]  # of the definite letters, in the target and in the query
+    ungapped: Gumbel
+    statistics: Gumbel  # of the alignments that are reported, gapped or not
+
+    @property
+    def background(self) -> Array:
+        return np.outer(*self.frequencies)
+
+    @property
+    def definite(self) -> Array:
+        return self.scores[: len(self.frequencies[0]), : len(self.frequencies[0])]
+
+
+def score_table(scores: Array, unknown: int) -> Array:
+    """All 32 x 32 codes. The separator's score ends any extension."""
+    table = np.full((32, 32), unknown, np.int32)
+    table[: len(scores), : len(scores)] = scores
+    table[SEPARATOR] = table[:, SEPARATOR] = DEAD
+    return table
+
+
+def base_frequencies(corpus: Corpus) -> tuple[Array, Array]:
+    """With a few counts added, so that a short input does not pass for a skewed one."""
+    target, query = (side.letter_counts + 25 for side in (corpus.target, corpus.query))
+    query = {"plus": query, "minus": query[::-1], "both": query + query[::-1]}[corpus.strand]
+    return target / target.sum(), query / query.sum()
+
+
+def adjusted_scores(scores: Array, frequencies: tuple[Array, Array]) -> Array:
+    """Log-odds scores on the same scale, for the nearest substitution pattern that has these letter frequencies."""
+    scale = float(solve_lambda(scores.ravel(), np.full((1, scores.size), 1 / scores.size))[0])
+    joint = np.exp(scale * scores)
+    for _ in range(100):
+        joint *= (frequencies[0] / joint.sum(axis=1))[:, None]
+        joint *= frequencies[1] / joint.sum(axis=0)
+    return np.round(np.log(joint / np.outer(*frequencies)) / scale).astype(np.int64)
+
+
+def statistics_of(name: str, scores: Array, frequencies: tuple[Array, Array]) -> Gumbel:
+    known = len(frequencies[0])
+    ungapped = ungapped_gumbel(scores[:known, :known], np.outer(*frequencies))
+    if ungapped is None:
+        raise GpulshError(f"{name}: unrelated sequences of this composition do not score below zero; use other scores")
+    return ungapped
+
+
+def simulated_statistics(
+    scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel
+) -> Gumbel:
+    from gpulsh.scoring.islands import gapped_gumbel
+
+    gapped = gapped_gumbel(scores, frequencies, gaps, ungapped)
+    if gapped is None:
+        raise GpulshError(f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
+                          "that unrelated sequences align; raise --gap-open or --gap-extend")  # fmt: skip
+    return gapped
+
+
+def chosen_gaps(options: SearchOptions, defaults: tuple[int, int]) -> tuple[int, int]:
+    return defaults[0] if options.gap_open is None else options.gap_open, options.gap_extend or defaults[1]
+
+
+def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:
+    name, frequencies = options.scores or "HOXD70", base_frequencies(corpus)
+    scores, settings = read_scores(options.scores, DNA.letters[:4]) if options.scores else (HOXD70, {})
+    x_drop = settings.get("x_drop", 10 * int(scores[0, 0]))
+    gaps = chosen_gaps(
+        options, (settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1]))
+    )
+    y_drop = settings.get("y_drop", min(gaps[0] + 300 * gaps[1], MAX_DROP))
+    if y_drop > (most := min(MAX_DROP, gaps[0] + (MAX_WIDTH // 2 - 16) * gaps[1])):
+        log.warning(f"{name}: the Y-drop is lowered from {y_drop} to {most}, the most that these gap costs allow")
+        y_drop = most
+    for setting, value, least, most in (
+        ("gap_open_penalty", gaps[0], 0, 5000), ("gap_extend_penalty", gaps[1], 1, 1000),
+        ("x_drop", x_drop, 1, MAX_DROP), ("y_drop", y_drop, 1, MAX_DROP),
+    ):  # fmt: skip
+        check_range(f"{name}: {setting}", value, least, most)
+    usual = all(_USUAL_GC[0] <= share[1] + share[2] <= _USUAL_GC[1] and share.max() < 0.4 for share in frequencies)
+    if not usual and options.scores is None and options.min_score is None:
+        # Beyond 90% A and T, a full correction would leave nothing that tells a similarity from chance.
+        floored = [np.maximum(share, 0.05) for share in frequencies]
+        frequencies = (floored[0] / floored[0].sum(), floored[1] / floored[1].sum())
+        name, scores = "HOXD70, adjusted for composition", adjusted_scores(scores, frequencies)
+    table = score_table(scores, min(settings.get("fill_score", int(scores.min()) * 4 // 5), -1))
+    statistics = ungapped = statistics_of(name, table, frequencies)
+    if options.is_gapped and usual and gaps == DEFAULT_GAPS and np.array_equal(scores, HOXD70):
+        skew = np.mean([((share[1] + share[2] - 0.5) / (_USUAL_GC[1] - 0.5)) ** 2 for share in frequencies])
+        statistics = Gumbel(stable((_EVEN_SHARE + skew * (_SKEWED_SHARE - _EVEN_SHARE)) * ungapped.lambda_), _GAPPED_K)
+    elif options.is_gapped:
+        statistics = simulated_statistics(table, frequencies, gaps, ungapped)
+    return Scoring(name, table, gaps, x_drop, y_drop, frequencies, ungapped, statistics)

@@ -1,0 +1,44 @@
+"""LASTZ's score files: `name = value` settings, a line of column letters, and a row for each base."""
+
+import logging
+
+import numpy as np
+
+from gpulsh.errors import GpulshError
+from gpulsh.runtime.reading import read_text
+from gpulsh.runtime.jit import Array
+
+log = logging.getLogger("gpulsh")
+
+MAX_SCORE = 1000
+_SETTINGS = {"gap_open_penalty": "gap_open", "o": "gap_open", "gap_extend_penalty": "gap_extend", "e": "gap_extend"}
+_SETTINGS |= {"x_drop": "x_drop", "x": "x_drop", "y_drop": "y_drop", "y": "y_drop", "fill_score": "fill_score"}
+
+
+def read_scores(path: str, letters: str) -> tuple[Array, dict[str, int]]:
+    """The scores of `letters`, rows for the target, and the settings that gpulsh uses."""
+    settings: dict[str, int] = {}
+    columns: list[str] = []
+    rows: dict[str, dict[str, int]] = {}
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        name, is_setting, value = (part.strip().lower() for part in line.partition("#")[0].partition("="))
+        words = name.upper().split()
+        try:
+            if is_setting and name in _SETTINGS:
+                settings[_SETTINGS[name]] = int(value)
+            elif is_setting and name != "bad_score":
+                log.warning(f"{path}, line {number}: the setting {name} is not used")
+            elif words and not is_setting and not columns:
+                columns = words
+            elif words and not is_setting:
+                label = words.pop(0) if len(words) > len(columns) else columns[len(rows)]
+                rows[label] = dict(zip(columns, map(int, words), strict=True))
+        except (ValueError, IndexError):
+            raise GpulshError(f"{path}, line {number}: expected whole-number scores in LASTZ's layout") from None
+    try:
+        scores = np.array([[rows[a][b] for b in letters] for a in letters], object)
+    except KeyError:
+        raise GpulshError(f"{path}: needs a row and a column for each of A, C, G and T") from None
+    if max(np.abs(scores).max(), abs(settings.get("fill_score", 0))) > MAX_SCORE or scores.diagonal().min() <= 0:
+        raise GpulshError(f"{path}: scores must lie within {MAX_SCORE} of zero, and matches above it; scale them")
+    return scores.astype(np.int64), settings

@@ -1,0 +1,58 @@
+"""E-values for each query against the whole target, as BLASTP computes them.
+
+The area of a pair of proteins has the finite-size correction of Park, Sheetlin, Ma, Madden and Spouge (2012), and is
+scaled up to the target's size. Lambda is lowered where the composition of the two proteins, or of their aligned parts,
+makes high scores easier (Schaffer et al. 2001); the raw score stays the matrix's own.
+"""
+
+import math
+
+import numpy as np
+
+from gpulsh.scoring.dna import Scoring
+from gpulsh.extend.significance import composition_factors
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.corpus import Corpus
+
+# By what factors gaps raise the mean and the variance of an alignment's length for each unit of score, and the
+# covariance of its two lengths. These are BLOSUM62's with 11/1, and stand in for other schemes.
+_GAPPED_FACTORS = (1.9 / 0.7916, 42.6 / 4.965, 43.6 / 4.965)
+_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> Array:
+    """The pairs of positions at which an alignment with these scores has room to start, for proteins of two lengths."""
+    tilted = scoring.background * np.exp(scoring.ungapped.lambda_ * scoring.definite)
+    drift = (tilted * scoring.definite).sum()
+    plain_variance = ((tilted * scoring.definite**2).sum() - drift**2) / drift**3
+    factors = _GAPPED_FACTORS if scoring.statistics != scoring.ungapped else (1, 1, 1)
+    mean, variance, covariance = (
+        plain * (factor * scores + 2 * sum(scoring.gaps) * (1 - factor))
+        for plain, factor in zip((1 / drift, plain_variance, plain_variance), factors)
+    )
+    floor = 2 * plain_variance / scoring.statistics.lambda_
+    deviation, covariance = (
+        np.sqrt(np.maximum(variance, floor * factors[1])),
+        np.maximum(covariance, floor * factors[2]),
+    )
+    rooms, chances = [], []
+    for length in (first, second):
+        spare = (length - mean) / deviation
+        chances.append(_erfc(-spare / math.sqrt(2)) / 2)
+        rooms.append(deviation * (spare * chances[-1] + np.exp(-(spare**2) / 2) / math.sqrt(2 * math.pi)))
+    return rooms[0] * rooms[1] + covariance * chances[0] * chances[1]
+
+
+def evalues_for_lengths(corpus: Corpus, scoring: Scoring, scores: Array, target: Array, query: Array) -> Array:
+    area = np.maximum(pair_area(scoring, scores, target, query) / target, 1e-200) * corpus.target.size
+    return scoring.statistics.k * area * np.exp(-scoring.statistics.lambda_ * scores)
+
+
+def protein_evalues(corpus: Corpus, scoring: Scoring, parts: Array, factors: Array) -> Array:
+    whole = parts.copy()
+    for side, letter in ((corpus.target, "t"), (corpus.query, "q")):
+        piece = np.searchsorted(side.piece_starts, parts[f"{letter}_start"], "right") - 1
+        whole[f"{letter}_start"], whole[f"{letter}_end"] = side.piece_starts[piece], side.piece_ends[piece]
+    scores = parts["score"] * np.minimum(factors, composition_factors(corpus.codes, scoring, whole))
+    lengths = whole["t_end"] - whole["t_start"], whole["q_end"] - whole["q_start"]
+    return evalues_for_lengths(corpus, scoring, scores, *lengths)

@@ -1,0 +1,106 @@
+"""`--preset paper`: the pipeline of Buhler (2001), from similar d-mers to significant ungapped similarities."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpulsh.extend import segments
+from gpulsh.searching.discoveries import EXPANSION
+from gpulsh.extend.hits import Hits
+from gpulsh.mask.masking import Masks
+from gpulsh.scoring.dna import Scoring
+from gpulsh.scoring.dna import base_frequencies
+from gpulsh.scoring.dna import score_table
+from gpulsh.scoring.dna import statistics_of
+from gpulsh.searching.setup import Setup
+from gpulsh.extend.significance import search_area
+from gpulsh.backends.cpu.check import column_score
+from gpulsh.backends.interface import MAX_REACH
+from gpulsh.backends.interface import Layout
+from gpulsh.backends.interface import cells_in
+from gpulsh.errors import UsageError
+from gpulsh.errors import require
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import records_of
+from gpulsh.lsh import dmers
+from gpulsh.lsh import runs
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.lsh.planner import SeedPlan
+from gpulsh.options.search import SearchOptions
+
+_IDENTITY = 2 / 3
+_CHANCE_PAIRS = 2
+
+
+@kernel
+def _trim(codes: Array, scores: Array, rows: Array, count: int) -> int:
+    """Cut each segment to its best-scoring part, in place."""
+    for n in range(count):
+        row = rows[n]
+        t, q = row.target, row.query
+        score = best = start = best_start = best_end = 0
+        for i in range(row.length):
+            score += column_score(scores, codes, t + i, q + i)
+            if score <= 0:
+                score, start = 0, i + 1
+            elif score > best:
+                best, best_start, best_end = score, start, i + 1
+        row.target, row.query = t + best_start, q + best_start
+        row.length, row.score = best_end - best_start, best
+    return 0
+
+
+@dataclass(frozen=True)
+class PaperSetup(Setup):
+    @cached_property
+    def _layout(self) -> Layout:
+        return self.task().layout
+
+    def assemble(self, seeds: Array) -> Array:
+        """Expand around the seeds, join the d-mer pairs that overlap, and trim."""
+        d, r = self.plan.check.length, -self.plan.check.threshold
+        check, cells = dmers.mismatch_check(d, r, unknown_matches=False), cells_in(self.corpus.target.end)
+        found = runs.find_runs(self._layout, check, cells, seeds, EXPANSION)
+        t, q, ends = found["target"], found["query"], found["target"] + found["windows"] - 1 + d
+        first = np.ones(len(t), bool)
+        first[1:] = (np.diff(q - t) != 0) | (t[1:] >= ends[:-1])
+        lengths = ends[np.roll(first, -1)] - t[first]
+        rows = records_of(segments.SEGMENT, t[first], q[first], lengths, 0)
+        _trim(self.corpus.codes, self.scoring.scores, rows, len(rows))
+        return rows[rows["score"] >= self.least_score]
+
+    def evalues(self, hits: Hits) -> Array:
+        lambda_, k = self.scoring.statistics
+        return np.exp(math.log(k * max(search_area(self.corpus), 1)) - lambda_ * hits.rows["score"])
+
+
+def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
+    """The shortest d, with its r, at which chance is expected to give at most two similar pairs."""
+    chances = np.ones(1)
+    for d in range(1, MAX_REACH + 1):
+        chances, r = np.convolve(chances, [match, 1 - match]), math.floor(d * (1 - identity) + 1e-9)
+        if pairs * chances[: r + 1].sum() <= _CHANCE_PAIRS and (
+            r + 1e-9 >= d * (1 - identity) or identity != _IDENTITY
+        ):
+            return d, r
+    raise UsageError(
+        f"at {identity:.0%} identity no window of up to {MAX_REACH} bases is rare enough; raise --identity"
+    )
+
+
+def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None) -> Setup:
+    require(corpus.alphabet is DNA, "--preset paper is for DNA; `gpulsh pairs --min-score` is the method for proteins")
+    frequencies, identity = base_frequencies(corpus), options.identity or _IDENTITY
+    match = float(frequencies[0] @ frequencies[1])
+    d, r = window_for(identity, masks.sizes.pairs, match) if options.d is None else (options.d, options.r)
+    r = math.floor(d * (1 - identity) + 1e-9) if r is None else r
+    scores = score_table(2 * np.eye(4, dtype=int) - 1, -1)
+    statistics = statistics_of("+1/-1", scores, frequencies)
+    scoring = Scoring("+1/-1", scores, (0, 1), 0, 0, frequencies, statistics, statistics)
+    least_score = options.min_score or statistics.score_for(options.max_evalue, search_area(corpus))
+    plan = plan or dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
+    return PaperSetup(corpus, options, masks, scoring, least_score, plan)

@@ -1,0 +1,63 @@
+"""FASTA, read a block at a time, so that neither a line nor a record has to fit in memory."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from gpulsh.errors import GpulshError
+from gpulsh.sequence.records import MAX_HEADER
+from gpulsh.sequence.records import Event
+from gpulsh.sequence.records import Header
+from gpulsh.sequence.records import header_of
+from gpulsh.sequence.records import letters_of
+
+_MARKERS = b">;#!"  # a header, and three kinds of comment
+_BLANK = b" \t\f\xef\xbb\xbf\xc2\xa0"  # with the bytes of a byte-order mark and of a no-break space
+_MARKED_LINE = re.compile(b"\n[" + _BLANK + b"]*([" + _MARKERS + b"])([^\n]*)")
+_HEADER = re.compile(b"(?:^|\n)[" + _BLANK + b"]*>")
+_SEQUENCE_LINE = re.compile(rb"^[ \t]*(?:[A-Za-z]{40,}|[ACGTUNacgtun]{8,})[ \t]*$", re.MULTILINE)
+
+
+def has_header(text: bytes) -> bool:
+    return b">" in text and _HEADER.search(text) is not None
+
+
+def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event]:
+    """Text above the first header is a title. With no header at all, the text is one record called `bare_name`."""
+    first, line = next(blocks), 0
+    if header := b">" in first and _HEADER.search(first):
+        title, first = first[: header.start()], first[header.start() :]
+        if orphan := _SEQUENCE_LINE.search(title):
+            line = title.count(b"\n", 0, orphan.start()) + 1
+            raise GpulshError(f"{label}, line {line}: sequence before the first header; add a '>name' line above it")
+        line = title.count(b"\n")
+    else:
+        yield Header(bare_name, "line 1")
+    if first.startswith(b"\n"):
+        line += 1
+    else:
+        first = b"\n" + first
+    held = b""
+    for block in itertools.chain([first], blocks, [b"\n"]):
+        text, held = _hold_back(held + block)
+        if len(held) > MAX_HEADER + 8:
+            header_of(held, label, line + text.count(b"\n") + 1)
+        done = 0
+        for marked in _MARKED_LINE.finditer(text) if any(marker in text for marker in _MARKERS) else ():
+            if marked.start() > done:
+                yield letters_of(text[done : marked.start()], label, line)
+            line += text.count(b"\n", done, marked.end())
+            if marked[1] == b">":
+                yield header_of(marked[2], label, line)
+            done = marked.end()
+        if done < len(text):
+            yield letters_of(text[done:], label, line)
+            line += text.count(b"\n", done)
+
+
+def _hold_back(text: bytes) -> tuple[bytes, bytes]:
+    """Split off an unfinished last line if it is, or may become, a header or a comment."""
+    start = text.rfind(b"\n")
+    if start >= 0 and text[start + 1 :].lstrip(_BLANK)[:1] in _MARKERS:
+        return text[:start], text[start:]
+    return text, b""

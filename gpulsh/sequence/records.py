@@ -1,0 +1,51 @@
+"""What every sequence parser yields: a `Header` for each record, then its letters as any number of `bytes`."""
+
+import re
+import string
+from typing import NamedTuple
+
+from gpulsh.errors import GpulshError
+from gpulsh.runtime.reading import decode
+
+MAX_NAME = 4096
+MAX_HEADER = 1 << 22
+_IGNORED = (string.whitespace + string.digits + "\x1a").encode()
+_LETTERS = (string.ascii_letters + "*-.~?").encode()
+_CHECKED = bytes(byte if byte in _LETTERS else 0 for byte in range(256))
+_INVISIBLE = re.compile(b"\xc2\xa0|\xef\xbb\xbf|\xe2\x80[\x80-\x8d\xaf]|\xa0")  # no-break and zero-width spaces
+_FIRST_WORD = re.compile(r"[\s\ufeff\u200b]*([^\s\u200b]*)")
+
+
+class Header(NamedTuple):
+    name: str
+    place: str  # such as "line 7"
+    is_read: bool = False
+
+
+Event = Header | bytes
+
+
+def header_of(text: bytes, label: str, line: int, is_read: bool = False) -> Header:
+    """`text` is what follows the ">" or "@"."""
+    match = _FIRST_WORD.match(decode(text))
+    name = match[1] if match else ""
+    if len(name) > MAX_NAME or len(text) > MAX_HEADER:
+        raise GpulshError(f"{label}, line {line}: a name may have {MAX_NAME} characters and a header {MAX_HEADER}")
+    if b"\0" in text:
+        raise GpulshError(f"{label}, line {line}: holds binary data; fetch or copy the file again")
+    return Header(name or f"unnamed_line_{line}", f"line {line}", is_read)
+
+
+def letters_of(text: bytes, label: str, line: int) -> bytes:
+    """Sequence text without its spaces, line ends and position numbers. `line` is the number of its first line."""
+    letters = text.translate(_CHECKED, _IGNORED)
+    if b"\0" not in letters:
+        return letters
+    text = _INVISIBLE.sub(b"", text)
+    if stray := re.search(b"[^" + re.escape(_LETTERS + _IGNORED) + b"]", text):
+        line += text.count(b"\n", 0, stray.start())
+        character = decode(text[stray.start() :][:4]).encode("unicode_escape").decode()
+        shown = stray[0].decode() if b" " < stray[0] < b"\x7f" else character
+        hint = "put the header on a line of its own" if shown == ">" else "is this a sequence file?"
+        raise GpulshError(f"{label}, line {line}: '{shown}' cannot be part of a sequence; {hint}")
+    return text.translate(None, _IGNORED)

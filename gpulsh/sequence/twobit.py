@@ -1,0 +1,100 @@
+"""UCSC's 2bit, in both byte orders and with 64-bit offsets.
+
+Biopython's reader refuses the long form and cannot read a pipe, so this one is our own.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpulsh.errors import GpulshError
+from gpulsh.sequence.records import Event
+from gpulsh.sequence.records import Header
+from gpulsh.runtime.reading import BLOCK_BYTES
+from gpulsh.runtime.reading import decode
+from gpulsh.runtime.jit import Array
+
+SIGNATURES = {b"\x43\x27\x41\x1a": "<", b"\x1a\x41\x27\x43": ">"}
+_FOUR_BASES = np.frombuffer(b"TCAG", np.uint8)[np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3]
+
+
+class _Cursor:
+    """Reads forward through blocks, so a compressed file or a pipe will do."""
+
+    def __init__(self, blocks: Iterator[bytes], label: str) -> None:
+        self._blocks, self._label, self._rest = blocks, label, memoryview(b"")
+        self.position = 0
+        self.order = SIGNATURES[self.take(4)]
+
+    def damaged(self, cause: str) -> GpulshError:
+        return GpulshError(f"{self._label}, byte {self.position}: bad 2bit file: {cause}; make or fetch it again")
+
+    def take(self, size: int) -> bytes:
+        parts = []
+        while size:
+            self._rest = self._rest or memoryview(next(self._blocks, b""))
+            if not self._rest:
+                raise self.damaged("it ends before the data that its index promises")
+            parts.append(self._rest[:size])
+            self._rest = self._rest[size:]
+            self.position += len(parts[-1])
+            size -= len(parts[-1])
+        return b"".join(parts)
+
+    def numbers(self, count: int, size: int = 4) -> Array:
+        return np.frombuffer(self.take(count * size), f"{self.order}u{size}").astype(np.int64)
+
+    def number(self, size: int = 4) -> int:
+        return int(self.numbers(1, size)[0])
+
+    def skip_to(self, position: int) -> None:
+        if position < self.position:
+            raise self.damaged("its index points into other data")
+        while self.position < position:
+            self.take(min(position - self.position, BLOCK_BYTES))
+
+
+def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:
+    cursor = _Cursor(blocks, label)
+    version, count, _ = cursor.numbers(3).tolist()
+    if version > 1:
+        raise cursor.damaged(f"version {version} is unknown")
+    index = []
+    for number in range(1, count + 1):
+        words = decode(cursor.take(cursor.take(1)[0])).split()
+        if not words or "\0" in words[0]:
+            raise cursor.damaged("its index has a record with no name")
+        index.append((cursor.number(4 + 4 * version), Header(words[0], f"record {number}")))
+    for position, header in sorted(index):
+        cursor.skip_to(position)
+        yield header
+        yield from _letters(cursor)
+
+
+def _letters(cursor: _Cursor) -> Iterator[bytes]:
+    length = cursor.number()
+    unknown, lower = _intervals(cursor, length), _intervals(cursor, length)
+    cursor.number()
+    for start in range(0, length, BLOCK_BYTES * 4):
+        size = min(BLOCK_BYTES * 4, length - start)
+        letters = _FOUR_BASES[np.frombuffer(cursor.take((size + 3) // 4), np.uint8)].ravel()[:size]
+        for part in _within(unknown, start, size):
+            letters[part] = ord("N")
+        for part in _within(lower, start, size):
+            letters[part] |= 32
+        yield letters.tobytes()
+
+
+def _intervals(cursor: _Cursor, length: int) -> Array:
+    count = cursor.number()
+    if count > length + 1:
+        raise cursor.damaged("a record has more blocks than bases")
+    intervals = cursor.numbers(2 * count).reshape(2, count).cumsum(axis=0)
+    if (intervals[1] > length).any():
+        raise cursor.damaged("a block lies outside its record")
+    return intervals
+
+
+def _within(intervals: Array, start: int, size: int) -> Iterator[slice]:
+    clipped = np.clip(intervals - start, 0, size)
+    return map(slice, *clipped[:, clipped[0] < clipped[1]].tolist())

@@ -1,0 +1,148 @@
+"""An index of a target's windows, for the nearest neighbours of short queries (Gionis, Indyk and Motwani 1999)."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.backends.interface import CODE_MASK
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.backends.interface import POSITION_BITS
+from gpulsh.backends.interface import Backend
+from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Tabulation
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import popcount
+from gpulsh.runtime.jit.scalar import prefetch
+from gpulsh.runtime.jit.scalar import shift_right
+from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.simd import at_most
+from gpulsh.runtime.jit.simd import equal
+from gpulsh.runtime.jit.simd import load_bytes
+from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.lsh import costs
+from gpulsh.lsh import dmers
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.lsh.seedable import seed_layout
+from gpulsh.runtime.workers import run_all
+
+NONE = 1 << 62  # an empty place among the best; a hit is `mismatches << 40 | position << 1 | is minus`
+_POSITION_MASK = (1 << POSITION_BITS) - 1
+_INDEX_WINDOW, _LOOKUP, _CANDIDATE = 80e-9, 1e-6, 50e-9  # seconds, as in `costs`
+_BATCH = 64
+
+
+class Queries(NamedTuple):
+    """Query i is `lengths[i]` codes from `starts[2 * i]`, and its reverse complement from `starts[2 * i + 1]`."""
+
+    codes: Array
+    starts: Array
+    lengths: Array
+
+
+class Table(NamedTuple):
+    key: Tabulation
+    terms: int
+    windows: Array  # sorted, as `Backend.buckets` gives them
+    size: int
+
+
+def plan_index(d: int, r: int, miss_rate: float, size: int, queries: int, seed: int) -> list[Projection]:
+    """The projections that are cheapest for building the index and answering that many queries."""
+
+    def seconds(shape: dmers.DmerShape, tables: float) -> float:
+        collision = 0.26**shape.k if shape.blocks else dmers.false_collision(d, -1, shape.k, unrelated)
+        return float(
+            np.float32(
+                min(1e30, tables * (size * _INDEX_WINDOW + 2 * queries * (_LOOKUP + size * collision * _CANDIDATE)))
+            )
+        )
+
+    unrelated = dmers.binomial(d, 0.74)
+    choices: list[tuple[dmers.DmerShape, float]] = [
+        (dmers.DmerShape(d, min(d // (r + 1), dmers.MAX_K), blocks=True), r + 1)
+    ]
+    if miss_rate:
+        choices += [(dmers.DmerShape(d, k), dmers.iterations_for((1 - r / d) ** k, miss_rate)) for k in range(1, 21)]
+
+    shape, tables = min(choices, key=lambda choice: seconds(*choice))
+    if seconds(shape, tables) > costs.RUINOUS:
+        raise costs.ruinous("this search", seconds(shape, tables), tables, "lower --mismatches or raise --miss-rate")
+    return [projection for _, projection in zip(range(int(tables)), shape.projections(seed))]
+
+
+def build_tables(
+    corpus: Corpus, d: int, r: int, projections: Iterable[Projection], backend: Backend
+) -> Iterator[Table]:
+    layout = seed_layout(corpus, d, range(d), 0, unknown_allowed=r)
+    for projection in projections:
+        windows = backend.buckets(layout, projection, range(PARTITIONS))
+        yield Table(projection.key, len(projection.key.offsets), windows, len(windows))
+
+
+@helper
+def _mismatches(codes: Array, t: int, queries: Array, q: int, length: int, limit: int) -> int:
+    """More than `limit` if the window leaves its record."""
+    count, letter = 0, splat_bytes(CODE_MASK)
+    for i in range(0, length, 32):
+        window, lanes = load_bytes(codes, t + i) & letter, (1 << smaller(32, length - i)) - 1
+        same = equal(window, load_bytes(queries, q + i) & letter) & at_most(window, splat_bytes(3))
+        count += popcount(~same & lanes)
+        if count > limit or equal(window, splat_bytes(SEPARATOR)) & lanes:
+            return limit + 1
+    return count
+
+
+@helper
+def _insert(best: Array, first: int, top: int, hit: int) -> None:
+    """Keep `best[first : first + top]` sorted and free of repeats."""
+    low, high = first, first + top
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if best[middle] < hit else (low, middle)
+    if low < first + top and best[low] != hit:
+        while low < first + top and hit != NONE:
+            best[low], hit, low = hit, best[low], low + 1
+
+
+@kernel
+def _look_up(
+    codes: Array, table: Table, queries: Queries, first: int, end: int, strands: int, limit: int, top: int, best: Array
+) -> int:
+    """`strands` has bit 0 for plus and bit 1 for minus."""
+    for n in range(2 * first, 2 * end):
+        if not strands >> (n & 1) & 1:
+            continue
+        key, start = 0, queries.starts[n]
+        for j in range(table.terms):
+            key ^= table.key.tables[32 * j + (queries.codes[start + table.key.offsets[j]] & CODE_MASK)]
+        low, high = 0, table.size
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if shift_right(table.windows[middle], POSITION_BITS) < key else (low, middle)
+        while low < table.size and shift_right(table.windows[low], POSITION_BITS) == key:
+            prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & _POSITION_MASK)
+            t = table.windows[low] & _POSITION_MASK
+            count = _mismatches(codes, t, queries.codes, start, queries.lengths[n >> 1], limit)
+            if count <= limit:
+                _insert(best, (n >> 1) * top, top, count << 40 | t << 1 | n & 1)
+            low += 1
+    return 0
+
+
+def best_hits(
+    corpus: Corpus, tables: Iterable[Table], queries: Queries, strand: str, limit: int, top: int, threads: int
+) -> Array:
+    """A row of `top` hits for each query. Only its first bases are hashed, which cannot have more mismatches."""
+    count, strands = len(queries.lengths), {"plus": 1, "minus": 2, "both": 3}[strand]
+    best = np.full((count, top), NONE, np.int64)
+    for table in tables:
+
+        def look_up(first: int, table: Table = table) -> None:
+            _look_up(corpus.codes, table, queries, first, min(first + _BATCH, count), strands, limit, top, best)
+
+        run_all(look_up, range(0, count, _BATCH), threads)
+    return best

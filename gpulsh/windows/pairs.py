@@ -1,0 +1,118 @@
+"""`pairs`: all similar pairs of windows, of DNA or of proteins."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpulsh import __version__
+from gpulsh.mask.masking import Masks
+from gpulsh.mask.masking import apply_masks
+from gpulsh.scoring.dna import base_frequencies
+from gpulsh.backends.choice import choose_backend
+from gpulsh.backends.interface import PARTITIONS
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Layout
+from gpulsh.backends.interface import Task
+from gpulsh.backends.interface import cells_in
+from gpulsh.runtime.budget import Budget
+from gpulsh.errors import require
+from gpulsh.sequence.reader import Source
+from gpulsh.runtime.jit import Array
+from gpulsh.lsh import dmers
+from gpulsh.lsh import runs
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.lsh.context import NO_CONTEXT
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.windows.pair_rows import spell_out
+from gpulsh.windows.passes import PairsPlan
+from gpulsh.windows.passes import Pass
+from gpulsh.lsh.seedable import seed_layout
+from gpulsh.options.search import Machine
+from gpulsh.options.search import PairsOptions
+from gpulsh.options.search import parse_masks
+from gpulsh.runtime.report import Report
+from gpulsh.runtime.spool import SeedSet
+from gpulsh.output.tables import Pairs
+from gpulsh.runtime.workers import run_in_order
+
+
+@dataclass(frozen=True)
+class PairsSetup:
+    corpus: Corpus
+    masks: Masks
+    layout: Layout
+    plan: PairsPlan
+    budget: Budget
+
+
+def prepare_pairs(
+    target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report
+) -> PairsSetup:
+    assert options.d is not None
+    with report.stage("read"):
+        corpus = Corpus.load(target, query, options, machine.memory_bytes)
+        budget = Budget.of(corpus, machine)
+    with report.stage("mask"):
+        masks = apply_masks(corpus, parse_masks(options.mask) - {"repeats"}, 0, machine.thread_count)
+        layout = seed_layout(corpus, options.d, range(options.d), masks.flags, unknown_allowed=options.r or 0)
+    with report.stage("plan"):
+        if corpus.alphabet is DNA:
+            require(
+                options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins"
+            )
+            plan = _dna_plan(corpus, masks, layout, options)
+        else:
+            from gpulsh.windows.bins import plan_bins
+
+            require(options.r is None, "proteins take --min-score, not -r")
+            plan = plan_bins(corpus, layout, options)
+    report.facts |= {"version": __version__, "alphabet": corpus.alphabet.name, "masked": masks.counts} | plan.facts
+    return PairsSetup(corpus, masks, layout, plan, budget)
+
+
+def _dna_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOptions) -> PairsPlan:
+    assert options.d is not None and options.r is not None
+    plan = dmers.plan_dmers(options.d, options.r, options, masks.sizes, float(np.dot(*base_frequencies(corpus))))
+    task = Task(layout, plan.shape.metric, plan.max_distance, NO_CONTEXT, plan.check)
+    check = dmers.mismatch_check(options.d, options.r, unknown_matches=False)
+    return PairsPlan(lambda: iter([Pass(task, plan.projections)]), check, plan.seconds, plan.facts)
+
+
+def stream_pairs(
+    target: Source, query: Source | None, options: PairsOptions, machine: Machine, report: Report
+) -> Iterator[Pairs]:
+    """Tables of pairs, diagonal by diagonal. The first is empty, so that there always is one."""
+    setup = prepare_pairs(target, query, options, machine, report)
+    corpus, budget, check = setup.corpus, setup.budget, setup.plan.check
+    seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
+    with report.stage("seed", iterations) as advance:
+        backend = choose_backend(machine, budget.backend)
+        report.facts["device"] = backend.description
+        for task, projections in setup.plan.passes():
+            for projection in projections:
+                report.count_work(backend.seeds(task, projection, range(PARTITIONS), seeds.add))
+                advance(1)
+        del backend
+    cells, names = cells_in(corpus.target.end), [np.array(side.names, object) for side in (corpus.target, corpus.query)]
+    yield _table(corpus, check, names, np.empty((3, 0), np.int64), report.facts)
+    report.count("found", 0)
+    with report.stage("write"):
+        chunks = seeds.chunks(1 << 14, cells)
+        for table in run_in_order(lambda chunk: runs.find_runs(setup.layout, check, cells, chunk), chunks, 1):
+            if options.distinct and corpus.is_self:
+                starts = corpus.forward(table["query"], table["query"] + 1)[0]
+                table = table[corpus.target.locate(table["target"])[0] != corpus.query.locate(starts)[0]]
+            for found in spell_out(corpus, check, table, options.canonical):
+                report.count("found", found.shape[1])
+                yield _table(corpus, check, names, found, report.facts)
+
+
+def _table(corpus: Corpus, check: Check, names: list[Array], found: Array, facts: dict[str, Any]) -> Pairs:
+    t, q, scores = found
+    targets, target_starts = corpus.target.locate(t)
+    queries, query_starts = corpus.query.locate(corpus.forward(q, q + check.length)[0])
+    strands = np.where(q >= corpus.reverse_start, "-", "+")
+    mismatches, score = (-scores, None) if corpus.alphabet is DNA else (None, scores.copy())
+    return Pairs(names[0][targets], target_starts, names[1][queries], query_starts, strands, mismatches, score, facts)

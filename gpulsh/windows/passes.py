@@ -1,0 +1,20 @@
+"""What `pairs` runs: one pass for DNA, and for proteins one for each pair of self-score bins."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from gpulsh.backends.interface import Check
+from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Task
+
+
+class Pass(NamedTuple):
+    task: Task
+    projections: Iterable[Projection]
+
+
+class PairsPlan(NamedTuple):
+    passes: Callable[[], Iterator[Pass]]
+    check: Check  # the exact test of a pair
+    seconds: float  # by the cost model
+    facts: dict[str, Any]  # "promise" and "plan", for the report
