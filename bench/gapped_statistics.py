@@ -8,11 +8,10 @@ from harness import print_table
 from simulate import random_bases, text_of
 
 import gpulsh
+from gpulsh.scoring.dna import DEFAULT_GAPS, HOXD70
 from gpulsh.scoring.islands import gapped_gumbel
 from gpulsh.scoring.karlin import ungapped_gumbel
-from gpulsh.scoring.dna import DEFAULT_GAPS
-from gpulsh.scoring.dna import HOXD70
-from gpulsh.scoring.dna import score_table
+from gpulsh.scoring.scheme import score_table
 
 GC_SHARES = (0.35, 0.42, 0.5, 0.58, 0.65)
 

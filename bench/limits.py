@@ -7,19 +7,15 @@ import numpy as np
 from harness import print_table
 from simulate import random_bases, text_of
 
-from gpulsh.searching import run as pipeline
-from gpulsh.backends.cpu.backend import ITEM_BYTES
-from gpulsh.backends.cpu.backend import CpuBackend
+from gpulsh.backends.cpu.backend import ITEM_BYTES, CpuBackend
 from gpulsh.backends.interface import PARTITIONS
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.simd import load_wide
-from gpulsh.runtime.jit.simd import lookup
-from gpulsh.runtime.jit.simd import splat_wide
-from gpulsh.runtime.jit.simd import store
 from gpulsh.lsh.projection import DnaShape
-from gpulsh.options.search import Machine
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.simd import load_wide, lookup, splat_wide, store
 from gpulsh.runtime.report import Report
+from gpulsh.searching.run import prepare
 
 ROUNDS = 10**8
 
@@ -48,7 +44,7 @@ def seeding(length: int, bits: int) -> tuple[float, int, int]:
     """Seconds, windows and pairs of one iteration on random DNA in which no pair survives."""
     rng = np.random.default_rng(0)
     inputs = ({"random": text_of(random_bases(rng, length))} for _ in range(2))
-    setup, _ = pipeline.prepare(*inputs, SearchOptions(ungapped=True), Machine(), Report())
+    setup, _ = prepare(*inputs, SearchOptions(ungapped=True), Machine(), Report())
     task, backend = setup.task()._replace(max_distance=0), CpuBackend(1, 1 << 32)
     projection = next(DnaShape(bits).projections(1))
     work = backend.seeds(task, projection, range(PARTITIONS), len)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from gpulsh.errors import GpulshError, UsageError
+from gpulsh.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpulsh.api import (
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
         tree,
     )  # fmt: skip
 
-__version__ = "0.1.0"
 __all__ = [
     "Alignments", "Distances", "GpulshError", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "UsageError",
     "WindowIndex", "dist", "iter_pairs", "nearest", "pairs", "plan", "search", "sketch", "tree",

@@ -4,45 +4,57 @@ Sequences are given as a path, a {name: sequence} mapping, or (name, sequence) p
 logger. Bad options raise `UsageError`, and bad data raises `GpulshError`.
 """
 
+import functools
+import inspect
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpulsh.distance.genomes import Genomes
-from gpulsh.distance.run import distances_for_tree
-from gpulsh.distance.run import measure_distances
-from gpulsh.distance.run import sketches_of
+from gpulsh.distance.run import distances_for_tree, measure_distances, sketches_of
 from gpulsh.distance.sketches import Sketches
 from gpulsh.distance.table import Distances
-from gpulsh.distance.trees import Tree
-from gpulsh.distance.trees import build_tree
-from gpulsh.forecast.plan import Plan
-from gpulsh.forecast.plan import make_plan
-from gpulsh.windows.nearest import WindowIndex
-from gpulsh.windows.nearest import find_nearest
-from gpulsh.sequence.reader import Source
-from gpulsh.keywords import DistanceKeywords
-from gpulsh.keywords import MachineKeywords
-from gpulsh.keywords import PairsKeywords
-from gpulsh.keywords import PlanKeywords
-from gpulsh.keywords import SearchKeywords
-from gpulsh.lsh.dmers import DEFAULT_MISS_RATE
-from gpulsh.options.search import DistanceOptions
-from gpulsh.options.search import Machine
-from gpulsh.options.search import PairsOptions
+from gpulsh.distance.trees import Tree, build_tree
+from gpulsh.forecast.plan import Plan, make_plan
+from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import machine_of
-from gpulsh.searching.run import run_search
-from gpulsh.runtime.report import Report
+from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
 from gpulsh.output.alignments import Alignments
-from gpulsh.output.tables import Neighbours
-from gpulsh.output.tables import Pairs
+from gpulsh.output.tables import Neighbours, Pairs
+from gpulsh.runtime.report import Report
+from gpulsh.searching.run import run_search
+from gpulsh.sequence.reader import Source
+from gpulsh.windows.nearest import WindowIndex, find_nearest
 from gpulsh.windows.pairs import stream_pairs
 
 __all__ = ["Alignments", "Distances", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "WindowIndex"]
+
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _keywords(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[F], F]:
+    """Spell out a function's `**options` in its signature, from the options' declarations, and refuse all others."""
+    declared = {f.name: f for kind in reversed(kinds) for f in fields(kind) if only is None or f.name in only}
+    declared |= {option.name: option for option in fields(Machine)}
+
+    def decorate(function: Any) -> Any:
+        @functools.wraps(function)
+        def checked(*arguments: Any, **options: Any) -> Any:
+            signature.bind(*arguments, **options)
+            return function(*arguments, **options)
+
+        signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        added = [inspect.Parameter(name, kind, default=f.default, annotation=f.type) for name, f in declared.items()]
+        signature = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
+
+    return decorate
 
 
 def _split(options: Mapping[str, Any]) -> tuple[Machine, dict[str, Any]]:
@@ -50,22 +62,25 @@ def _split(options: Mapping[str, Any]) -> tuple[Machine, dict[str, Any]]:
     paths = {name: os.fspath(value) for name, value in options.items() if isinstance(value, os.PathLike)}
     numbers = {name: value.item() for name, value in options.items() if isinstance(value, np.generic)}
     chosen = {**options, **paths, **numbers}
-    return machine_of(chosen), chosen
+    return Machine.taken_from(chosen), chosen
 
 
-def search(target: Source, query: Source | None = None, **options: Unpack[SearchKeywords]) -> Alignments:
+@_keywords(SearchOptions)
+def search(target: Source, query: Source | None = None, **options: Any) -> Alignments:
     """Align two genomes or proteomes, or without `query` one with itself."""
     machine, chosen = _split(options)
     return run_search(target, query, SearchOptions(**chosen), machine)
 
 
-def iter_pairs(target: Source, query: Source | None = None, **options: Unpack[PairsKeywords]) -> Iterator[Pairs]:
+@_keywords(PairsOptions)
+def iter_pairs(target: Source, query: Source | None = None, **options: Any) -> Iterator[Pairs]:
     """The result of `pairs` as a series of small tables, in bounded memory."""
     machine, chosen = _split(options)
     return filter(len, stream_pairs(target, query, PairsOptions(**chosen), machine, Report()))
 
 
-def pairs(target: Source, query: Source | None = None, **options: Unpack[PairsKeywords]) -> Pairs:
+@_keywords(PairsOptions)
+def pairs(target: Source, query: Source | None = None, **options: Any) -> Pairs:
     """All pairs of `d`-mers within `r` mismatches, or of peptides that reach `min_score`."""
     (machine, chosen), report = _split(options), Report()
     tables = list(stream_pairs(target, query, PairsOptions(**chosen), machine, report))
@@ -75,33 +90,36 @@ def pairs(target: Source, query: Source | None = None, **options: Unpack[PairsKe
     return replace(tables[0], **columns, report=report.as_dict())
 
 
-def plan(target: Source | None = None, query: Source | None = None, **options: Unpack[PlanKeywords]) -> Plan:
+@_keywords(SearchOptions, PairsOptions)
+def plan(target: Source | None = None, query: Source | None = None, **options: Any) -> Plan:
     """What `search` would do and cost; with `d`, what `pairs` would. `d`, `r` and `k` need no sequences."""
     machine, chosen = _split(options)
     return make_plan(target, query, {name: value for name, value in chosen.items() if value is not None}, machine)
 
 
-def nearest(
-    target: Source, queries: Source, *, mismatches: int = 2, top: int = 1, strand: str = "both",
-    miss_rate: float = DEFAULT_MISS_RATE, seed: int = 1, **machine: Unpack[MachineKeywords],
-) -> Neighbours:  # fmt: skip
+@_keywords(NearestOptions, only=NEAREST_KEYWORDS)
+def nearest(target: Source, queries: Source, **options: Any) -> Neighbours:
     """The `top` closest windows to each short query. For many calls on one target, keep a `WindowIndex`."""
-    return find_nearest(target, queries, mismatches, top, strand, miss_rate, seed, Machine(**machine))  # type: ignore[arg-type]
+    machine, chosen = _split(options)
+    return find_nearest(target, queries, NearestOptions(**chosen), machine)
 
 
-def sketch(genomes: Genomes, **options: Unpack[DistanceKeywords]) -> Sketches:
+@_keywords(DistanceOptions)
+def sketch(genomes: Genomes, **options: Any) -> Sketches:
     """MinHash sketches of genomes: paths, one for each, or a {name: sequence} mapping."""
     machine, chosen = _split(options)
     return sketches_of(genomes, DistanceOptions(**chosen), machine)
 
 
-def dist(genomes: Genomes | Sketches, **options: Unpack[DistanceKeywords]) -> Distances:
+@_keywords(DistanceOptions)
+def dist(genomes: Genomes | Sketches, **options: Any) -> Distances:
     """The distance between each pair of genomes."""
     machine, chosen = _split(options)
     return measure_distances(genomes, DistanceOptions(**chosen), machine)
 
 
-def tree(genomes: Genomes | Sketches | Distances, *, upgma: bool = False, **options: Unpack[DistanceKeywords]) -> Tree:
+@_keywords(DistanceOptions)
+def tree(genomes: Genomes | Sketches | Distances, *, upgma: bool = False, **options: Any) -> Tree:
     """A neighbour-joining or UPGMA tree. A single path may be a PHYLIP matrix."""
     machine, chosen = _split(options)
     return build_tree(distances_for_tree(genomes, DistanceOptions(**chosen), machine), upgma)

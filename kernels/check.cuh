@@ -1,4 +1,4 @@
-// The tests behind the signature: the context, then the letters. They mirror gpulsh/backends/cpu/check.py.
+// The tests behind the signature: the context, then the letters. They mirror gpulsh/backends/filters.py.
 
 struct Tests {
   const u8 *codes;

@@ -4,10 +4,14 @@ import gzip
 from pathlib import Path
 
 import numpy as np
+import pytest
 from Bio.Seq import reverse_complement
 from Bio.SeqIO.FastaIO import SimpleFastaParser
 
 import gpulsh
+from gpulsh.options.inputs import InputOptions
+from gpulsh.scoring.matrix import BACKGROUND
+from gpulsh.sequence.corpus import Corpus
 
 DATA = Path(__file__).with_name("data")
 HUMAN, MOUSE = (Path(gpulsh.__file__).with_name("data") / f"{n}_slice.fa.gz" for n in ("human_chr16", "mouse_chr17"))
@@ -64,8 +68,19 @@ def related_pair(seed, records=3, length=3000):
 
 
 def proteomes(seed, count=30, length=220):
-    from gpulsh.scoring.matrix import BACKGROUND
-
     rng = np.random.default_rng(seed)
     target = {f"t{i}": random_text(rng, length + i, RESIDUES, BACKGROUND / BACKGROUND.sum()) for i in range(count)}
     return target, {f"q{i}": diverged(rng, text, 0.45, 60, RESIDUES) for i, text in enumerate(target.values())}
+
+
+seeded = pytest.mark.parametrize("rng", [np.random.default_rng(seed) for seed in range(3)], ids=range(3))
+
+
+def load(target, query=None, **options):
+    corpus = Corpus.load(target, query, InputOptions(**options), 1 << 32)
+    corpus.fill_reverse()
+    return corpus
+
+
+def messy(rng, length):
+    return random_text(rng, length, "ACGTacgtN", [0.24] * 4 + [0.007] * 4 + [0.012])

@@ -4,19 +4,11 @@ import ctypes
 import logging
 
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import Backend
+from gpulsh.backends.interface import Backend, NoGpu
 from gpulsh.errors import GpulshError
-from gpulsh.options.search import Machine
+from gpulsh.options.machine import Machine
 
 log = logging.getLogger("gpulsh")
-
-
-class NoGpu(GpulshError):
-    """No GPU can be used. `expected` is true when the machine simply has none, `wrong` when one miscalculates."""
-
-    def __init__(self, reason: str, expected: bool = False, wrong: bool = False) -> None:
-        super().__init__(reason)
-        self.expected, self.wrong = expected, wrong
 
 
 def driver_version() -> int | None:

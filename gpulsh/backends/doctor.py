@@ -5,15 +5,13 @@ import time
 from collections.abc import Iterator
 from importlib import metadata
 
-from gpulsh import __version__
-from gpulsh.runtime import resources
-from gpulsh.backends import choice
-from gpulsh.backends import self_test
+from gpulsh.backends import choice, self_test
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import Backend
-from gpulsh.backends.interface import Task
-from gpulsh.runtime.jit import loader
+from gpulsh.backends.interface import PARTITIONS, Backend, Task
+from gpulsh.runtime import resources
+from gpulsh.runtime.jit.cache import cache_folder
+from gpulsh.runtime.jit.host import cpu
+from gpulsh.version import __version__
 
 Finding = tuple[str, str, bool]  # the subject, what was found, and whether that is healthy
 THROUGHPUT_LENGTH = 8_000_000
@@ -27,7 +25,7 @@ def examine() -> Iterator[Finding]:
     for package in _PACKAGES:
         for installed in metadata.distributions(name=package):
             yield package, installed.version, True
-    name, features = loader.cpu()
+    name, features = cpu()
     yield "CPU", f"{name}, {resources.usable_cores()} usable cores", True
     yield (
         "CPU features",
@@ -35,9 +33,9 @@ def examine() -> Iterator[Finding]:
         True,
     )
     yield "default --memory", resources.format_size(resources.usable_memory()), True
-    yield "kernel cache", str(loader.cache_folder() or "none is writable; set GPULSH_CACHE_DIR"), True
-    cpu = CpuBackend(resources.usable_cores(), 1 << 30)
-    found = len(self_test.seeds_of(cpu, self_test.tiny_case()))
+    yield "kernel cache", str(cache_folder() or "none is writable; set GPULSH_CACHE_DIR"), True
+    host = CpuBackend(resources.usable_cores(), 1 << 30)
+    found = len(self_test.seeds_of(host, self_test.tiny_case()))
     yield "CPU kernels", f"run, and find {found} seeds in the built-in case", found > 0
     version = choice.driver_version()
     yield "NVIDIA driver", f"CUDA {version // 1000}.{version % 1000 // 10}" if version else "none", True
@@ -51,7 +49,7 @@ def examine() -> Iterator[Finding]:
         same = self_test.agrees_with_cpu(gpus, case)
         yield title, "the GPU's seeds equal the CPU's" if same else "the GPU's seeds DIFFER from the CPU's", same
     case = self_test.made_up_case(THROUGHPUT_LENGTH, 16)
-    for title, backend in (("CPU throughput", cpu), ("GPU throughput", gpus)):
+    for title, backend in (("CPU throughput", host), ("GPU throughput", gpus)):
         yield title, _throughput(backend, case), True
 
 

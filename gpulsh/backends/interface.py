@@ -14,15 +14,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
+from gpulsh.sequence.side import MAX_REACH
 
 KEY_BITS = 28
 POSITION_BITS = 36
 PARTITIONS = 256
 CELL = 32
-CODE_MASK = 31  # the higher bits of a code are flags, and bit 7 is always clear
-MAX_REACH = 1024  # no projection samples further than this from its window's start
-PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels may read past the last window
 CONTEXT_WORDS = 3
 CONTEXT_WORD_BITS = 52
 CONTEXT_LEAD = 80
@@ -119,6 +118,14 @@ class Work(NamedTuple):
 
     windows: int = 0
     pairs: int = 0
+
+
+class NoGpu(GpulshError):
+    """No GPU can be used. `expected` is true when the machine simply has none, `wrong` when one miscalculates."""
+
+    def __init__(self, reason: str, expected: bool = False, wrong: bool = False) -> None:
+        super().__init__(reason)
+        self.expected, self.wrong = expected, wrong
 
 
 class Backend(Protocol):

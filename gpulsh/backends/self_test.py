@@ -7,16 +7,10 @@ import numpy as np
 
 from gpulsh.backends import interface
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import PADDING
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import Backend
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Context
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.backends.interface import Task
+from gpulsh.backends.interface import PARTITIONS, Backend, Check, Context, Layout, Projection, Tabulation, Task
 from gpulsh.runtime.jit import Array
+from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.side import PADDING
 
 Case = tuple[Task, Projection]
 _WINDOW = 44
@@ -37,7 +31,7 @@ def made_up_case(
 
     target, query = uniform(length) % letters, uniform(length) % letters
     query = np.where((uniform(length) % 5 > 0) & (np.arange(length) < 20_000), target, query)
-    padding = np.full(PADDING, interface.CODE_MASK)
+    padding = np.full(PADDING, CODE_MASK)
     codes = np.concatenate([padding, target, padding, query, padding, padding[: -2 * length % 128]])
     starts = np.arange(length - max(_WINDOW, fixed_length))
     chosen = np.zeros(len(codes), bool)

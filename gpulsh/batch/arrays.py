@@ -3,11 +3,9 @@
 import numpy as np
 
 from gpulsh.extend import groups
-from gpulsh.extend.hits import ALIGNMENT
-from gpulsh.extend.hits import Hits
+from gpulsh.extend.hits import ALIGNMENT, Hits
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.jit import Array, records_of
 
 
 def segments_of(stored: Array) -> Array:

@@ -1,39 +1,33 @@
-"""Plan a batch, run its jobs and merge them, with the stages of `pipeline`."""
+"""Plan a batch, run its jobs and merge them, with the stages of a search."""
 
 import dataclasses
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpulsh.searching import run as pipeline
+from gpulsh.batch import store
+from gpulsh.batch.arrays import anchors_of, hits_of, segments_of
+from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
+from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
+from gpulsh.errors import GpulshError
 from gpulsh.extend import groups
 from gpulsh.extend.hits import Hits
-from gpulsh.searching.setup import Setup
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.batch import store
-from gpulsh.batch.arrays import anchors_of
-from gpulsh.batch.arrays import hits_of
-from gpulsh.batch.arrays import segments_of
-from gpulsh.batch.manifest import STAGES
-from gpulsh.batch.manifest import Job
-from gpulsh.batch.manifest import Manifest
-from gpulsh.batch.manifest import describe_input
-from gpulsh.batch.stored_plan import plan_from_json
-from gpulsh.batch.stored_plan import plan_to_json
-from gpulsh.runtime.budget import Budget
-from gpulsh.errors import GpulshError
-from gpulsh.runtime.jit import Array
-from gpulsh.options.search import Machine
+from gpulsh.options.declared import check_range
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import check_range
-from gpulsh.runtime.report import Report
 from gpulsh.output.alignments import Alignments
-from gpulsh.output.alignments import select
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet
+from gpulsh.searching import stages
+from gpulsh.searching.run import prepare
+from gpulsh.searching.selection import select
+from gpulsh.searching.setup import Setup
 
 log = logging.getLogger("gpulsh")
 
@@ -48,7 +42,7 @@ def plan_batch(
     matrix = options.matrix if options.matrix and os.path.exists(options.matrix) else None
     files = {"target": target, "query": query, "scores": options.scores, "matrix": matrix}
     inputs = {role: describe_input(path, folder) for role, path in files.items() if path}
-    setup, _ = pipeline.prepare(target, query, options, machine, Report())
+    setup, _ = prepare(target, query, options, machine, Report())
     manifest = Manifest.new(folder, inputs, options, parts, plan_to_json(setup.plan))
     if (folder / "manifest.json").exists() and Manifest.load(folder).identity != manifest.identity:
         raise GpulshError(f"{folder}: holds another batch; choose another --dir, or remove it")
@@ -73,9 +67,7 @@ def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setu
     paths = manifest.checked_inputs
     files: dict[str, Any] = {role: paths[role] for role in ("scores", "matrix") if role in paths}
     options = dataclasses.replace(manifest.options, **files)
-    return pipeline.prepare(
-        paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan)
-    )
+    return prepare(paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan))
 
 
 def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:
@@ -99,22 +91,10 @@ def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:
         log.info(f"job {job.number} ({job.stage}) is done after {report.as_dict()['seconds']:.1f} s")
 
 
-def _units(iterations: int, part: int, parts: int) -> Iterator[pipeline.Unit]:
-    """An even share of all the projections' partitions."""
-    first, end = (iterations * PARTITIONS * edge // parts for edge in (part, part + 1))
-    for number in range(iterations):
-        if partitions := range(max(first - number * PARTITIONS, 0), min(end - number * PARTITIONS, PARTITIONS)):
-            yield number, partitions
-
-
 def _seed(
     manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report
 ) -> Iterable[Array]:
-    seeds = SeedSet(budget.spool, machine.scratch)
-    pipeline.find_seeds(
-        setup, _units(len(setup.plan.projections), job.part, manifest.parts), machine, budget, report, seeds
-    )
-    return seeds.chunks(1 << 18)
+    return stages.seed(setup, setup.units(job.part, manifest.parts), machine, budget, report).chunks(1 << 18)
 
 
 def _assemble(
@@ -126,7 +106,7 @@ def _assemble(
         next(result)
         for chunk in result:
             seeds.add(chunk)
-    return pipeline.assemble(setup, seeds, machine, budget, report)
+    return stages.assemble(setup, seeds, machine, budget, report)
 
 
 def _extend(
@@ -136,7 +116,7 @@ def _extend(
     _, anchors, _ = store.read_result(manifest, manifest.stage("assemble")[0])
     anchors = anchors_of(anchors)
     cuts = groups.group_ends(anchors, len(anchors) * np.array([job.part, job.part + 1]) // manifest.parts)
-    return pipeline.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report)
+    return stages.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report)
 
 
 def merge(manifest: Manifest, machine: Machine) -> Alignments:

@@ -9,13 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpulsh.errors import GpulshError
-from gpulsh.errors import require
-from gpulsh.runtime.writing import atomic_output
-from gpulsh.runtime.stored import parse_stored
-from gpulsh.runtime.stored import stored_text
-from gpulsh.runtime.reading import read_text
+from gpulsh.errors import GpulshError, require
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.reading import read_text
+from gpulsh.runtime.stored import parse_stored, stored_text
+from gpulsh.runtime.writing import atomic_output
 
 FORMAT, VERSION = "gpulsh-batch", 2
 STAGES = ("seed", "assemble", "extend")

@@ -8,11 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gpulsh.batch.jobs import unfinished
-from gpulsh.batch.manifest import STAGES
-from gpulsh.batch.manifest import Job
-from gpulsh.batch.manifest import Manifest
+from gpulsh.batch.manifest import STAGES, Job, Manifest
 from gpulsh.errors import GpulshError
-from gpulsh.options.search import SlurmOptions
+from gpulsh.options.machine import SlurmOptions
 from gpulsh.runtime.resources import parse_size
 
 

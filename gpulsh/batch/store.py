@@ -10,11 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpulsh.batch.manifest import Job
-from gpulsh.batch.manifest import Manifest
+from gpulsh.batch.manifest import Job, Manifest
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.writing import atomic_output
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.writing import atomic_output
 
 DONE, MISSING, DAMAGED = "done", "missing", "damaged"
 _DIGEST_BYTES = 32

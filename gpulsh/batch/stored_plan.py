@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.runtime.jit import Array
+from gpulsh.backends.interface import Check, Metric, Projection, Tabulation
 from gpulsh.lsh.planner import SeedPlan
+from gpulsh.runtime.jit import Array
 
 
 @dataclass(frozen=True)

@@ -3,27 +3,12 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.search import Cs
-from gpulsh.cli.search import Destinations
-from gpulsh.cli.search import Format
-from gpulsh.cli.search import MaskedBed
-from gpulsh.cli.shared import CLUSTER
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Plot
-from gpulsh.cli.shared import Query
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import ReportFile
-from gpulsh.cli.shared import Target
-from gpulsh.cli.shared import add_command
-from gpulsh.cli.shared import new_app
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
+from gpulsh.cli.search import Cs, Destinations, Format, MaskedBed
+from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, add_command, new_app, option, takes
 from gpulsh.errors import require
-from gpulsh.options.search import Machine
+from gpulsh.options.declared import CLUSTER, OUTPUT
+from gpulsh.options.machine import Machine, SlurmOptions
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import SlurmOptions
-from gpulsh.options.search import machine_of
 
 app = new_app(
     "Run a search as resumable jobs, here or on a cluster.", "gpulsh batch plan a.fa b.fa --dir work --jobs 20"
@@ -44,7 +29,7 @@ def plan(
     **chosen: Any,
 ) -> None:
     """Write the manifest of a search."""
-    machine, options = machine_of(chosen), SearchOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), SearchOptions(**chosen)
     from gpulsh.batch.jobs import plan_batch
     from gpulsh.batch.manifest import STAGES
     from gpulsh.cli.console import log
@@ -67,7 +52,7 @@ def run(
     from gpulsh.batch.jobs import run_jobs
     from gpulsh.batch.manifest import Manifest
 
-    run_jobs(Manifest.load(folder), job, machine_of(chosen))
+    run_jobs(Manifest.load(folder), job, Machine.taken_from(chosen))
 
 
 def status(
@@ -77,8 +62,7 @@ def status(
     import json
 
     from gpulsh.batch import store
-    from gpulsh.batch.manifest import STAGES
-    from gpulsh.batch.manifest import Manifest
+    from gpulsh.batch.manifest import STAGES, Manifest
 
     manifest = Manifest.load(folder)
     states = {job: store.state_of(manifest, job) for job in manifest.jobs}
@@ -99,15 +83,14 @@ def merge(
     masked_bed: MaskedBed = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any,
 ) -> None:  # fmt: skip
     """Write what a single search would have written."""
-    from gpulsh.batch import jobs
-    from gpulsh.batch import store
+    from gpulsh.batch import jobs, store
     from gpulsh.batch.manifest import Manifest
 
     manifest, destinations = Manifest.load(folder), Destinations(output, format, cs, plot, masked_bed, report)
     own = [manifest.folder / "manifest.json", *(store.result_path(manifest, job) for job in manifest.jobs)]
     named = destinations.check([*manifest.checked_inputs.values(), *map(str, own)])
     require(named != "segments" or not manifest.options.is_gapped, "segments need a batch planned with --ungapped")
-    destinations.write(jobs.merge(manifest, machine_of(chosen)))
+    destinations.write(jobs.merge(manifest, Machine.taken_from(chosen)))
 
 
 @takes(SlurmOptions)

@@ -91,7 +91,8 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
     promise, plan, counts = report["promise"], report["plan"], report.get("counts", {})
     unit = "bases" if report["alphabet"] == "dna" else "residues"
     if "length" in promise:
-        subject = f"similarity of {promise.get('written_length', promise['length'])} {unit} at {100 * promise['identity']:g}% identity"
+        length = promise.get("written_length", promise["length"])
+        subject = f"similarity of {length} {unit} at {100 * promise['identity']:g}% identity"
     else:
         goal = f"at most {promise['r']} mismatches" if "r" in promise else f"a score of {promise['min_score']}"
         subject = f"pair of {promise['d']}-mers with {goal}"

@@ -2,13 +2,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gpulsh.cli.search import Destinations
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import Machine
+from gpulsh.cli.shared import Quiet, option, takes
+from gpulsh.options.declared import OUTPUT
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import machine_of
 
 EXAMPLE = "gpulsh demo --dir demo"
 DATA = Path(__file__).parents[1] / "data"
@@ -23,7 +20,10 @@ def run(
     """Compare the slices of human and mouse that ship with gpulsh."""
     from gpulsh.searching.run import run_search
 
-    machine, inputs = machine_of(chosen), [str(DATA / f"{name}_slice.fa.gz") for name in ("human_chr16", "mouse_chr17")]
+    machine, inputs = (
+        Machine.taken_from(chosen),
+        [str(DATA / f"{name}_slice.fa.gz") for name in ("human_chr16", "mouse_chr17")],
+    )
     Path(folder).mkdir(parents=True, exist_ok=True)
     destinations = Destinations(str(Path(folder, "demo.paf")), None, False, str(Path(folder, "demo.png")), None, None)
     destinations.check([*inputs])

@@ -2,15 +2,10 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import DistanceOptions
-from gpulsh.options.search import Machine
-from gpulsh.options.search import check_choice
-from gpulsh.options.search import machine_of
+from gpulsh.cli.shared import Output, Quiet, option, takes
+from gpulsh.options.declared import OUTPUT, check_choice
+from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.machine import Machine
 
 EXAMPLE = "gpulsh dist genomes/*.fa.gz --format phylip -o distances.phy"
 
@@ -25,7 +20,7 @@ Format = Annotated[
 @takes(DistanceOptions, Machine)
 def run(files: Files, output: Output = None, format: Format = None, quiet: Quiet = False, **chosen: Any) -> None:
     """Estimate the distance between each pair of genomes, without aligning them."""
-    machine, options = machine_of(chosen), DistanceOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import measure_distances
     from gpulsh.distance.table import FORMATS
     from gpulsh.runtime.writing import check_outputs

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT
 from gpulsh.cli.shared import option
+from gpulsh.options.declared import OUTPUT
 
 EXAMPLE = "gpulsh embed BLOSUM50.txt -o blosum50.json"
 

@@ -9,23 +9,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from gpulsh import __version__
-from gpulsh.cli import batch
-from gpulsh.cli import demo
-from gpulsh.cli import dist
-from gpulsh.cli import doctor
-from gpulsh.cli import embed
-from gpulsh.cli import nearest
-from gpulsh.cli import pairs
-from gpulsh.cli import plan
-from gpulsh.cli import plot
-from gpulsh.cli import search
-from gpulsh.cli import sketch
-from gpulsh.cli import tree
-from gpulsh.cli.shared import add_command
-from gpulsh.cli.shared import new_app
-from gpulsh.errors import GpulshError
-from gpulsh.errors import UsageError
+from gpulsh.cli import batch, demo, dist, doctor, embed, nearest, pairs, plan, plot, search, sketch, tree
+from gpulsh.cli.shared import add_command, new_app
+from gpulsh.errors import GpulshError, UsageError
+from gpulsh.version import __version__
 
 app = new_app(
     "Find diverged similarities between genomes or proteomes, with a stated miss rate.",

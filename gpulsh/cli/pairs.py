@@ -1,14 +1,8 @@
 from typing import Any
 
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Query
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import ReportFile
-from gpulsh.cli.shared import Target
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import Machine
-from gpulsh.options.search import PairsOptions
-from gpulsh.options.search import machine_of
+from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, takes
+from gpulsh.options.machine import Machine
+from gpulsh.options.windows import PairsOptions
 
 EXAMPLE = "gpulsh pairs target.fa query.fa -d 81 -r 27 --canonical -o pairs.tsv"
 
@@ -23,12 +17,11 @@ def run(
     **chosen: Any,
 ) -> None:
     """List all similar pairs of d-mers: DNA within -r mismatches, or peptides that reach --min-score."""
-    machine, options = machine_of(chosen), PairsOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), PairsOptions(**chosen)
     from gpulsh.cli.console import close_run
-    from gpulsh.runtime.writing import check_outputs
-    from gpulsh.runtime.writing import write_text
-    from gpulsh.runtime.report import Report
     from gpulsh.output.tables import tsv_lines
+    from gpulsh.runtime.report import Report
+    from gpulsh.runtime.writing import check_outputs, write_text
     from gpulsh.windows.pairs import stream_pairs
 
     check_outputs([output, report], [target, query, options.matrix])

@@ -2,16 +2,11 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Plot
-from gpulsh.cli.shared import Query
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import Machine
-from gpulsh.options.search import PairsOptions
+from gpulsh.cli.shared import Plot, Query, Quiet, option, takes
+from gpulsh.options.declared import OUTPUT
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import machine_of
+from gpulsh.options.windows import PairsOptions
 
 EXAMPLE = "gpulsh plan -d 81 -r 27 -k 13 --json"
 
@@ -31,12 +26,12 @@ def run(
 
     from gpulsh.cli.console import describe
     from gpulsh.forecast.plan import make_plan
-    from gpulsh.runtime.writing import check_outputs
     from gpulsh.lsh.costs import format_duration
-    from gpulsh.plot import picture_format
+    from gpulsh.plot.figure import picture_format
     from gpulsh.runtime.resources import format_size
+    from gpulsh.runtime.writing import check_outputs
 
-    machine = machine_of(chosen)
+    machine = Machine.taken_from(chosen)
     defaults = {
         field.name: field.default for kind in (PairsOptions, SearchOptions) for field in dataclasses.fields(kind)
     }

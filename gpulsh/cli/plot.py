@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from gpulsh.cli.shared import OUTPUT
 from gpulsh.cli.shared import option
+from gpulsh.options.declared import OUTPUT
 
 EXAMPLE = "gpulsh plot hits.paf -o dots.png"
 
@@ -15,10 +15,9 @@ def run(
     ] = "dots.png",
 ) -> None:
     """Draw a dot plot, coloured by identity."""
+    from gpulsh.plot.dots import Dots, draw_dots
+    from gpulsh.plot.figure import picture_format
     from gpulsh.runtime.writing import check_outputs
-    from gpulsh.plot import picture_format
-    from gpulsh.plot.dots import Dots
-    from gpulsh.plot.dots import draw_dots
 
     picture_format(output)
     check_outputs([output], [paf])

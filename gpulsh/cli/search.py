@@ -1,20 +1,10 @@
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from gpulsh.cli.shared import MASKING
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Plot
-from gpulsh.cli.shared import Query
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import ReportFile
-from gpulsh.cli.shared import Target
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
+from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, option, takes
 from gpulsh.errors import require
-from gpulsh.options.search import FORMATS
-from gpulsh.options.search import Machine
-from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import machine_of
+from gpulsh.options.declared import MASKING, OUTPUT
+from gpulsh.options.machine import Machine
+from gpulsh.options.search import FORMATS, SearchOptions
 
 if TYPE_CHECKING:
     from gpulsh.output.alignments import Alignments
@@ -48,8 +38,8 @@ class Destinations(NamedTuple):
     def check(self, inputs: list[str | None]) -> str | None:
         """Refuse before the search what cannot be written after it. Returns the format, if one is named."""
         from gpulsh.output.formats import named_format
+        from gpulsh.plot.figure import picture_format
         from gpulsh.runtime.writing import check_outputs
-        from gpulsh.plot import picture_format
 
         format = named_format(self.output, self.format)
         require(format in (None, "paf") or not self.cs, "--cs is a tag of PAF only")
@@ -61,20 +51,19 @@ class Destinations(NamedTuple):
     def write(self, alignments: "Alignments") -> None:
         import time
 
-        from gpulsh.cli.console import clear_progress
-        from gpulsh.cli.console import close_run
+        from gpulsh.cli.console import clear_progress, close_run
         from gpulsh.output import bed
-        from gpulsh.runtime.writing import write_text
+        from gpulsh.output.alignments import details_of
         from gpulsh.runtime.resources import peak_memory
+        from gpulsh.runtime.writing import write_text
 
         clear_progress()
         report, wall, cpu = alignments.report, time.perf_counter(), time.process_time()
         alignments.write(self.output, self.format, cs=self.cs)
         if self.masked_bed:
-            write_text(self.masked_bed, bed.lines(alignments))
+            write_text(self.masked_bed, bed.lines(details_of(alignments)))
         if self.plot:
-            from gpulsh.plot.dots import Dots
-            from gpulsh.plot.dots import draw_dots
+            from gpulsh.plot.dots import Dots, draw_dots
 
             draw_dots(Dots.of(alignments), self.plot)
         spent = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
@@ -90,7 +79,7 @@ def run(
     plot: Plot = None, masked_bed: MaskedBed = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any,
 ) -> None:  # fmt: skip
     """Align two genomes or proteomes, or one with itself."""
-    machine, destinations = machine_of(chosen), Destinations(output, format, cs, plot, masked_bed, report)
+    machine, destinations = Machine.taken_from(chosen), Destinations(output, format, cs, plot, masked_bed, report)
     chosen["ungapped"] |= destinations.check([target, query, chosen["scores"], chosen["matrix"]]) == "segments"
     options = SearchOptions(**chosen)
     from gpulsh.searching.run import run_search

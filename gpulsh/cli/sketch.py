@@ -1,12 +1,9 @@
 from typing import Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import DistanceOptions
-from gpulsh.options.search import Machine
-from gpulsh.options.search import machine_of
+from gpulsh.cli.shared import Output, Quiet, takes
+from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.machine import Machine
 
 EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
 
@@ -14,7 +11,7 @@ EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
 @takes(DistanceOptions, Machine, only=("k", "sketch_size", "min_copies", "per_record", "threads"))
 def run(files: Files, output: Output = None, quiet: Quiet = False, **chosen: Any) -> None:
     """Store MinHash sketches, for dist and tree."""
-    machine, options = machine_of(chosen), DistanceOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import sketches_of
     from gpulsh.runtime.writing import check_outputs
 

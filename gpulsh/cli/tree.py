@@ -1,15 +1,10 @@
 from typing import Annotated, Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import OUTPUT
-from gpulsh.cli.shared import Output
-from gpulsh.cli.shared import Plot
-from gpulsh.cli.shared import Quiet
-from gpulsh.cli.shared import option
-from gpulsh.cli.shared import takes
-from gpulsh.options.search import DistanceOptions
-from gpulsh.options.search import Machine
-from gpulsh.options.search import machine_of
+from gpulsh.cli.shared import Output, Plot, Quiet, option, takes
+from gpulsh.options.declared import OUTPUT
+from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.machine import Machine
 
 EXAMPLE = "gpulsh tree genomes/*.fa.gz -o tree.nwk --plot tree.png"
 
@@ -24,12 +19,12 @@ def run(
     **chosen: Any,
 ) -> None:
     """Build a Newick tree from genomes, sketches or a PHYLIP matrix."""
-    machine, options = machine_of(chosen), DistanceOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)
     from gpulsh.distance.run import distances_for_tree
     from gpulsh.distance.trees import build_tree
-    from gpulsh.runtime.writing import check_outputs
-    from gpulsh.plot import picture_format
+    from gpulsh.plot.figure import picture_format
     from gpulsh.plot.tree import draw_tree
+    from gpulsh.runtime.writing import check_outputs
 
     if plot:
         picture_format(plot)

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 from gpulsh.errors import GpulshError
 from gpulsh.sequence import reader
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
+from gpulsh.sequence.alphabet import PROTEIN, guess_alphabet
+from gpulsh.sequence.records import Event, Header
 
 Genomes: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, str | bytes]
 """Paths, or names with their sequences."""
@@ -64,8 +64,5 @@ def joined_letters(genome: Genome, size: int) -> Iterator[tuple[bytes, bool]]:
 
 
 def refuse_protein(genome: Genome, letters: bytes) -> None:
-    from gpulsh.sequence.alphabet import PROTEIN
-    from gpulsh.sequence.alphabet import guess_alphabet
-
     if guess_alphabet(letters[:10_000]) is PROTEIN:
         raise GpulshError(f"{genome.label}: is protein, and distances are for DNA")

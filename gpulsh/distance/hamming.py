@@ -6,30 +6,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpulsh.mask.masking import apply_masks
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import PADDING
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.runtime.budget import Budget
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS
 from gpulsh.distance import windows as w
-from gpulsh.distance.genomes import Genome
-from gpulsh.distance.genomes import check_names
-from gpulsh.distance.genomes import joined_letters
-from gpulsh.distance.genomes import refuse_protein
+from gpulsh.distance.genomes import Genome, check_names, joined_letters, refuse_protein
 from gpulsh.distance.table import Distances
-from gpulsh.sequence.records import Header
-from gpulsh.runtime.jit import Array
 from gpulsh.lsh.context import packed_context
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.sequence.corpus import append_side
-from gpulsh.sequence.corpus import new_buffer
 from gpulsh.lsh.dmers import binomial
-from gpulsh.runtime.draws import Draws
 from gpulsh.lsh.projection import BASE
 from gpulsh.lsh.seedable import seed_layout
-from gpulsh.options.search import Machine
+from gpulsh.mask.masking import apply_masks
+from gpulsh.options.machine import Machine
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.records import Header
+from gpulsh.sequence.side import PADDING, append_side, new_buffer
 
 log = logging.getLogger("gpulsh")
 
@@ -43,7 +36,7 @@ _BYTES_PER_WINDOW = 64
 
 def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine) -> Distances:
     corpus, names, sizes, are_reads = _load(genomes, machine)
-    budget, count = Budget.of(corpus, machine), len(names)
+    budget, count = corpus.budget(machine.memory_bytes), len(names)
     budget.check_room(count * count * 8 * w.SUMS * 4, f"{count:,} genomes")
     masks = apply_masks(corpus, frozenset({"complexity"}), 0, machine.thread_count)
     layout = seed_layout(corpus, w.WINDOW, range(w.WINDOW), masks.flags)

@@ -8,15 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.distance import murmur
-from gpulsh.distance.genomes import Genome
-from gpulsh.distance.genomes import joined_letters
-from gpulsh.distance.genomes import refuse_protein
+from gpulsh.distance.genomes import Genome, joined_letters, refuse_protein
 from gpulsh.distance.table import Distances
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
-from gpulsh.options.search import DEFAULT_K
-from gpulsh.options.search import DEFAULT_SKETCH_SIZE
-from gpulsh.options.search import check_range
+from gpulsh.options.declared import check_range
+from gpulsh.options.distance import DEFAULT_K, DEFAULT_SKETCH_SIZE
+from gpulsh.runtime.jit import Array, kernel
 
 log = logging.getLogger("gpulsh")
 

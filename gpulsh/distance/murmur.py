@@ -1,13 +1,7 @@
 """Hash canonical k-mers as Mash does: their text, by Appleby's MurmurHash3 x64-128 with seed 42."""
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import load_unaligned
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.scalar import trailing_zeros
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import larger, load_unaligned, shift_right, smaller, trailing_zeros
 
 SEED = 42
 _BATCH = 264  # k-mers that are hashed in one loop, which the compiler turns into vector code

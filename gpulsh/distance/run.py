@@ -6,22 +6,16 @@ import os
 
 import numpy as np
 
-from gpulsh.distance.genomes import Genomes
-from gpulsh.distance.genomes import read_genomes
-from gpulsh.distance.genomes import sources_of
-from gpulsh.distance.sketches import Sketches
-from gpulsh.distance.sketches import gather_sketches
-from gpulsh.distance.sketches import is_sketch_file
-from gpulsh.distance.table import Distances
-from gpulsh.distance.table import looks_like_phylip
-from gpulsh.distance.table import parse_phylip
+from gpulsh.distance.genomes import Genomes, read_genomes, sources_of
+from gpulsh.distance.hamming import hamming_distances
+from gpulsh.distance.minhash import minhash_distances
+from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketch_file
+from gpulsh.distance.table import Distances, looks_like_phylip, parse_phylip
 from gpulsh.errors import require
+from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.machine import Machine
+from gpulsh.runtime.reading import first_text, label_of, read_text
 from gpulsh.sequence import reader
-from gpulsh.runtime.reading import first_text
-from gpulsh.runtime.reading import label_of
-from gpulsh.runtime.reading import read_text
-from gpulsh.options.search import DistanceOptions
-from gpulsh.options.search import Machine
 
 log = logging.getLogger("gpulsh")
 _TOO_FEW = "distances need at least two genomes; --per-record makes one of each record"
@@ -38,15 +32,11 @@ def measure_distances(genomes: Genomes | Sketches, options: DistanceOptions, mac
     sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
     sketched = isinstance(genomes, Sketches) or any(map(is_sketch_file, sources))
     if options.method == "minhash" or sketched:
-        from gpulsh.distance.minhash import minhash_distances
-
         require(options.method != "hamming", "sketches hold no windows; give the sequences, or use --method minhash")
         sketches = genomes if isinstance(genomes, Sketches) else sketches_of(sources, options, machine)  # type: ignore[arg-type]
         require(len(sketches.names) > 1, _TOO_FEW)
         distances = minhash_distances(sketches._sketches, sketches._parameters)
     else:
-        from gpulsh.distance.hamming import hamming_distances
-
         require((options.k, options.sketch_size, options.min_copies) == (None, None, 1),
                 "-k, --sketch-size and --min-copies need --method minhash")  # fmt: skip
         require(sources, _TOO_FEW)

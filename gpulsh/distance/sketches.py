@@ -6,22 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpulsh.distance import murmur
-from gpulsh.distance.genomes import check_names
-from gpulsh.distance.genomes import read_genomes
-from gpulsh.distance.minhash import Parameters
-from gpulsh.distance.minhash import Sketch
-from gpulsh.distance.minhash import sketch_genome
-from gpulsh.errors import GpulshError
-from gpulsh.errors import require
-from gpulsh.sequence import reader
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import write_text
-from gpulsh.runtime.stored import parse_stored
-from gpulsh.runtime.stored import stored_text
-from gpulsh.runtime.reading import first_text
-from gpulsh.runtime.reading import read_text
-from gpulsh.options.search import check_range
+from gpulsh.distance.genomes import check_names, read_genomes
+from gpulsh.distance.minhash import Parameters, Sketch, sketch_genome
+from gpulsh.errors import GpulshError, require
+from gpulsh.options.declared import check_range
+from gpulsh.runtime.reading import first_text, read_text
+from gpulsh.runtime.stored import parse_stored, stored_text
 from gpulsh.runtime.workers import run_all
+from gpulsh.runtime.writing import PathLike, write_text
+from gpulsh.sequence import reader
 
 FORMAT, VERSION = "gpulsh-sketch", 1
 _HASH = {"function": "MurmurHash3_x64_128", "seed": murmur.SEED, "canonical": True}

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import extension_of
-from gpulsh.runtime.writing import write_text
-from gpulsh.runtime.jit import Array
-from gpulsh.options.search import check_choice
+from gpulsh.options.declared import check_choice
 from gpulsh.output.tables import Table
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.writing import PathLike, extension_of, write_text
 
 FORMATS = ("tsv", "phylip")
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from gpulsh.distance.table import Distances
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import write_text
+from gpulsh.runtime.writing import PathLike, write_text
 
 Join = list[tuple[int, float]]  # the children of an inner node, with the lengths of their branches
 

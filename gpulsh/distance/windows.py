@@ -9,19 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import POSITION_BITS
-from gpulsh.backends.interface import Projection
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import load_unaligned
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import prefetch
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.draws import random_bits
-from gpulsh.lsh.projection import BASE
-from gpulsh.lsh.projection import concatenate
+from gpulsh.backends.interface import POSITION_BITS, Projection
+from gpulsh.lsh.projection import BASE, concatenate
+from gpulsh.runtime.draws import Draws, random_bits
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import load_unaligned, popcount, prefetch, shift_right
 
 GUARD, CORE = 24, 28
 WINDOW = 2 * GUARD + CORE

@@ -1,1 +1,1 @@
-"""Masking, scoring, ungapped and gapped extension, and statistics."""
+"""From seeds to segments, from segments to gapped alignments, and measuring and ranking those."""

@@ -10,33 +10,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpulsh.extend import groups
-from gpulsh.extend.hits import ALIGNMENT
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.hits import push
-from gpulsh.extend.paths import STRIP_BITS
-from gpulsh.extend.paths import Paths
-from gpulsh.extend.paths import forget_all
-from gpulsh.extend.paths import free_columns
-from gpulsh.extend.paths import has_room
-from gpulsh.extend.paths import take_path
-from gpulsh.extend.paths import taken_columns
-from gpulsh.extend.sides import LOST_PATH
-from gpulsh.extend.sides import OUT_OF_ROOM
-from gpulsh.extend.sides import Limits
-from gpulsh.extend.sides import Workspace
-from gpulsh.extend.sides import extend_side
-from gpulsh.extend.xdrop import HISTORY
-from gpulsh.extend.xdrop import MAX_COLUMNS
-from gpulsh.extend.xdrop import MAX_ROWS
-from gpulsh.extend.xdrop import Band
-from gpulsh.extend.xdrop import Scheme
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
+from gpulsh.extend.hits import ALIGNMENT, Hits, push
+from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, has_room, take_path, taken_columns
+from gpulsh.extend.sides import LOST_PATH, OUT_OF_ROOM, Limits, Workspace, extend_side
+from gpulsh.extend.xdrop import HISTORY, MAX_COLUMNS, MAX_ROWS, Band, Scheme
+from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger
 from gpulsh.runtime.workers import run_in_order
+from gpulsh.sequence.alphabet import column_score
 
 THREAD_BYTES = 3 * HISTORY
 _BATCH = 256

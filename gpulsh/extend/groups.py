@@ -9,13 +9,9 @@ import itertools
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.sequence.alphabet import column_score
 from gpulsh.sequence.corpus import Corpus
 
 # An anchor is a point in its segment, with the segment's score and its `start` and `end` in the target. Anchors are

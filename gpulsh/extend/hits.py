@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.jit import Array, helper, record, records_of
 
 ALIGNMENT = record("t_start t_end q_start q_end score first_op op_count")
 

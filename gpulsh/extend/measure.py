@@ -2,22 +2,11 @@
 
 import numpy as np
 
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import QUERY_ONLY
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.hits import steps_of
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import equal
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import maximum
-from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits, steps_of
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import popcount, smaller
+from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
+from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.corpus import Corpus
 
 COUNTS = record("matches mismatches gap_opens unknown")

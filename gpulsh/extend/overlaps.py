@@ -8,21 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpulsh.extend.hits import ALIGNMENT
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.hits import steps_of
-from gpulsh.extend.paths import STRIP_BITS
-from gpulsh.extend.paths import Paths
-from gpulsh.extend.paths import forget_all
-from gpulsh.extend.paths import free_columns
-from gpulsh.extend.paths import take_path
-from gpulsh.extend.paths import taken_columns
+from gpulsh.extend.hits import ALIGNMENT, COLUMNS, Hits, steps_of
+from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, take_path, taken_columns
 from gpulsh.extend.xdrop import Scheme
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.sequence.alphabet import column_score
 
 _BLOCKS_AT_ONCE = 1 << 18
 

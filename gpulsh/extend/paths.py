@@ -7,13 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import steps_of
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.extend.hits import COLUMNS, steps_of
+from gpulsh.runtime.jit import Array, helper, record
+from gpulsh.runtime.jit.scalar import shift_right, smaller
 
 BLOCK = record("start end diagonal earlier")  # `earlier` is the block before it in its slot of the table
 STRIP_BITS, BAND_BITS = 8, 9

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.lsh.seedable import bit_range
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.bits import bit_range
+from gpulsh.runtime.jit.scalar import larger, popcount, smaller
 
 MAX_MAPQ = 60
 

@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.backends.interface import CELL
-from gpulsh.backends.interface import Check
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import prefetch
+from gpulsh.backends.interface import CELL, Check
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import larger, prefetch
+from gpulsh.sequence.alphabet import column_score
 from gpulsh.sequence.corpus import Corpus
 
 SEGMENT = record("target query length score")  # positions are in the corpus's codes

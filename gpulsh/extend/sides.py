@@ -6,26 +6,11 @@ narrow drop, and the full drop is spent where the narrow one stalls.
 
 from typing import NamedTuple
 
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import push
-from gpulsh.extend.hits import steps_of
-from gpulsh.extend.paths import Paths
-from gpulsh.extend.paths import free_columns
-from gpulsh.extend.xdrop import CALM
-from gpulsh.extend.xdrop import FULL
-from gpulsh.extend.xdrop import STALLED
-from gpulsh.extend.xdrop import Band
-from gpulsh.extend.xdrop import Origin
-from gpulsh.extend.xdrop import Scheme
-from gpulsh.extend.xdrop import calm_columns
-from gpulsh.extend.xdrop import fill_band
-from gpulsh.extend.xdrop import score_at
-from gpulsh.extend.xdrop import trace_back
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.sequence.alphabet import LOW_COMPLEXITY
-from gpulsh.sequence.alphabet import LOWER_CASE
+from gpulsh.extend.hits import COLUMNS, push, steps_of
+from gpulsh.extend.paths import Paths, free_columns
+from gpulsh.extend.xdrop import CALM, FULL, STALLED, Band, Origin, Scheme, calm_columns, fill_band, score_at, trace_back
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
 OUT_OF_ROOM, LOST_PATH = -1, -2
 _OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change

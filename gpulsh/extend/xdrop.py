@@ -11,46 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import QUERY_ONLY
-from gpulsh.extend.hits import TARGET_ONLY
-from gpulsh.extend.hits import push
-from gpulsh.extend.paths import BAND_BITS
-from gpulsh.extend.paths import STRIP_BITS
-from gpulsh.extend.paths import Paths
-from gpulsh.extend.paths import slot_of
-from gpulsh.extend.paths import taken_columns
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import aligned_zeros
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import offset
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.scalar import trailing_zeros
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import equal
-from gpulsh.runtime.jit.simd import largest_word
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import load_words
-from gpulsh.runtime.jit.simd import maximum
-from gpulsh.runtime.jit.simd import running_maximum
-from gpulsh.runtime.jit.simd import shifted_in
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.runtime.jit.simd import splat_last
-from gpulsh.runtime.jit.simd import splat_words
-from gpulsh.runtime.jit.simd import store
-from gpulsh.runtime.jit.simd import words_to_rows
-from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, push
+from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of, taken_columns
+from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
+from gpulsh.runtime.jit.scalar import larger, offset, popcount, smaller, trailing_zeros
+from gpulsh.runtime.jit.simd import (
+    at_most,
+    equal,
+    largest_word,
+    load_bytes,
+    load_words,
+    maximum,
+    running_maximum,
+    shifted_in,
+    splat_bytes,
+    splat_last,
+    splat_words,
+    store,
+    words_to_rows,
+)
+from gpulsh.scoring.scheme import DEAD, MAX_WIDTH
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
-MAX_DROP = 20000
 MAX_ROWS = 8192
-MAX_WIDTH = 2048
 MAX_COLUMNS = MAX_ROWS + MAX_WIDTH + 80
 HISTORY = 1 << 20
-DEAD = -32768
 STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or columns that need no band
 _REBASE = 8000
 _MOST_WALLS = 4096

@@ -4,23 +4,21 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from gpulsh.mask.masking import Masks
-from gpulsh.backends.cpu.backend import ITEM_BYTES
-from gpulsh.backends.cpu.backend import THREAD_BYTES
-from gpulsh.backends.cpu.backend import useful_items
+from gpulsh.backends.cpu.backend import ITEM_BYTES, THREAD_BYTES, useful_items
 from gpulsh.backends.interface import PARTITIONS
-from gpulsh.runtime.budget import Budget
 from gpulsh.errors import require
-from gpulsh.sequence.reader import Source
-from gpulsh.lsh import costs
-from gpulsh.lsh import dmers
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.options.search import Machine
-from gpulsh.options.search import PairsOptions
+from gpulsh.lsh import costs, dmers
+from gpulsh.mask.masking import Masks
+from gpulsh.options.inputs import DEFAULT_MISS_RATE
+from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.searching.run import prepare
+from gpulsh.options.windows import PairsOptions
+from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.resources import BASE_BYTES
+from gpulsh.searching.run import prepare
+from gpulsh.sequence.corpus import Corpus, Sizes
+from gpulsh.sequence.reader import Source
 from gpulsh.windows.pairs import prepare_pairs
 
 _LINKED_BYTES = 8 << 20  # the kernels and the planner's trials
@@ -61,7 +59,7 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
     assert target is not None
     setup, budget = prepare(target, query, SearchOptions(**chosen), machine, report)
     open_letters = setup.masks.sizes.targets + setup.masks.sizes.queries // setup.corpus.strands
-    later = costs.EXTEND_LETTER[setup.corpus.alphabet.name] * open_letters * setup.options.is_gapped
+    later = setup.molecule.extension_seconds * open_letters * setup.options.is_gapped
     return _modelled(report.facts, setup.corpus, setup.masks, budget, machine, setup.plan.seconds + later)
 
 
@@ -71,9 +69,9 @@ def _without_files(options: PairsOptions) -> dict[str, Any]:
             "the cheapest k depends on the input; give the files, or -r with -k or --iterations")  # fmt: skip
     assert d is not None and r is not None
     if options.iterations and not options.k:
-        k = dmers.largest_k(d, r, options.iterations, options.miss_rate or dmers.DEFAULT_MISS_RATE)
+        k = dmers.largest_k(d, r, options.iterations, options.miss_rate or DEFAULT_MISS_RATE)
         options = dataclasses.replace(options, k=min(k, dmers.MAX_K) or None)
-    choice = dmers.choose(d, r, options, costs.Sizes(1000, 1000, 2000, False), 0.25)
+    choice = dmers.choose(d, r, options, Sizes(1000, 1000, 2000, False), 0.25)
     dmers.refuse_if_ruinous(d, r, choice)
     return {"alphabet": "dna"} | dmers.facts_of(d, r, choice)
 

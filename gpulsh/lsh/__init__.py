@@ -1,1 +1,1 @@
-"""Packed sequences, projections, the planner, d-mer pairs and nearest neighbours."""
+"""Projections, which windows they hash, and the planner that chooses them to keep a promise."""

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.backends.interface import CONTEXT_LEAD
-from gpulsh.backends.interface import CONTEXT_WORD_BITS
-from gpulsh.backends.interface import CONTEXT_WORDS
-from gpulsh.backends.interface import Context
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
+from gpulsh.backends.interface import CONTEXT_LEAD, CONTEXT_WORD_BITS, CONTEXT_WORDS, Context
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.sequence.alphabet import CODE_MASK
 
 NO_CONTEXT = Context(np.zeros(16, np.uint8), 0, 0)
 _STEP = 1 << 26

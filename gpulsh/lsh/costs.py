@@ -4,35 +4,19 @@ They are CPU seconds on the machine of `docs/benchmarks.md`.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from gpulsh.errors import UsageError
+from gpulsh.sequence.corpus import Sizes
 
 START_UP = 0.8
 PREPARE_LETTER = 45e-9  # reading and masking
-# Gapped extension, for each unmasked letter. It really depends on how much is related, which a plan cannot know.
-EXTEND_LETTER = {"dna": 0.3e-6, "protein": 2e-6}
 PARTITION_WINDOW = 40e-9
 BUCKET = 150e-9  # one that has both targets and queries
 TILE_ROW = 17e-9  # one query against 32 targets
 CONTEXT_PAIR = 280e-9
 CHECK_PAIR = 1300e-9
 RUINOUS = 30 * 24 * 3600
-
-
-@dataclass(frozen=True)
-class Sizes:
-    """Numbers of seedable windows. In a self-comparison the queries include the targets."""
-
-    targets: int
-    queries: int
-    windows: int
-    is_self: bool
-
-    @property
-    def pairs(self) -> float:
-        return self.targets * self.queries / (2 if self.is_self else 1)
 
 
 def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:

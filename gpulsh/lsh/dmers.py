@@ -6,24 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import MISMATCHES
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.errors import UsageError
-from gpulsh.errors import require
-from gpulsh.runtime.jit import Array
+from gpulsh.backends.interface import KEY_BITS, MISMATCHES, Check, Metric, Projection, Tabulation
+from gpulsh.errors import UsageError, require
 from gpulsh.lsh import costs
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.runtime.draws import Draws
 from gpulsh.lsh.planner import SeedPlan
-from gpulsh.lsh.projection import BASE
-from gpulsh.lsh.projection import concatenate
-from gpulsh.options.search import WindowOptions
+from gpulsh.lsh.projection import BASE, concatenate
+from gpulsh.options.inputs import DEFAULT_MISS_RATE, WindowOptions
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.sequence.corpus import Sizes
 
-DEFAULT_MISS_RATE = 0.05
 MAX_K = 40
 _MOST_ITERATIONS = 1_000_000
 _SUGGESTION = "lower -r, raise -d or raise --miss-rate"
@@ -117,7 +110,7 @@ def _signature_passes(d: int, r: int, k: int) -> list[float]:
     return [sum(ways[: limit + 1]) / sum(ways) for limit in range(min(size, r) + 1)] if free > 32 else [0.0] * r + [1.0]
 
 
-def _choices(d: int, r: int, k: int, options: WindowOptions, sizes: costs.Sizes, match: float) -> Iterator[Choice]:
+def _choices(d: int, r: int, k: int, options: WindowOptions, sizes: Sizes, match: float) -> Iterator[Choice]:
     """One for each limit on the signature. Iterations that the user fixed, directly or through k, stay as they are."""
     wanted = DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     success, passes = (1 - r / d) ** k, _signature_passes(d, r, k)
@@ -132,14 +125,14 @@ def _choices(d: int, r: int, k: int, options: WindowOptions, sizes: costs.Sizes,
             yield Choice(k, iterations, limit, missed, collision, float(np.float32(min(iterations * each, 1e30))))
 
 
-def _exhaustive(d: int, r: int, sizes: costs.Sizes, match: float) -> Choice:
+def _exhaustive(d: int, r: int, sizes: Sizes, match: float) -> Choice:
     k = min(d // (r + 1), MAX_K)
     close = binomial(min(32, d - k), 1 - match)[: r + 1].sum()
     each = costs.iteration_seconds(sizes, match**k, close, 0)
     return Choice(k, r + 1, min(r, 32), 0.0, match**k, float(np.float32((r + 1) * each)))
 
 
-def choose(d: int, r: int, options: WindowOptions, sizes: costs.Sizes, match: float, published: bool = False) -> Choice:
+def choose(d: int, r: int, options: WindowOptions, sizes: Sizes, match: float, published: bool = False) -> Choice:
     """The cheapest choice. `match` is the chance that unrelated bases are equal.
 
     The exhaustive search is taken whenever it is cheaper, unless the method must be as `published`.
@@ -180,9 +173,7 @@ def refuse_if_ruinous(d: int, r: int, choice: Choice) -> None:
         )
 
 
-def plan_dmers(
-    d: int, r: int, options: WindowOptions, sizes: costs.Sizes, match: float, published: bool = False
-) -> SeedPlan:
+def plan_dmers(d: int, r: int, options: WindowOptions, sizes: Sizes, match: float, published: bool = False) -> SeedPlan:
     choice = choose(d, r, options, sizes, match, published)
     refuse_if_ruinous(d, r, choice)
     shape = DmerShape(d, choice.k, blocks=choice.miss_rate == 0 and r > 0 and not (options.k or options.iterations))

@@ -7,18 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Projection
+from gpulsh.backends.interface import Check, Projection
 from gpulsh.errors import UsageError
-from gpulsh.runtime.jit import Array
-from gpulsh.lsh import costs
-from gpulsh.lsh import trials
-from gpulsh.lsh.context import context_offsets
-from gpulsh.lsh.context import packed_context
-from gpulsh.lsh.projection import Shape
-from gpulsh.lsh.projection import collision_chance
-from gpulsh.lsh.projection import distance_chances
+from gpulsh.lsh import costs, trials
+from gpulsh.lsh.context import context_offsets, packed_context
+from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
 from gpulsh.options.search import Promise
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.corpus import Sizes
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
@@ -33,7 +29,7 @@ _SUGGESTION = "raise --length, --identity or --miss-rate"
 @dataclass(frozen=True)
 class Problem:
     promise: Promise
-    sizes: costs.Sizes
+    sizes: Sizes
     model: trials.Model  # its check's anchor is set for each shape
     reported_score: int  # the least score that is significant
     seed: int

@@ -7,12 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gpulsh.backends.interface import TRANSVERSIONS_TWICE
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.runtime.jit import Array
+from gpulsh.backends.interface import TRANSVERSIONS_TWICE, Metric, Projection, Tabulation
 from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array
 
 BASE = np.arange(4)  # a whole base, in two bits
 PURINE_OR_PYRIMIDINE = BASE >> 1  # half a base, which forgives transitions

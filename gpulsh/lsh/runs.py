@@ -5,14 +5,9 @@ One seed yields its whole run, so pairs come out once each, and more surely than
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.backends.interface import CELL
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Layout
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
+from gpulsh.backends.interface import CELL, Check, Layout
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.sequence.alphabet import column_score
 
 RUN = record("target query windows")
 

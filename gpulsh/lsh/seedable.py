@@ -2,28 +2,16 @@
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.backends.interface import PADDING
 from gpulsh.backends.interface import Layout
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.bits import bit_range
+from gpulsh.runtime.jit.scalar import shift_right, smaller
+from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.side import PADDING
 
 _STEP = 1 << 26
-
-
-@helper
-def bit_range(start: int, end: int, word: int) -> int:
-    """The bits of word number `word` that lie from `start` to `end`, which must overlap it."""
-    return -1 << larger(start - 64 * word, 0) & shift_right(-1, larger(64 * word + 64 - end, 0))
 
 
 @kernel
@@ -110,4 +98,7 @@ def seed_layout(
         intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
     starts = np.concatenate(intervals) - [sample.stop - 1, sample.start]
     _clear_intervals(starts, len(starts), bits)
-    return corpus.layout(bits, window)
+    query_start = corpus.reverse_start if corpus.strand == "minus" else corpus.query.start
+    size, mirror = -(-end // 128) * 128, corpus.flip - window if corpus.is_self else 0
+    letters = len(corpus.alphabet.letters)  # a window may start in the padding before its record
+    return Layout(corpus.codes, bits, size, letters, corpus.target.end, query_start - PADDING // 2, mirror)

@@ -5,24 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import context_is_close
-from gpulsh.backends.cpu.check import distance
-from gpulsh.backends.cpu.check import passes
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Context
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.draws import random_bits
+from gpulsh.backends.filters import context_is_close, distance, passes
+from gpulsh.backends.interface import Check, Context, Metric, Projection, Tabulation
 from gpulsh.lsh.projection import Shape
+from gpulsh.runtime.draws import Draws, random_bits
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.sequence.alphabet import SEPARATOR
 
 FLANK = 40  # unrelated letters on each side
 NOT_FOUND = 255

@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
 from gpulsh.lsh import trials
-from gpulsh.lsh.planner import Problem
-from gpulsh.lsh.planner import SeedPlan
-from gpulsh.lsh.planner import seeded
-from gpulsh.lsh.planner import trial_count
-from gpulsh.lsh.planner import upper_bound
+from gpulsh.lsh.planner import Problem, SeedPlan, seeded, trial_count, upper_bound
+from gpulsh.runtime.jit import Array
 
 INDEL_EVERY = 25
 _INDEL_TRIALS = 500

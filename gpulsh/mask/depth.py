@@ -11,9 +11,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
 

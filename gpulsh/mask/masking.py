@@ -7,19 +7,12 @@ import numpy as np
 
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.sequence.alphabet import DNA
-from gpulsh.sequence.alphabet import LOW_COMPLEXITY
-from gpulsh.sequence.alphabet import LOWER_CASE
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.sequence.corpus import Side
-from gpulsh.lsh.costs import Sizes
+from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, LOWER_CASE
+from gpulsh.sequence.corpus import Corpus, Sizes
+from gpulsh.sequence.side import Side
 
 log = logging.getLogger("gpulsh")
 
@@ -65,7 +58,7 @@ def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads:
         if flags & LOW_COMPLEXITY:
             flag_tandem_repeats(corpus.codes, side, threads, simple)
     found, counts, open_letters = [np.empty((0, 2), np.int64)] * len(corpus.sides), {}, []
-    if "repeats" in kinds and corpus.alphabet is DNA:
+    if "repeats" in kinds and corpus.alphabet.has_repeat_families:
         found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies)
     for role, side, repeats in zip(("target", "query"), corpus.sides, found):
         whole = np.array([[side.start, side.end]])

@@ -8,16 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import record
-from gpulsh.runtime.jit.scalar import prefetch
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.sequence.corpus import Side
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import prefetch, shift_right, smaller
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.side import Side
 
 _BATCH, _BLOCK = 4096, 256
 _STRETCH = 1 << 24

@@ -6,20 +6,12 @@ few nanoseconds a letter; DUST takes several times that, and tantan as long as a
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import leading_zeros
-from gpulsh.runtime.jit.simd import equal
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import minimum
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.runtime.jit.simd import where_equal
-from gpulsh.sequence.alphabet import DNA
-from gpulsh.sequence.alphabet import LOW_COMPLEXITY
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.sequence.corpus import Side
+from gpulsh.runtime.jit.simd import equal, load_bytes, minimum, splat_bytes, where_equal
 from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, SEPARATOR
+from gpulsh.sequence.side import Side
 
 PERIODS = 64
 SIMPLE_PERIODS = 4
@@ -67,8 +59,8 @@ def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mi
 def flag_tandem_repeats(codes: Array, side: Side, threads: int, simple: bool) -> None:
     """A longer period needs more evidence. Less than 0.1% of random sequence is flagged."""
     periods = np.arange(PERIODS, 0, -1)
-    match, mismatch, limits = (2, 3, 26 + periods // 2) if side.alphabet is DNA else (3, 1, 18 + periods // 2)
-
+    match, mismatch, least = side.alphabet.tandem_scores
+    limits = least + periods // 2
     if simple:
         limits[periods > SIMPLE_PERIODS] = 0
     limits = np.concatenate([limits, np.repeat([0, 255], PERIODS)])

@@ -1,20 +1,17 @@
 """BED of what high-copy detection and the depth limit left out."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.output.details import Details
 
 
-def lines(alignments: "Alignments") -> Iterator[str]:
+def lines(details: Details) -> Iterator[str]:
     """The fourth column is the side and the reason, such as `target:high-copy` or `query:too-deep`."""
-    setup = alignments._setup
-    for role, side in zip(("target", "query"), setup.corpus.sides):
+    for role, side in zip(("target", "query"), details.corpus.sides):
         piece_ends, found = side.piece_ends, []
-        for reason, intervals in (("high-copy", setup.masks.high_copy), ("too-deep", alignments._crowded)):
+        for reason, intervals in details.left_out.items():
             for start, end in intervals[(intervals[:, 1] > side.start) & (intervals[:, 0] < side.end)].tolist():
                 for piece in range(
                     np.searchsorted(piece_ends, start, "right"), np.searchsorted(side.piece_starts, end)

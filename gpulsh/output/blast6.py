@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from gpulsh.output.details import rows_of
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.output.details import Details
 
 
-def lines(alignments: "Alignments") -> Iterator[str]:
-    lambda_, k = alignments._setup.scoring.statistics
-    for chunk in alignments._chunks():
-        for r, gap_opens in zip(rows_of(chunk), chunk._counts["gap_opens"].tolist()):
+def lines(details: Details) -> Iterator[str]:
+    lambda_, k = details.statistics
+    for chunk in details.chunks():
+        for r, gap_opens in zip(chunk.rows(), chunk.counts["gap_opens"].tolist()):
             start, end = (r.target_start + 1, r.target_end) if r.strand == "+" else (r.target_end, r.target_start + 1)
             bits = (lambda_ * r.score - math.log(k)) / math.log(2)
             yield (

@@ -1,12 +1,18 @@
-"""Alignments one at a time, as the writers want them."""
+"""Alignments as the writers want them: their columns, with the sequences and the ops behind those."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpulsh.extend import measure
+from gpulsh.extend.hits import Hits
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.karlin import Gumbel
+from gpulsh.sequence.corpus import Corpus
 
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+_CHUNK = 1 << 13
 
 
 class Row(NamedTuple):
@@ -35,11 +41,44 @@ class Row(NamedTuple):
         return self.strand_start + self.query_end - self.query_start
 
 
-def rows_of(chunk: "Alignments") -> Iterator[Row]:
-    return map(Row, *(getattr(chunk, name).tolist() for name in Row._fields))
+@dataclass(frozen=True)
+class Details:
+    columns: dict[str, Array]
+    corpus: Corpus
+    hits: Hits
+    counts: Array
+    statistics: Gumbel
+    left_out: dict[str, Array]  # intervals of the codes, by the reason why they were not searched
 
+    @classmethod
+    def of(
+        cls, corpus: Corpus, hits: Hits, counts: Array, evalues: Array, primary: Array, mapq: Array, statistics: Gumbel,
+        left_out: dict[str, Array],
+    ) -> "Details":  # fmt: skip
+        rows, columns = hits.rows, dict[str, Any]()
+        spans = (rows["t_start"], rows["t_end"]), corpus.forward(rows["q_start"], rows["q_end"])
+        for role, side, (starts, ends) in zip(("target", "query"), (corpus.target, corpus.query), spans):
+            records, offsets = side.locate(starts)
+            columns |= {role: np.array(side.names, object)[records], f"{role}_length": side.lengths[records]}
+            columns |= {f"{role}_start": offsets, f"{role}_end": offsets + ends - starts}
+        columns["strand"] = np.where(rows["q_start"] >= corpus.reverse_start, "-", "+")
+        columns |= {"score": rows["score"].copy(), "evalue": evalues}
+        columns |= {name: counts[name].copy() for name in ("matches", "mismatches")}
+        columns["length"] = sum(ends - starts for starts, ends in spans) - counts["matches"] - counts["mismatches"]
+        return cls(columns | {"primary": primary, "mapq": mapq}, corpus, hits, counts, statistics, left_out)
 
-def rows_with_letters(alignments: "Alignments") -> Iterator[tuple[Row, str, str]]:
-    for chunk in alignments._chunks():
-        for i, row in enumerate(rows_of(chunk)):
-            yield row, *measure.gapped_letters(chunk._setup.corpus, chunk._hits, i)
+    def chunks(self) -> Iterator["Details"]:
+        """Runs of rows, cut so that the text of one run is small."""
+        cost = np.cumsum(self.columns["length"] + 1000) // (_CHUNK * 1000)
+        cuts = [0, *(np.flatnonzero(np.diff(cost)) + 1).tolist(), len(cost)]
+        for rows in map(slice, cuts, cuts[1:]):
+            columns = {name: column[rows] for name, column in self.columns.items()}
+            yield replace(self, columns=columns, hits=self.hits.take(rows), counts=self.counts[rows])
+
+    def rows(self) -> Iterator[Row]:
+        return map(Row, *(self.columns[name].tolist() for name in Row._fields))
+
+    def rows_with_letters(self) -> Iterator[tuple[Row, str, str]]:
+        for chunk in self.chunks():
+            for i, row in enumerate(chunk.rows()):
+                yield row, *measure.gapped_letters(chunk.corpus, chunk.hits, i)

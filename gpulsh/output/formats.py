@@ -1,24 +1,14 @@
 """Choose an output format and write it."""
 
-from typing import TYPE_CHECKING
-
 from gpulsh.errors import require
-from gpulsh.output import axt
-from gpulsh.output import blast6
-from gpulsh.output import maf
-from gpulsh.output import paf
-from gpulsh.output import psl
-from gpulsh.output import segments
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import extension_of
-from gpulsh.runtime.writing import write_text
+from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
-from gpulsh.options.search import check_choice
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.output import axt, blast6, maf, paf, psl, segments
+from gpulsh.output.details import Details
+from gpulsh.runtime.writing import PathLike, extension_of, write_text
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"m8": "blast6", "b6": "blast6", "seg": "segments"}
+_USUAL = {"dna": "paf", "protein": "blast6"}
 _WRITERS = {
     "maf": maf.lines,
     "axt": axt.lines,
@@ -35,8 +25,8 @@ def named_format(path: PathLike | None, format: str | None) -> str | None:
     return format or _EXTENSIONS.get(extension_of(path))
 
 
-def write_alignments(alignments: "Alignments", path: PathLike | None, format: str | None, cs: bool) -> None:
-    format = named_format(path, format) or ("paf" if cs or alignments.report["alphabet"] == "dna" else "blast6")
+def write_alignments(details: Details, path: PathLike | None, format: str | None, cs: bool, gapped: bool) -> None:
+    format = named_format(path, format) or ("paf" if cs else _USUAL[details.corpus.alphabet.name])
     require(format == "paf" or not cs, "--cs is a tag of PAF only")
-    require(format != "segments" or not alignments.report["gapped"], "segments need an ungapped search")
-    write_text(path, paf.lines(alignments, cs) if format == "paf" else _WRITERS[format](alignments))
+    require(format != "segments" or not gapped, "segments need an ungapped search")
+    write_text(path, paf.lines(details, cs) if format == "paf" else _WRITERS[format](details))

@@ -1,17 +1,13 @@
 """MAF: the target's row first; 0-based starts, counted along the reverse complement on the minus strand."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from gpulsh.output.details import rows_with_letters
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.output.details import Details
 
 
-def lines(alignments: "Alignments") -> Iterator[str]:
+def lines(details: Details) -> Iterator[str]:
     yield "##maf version=1\n\n"
-    for r, target, query in rows_with_letters(alignments):
+    for r, target, query in details.rows_with_letters():
         yield (
             f"a score={r.score}\n"
             f"s {r.target} {r.target_start} {r.target_end - r.target_start} + {r.target_length} {target}\n"

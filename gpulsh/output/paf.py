@@ -2,34 +2,31 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpulsh.extend import measure
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
-
+from gpulsh.output.details import Details
 
 _LINE = "%s\t%d\t%d\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%d\t%d\ttp:A:%s\tNM:i:%d\tAS:i:%d\tev:f:%.2g\tcg:Z:%s\n"
+_COLUMNS = (
+    "query", "query_length", "query_start", "query_end", "strand", "target", "target_length", "target_start",
+    "target_end", "matches", "length", "mapq", "kind", "edits", "score", "evalue",
+)  # fmt: skip
 
 
-def lines(alignments: "Alignments", cs: bool) -> Iterator[str]:
-    corpus = alignments._setup.corpus
-    for c in alignments._chunks():
-        last = measure.cigars(corpus, c._hits)
+def lines(details: Details, cs: bool) -> Iterator[str]:
+    corpus = details.corpus
+    for c in details.chunks():
+        last = measure.cigars(corpus, c.hits)
         if cs:
             last = [
-                f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c._hits, i))}"
+                f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c.hits, i))}"
                 for i, cigar in enumerate(last)
             ]
-        columns = (
-            c.query, c.query_length, c.query_start, c.query_end, c.strand,
-            c.target, c.target_length, c.target_start, c.target_end, c.matches, c.length, c.mapq,
-            np.where(c.primary, "P", "S"), c.length - c.matches, c.score, c.evalue,
-        )  # fmt: skip
-        yield "".join(map(_LINE.__mod__, zip(*(column.tolist() for column in columns), last)))
+        columns = c.columns | {"kind": np.where(c.columns["primary"], "P", "S")}
+        columns["edits"] = columns["length"] - columns["matches"]
+        yield "".join(map(_LINE.__mod__, zip(*(columns[name].tolist() for name in _COLUMNS), last)))
 
 
 def _differences(cigar: str, target: str, query: str) -> str:

@@ -1,22 +1,16 @@
 """PSL's 21 columns, with no header. On the minus strand only the block starts follow the reverse complement."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from gpulsh.extend import measure
-from gpulsh.extend.hits import COLUMNS
-from gpulsh.extend.hits import QUERY_ONLY
-from gpulsh.extend.hits import TARGET_ONLY
-from gpulsh.output.details import rows_of
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY
+from gpulsh.output.details import Details
 
 
-def lines(alignments: "Alignments") -> Iterator[str]:
-    for chunk in alignments._chunks():
-        for i, (r, unknown) in enumerate(zip(rows_of(chunk), chunk._counts["unknown"].tolist())):
-            kinds, lengths, starts = measure.blocks(chunk._hits, i)
+def lines(details: Details) -> Iterator[str]:
+    for chunk in details.chunks():
+        for i, (r, unknown) in enumerate(zip(chunk.rows(), chunk.counts["unknown"].tolist())):
+            kinds, lengths, starts = measure.blocks(chunk.hits, i)
             fields = [r.matches, r.mismatches - unknown, 0, unknown]
             for kind in (QUERY_ONLY, TARGET_ONLY):
                 fields += [(kinds == kind).sum(), lengths[kinds == kind].sum()]

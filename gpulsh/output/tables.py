@@ -6,9 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import write_text
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.writing import PathLike, write_text
 
 
 @dataclass(frozen=True, eq=False)

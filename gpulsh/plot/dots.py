@@ -1,23 +1,16 @@
 """Dot plots: the target along x, the query along y, and alignments coloured by identity."""
 
 from array import array
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.reading import as_text
-from gpulsh.runtime.reading import decode
-from gpulsh.runtime.reading import label_of
-from gpulsh.runtime.reading import read_blocks
-from gpulsh.runtime.reading import split_lines
+from gpulsh.output.alignments import Alignments, details_of
+from gpulsh.plot.figure import new_figure, shortened
 from gpulsh.runtime.jit import Array
-from gpulsh.plot import new_figure
-from gpulsh.plot import shortened
-
-if TYPE_CHECKING:
-    from gpulsh.output.alignments import Alignments
+from gpulsh.runtime.reading import as_text, decode, label_of, read_blocks, split_lines
+from gpulsh.runtime.writing import PathLike
 
 _GRID = 700  # alignments that share their ends on a grid this fine are drawn once
 _MOST_SHAPES = 20_000  # more are drawn as an image, also in SVG and PDF
@@ -39,8 +32,8 @@ class Dots(NamedTuple):
     identity: Array
 
     @classmethod
-    def of(cls, table: "Alignments") -> "Dots":
-        corpus, minus = table._setup.corpus, table.strand == "-"
+    def of(cls, table: Alignments) -> "Dots":
+        corpus, minus = details_of(table).corpus, table.strand == "-"
         query_ends = np.stack([table.query_start, table.query_end])
         axes = []
         for side, names, ends in (

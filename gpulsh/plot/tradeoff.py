@@ -1,25 +1,23 @@
 """False-positive rate against iterations, as in the first figure of Buhler (2001)."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpulsh.runtime.writing import PathLike
+from gpulsh.forecast.plan import Plan
 from gpulsh.lsh import dmers
-from gpulsh.plot import new_figure
+from gpulsh.options.inputs import DEFAULT_MISS_RATE
+from gpulsh.plot.figure import new_figure
+from gpulsh.runtime.writing import PathLike
 
-if TYPE_CHECKING:
-    from gpulsh.forecast.plan import Plan
 
-
-def _curve(plan: "Plan") -> tuple[list[int], list[float]]:
+def _curve(plan: Plan) -> tuple[list[int], list[float]]:
     """For each number of iterations, the rate with the longest key that keeps the miss rate."""
     promise = plan.report["promise"]
     counts = sorted(set(np.geomspace(1, max(100, 4 * plan.iterations), 600).astype(int).tolist()))
     if "r" in promise:
         d, r, unrelated = promise["d"], promise["r"], dmers.binomial(promise["d"], 0.75)
-        keys = {count: dmers.largest_k(d, r, count, plan.miss_rate or dmers.DEFAULT_MISS_RATE) for count in counts}
+        keys = {count: dmers.largest_k(d, r, count, plan.miss_rate or DEFAULT_MISS_RATE) for count in counts}
         rates = {count: count * dmers.false_collision(d, r, k, unrelated) for count, k in keys.items() if k}
         return list(rates), list(rates.values())
     # From the chosen plan outward: one more sampled letter divides related and unrelated collisions by fixed factors.
@@ -30,7 +28,7 @@ def _curve(plan: "Plan") -> tuple[list[int], list[float]]:
     return counts, [count * min(1, each * unrelated_step**step) for count, step in zip(counts, steps)]
 
 
-def draw_tradeoff(plan: "Plan", path: PathLike) -> None:
+def draw_tradeoff(plan: Plan, path: PathLike) -> None:
     with new_figure(path, 6.5, 4.2) as figure:
         axes = figure.add_subplot(xscale="log", yscale="log", xlabel="iterations", ylabel="false-positive rate")
         axes.plot(*_curve(plan), label="the longest key that keeps the miss rate (a model)")

@@ -1,9 +1,8 @@
 """A tree as a rectangular phylogram."""
 
 from gpulsh.distance.trees import Tree
+from gpulsh.plot.figure import new_figure, shortened
 from gpulsh.runtime.writing import PathLike
-from gpulsh.plot import new_figure
-from gpulsh.plot import shortened
 
 
 def draw_tree(tree: Tree, path: PathLike) -> None:

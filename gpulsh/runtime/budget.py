@@ -3,14 +3,10 @@
 from dataclasses import dataclass
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.options.search import Machine
-from gpulsh.runtime.resources import BASE_BYTES
-from gpulsh.runtime.resources import BYTES_PER_CODE
-from gpulsh.runtime.resources import BYTES_PER_RECORD
-from gpulsh.runtime.resources import format_size
-from gpulsh.runtime.resources import least_memory
-from gpulsh.runtime.resources import too_little_memory
+from gpulsh.runtime.resources import (
+    BASE_BYTES,
+    format_size,
+)
 
 BYTES_PER_RESULT = 300  # a segment or an alignment, with the copies that sorting makes
 
@@ -19,14 +15,6 @@ BYTES_PER_RESULT = 300  # a segment or an alignment, with the copies that sortin
 class Budget:
     limit: int
     held: int  # by the sequences, throughout
-
-    @classmethod
-    def of(cls, corpus: Corpus, machine: Machine) -> "Budget":
-        records = sum(len(side.names) for side in corpus.sides)
-        held = int(corpus.codes.size * BYTES_PER_CODE) + records * BYTES_PER_RECORD
-        if least_memory(held) > machine.memory_bytes:
-            raise too_little_memory(corpus.target.label, held, machine.memory_bytes)
-        return cls(machine.memory_bytes, held)
 
     @property
     def working(self) -> int:

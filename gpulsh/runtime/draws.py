@@ -4,8 +4,7 @@ import zlib
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
+from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import shift_right
 
 _STEP, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gpulsh.backends.interface import Work
 from gpulsh.runtime.resources import peak_memory
 
 log = logging.getLogger("gpulsh")
@@ -26,8 +25,8 @@ class Report:
     def count(self, name: str, amount: int) -> None:
         self.counts[name] = self.counts.get(name, 0) + int(amount)
 
-    def count_work(self, work: Work) -> None:
-        for name, amount in work._asdict().items():
+    def count_all(self, amounts: dict[str, int]) -> None:
+        for name, amount in amounts.items():
             self.count(name, amount)
 
     @contextlib.contextmanager
@@ -50,8 +49,7 @@ class Report:
 
     def absorb(self, other: dict[str, Any]) -> None:
         """Add the counts and the stage times of another job's report."""
-        for name, amount in other["counts"].items():
-            self.count(name, amount)
+        self.count_all(other["counts"])
         for stage, times in other["stages"].items():
             self._add_times(stage, times)
 

@@ -9,8 +9,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpulsh.errors import GpulshError
-from gpulsh.errors import require
+from gpulsh.errors import GpulshError, require
 
 BASE_BYTES = 100 << 20  # Python, numpy and LLVM
 LEAST_WORKING_BYTES = 48 << 20

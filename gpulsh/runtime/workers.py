@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -13,8 +14,6 @@ def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, a
 
     Even one thread is a worker, so that the main thread stays free to notice Ctrl-C during a long kernel.
     """
-    from concurrent.futures import Future, ThreadPoolExecutor
-
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[R]] = deque()
     try:

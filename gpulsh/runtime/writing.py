@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from gpulsh.errors import GpulshError
-from gpulsh.errors import UsageError
+from gpulsh.errors import GpulshError, UsageError
 
 COMPRESSIONS = ("gz", "bz2", "xz", "zst")
 PathLike = str | os.PathLike[str]

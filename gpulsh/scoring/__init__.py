@@ -1,1 +1,1 @@
-"""Protein matrices, their embeddings, and what the pipeline needs to search with them."""
+"""Score schemes, protein embeddings, and the statistics that belong to them."""

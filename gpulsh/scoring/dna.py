@@ -1,25 +1,25 @@
-"""Score schemes, with the statistics that belong to them."""
+"""Scores for DNA: HOXD70 or a file, adjusted where the composition is unusual."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 
-from gpulsh.scoring.karlin import Gumbel
-from gpulsh.scoring.karlin import solve_lambda
-from gpulsh.scoring.karlin import stable
-from gpulsh.scoring.karlin import ungapped_gumbel
-from gpulsh.extend.xdrop import DEAD
-from gpulsh.extend.xdrop import MAX_DROP
-from gpulsh.extend.xdrop import MAX_WIDTH
-from gpulsh.errors import GpulshError
-from gpulsh.scoring.lastz_scores import read_scores
-from gpulsh.runtime.jit import Array
-from gpulsh.sequence.alphabet import DNA
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.options.declared import check_range
 from gpulsh.options.search import SearchOptions
-from gpulsh.options.search import check_range
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.karlin import Gumbel, solve_lambda, stable
+from gpulsh.scoring.lastz_scores import read_scores
+from gpulsh.scoring.scheme import (
+    MAX_DROP,
+    MAX_WIDTH,
+    Scoring,
+    chosen_gaps,
+    score_table,
+    simulated_statistics,
+    statistics_of,
+)
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.corpus import Corpus
 
 log = logging.getLogger("gpulsh")
 
@@ -30,34 +30,6 @@ DEFAULT_GAPS = (400, 30)
 # and at the ends of the usual range, with a parabola between; and K.
 _EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
 _USUAL_GC = (0.35, 0.65)
-
-
-@dataclass(frozen=True)
-class Scoring:
-    name: str
-    scores: Array  # int32, 32 x 32
-    gaps: tuple[int, int]  # a gap of n costs the first plus n times the second
-    x_drop: int
-    y_drop: int
-    frequencies: tuple[Array, Array]  # of the definite letters, in the target and in the query
-    ungapped: Gumbel
-    statistics: Gumbel  # of the alignments that are reported, gapped or not
-
-    @property
-    def background(self) -> Array:
-        return np.outer(*self.frequencies)
-
-    @property
-    def definite(self) -> Array:
-        return self.scores[: len(self.frequencies[0]), : len(self.frequencies[0])]
-
-
-def score_table(scores: Array, unknown: int) -> Array:
-    """All 32 x 32 codes. The separator's score ends any extension."""
-    table = np.full((32, 32), unknown, np.int32)
-    table[: len(scores), : len(scores)] = scores
-    table[SEPARATOR] = table[:, SEPARATOR] = DEAD
-    return table
 
 
 def base_frequencies(corpus: Corpus) -> tuple[Array, Array]:
@@ -75,30 +47,6 @@ def adjusted_scores(scores: Array, frequencies: tuple[Array, Array]) -> Array:
         joint *= (frequencies[0] / joint.sum(axis=1))[:, None]
         joint *= frequencies[1] / joint.sum(axis=0)
     return np.round(np.log(joint / np.outer(*frequencies)) / scale).astype(np.int64)
-
-
-def statistics_of(name: str, scores: Array, frequencies: tuple[Array, Array]) -> Gumbel:
-    known = len(frequencies[0])
-    ungapped = ungapped_gumbel(scores[:known, :known], np.outer(*frequencies))
-    if ungapped is None:
-        raise GpulshError(f"{name}: unrelated sequences of this composition do not score below zero; use other scores")
-    return ungapped
-
-
-def simulated_statistics(
-    scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel
-) -> Gumbel:
-    from gpulsh.scoring.islands import gapped_gumbel
-
-    gapped = gapped_gumbel(scores, frequencies, gaps, ungapped)
-    if gapped is None:
-        raise GpulshError(f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
-                          "that unrelated sequences align; raise --gap-open or --gap-extend")  # fmt: skip
-    return gapped
-
-
-def chosen_gaps(options: SearchOptions, defaults: tuple[int, int]) -> tuple[int, int]:
-    return defaults[0] if options.gap_open is None else options.gap_open, options.gap_extend or defaults[1]
 
 
 def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:

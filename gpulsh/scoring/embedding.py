@@ -9,20 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.writing import PathLike
-from gpulsh.runtime.writing import write_text
-from gpulsh.runtime.stored import parse_stored
-from gpulsh.runtime.stored import stored_text
-from gpulsh.runtime.reading import read_text
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.reading import read_text
+from gpulsh.runtime.stored import parse_stored, stored_text
+from gpulsh.runtime.writing import PathLike, write_text
+from gpulsh.scoring.matrix import RESIDUES, Matrix, parse_matrix
+from gpulsh.scoring.splits import CLASS_BITS, LABEL_BITS, Splits, find_splits
 from gpulsh.sequence.alphabet import PROTEIN
-from gpulsh.scoring.matrix import RESIDUES
-from gpulsh.scoring.matrix import Matrix
-from gpulsh.scoring.matrix import parse_matrix
-from gpulsh.scoring.splits import CLASS_BITS
-from gpulsh.scoring.splits import LABEL_BITS
-from gpulsh.scoring.splits import Splits
-from gpulsh.scoring.splits import find_splits
 
 FORMAT, VERSION = "gpulsh-embedding", 1
 SHIPPED = Path(__file__).parents[1] / "data" / "embeddings"

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from gpulsh.scoring.karlin import Gumbel
-from gpulsh.scoring.karlin import stable
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
 from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.scoring.karlin import Gumbel, stable
 
 _SIDE = 2500
 _ISLAND_BITS = 24  # a cell holds `score << 24 | island`, so that one maximum carries both

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.reading import read_text
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.reading import read_text
 
 log = logging.getLogger("gpulsh")
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gpulsh.scoring.karlin import solve_lambda
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
+from gpulsh.scoring.karlin import solve_lambda
 from gpulsh.sequence.alphabet import PROTEIN
 
 RESIDUES = PROTEIN.known

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from gpulsh.scoring.dna import Scoring
-from gpulsh.extend.significance import composition_factors
 from gpulsh.runtime.jit import Array
+from gpulsh.scoring.composition import composition_factors
+from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.corpus import Corpus
 
 # By what factors gaps raise the mean and the variance of an alignment's length for each unit of score, and the

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
 from gpulsh.runtime.draws import Draws
-from gpulsh.scoring.matrix import BACKGROUND
-from gpulsh.scoring.matrix import RESIDUES
-from gpulsh.scoring.matrix import Matrix
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.matrix import BACKGROUND, RESIDUES, Matrix
 
 CLASS_BITS, LABEL_BITS = 3, 4
 _IDENTITY = 0.3

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gpulsh.backends.interface import CELL
-from gpulsh.backends.interface import cells_in
+from gpulsh.backends.interface import CELL, cells_in
 from gpulsh.runtime.jit import Array
-from gpulsh.sequence.corpus import Corpus
 from gpulsh.runtime.spool import distinct
+from gpulsh.sequence.corpus import Corpus
 
 EXPANSION = 500  # bases searched on each side of a seed
 

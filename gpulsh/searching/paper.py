@@ -6,31 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from gpulsh.backends.interface import Layout, cells_in
+from gpulsh.errors import UsageError, require
 from gpulsh.extend import segments
-from gpulsh.searching.discoveries import EXPANSION
 from gpulsh.extend.hits import Hits
-from gpulsh.mask.masking import Masks
-from gpulsh.scoring.dna import Scoring
-from gpulsh.scoring.dna import base_frequencies
-from gpulsh.scoring.dna import score_table
-from gpulsh.scoring.dna import statistics_of
-from gpulsh.searching.setup import Setup
-from gpulsh.extend.significance import search_area
-from gpulsh.backends.cpu.check import column_score
-from gpulsh.backends.interface import MAX_REACH
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import cells_in
-from gpulsh.errors import UsageError
-from gpulsh.errors import require
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit import records_of
-from gpulsh.lsh import dmers
-from gpulsh.lsh import runs
-from gpulsh.sequence.alphabet import DNA
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.lsh import dmers, runs
 from gpulsh.lsh.planner import SeedPlan
+from gpulsh.mask.masking import Masks
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import Array, kernel, records_of
+from gpulsh.scoring.dna import base_frequencies
+from gpulsh.scoring.scheme import Scoring, score_table, statistics_of
+from gpulsh.searching.discoveries import EXPANSION
+from gpulsh.searching.molecules import Dna
+from gpulsh.searching.setup import Setup
+from gpulsh.sequence.alphabet import DNA, column_score
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.side import MAX_REACH
 
 _IDENTITY = 2 / 3
 _CHANCE_PAIRS = 2
@@ -74,8 +66,7 @@ class PaperSetup(Setup):
         return rows[rows["score"] >= self.least_score]
 
     def evalues(self, hits: Hits) -> Array:
-        lambda_, k = self.scoring.statistics
-        return np.exp(math.log(k * max(search_area(self.corpus), 1)) - lambda_ * hits.rows["score"])
+        return self.molecule.highest_evalues(hits.rows["score"], 0)
 
 
 def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
@@ -101,6 +92,6 @@ def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: Seed
     scores = score_table(2 * np.eye(4, dtype=int) - 1, -1)
     statistics = statistics_of("+1/-1", scores, frequencies)
     scoring = Scoring("+1/-1", scores, (0, 1), 0, 0, frequencies, statistics, statistics)
-    least_score = options.min_score or statistics.score_for(options.max_evalue, search_area(corpus))
+    least_score = options.min_score or statistics.score_for(options.max_evalue, corpus.area)
     plan = plan or dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
-    return PaperSetup(corpus, options, masks, scoring, least_score, plan)
+    return PaperSetup(corpus, options, masks, Dna(corpus, scoring), least_score, plan)

@@ -5,43 +5,29 @@ from typing import Any
 
 import numpy as np
 
+from gpulsh.backends.interface import PARTITIONS, Check, Task, cells_in
 from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
-from gpulsh.mask.masking import Masks
-from gpulsh.scoring.dna import Scoring
-from gpulsh.scoring.dna import dna_scoring
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
-from gpulsh.extend.significance import composition_factors
-from gpulsh.extend.significance import dna_evalues
-from gpulsh.extend.significance import search_area
-from gpulsh.lsh.written import written_promise
 from gpulsh.extend.xdrop import Scheme
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Task
-from gpulsh.backends.interface import cells_in
-from gpulsh.errors import require
+from gpulsh.lsh.context import NO_CONTEXT, packed_context
+from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
+from gpulsh.lsh.seedable import seed_layout, unseeded_queries
+from gpulsh.lsh.trials import Model, Trials
+from gpulsh.lsh.written import written_promise
+from gpulsh.mask.masking import Masks
+from gpulsh.options.search import DEFAULT_EVALUE, SearchOptions
 from gpulsh.runtime.jit import Array
-from gpulsh.sequence.alphabet import DNA
-from gpulsh.lsh.context import NO_CONTEXT
-from gpulsh.lsh.context import packed_context
+from gpulsh.scoring.composition import composition_factors
+from gpulsh.scoring.scheme import Scoring
+from gpulsh.searching.molecules import Molecule, molecule_of
 from gpulsh.sequence.corpus import Corpus
-from gpulsh.lsh.planner import Problem
-from gpulsh.lsh.planner import SeedPlan
-from gpulsh.lsh.planner import plan_seeding
-from gpulsh.lsh.projection import DnaShape
-from gpulsh.lsh.projection import Shape
-from gpulsh.lsh.seedable import seed_layout
-from gpulsh.lsh.seedable import unseeded_queries
-from gpulsh.lsh.trials import Model
-from gpulsh.lsh.trials import Trials
-from gpulsh.options.search import DEFAULT_EVALUE
-from gpulsh.options.search import SearchOptions
 
+Unit = tuple[int, range]  # a projection's number, and partitions
 _LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
+_LEAST_LETTERS = 160_000  # a smaller input admits as many chance anchors as this one
 _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
-_LETTERS_PER_CHANCE_ANCHOR = 8000  # weak segments are admitted until chance gives one in this many letters
 
 
 @dataclass(frozen=True)
@@ -49,9 +35,13 @@ class Setup:
     corpus: Corpus
     options: SearchOptions
     masks: Masks
-    scoring: Scoring
+    molecule: Molecule
     least_score: int  # nothing below it can be reported
     plan: SeedPlan
+
+    @property
+    def scoring(self) -> Scoring:
+        return self.molecule.scoring
 
     @property
     def scheme(self) -> Scheme:
@@ -62,14 +52,19 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
-        area = search_area(self.corpus) if self.corpus.alphabet is DNA else self.corpus.target.size * 300
-        significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, area)
+        significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, self.molecule.usual_area)
         trial_score = min(self.least_score, (self.plan.check.threshold + significant) // 2)
         drop, corpus = self.scoring.y_drop, self.corpus
         thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT
-        if thorough or corpus.alphabet is not DNA:
-            return Limits(drop, drop, self.least_score, drop // 3, trial_score)
-        return Limits(drop, drop // 3, self.least_score, drop // 6, trial_score)
+        narrow = drop if thorough else drop // self.molecule.narrow_share
+        return Limits(drop, narrow, self.least_score, min(drop // 3, narrow // 2), trial_score)
+
+    def units(self, part: int = 0, parts: int = 1) -> list[Unit]:
+        """An even share of all the projections' partitions."""
+        count = len(self.plan.projections)
+        first, end = (count * PARTITIONS * edge // parts for edge in (part, part + 1))
+        shares = (range(max(first - n * PARTITIONS, 0), min(end - n * PARTITIONS, PARTITIONS)) for n in range(count))
+        return [(number, partitions) for number, partitions in enumerate(shares) if partitions]
 
     def task(self) -> Task:
         plan, shape, codes = self.plan, self.plan.shape, self.corpus.codes
@@ -90,27 +85,14 @@ class Setup:
         return segments.assemble(self.corpus, self.plan.check, cells_in(self.corpus.target.end), seeds)
 
     def evalues(self, hits: Hits) -> Array:
-        return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
+        return best_evalues(self.scheme, self.scoring, hits, self.molecule.evalues)
 
     def is_written(self, planted: Trials) -> Array:
-        """A protein is taken to be as long as the longest query, whose hits need the highest score."""
-        scores, corpus = planted.best["score"], self.corpus
+        scores = planted.best["score"]
         if self.options.min_score:
             return scores >= self.options.min_score
         scores = scores * composition_factors(planted.codes, self.scoring, planted.best)
-        if corpus.alphabet is DNA:
-            return dna_evalues(corpus, self.scoring, scores) <= self.options.max_evalue
-        from gpulsh.scoring.protein_evalues import evalues_for_lengths
-
-        lengths = (max(int(side.lengths.max()), planted.length) for side in (corpus.target, corpus.query))
-        return evalues_for_lengths(corpus, self.scoring, scores, *map(np.array, lengths)) <= self.options.max_evalue
-
-    def _part_evalues(self, parts: Array, factors: Array) -> Array:
-        if self.corpus.alphabet is DNA:
-            return dna_evalues(self.corpus, self.scoring, parts["score"] * factors)
-        from gpulsh.scoring.protein_evalues import protein_evalues
-
-        return protein_evalues(self.corpus, self.scoring, parts, factors)
+        return self.molecule.highest_evalues(scores, planted.length) <= self.options.max_evalue
 
     def facts(self) -> dict[str, Any]:
         scoring = self.scoring
@@ -124,36 +106,20 @@ class Setup:
 
 
 def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None) -> Setup:
-    if options.preset == "paper":
-        from gpulsh.searching.paper import paper_setup
-
-        return paper_setup(corpus, options, masks, plan)
-    shapes: list[Shape]
-    if corpus.alphabet is DNA:
-        require(options.matrix is None, "--matrix is for proteins; give DNA scores with --scores")
-        scoring, area = dna_scoring(corpus, options), search_area(corpus)
-        shapes = [DnaShape(bits) for bits in range(8, KEY_BITS + 1)]
-        matches = np.diag(scoring.frequencies[0])
-        mismatches = scoring.frequencies[0][:, None] * (1 - np.eye(4)) / 3
-    else:
-        from gpulsh.scoring.protein import protein_model
-
-        require(options.scores is None, "--scores is for DNA; give protein scores with --matrix")
-        scoring, area, shapes, matches, mismatches = protein_model(corpus, options)
-    least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, area)
-    threshold = least_score
+    molecule = molecule_of(corpus, options)
+    scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(side.size for side in corpus.sides))
+    threshold = least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
     if options.is_gapped:
-        chance_anchors = max(20, sum(side.size for side in corpus.sides) / _LETTERS_PER_CHANCE_ANCHOR)
-        if corpus.alphabet is not DNA:
-            chance_anchors *= 100  # their extensions are short, and their ungapped stretches too
-        threshold = min(threshold, scoring.ungapped.score_for(chance_anchors, search_area(corpus)))
+        threshold = min(
+            threshold, scoring.ungapped.score_for(letters / molecule.letters_per_chance_anchor, corpus.area)
+        )
     promise = options.promise(corpus.alphabet.name)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
     model = Model(
-        [scoring.background, matches, mismatches], promise.identity, check, scoring.gaps if options.is_gapped else None
+        [scoring.background, *molecule.columns], promise.identity, check, scoring.gaps if options.is_gapped else None
     )
     problem = Problem(promise, masks.sizes, model, least_score, options.seed)
-    setup = Setup(corpus, options, masks, scoring, least_score, plan or plan_seeding(problem, shapes))
+    setup = Setup(corpus, options, masks, molecule, least_score, plan or plan_seeding(problem, molecule.shapes))
     if plan is None:
         setup.plan.facts["promise"] |= written_promise(problem, setup.plan, setup.is_written)
     return setup

@@ -1,1 +1,1 @@
-"""Readers and writers, one file a format."""
+"""Alphabets, the readers of sequence files, regions, and the corpus that holds a job's sequences."""

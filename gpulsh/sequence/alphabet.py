@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, helper
 
+CODE_MASK = 31  # the higher bits of a code are flags, and bit 7 is always clear
 SEPARATOR = 31  # between records; nothing aligns across it
 LOWER_CASE = 32
 LOW_COMPLEXITY = 64
@@ -18,7 +19,11 @@ class Alphabet:
     letters: str
     known: int  # codes below this are definite letters; only they seed and only they match
     unknown: str
-    synonyms: str = ""  # pairs: a letter, and the one that it is read as
+    synonyms: str  # pairs: a letter, and the one that it is read as
+    unit: str
+    has_strands: bool
+    has_repeat_families: bool
+    tandem_scores: tuple[int, int, int]  # what a match gains and a mismatch loses, and the least that marks a repeat
 
     @cached_property
     def encoding(self) -> bytes:
@@ -39,9 +44,20 @@ class Alphabet:
 
 
 # In this order the high bit tells purine from pyrimidine, and the complement of a code is `code ^ 3`.
-DNA = Alphabet("dna", "AGCTN", known=4, unknown="N", synonyms="UT")
-PROTEIN = Alphabet("protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK")
+DNA = Alphabet(
+    "dna", "AGCTN", known=4, unknown="N", synonyms="UT", unit="bases", has_strands=True, has_repeat_families=True,
+    tandem_scores=(2, 3, 26),
+)  # fmt: skip
+PROTEIN = Alphabet(
+    "protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK", unit="residues", has_strands=False,
+    has_repeat_families=False, tandem_scores=(3, 1, 18),
+)  # fmt: skip
 ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
+
+
+@helper
+def column_score(scores: Array, codes: Array, t: int, q: int) -> int:
+    return scores[(codes[t] & CODE_MASK) << 5 | codes[q] & CODE_MASK]
 
 
 def guess_alphabet(sample: bytes) -> Alphabet:

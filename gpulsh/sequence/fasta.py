@@ -5,11 +5,7 @@ import re
 from collections.abc import Iterator
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.records import MAX_HEADER
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
-from gpulsh.sequence.records import header_of
-from gpulsh.sequence.records import letters_of
+from gpulsh.sequence.records import MAX_HEADER, Event, Header, header_of, letters_of
 
 _MARKERS = b">;#!"  # a header, and three kinds of comment
 _BLANK = b" \t\f\xef\xbb\xbf\xc2\xa0"  # with the bytes of a byte-order mark and of a no-break space

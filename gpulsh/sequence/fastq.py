@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import header_of
-from gpulsh.sequence.records import letters_of
 from gpulsh.runtime.reading import split_lines
+from gpulsh.sequence.records import Event, header_of, letters_of
 
 
 def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:

@@ -5,11 +5,8 @@ import warnings
 from collections.abc import Iterator
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
-from gpulsh.sequence.records import letters_of
-from gpulsh.runtime.reading import decode
-from gpulsh.runtime.reading import split_lines
+from gpulsh.runtime.reading import decode, split_lines
+from gpulsh.sequence.records import Event, Header, letters_of
 
 
 def parse(blocks: Iterator[bytes], label: str, kind: str) -> Iterator[Event]:

@@ -8,18 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gpulsh.errors import GpulshError
-from gpulsh.errors import UsageError
-from gpulsh.sequence import fasta
-from gpulsh.sequence import fastq
-from gpulsh.sequence import genbank
-from gpulsh.sequence import twobit
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
-from gpulsh.sequence.records import letters_of
-from gpulsh.runtime.reading import as_text
-from gpulsh.runtime.reading import label_of
-from gpulsh.runtime.reading import read_blocks
+from gpulsh.errors import GpulshError, UsageError
+from gpulsh.runtime.reading import as_text, label_of, read_blocks
+from gpulsh.sequence import fasta, fastq, genbank, twobit
+from gpulsh.sequence.records import Event, Header, letters_of
 
 log = logging.getLogger("gpulsh")
 

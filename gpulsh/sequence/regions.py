@@ -6,13 +6,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpulsh.errors import GpulshError
-from gpulsh.errors import require
-from gpulsh.sequence import reader
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
-from gpulsh.sequence.records import letters_of
+from gpulsh.errors import GpulshError, require
 from gpulsh.runtime.reading import BLOCK_BYTES
+from gpulsh.sequence import reader
+from gpulsh.sequence.records import Event, Header, letters_of
 
 log = logging.getLogger("gpulsh")
 _RANGE = re.compile(r"(.+):(\d[\d,_]*)(?:-(\d[\d,_]*)?)?")

@@ -8,11 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.records import Event
-from gpulsh.sequence.records import Header
-from gpulsh.runtime.reading import BLOCK_BYTES
-from gpulsh.runtime.reading import decode
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.reading import BLOCK_BYTES, decode
+from gpulsh.sequence.records import Event, Header
 
 SIGNATURES = {b"\x43\x27\x41\x1a": "<", b"\x1a\x41\x27\x43": ">"}
 _FOUR_BASES = np.frombuffer(b"TCAG", np.uint8)[np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3]

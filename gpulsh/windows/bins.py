@@ -12,28 +12,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpulsh.scoring.dna import score_table
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.backends.interface import HAMMING
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.backends.interface import Task
+from gpulsh.backends.interface import HAMMING, Check, Layout, Projection, Tabulation, Task
 from gpulsh.errors import require
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import kernel
-from gpulsh.lsh import costs
-from gpulsh.lsh import dmers
+from gpulsh.lsh import costs, dmers
 from gpulsh.lsh.context import NO_CONTEXT
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.options.inputs import DEFAULT_MISS_RATE
+from gpulsh.options.windows import PairsOptions
 from gpulsh.runtime.draws import Draws
-from gpulsh.windows.passes import PairsPlan
-from gpulsh.windows.passes import Pass
-from gpulsh.options.search import PairsOptions
-from gpulsh.scoring.embedding import Embedding
-from gpulsh.scoring.embedding import load_embedding
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.scoring.embedding import Embedding, load_embedding
 from gpulsh.scoring.matrix import RESIDUES
+from gpulsh.scoring.scheme import score_table
+from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.corpus import Corpus, Sizes
+from gpulsh.windows.passes import PairsPlan, Pass
 
 _QUANTILES = (0.4, 0.75, 0.94, 0.995, 1.0)  # the top bins are the dearest, so they are the smallest
 _KEY_BITS = 20
@@ -78,11 +70,9 @@ def _projections(embedding: Embedding, d: int, choice: _Choice, draws: Draws) ->
         yield Projection(*parts)
 
 
-def _choose(
-    options: PairsOptions, apart: float, background: Array, angles: Array, sizes: costs.Sizes, size: int
-) -> _Choice:
+def _choose(options: PairsOptions, apart: float, background: Array, angles: Array, sizes: Sizes, size: int) -> _Choice:
     """`apart` is the most that one bit of a similar pair differs. k = 0 compares everything."""
-    d, wanted = options.d or 0, dmers.DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
+    d, wanted = options.d or 0, DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     mean = float((background * angles).sum() / math.pi)
     spread = float((background * (angles / math.pi - mean) ** 2).sum() / d)
     passes = np.cumsum(dmers.binomial(_SIGNATURE_BITS, min(apart, 1)))
@@ -128,7 +118,7 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
         if distance >= 0 and targets and queries and not (corpus.is_self and a > b):
             if corpus.is_self and a != b:  # either bin may hold the earlier window, so both take both parts
                 targets = queries = targets + queries
-            sizes = costs.Sizes(targets, queries, queries + targets * (not corpus.is_self), corpus.is_self)
+            sizes = Sizes(targets, queries, queries + targets * (not corpus.is_self), corpus.is_self)
             plans.append(
                 (a, b, sizes, _choose(options, distance * per_distance, background, angles, sizes, layout.size))
             )
@@ -154,6 +144,6 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
         "iterations": iterations,
         "false_positive_rate": rate,
     }
-    miss_rate = dmers.DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
+    miss_rate = DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     promise = {"d": d, "min_score": options.min_score, "miss_rate": miss_rate}
     return PairsPlan(passes, check, seconds, {"promise": promise, "plan": summary | {"bins": listed}})

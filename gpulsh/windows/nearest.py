@@ -5,38 +5,37 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import MAX_REACH
 from gpulsh.backends.interface import Projection
-from gpulsh.runtime.budget import Budget
-from gpulsh.errors import GpulshError
-from gpulsh.errors import require
-from gpulsh.sequence import reader
-from gpulsh.sequence.records import Header
+from gpulsh.errors import GpulshError, require
+from gpulsh.options.declared import check_range
+from gpulsh.options.inputs import DEFAULT_MISS_RATE, InputOptions
+from gpulsh.options.machine import Machine
+from gpulsh.options.windows import NearestOptions
+from gpulsh.output.tables import Neighbours
 from gpulsh.runtime.jit import Array
-from gpulsh.windows import neighbours
+from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import DNA
 from gpulsh.sequence.corpus import Corpus
-from gpulsh.lsh.dmers import DEFAULT_MISS_RATE
-from gpulsh.options.search import STRANDS
-from gpulsh.options.search import InputOptions
-from gpulsh.options.search import Machine
-from gpulsh.options.search import check_choice
-from gpulsh.options.search import check_range
-from gpulsh.output.tables import Neighbours
+from gpulsh.sequence.records import Header
+from gpulsh.sequence.side import MAX_REACH
+from gpulsh.windows import neighbours
 
 _COMPLEMENT = bytes([3, 2, 1, 0]).ljust(256, b"\4")
 _EXPECTED_QUERIES = 100_000  # what a kept index is planned for
 
 
 class _Target:
-    def __init__(self, source: reader.Source, mismatches: int, miss_rate: float, seed: int, machine: Machine) -> None:
-        check_range("--mismatches", mismatches, 0, MAX_REACH - 1)
-        check_range("--miss-rate", miss_rate, 0.0, 0.999)
-        self.corpus = Corpus.load(source, None, InputOptions(strand="plus", seed=seed), machine.memory_bytes)
+    def __init__(self, source: reader.Source, options: NearestOptions, machine: Machine) -> None:
+        self.corpus = Corpus.load(source, None, InputOptions(strand="plus"), machine.memory_bytes)
         if self.corpus.alphabet is not DNA:
             raise GpulshError(f"{self.corpus.target.label}: is protein, and nearest neighbours are for DNA")
-        self.mismatches, self.miss_rate, self.seed, self.machine = mismatches, miss_rate, seed, machine
-        self.budget = Budget.of(self.corpus, machine)
+        self.mismatches, self.miss_rate, self.seed, self.machine = (
+            options.mismatches,
+            options.allowed_miss_rate,
+            options.seed,
+            machine,
+        )
+        self.budget = self.corpus.budget(machine.memory_bytes)
 
     def plan(self, length: int, queries: int) -> list[Projection]:
         return neighbours.plan_index(
@@ -52,12 +51,11 @@ class _Target:
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(
-        self, source: reader.Source, top: int, strand: str, least: int,
+        self, source: reader.Source, options: NearestOptions, least: int,
         groups_of: Callable[[Array], Iterable[tuple[Array, Iterable[neighbours.Table]]]],
     ) -> Neighbours:  # fmt: skip
         """`groups_of` takes the queries' lengths, and gives the numbers of some queries with the tables for them."""
-        check_range("--top", top, 1, 100_000)
-        check_choice("--strand", strand, STRANDS)
+        top, strand = options.top, options.strand
         names, queries = _read_queries(source, least)
         self.budget.check_room(len(names) * top * 64, f"{len(names):,} queries", "; or lower --top")
         best = np.full((len(names), top), neighbours.NONE)
@@ -94,11 +92,10 @@ def _read_queries(source: reader.Source, least: int) -> tuple[list[str], neighbo
 
 
 def find_nearest(
-    target: reader.Source, queries: reader.Source, mismatches: int, top: int, strand: str, miss_rate: float, seed: int,
-    machine: Machine,
-) -> Neighbours:  # fmt: skip
+    target: reader.Source, queries: reader.Source, options: NearestOptions, machine: Machine
+) -> Neighbours:
     """Queries of like length share tables, which are made and dropped one at a time."""
-    loaded = _Target(target, mismatches, miss_rate, seed, machine)
+    loaded = _Target(target, options, machine)
 
     def groups_of(lengths: Array) -> Iterable[tuple[Array, Iterable[neighbours.Table]]]:
         classes = np.frexp(np.minimum(lengths, MAX_REACH))[1]
@@ -107,7 +104,7 @@ def find_nearest(
             length = min(int(lengths[chosen].min()), MAX_REACH)
             yield chosen, loaded.tables(length, loaded.plan(length, len(chosen)), kept=1)
 
-    return loaded.search(queries, top, strand, mismatches + 1, groups_of)
+    return loaded.search(queries, options, options.mismatches + 1, groups_of)
 
 
 class WindowIndex:
@@ -123,7 +120,11 @@ class WindowIndex:
     ) -> None:  # fmt: skip
         check_range("length", length, 1, MAX_REACH)
         require(length > mismatches, "length must exceed mismatches")
-        self._target = _Target(target, mismatches, miss_rate, seed, Machine(device, threads, memory))
+        self._target = _Target(
+            target,
+            NearestOptions(mismatches=mismatches, miss_rate=miss_rate, seed=seed),
+            Machine(device, threads, memory),
+        )
         self._length = length
         projections = self._target.plan(length, _EXPECTED_QUERIES)
         self._tables = list(self._target.tables(length, projections, kept=len(projections)))
@@ -131,5 +132,8 @@ class WindowIndex:
     def query(self, queries: reader.Source, *, top: int = 1, strand: str = "both") -> Neighbours:
         """The `top` closest windows of each query: a path, or names with their sequences."""
         return self._target.search(
-            queries, top, strand, self._length, lambda lengths: [(np.flatnonzero(lengths), self._tables)]
+            queries,
+            NearestOptions(top=top, strand=strand),
+            self._length,
+            lambda lengths: [(np.flatnonzero(lengths), self._tables)],
         )

@@ -5,29 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import POSITION_BITS
-from gpulsh.backends.interface import Backend
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import prefetch
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import equal
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.lsh import costs
-from gpulsh.lsh import dmers
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.backends.interface import PARTITIONS, POSITION_BITS, Backend, Projection, Tabulation
+from gpulsh.lsh import costs, dmers
 from gpulsh.lsh.seedable import seed_layout
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import popcount, prefetch, shift_right, smaller
+from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, splat_bytes
 from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.corpus import Corpus
 
 NONE = 1 << 62  # an empty place among the best; a hit is `mismatches << 40 | position << 1 | is minus`
 _POSITION_MASK = (1 << POSITION_BITS) - 1

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpulsh.backends.interface import CODE_MASK
 from gpulsh.backends.interface import Check
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
 from gpulsh.lsh import runs
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.corpus import Corpus
 
 _ROWS = 1 << 16

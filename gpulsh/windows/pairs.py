@@ -6,36 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh import __version__
-from gpulsh.mask.masking import Masks
-from gpulsh.mask.masking import apply_masks
-from gpulsh.scoring.dna import base_frequencies
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Task
-from gpulsh.backends.interface import cells_in
-from gpulsh.runtime.budget import Budget
+from gpulsh.backends.interface import PARTITIONS, Check, Layout, Task, cells_in
 from gpulsh.errors import require
-from gpulsh.sequence.reader import Source
-from gpulsh.runtime.jit import Array
-from gpulsh.lsh import dmers
-from gpulsh.lsh import runs
-from gpulsh.sequence.alphabet import DNA
+from gpulsh.lsh import dmers, runs
 from gpulsh.lsh.context import NO_CONTEXT
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.windows.pair_rows import spell_out
-from gpulsh.windows.passes import PairsPlan
-from gpulsh.windows.passes import Pass
 from gpulsh.lsh.seedable import seed_layout
-from gpulsh.options.search import Machine
-from gpulsh.options.search import PairsOptions
-from gpulsh.options.search import parse_masks
+from gpulsh.mask.masking import Masks, apply_masks
+from gpulsh.options.inputs import parse_masks
+from gpulsh.options.machine import Machine
+from gpulsh.options.windows import PairsOptions
+from gpulsh.output.tables import Pairs
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet
-from gpulsh.output.tables import Pairs
 from gpulsh.runtime.workers import run_in_order
+from gpulsh.scoring.dna import base_frequencies
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.reader import Source
+from gpulsh.version import __version__
+from gpulsh.windows.bins import plan_bins
+from gpulsh.windows.pair_rows import spell_out
+from gpulsh.windows.passes import PairsPlan, Pass
 
 
 @dataclass(frozen=True)
@@ -53,31 +46,31 @@ def prepare_pairs(
     assert options.d is not None
     with report.stage("read"):
         corpus = Corpus.load(target, query, options, machine.memory_bytes)
-        budget = Budget.of(corpus, machine)
+        budget = corpus.budget(machine.memory_bytes)
     with report.stage("mask"):
         masks = apply_masks(corpus, parse_masks(options.mask) - {"repeats"}, 0, machine.thread_count)
         layout = seed_layout(corpus, options.d, range(options.d), masks.flags, unknown_allowed=options.r or 0)
     with report.stage("plan"):
-        if corpus.alphabet is DNA:
-            require(
-                options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins"
-            )
-            plan = _dna_plan(corpus, masks, layout, options)
-        else:
-            from gpulsh.windows.bins import plan_bins
-
-            require(options.r is None, "proteins take --min-score, not -r")
-            plan = plan_bins(corpus, layout, options)
+        plan = _PLANNERS[corpus.alphabet.name](corpus, masks, layout, options)
     report.facts |= {"version": __version__, "alphabet": corpus.alphabet.name, "masked": masks.counts} | plan.facts
     return PairsSetup(corpus, masks, layout, plan, budget)
 
 
 def _dna_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOptions) -> PairsPlan:
+    require(options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins")
     assert options.d is not None and options.r is not None
     plan = dmers.plan_dmers(options.d, options.r, options, masks.sizes, float(np.dot(*base_frequencies(corpus))))
     task = Task(layout, plan.shape.metric, plan.max_distance, NO_CONTEXT, plan.check)
     check = dmers.mismatch_check(options.d, options.r, unknown_matches=False)
     return PairsPlan(lambda: iter([Pass(task, plan.projections)]), check, plan.seconds, plan.facts)
+
+
+def _protein_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOptions) -> PairsPlan:
+    require(options.r is None, "proteins take --min-score, not -r")
+    return plan_bins(corpus, layout, options)
+
+
+_PLANNERS = {"dna": _dna_plan, "protein": _protein_plan}
 
 
 def stream_pairs(
@@ -92,7 +85,7 @@ def stream_pairs(
         report.facts["device"] = backend.description
         for task, projections in setup.plan.passes():
             for projection in projections:
-                report.count_work(backend.seeds(task, projection, range(PARTITIONS), seeds.add))
+                report.count_all(backend.seeds(task, projection, range(PARTITIONS), seeds.add)._asdict())
                 advance(1)
         del backend
     cells, names = cells_in(corpus.target.end), [np.array(side.names, object) for side in (corpus.target, corpus.query)]
@@ -114,5 +107,5 @@ def _table(corpus: Corpus, check: Check, names: list[Array], found: Array, facts
     targets, target_starts = corpus.target.locate(t)
     queries, query_starts = corpus.query.locate(corpus.forward(q, q + check.length)[0])
     strands = np.where(q >= corpus.reverse_start, "-", "+")
-    mismatches, score = (-scores, None) if corpus.alphabet is DNA else (None, scores.copy())
+    mismatches, score = (-scores, None) if check.threshold <= 0 else (None, scores.copy())
     return Pairs(names[0][targets], target_starts, names[1][queries], query_starts, strands, mismatches, score, facts)

@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Task
+from gpulsh.backends.interface import Check, Projection, Task
 
 
 class Pass(NamedTuple):

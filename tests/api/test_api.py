@@ -1,6 +1,5 @@
 """The public names, which later releases must keep."""
 
-import dataclasses
 import inspect
 
 import numpy as np
@@ -9,20 +8,12 @@ from Bio import SeqIO
 from sequences import read
 
 import gpulsh
-from gpulsh import keywords
-from gpulsh.options import search as options
 
 
-@pytest.mark.parametrize(
-    ("typed", "checked"),
-    [
-        (keywords.SearchKeywords, options.SearchOptions),
-        (keywords.PairsKeywords, options.PairsOptions),
-        (keywords.DistanceKeywords, options.DistanceOptions),
-    ],
-)
-def test_the_typed_keywords_are_the_options(typed, checked):
-    assert typed.__optional_keys__ == {f.name for kind in (checked, options.Machine) for f in dataclasses.fields(kind)}
+def test_a_signature_lists_the_options_and_no_other_is_taken():
+    assert {"target", "evalue", "threads"} < set(inspect.signature(gpulsh.search).parameters)
+    with pytest.raises(TypeError, match="canonical"):
+        gpulsh.search({"a": "ACGT"}, canonical=True)
 
 
 def test_every_public_name_is_documented():

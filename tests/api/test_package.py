@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from sequences import HUMAN, MOUSE, only, write
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def blocks(page, language):

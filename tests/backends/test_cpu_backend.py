@@ -6,8 +6,7 @@ import reference
 
 from gpulsh.backends import interface
 from gpulsh.backends.cpu import backend as cpu
-from gpulsh.backends.self_test import made_up_case
-from gpulsh.backends.self_test import seeds_of
+from gpulsh.backends.self_test import made_up_case, seeds_of
 
 KINDS = {
     "full tiles": {"length": 900, "key_bits": 2},

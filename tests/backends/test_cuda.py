@@ -10,8 +10,8 @@ import pytest
 from emulator.install import emulated
 from sequences import GLOBIN, HUMAN, MOUSE, proteomes, related_pair, write
 
-from gpulsh.backends import choice
-from gpulsh.backends import self_test
+from gpulsh.backends import choice, self_test
+from gpulsh.backends.interface import NoGpu
 
 
 @pytest.fixture(autouse=True)
@@ -89,10 +89,11 @@ def test_under_the_sanitizers():
     settings = {"LD_PRELOAD": " ".join(map(str.strip, libraries)), "ASAN_OPTIONS": "detect_leaks=0"}
 
     def run(edit):
-        script = f"from test_cuda import *\nwith emulated(16, sanitize=True, edit={edit}): assert small_cases_agree()"
+        script = "from backends.test_cuda import *\n"
+        script += f"with emulated(16, sanitize=True, edit={edit}): assert small_cases_agree()"
         command = [sys.executable, "-c", script]
         return subprocess.run(
-            command, env=os.environ | settings, cwd=Path(__file__).parent, capture_output=True, text=True
+            command, env=os.environ | settings, cwd=Path(__file__).parents[1], capture_output=True, text=True
         )
 
     clean, overrun = run(None), run(("if (kept && place < (u64)sink.capacity)", "if (kept)"))
@@ -116,7 +117,7 @@ def test_the_emulator_catches_a_planted_bug(edit):
         with emulated(order=order, edit=edit):
             try:
                 return all_agree()
-            except (choice.NoGpu, RuntimeError) as problem:
+            except (NoGpu, RuntimeError) as problem:
                 assert "no longer fits" not in str(problem)
                 return False
 
@@ -144,7 +145,7 @@ def test_no_usable_gpu(attempt, pair_files, monkeypatch):
 
 
 def test_doctor_compares_and_measures(cli, gpu, monkeypatch):
-    monkeypatch.setattr("gpulsh.doctor.THROUGHPUT_LENGTH", 20_000)
+    monkeypatch.setattr("gpulsh.backends.doctor.THROUGHPUT_LENGTH", 20_000)
     with gpu():
         findings = cli("doctor")
     assert findings.count("equal the CPU's") == 6 and "GPU throughput" in findings

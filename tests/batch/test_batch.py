@@ -1,6 +1,5 @@
 """A batch gives the bytes of one search, whatever happens to its jobs."""
 
-import json
 import os
 import resource
 import shlex
@@ -11,6 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
+from batches import states
 from sequences import GLOBIN, HUMAN, MOUSE, proteomes, write
 
 
@@ -18,10 +18,6 @@ from sequences import GLOBIN, HUMAN, MOUSE, proteomes, write
 def expected(cli):
     cli("batch", "plan", HUMAN, MOUSE, "--dir", "work", "--jobs", 3)
     return cli("search", HUMAN, MOUSE)
-
-
-def states(cli, folder="work"):
-    return [job["state"] for job in json.loads(cli("batch", "status", folder, "--json"))]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +111,7 @@ def test_dry_run_sends_seeding_to_gpus_and_keeps_names_as_text(cli, pair_files, 
 
 def test_the_snakemake_workflow(cli, needs, pair_files, tmp_path):
     needs("snakemake")
-    workflow = Path(__file__).parents[1] / "docs" / "workflow" / "Snakefile"
+    workflow = Path(__file__).parents[2] / "docs" / "workflow" / "Snakefile"
     command = [
         shutil.which("snakemake"),
         "-s",

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
-from test_batch import states
+from batches import states
 
 CONFIGURATION = """\
 ClusterName=test

@@ -2,9 +2,9 @@
 
 from sequences import HUMAN, MOUSE, proteomes, write
 
-from gpulsh.runtime.jit import loader
-from gpulsh.windows import pair_rows
 from gpulsh.lsh import runs
+from gpulsh.runtime.jit.fingerprint import fingerprint_of, reachable
+from gpulsh.windows import pair_rows
 
 
 def test_a_generic_cpu_gives_the_same_bytes(cli, spawn, tmp_path):
@@ -31,7 +31,7 @@ def test_a_damaged_cache_is_made_again(cli, spawn, pair_files, tmp_path):
 
 def test_the_cache_sees_what_a_kernel_takes_from_another_module(monkeypatch):
     kernel = pair_rows._spell.__wrapped__
-    before = loader._fingerprint(kernel, ())
-    monkeypatch.setattr("gpulsh.backends.cpu.check.CODE_MASK", 15)
-    assert loader._fingerprint(kernel, ()) != before
-    assert runs.window_score in dict(loader.reachable(kernel)).values()
+    before = fingerprint_of(kernel, ())
+    monkeypatch.setattr("gpulsh.sequence.alphabet.CODE_MASK", 15)
+    assert fingerprint_of(kernel, ()) != before
+    assert runs.window_score in dict(reachable(kernel)).values()

@@ -5,11 +5,11 @@ import pytest
 from sequences import HUMAN, MOUSE, only, random_text
 
 import gpulsh
+from gpulsh.scoring.embedding import load_embedding
 from gpulsh.scoring.islands import gapped_gumbel
 from gpulsh.scoring.karlin import ungapped_gumbel
-from gpulsh.scoring.dna import score_table
-from gpulsh.scoring.embedding import load_embedding
 from gpulsh.scoring.matrix import BACKGROUND
+from gpulsh.scoring.scheme import score_table
 
 
 @pytest.mark.parametrize(

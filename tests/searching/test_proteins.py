@@ -1,65 +1,19 @@
-"""Embeddings, peptide pairs and the protein search."""
+"""The protein search."""
 
 import subprocess
 
 import numpy as np
 import pytest
-from Bio.Align import substitution_matrices
-from reference import BLOSUM62, aligned_texts, peptide_pairs, replay, rows_of, smith_waterman
+from reference import BLOSUM62, aligned_texts, replay, smith_waterman
 from sequences import RESIDUES, diverged, proteomes, write
 
 import gpulsh
-from gpulsh.scoring.embedding import load_embedding
-
-
-def distortions(embedding, matrix):
-    scores = np.array([[matrix[a, b] for b in RESIDUES] for a in RESIDUES])
-    units = embedding.geometry.vectors / np.linalg.norm(embedding.geometry.vectors, axis=1)[:, None]
-    i, j = np.triu_indices(20, 1)
-    distances = scores[i, i] + scores[j, j] - 2 * scores[i, j]
-    return abs(np.arccos((units[i] * units[j]).sum(axis=1)) / (embedding.geometry.scale * distances) - 1)
-
-
-def test_blosum62_is_embedded_as_well_as_in_the_paper():
-    found = distortions(load_embedding("BLOSUM62"), BLOSUM62)
-    assert found.max() <= 0.066 and found.mean() <= 0.024
-
-
-def test_embed_a_matrix_and_search_with_it(cli, tmp_path):
-    matrix = substitution_matrices.load("BLOSUM50")
-    (tmp_path / "mine.txt").write_text(str(matrix))
-    printed = cli("embed", "mine.txt", "-o", "mine.json")
-    found = distortions(load_embedding("mine.json"), matrix)
-    assert found.max() < 0.1 and f"{found.max():.2%} worst" in printed
-    target, query = proteomes(1, count=3)
-    hits = gpulsh.search(target, query, matrix="mine.json", gap_open=13, gap_extend=2, evalue=1e-6)
-    assert hits.score.tolist() == [
-        smith_waterman(*pair, matrix, (13, 2)) for pair in zip(target.values(), query.values())
-    ]
 
 
 @pytest.mark.parametrize("name", ["BLOSUM45", "BLOSUM80", "PAM120", "PAM250"])
 def test_each_shipped_matrix_finds_the_homologues(name):
     found = gpulsh.search(*proteomes(2, count=8), matrix=name, evalue=1e-4)
     assert {(t[1:], q[1:]) for t, q in zip(found.target, found.query)} == {(str(i), str(i)) for i in range(8)}
-
-
-@pytest.mark.parametrize(("d", "least", "k"), [(10, 40, 14), (20, 47, 10), (30, 50, 8), (20, 47, None)])
-def test_peptide_pairs_against_brute_force(d, least, k):
-    target, query = proteomes(3, count=12)
-    expected, found = (
-        peptide_pairs(target, query, d, least),
-        rows_of(gpulsh.pairs(target, query, d=d, min_score=least, k=k)),
-    )
-    assert len(expected) > 100 and len(set(found)) == len(found) >= 0.95 * len(expected) and set(found) <= expected
-
-
-def test_peptide_pairs_within_one_file():
-    target, query = proteomes(4, count=4)
-    both = target | query
-    order = {name: i for i, name in enumerate(both)}
-    expected = [r for r in peptide_pairs(both, both, 20, 55) if (order[r[0]], r[1]) < (order[r[2]], r[3])]
-    assert sorted(rows_of(gpulsh.pairs(both, d=20, min_score=55, miss_rate=0))) == sorted(expected) != []
 
 
 def test_scores_equal_smith_watermans():
@@ -73,7 +27,7 @@ def test_scores_equal_smith_watermans():
 
 
 def test_evalues_and_bit_scores_equal_blastps_without_composition(cli, needs, tmp_path, monkeypatch):
-    for module in ("protein.evalues", "align.significance"):
+    for module in ("scoring.protein_evalues", "extend.significance"):
         monkeypatch.setattr(f"gpulsh.{module}.composition_factors", lambda _, __, spans: np.ones(len(spans)))
     needs("blastp", "makeblastdb")
     target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=120)))

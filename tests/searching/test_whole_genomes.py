@@ -84,14 +84,6 @@ def test_too_little_memory_is_refused_with_a_figure_that_suffices(cli, attempt, 
 def test_spilling_changes_no_byte_and_leaves_nothing(cli, monkeypatch, tmp_path):
     arguments = ["search", HUMAN, MOUSE, "--mask", "complexity", "--ungapped"]
     expected = cli(*arguments)
-    monkeypatch.setattr("gpulsh.budget.Budget.spool", 1000)
+    monkeypatch.setattr("gpulsh.runtime.budget.Budget.spool", 1000)
     assert cli(*arguments, "--scratch", tmp_path, "--report", "run.json") == expected
     assert json.loads((tmp_path / "run.json").read_text())["spilled_bytes"] > 0 and os.listdir() == ["run.json"]
-
-
-def test_defaults_respect_slurm_and_control_groups(monkeypatch):
-    monkeypatch.setenv("SLURM_MEM_PER_CPU", "500")
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert (resources.usable_memory(), resources.usable_cores()) == (400 << 20, 1)
-    monkeypatch.setattr(resources, "_cgroup_values", lambda *names: [[str(250 << 20)]] * (names == ("memory.max",)))
-    assert resources.usable_memory() == 200 << 20

@@ -18,9 +18,8 @@ from sequences import random_text, write
 from xopen import xopen
 
 import gpulsh
-from gpulsh.sequence import reader
 from gpulsh.runtime import reading as stream
-from gpulsh.sequence import twobit
+from gpulsh.sequence import reader, twobit
 from gpulsh.sequence.records import Header
 
 _RNG = np.random.default_rng(0)

@@ -1,13 +1,11 @@
-"""`pairs` and `nearest` against brute force, and `plan` against the paper."""
-
-import json
+"""`pairs` and `nearest` against brute force."""
 
 import numpy as np
 import pytest
 from Bio.Seq import reverse_complement
-from reference import dmer_pairs, rows_of
+from reference import dmer_pairs, peptide_pairs, rows_of
 from scipy.stats import binom
-from sequences import HUMAN, MOUSE, random_text, substituted, write
+from sequences import proteomes, random_text, substituted, write
 
 import gpulsh
 
@@ -71,18 +69,6 @@ def test_pairs_on_the_command_line(cli, rng, tmp_path):
     assert sorted(lines) == sorted("\t".join(map(str, row)) for row in dmer_pairs(target, query, 30, 4))
 
 
-@pytest.mark.parametrize(("d", "r", "k", "iterations"), [(130, 65, 7, 382), (69, 23, 11, 258), (81, 27, 13, 582)])
-def test_plan_gives_the_papers_iterations(cli, d, r, k, iterations):
-    plan = json.loads(cli("plan", "-d", d, "-r", r, "-k", k, "--json"))
-    assert (plan["k"], plan["iterations"]) == (k, iterations) and plan["miss_rate"] <= 0.05
-
-
-def test_plan_tells_what_search_then_does(cli):
-    plan, report = gpulsh.plan(HUMAN, MOUSE, preset="sensitive"), gpulsh.search(HUMAN, MOUSE, preset="sensitive").report
-    assert (plan.k, plan.iterations) == (report["plan"]["k"], report["plan"]["iterations"])
-    assert all(word in cli("plan", HUMAN, MOUSE) for word in ("iterations", "false-positive", "time", "memory"))
-
-
 def closest(target, queries, r, top):
     rows = []
     for name, text in queries.items():
@@ -120,3 +106,21 @@ def test_nearest_on_the_command_line(cli, rng, tmp_path):
     text = random_text(rng, 5000)
     files = write(tmp_path / "t.fa", {"t": text}), write(tmp_path / "p.fa", {"p": substituted(rng, text[70:95], 1)})
     assert cli("nearest", *files, "--mismatches", 2, "--top", 3).splitlines()[1:] == ["t\t70\tp\t0\t+\t1"]
+
+
+@pytest.mark.parametrize(("d", "least", "k"), [(10, 40, 14), (20, 47, 10), (30, 50, 8), (20, 47, None)])
+def test_peptide_pairs_against_brute_force(d, least, k):
+    target, query = proteomes(3, count=12)
+    expected, found = (
+        peptide_pairs(target, query, d, least),
+        rows_of(gpulsh.pairs(target, query, d=d, min_score=least, k=k)),
+    )
+    assert len(expected) > 100 and len(set(found)) == len(found) >= 0.95 * len(expected) and set(found) <= expected
+
+
+def test_peptide_pairs_within_one_file():
+    target, query = proteomes(4, count=4)
+    both = target | query
+    order = {name: i for i, name in enumerate(both)}
+    expected = [r for r in peptide_pairs(both, both, 20, 55) if (order[r[0]], r[1]) < (order[r[2]], r[3])]
+    assert sorted(rows_of(gpulsh.pairs(both, d=20, min_score=55, miss_rate=0))) == sorted(expected) != []

@@ -7,23 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from gpulsh.backends.cpu import check
-from gpulsh.backends.cpu import keys
-from gpulsh.backends.cpu import pairs
-from gpulsh.backends.cpu.sort import DIGIT_BITS
-from gpulsh.backends.cpu.sort import sort_slices
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import POSITION_BITS
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Task
-from gpulsh.backends.interface import Work
-from gpulsh.backends.ranges import key_bits
-from gpulsh.backends.ranges import split_partitions
+from gpulsh.backends.cpu import check, keys, pairs
+from gpulsh.backends.cpu.sort import DIGIT_BITS, sort_slices
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS, Layout, Projection, Task, Work
+from gpulsh.backends.ranges import key_bits, split_partitions
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import aligned_zeros
+from gpulsh.runtime.jit import Array, aligned_zeros
 from gpulsh.runtime.resources import format_size
 from gpulsh.runtime.workers import run_all
 

@@ -2,29 +2,12 @@
 
 from typing import NamedTuple
 
-from gpulsh.backends.interface import CELL
-from gpulsh.backends.interface import CODE_MASK
-from gpulsh.backends.interface import CONTEXT_LEAD
-from gpulsh.backends.interface import CONTEXT_WORD_BITS
-from gpulsh.backends.interface import CONTEXT_WORDS
-from gpulsh.backends.interface import Check
-from gpulsh.backends.interface import Context
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Task
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import load_unaligned
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import prefetch
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.simd import equal
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import splat_bytes
+from gpulsh.backends.filters import context_is_close, passes
+from gpulsh.backends.interface import CELL, CONTEXT_LEAD, Task
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import prefetch, shift_right
 
 SEEN_BITS = 18
-_LOW_BITS = 0x5555555555555555
 _GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
@@ -37,59 +20,8 @@ class Sink(NamedTuple):
 
 
 @helper
-def column_score(scores: Array, codes: Array, t: int, q: int) -> int:
-    return scores[(codes[t] & CODE_MASK) << 5 | codes[q] & CODE_MASK]
-
-
-@helper
-def _best_extension(codes: Array, check: Check, t: int, q: int, step: int, enough: int) -> int:
-    score = best = 0
-    while score >= best - check.x_drop and best < enough:
-        score += column_score(check.scores, codes, t, q)
-        best = larger(best, score)
-        t += step
-        q += step
-    return best
-
-
-@helper
-def passes(codes: Array, check: Check, t: int, q: int) -> bool:
-    """`t` and `q` are the anchors."""
-    if check.length == 0:
-        right = _best_extension(codes, check, t, q, 1, check.threshold)
-        return right + _best_extension(codes, check, t - 1, q - 1, -1, check.threshold - right) >= check.threshold
-    score = 0
-    if check.counts_mismatches:
-        for i in range(0, check.length, 32):
-            same = equal((load_bytes(codes, t + i) ^ load_bytes(codes, q + i)) & splat_bytes(CODE_MASK), splat_bytes(0))
-            score -= popcount(~same & ((1 << smaller(32, check.length - i)) - 1))
-    else:
-        for i in range(check.length):
-            score += column_score(check.scores, codes, t + i, q + i)
-    return score >= check.threshold
-
-
-@helper
 def _slot(seed: int) -> int:
     return shift_right(seed * _GOLDEN, 64 - SEEN_BITS)
-
-
-@helper
-def distance(metric: Metric, difference: int) -> int:
-    high = difference >> 1 & _LOW_BITS
-    return popcount(difference & _LOW_BITS | high & -metric.merge | (high & -metric.repeat) << 1)
-
-
-@helper
-def context_is_close(context: Context, metric: Metric, t: int, q: int) -> bool:
-    total = 0
-    for word in range(CONTEXT_WORDS if context.bits else 0):
-        first = word * CONTEXT_WORD_BITS - CONTEXT_LEAD
-        a, b = t * context.bits + first, q * context.bits + first
-        difference = load_unaligned(context.packed, a >> 3) >> (a & 7)
-        difference ^= load_unaligned(context.packed, b >> 3) >> (b & 7)
-        total += distance(metric, difference & ((1 << CONTEXT_WORD_BITS) - 1))
-    return total <= context.max_distance
 
 
 @helper

@@ -8,27 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import aligned_zeros
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import offset
-from gpulsh.runtime.jit.scalar import popcount
-from gpulsh.runtime.jit.scalar import prefetch
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.scalar import trailing_zeros
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import gather_rows
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import lookup
-from gpulsh.runtime.jit.simd import rows_to_records
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.runtime.jit.simd import store
-from gpulsh.runtime.jit.simd import where_equal
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Projection
+from gpulsh.runtime.jit import Array, aligned_zeros, helper, kernel
+from gpulsh.runtime.jit.scalar import offset, popcount, prefetch, smaller, trailing_zeros
+from gpulsh.runtime.jit.simd import (
+    at_most,
+    gather_rows,
+    load_bytes,
+    lookup,
+    rows_to_records,
+    splat_bytes,
+    store,
+    where_equal,
+)
 
 BLOCK = 128  # windows hashed at once
 ROWS = 12  # a row holds one byte of each window in a block: eight of the signature, then four of the key

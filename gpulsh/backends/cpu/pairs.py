@@ -7,29 +7,12 @@ choosing the tables. Where a bucket has more queries than targets, the two chang
 
 import numpy as np
 
-from gpulsh.backends.cpu.check import Sink
-from gpulsh.backends.cpu.check import distance
-from gpulsh.backends.cpu.check import drain
-from gpulsh.backends.interface import KEY_BITS
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Metric
-from gpulsh.backends.interface import Task
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import load_byte
-from gpulsh.runtime.jit.scalar import offset
-from gpulsh.runtime.jit.scalar import shift_right
-from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.runtime.jit.scalar import trailing_zeros
-from gpulsh.runtime.jit.simd import at_most
-from gpulsh.runtime.jit.simd import load_bytes
-from gpulsh.runtime.jit.simd import load_wide
-from gpulsh.runtime.jit.simd import lookup
-from gpulsh.runtime.jit.simd import records_to_nibbles
-from gpulsh.runtime.jit.simd import splat_bytes
-from gpulsh.runtime.jit.simd import splat_wide
+from gpulsh.backends.cpu.check import Sink, drain
+from gpulsh.backends.filters import distance
+from gpulsh.backends.interface import KEY_BITS, Layout, Metric, Task
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import larger, load_byte, offset, shift_right, smaller, trailing_zeros
+from gpulsh.runtime.jit.simd import at_most, load_bytes, load_wide, lookup, records_to_nibbles, splat_bytes, splat_wide
 
 TILE = 128
 QUEUE = 128  # close pairs gathered before they are tested; enough to hide the wait for memory

@@ -1,11 +1,7 @@
 """Bring the buckets of one partition together."""
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.jit import helper
-from gpulsh.runtime.jit import kernel
-from gpulsh.runtime.jit.scalar import larger
-from gpulsh.runtime.jit.scalar import offset
-from gpulsh.runtime.jit.scalar import prefetch
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import larger, offset, prefetch
 from gpulsh.runtime.jit.simd import copy_record
 
 DIGIT_BITS = 11  # more write streams than this no longer fit the second-level cache

@@ -8,13 +8,8 @@ import cupy
 import numpy as np
 
 from gpulsh.backends import self_test
-from gpulsh.backends.choice import NoGpu
-from gpulsh.backends.cuda.device import Device
-from gpulsh.backends.cuda.device import Span
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Task
-from gpulsh.backends.interface import Work
+from gpulsh.backends.cuda.device import Device, Span
+from gpulsh.backends.interface import Layout, NoGpu, Projection, Task, Work
 from gpulsh.backends.ranges import split_partitions
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array

@@ -7,12 +7,7 @@ import cupy
 import numpy as np
 
 from gpulsh.backends.cuda import source
-from gpulsh.backends.interface import PARTITIONS
-from gpulsh.backends.interface import Layout
-from gpulsh.backends.interface import Projection
-from gpulsh.backends.interface import Tabulation
-from gpulsh.backends.interface import Task
-from gpulsh.backends.interface import Work
+from gpulsh.backends.interface import PARTITIONS, Layout, Projection, Tabulation, Task, Work
 from gpulsh.runtime.jit import Array
 
 BYTES_PER_WINDOW = 24  # the window, the sort's copy, and the signature

@@ -3,19 +3,20 @@
 from pathlib import Path
 
 from gpulsh.backends import interface
+from gpulsh.sequence.alphabet import CODE_MASK
 
 BLOCK_THREADS = 256
 STRIP_QUERIES = 2048
 SEEN_BITS = 22
 OPTIONS = ("--std=c++17",)
 _FILES = ("common.cuh", "keys.cu", "check.cuh", "pairs.cu")
-_SHARED = ("POSITION_BITS", "PARTITIONS", "CELL", "CODE_MASK", "CONTEXT_WORDS", "CONTEXT_WORD_BITS", "CONTEXT_LEAD")
+_SHARED = ("POSITION_BITS", "PARTITIONS", "CELL", "CONTEXT_WORDS", "CONTEXT_WORD_BITS", "CONTEXT_LEAD")
 
 
 def kernel_source() -> str:
     installed = Path(__file__).with_name("kernels")
     folder = installed if installed.is_dir() else Path(__file__).parents[3] / "kernels"
-    constants = {name: getattr(interface, name) for name in _SHARED}
+    constants = {name: getattr(interface, name) for name in _SHARED} | {"CODE_MASK": CODE_MASK}
     constants |= {"BLOCK_THREADS": BLOCK_THREADS, "STRIP_QUERIES": STRIP_QUERIES, "SEEN_BITS": SEEN_BITS}
     defines = [f"#define {name} {value}" for name, value in constants.items()]
     return "\n".join(defines + [f'#line 1 "{name}"\n{(folder / name).read_text()}' for name in _FILES])

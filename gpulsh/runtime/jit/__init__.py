@@ -15,8 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpulsh.runtime.jit.kernel import helper
-from gpulsh.runtime.jit.kernel import kernel
+from gpulsh.runtime.jit.kernel import helper, kernel
 
 Array: TypeAlias = NDArray[Any]
 

@@ -12,7 +12,9 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
-from gpulsh.runtime.jit import loader
+from gpulsh.runtime.jit.fingerprint import reachable
+from gpulsh.runtime.jit.host import target_machine
+from gpulsh.runtime.jit.simd import OPERATORS
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _registered: set[Any] = set()
@@ -94,13 +96,11 @@ def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
 
 
 def _register(kernel: Any) -> None:
-    from gpulsh.runtime.jit.simd import OPERATORS
-
     for function, emit in OPERATORS.items():
         if function not in _registered:
             _registered.add(function)
             _register_intrinsic(function, emit, "same")
-    for _, value in loader.reachable(kernel):
+    for _, value in reachable(kernel):
         if callable(value) and value not in _registered:
             _registered.add(value)
             if hasattr(value, "jit_helper"):
@@ -125,7 +125,7 @@ def compile_kernel(function: Any, signature: tuple[Any, ...], symbol: str) -> by
     for value in [*module.functions, *module.global_variables]:
         if value.name != symbol and not value.is_declaration:
             value.linkage = "internal"
-    machine = loader.target_machine()
+    machine = target_machine()
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))

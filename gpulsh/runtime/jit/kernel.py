@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from gpulsh.runtime.jit import loader
+from gpulsh.runtime.jit.loader import address_of
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,7 +36,7 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
         if signature not in entries:
             with _loading:
                 if signature not in entries:
-                    entries[signature] = _prototype(signature)(loader.address_of(function, signature))
+                    entries[signature] = _prototype(signature)(address_of(function, signature))
         result, exception = ctypes.c_int64(), ctypes.c_void_p()
         if entries[signature](ctypes.byref(result), ctypes.byref(exception), *values):
             raise RuntimeError(f"kernel {function.__name__} raised an exception")

@@ -7,10 +7,8 @@ portable LLVM code except `lookup`, so the results are the same on every CPU.
 import operator
 from typing import Any
 
-from gpulsh.runtime.jit import loader
-from gpulsh.runtime.jit.scalar import call
-from gpulsh.runtime.jit.scalar import intrinsic
-from gpulsh.runtime.jit.scalar import llvm_ir
+from gpulsh.runtime.jit.host import cpu
+from gpulsh.runtime.jit.scalar import call, intrinsic, llvm_ir
 
 BYTE_LANES = 32
 WORD_LANES = 16
@@ -149,7 +147,7 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
     """In halves, until the CPU has a shuffle of that width."""
     lanes = indices.type.count
     feature, name = _SHUFFLES[lanes]
-    if feature in loader.cpu()[1].split(","):
+    if feature in cpu()[1].split(","):
         return call(b, name, indices.type, _shuffle(b, table, table, [*range(16)] * (lanes // 16)), indices)
     if lanes == 16:
         return b.call(_portable_lookup(b.module), [table, indices])

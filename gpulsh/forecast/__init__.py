@@ -1,0 +1,1 @@
+"""The job `plan`: what another job would do and cost."""

@@ -1,0 +1,1 @@
+"""The tables that jobs return, and their writers, one file a format."""

@@ -1,0 +1,31 @@
+"""How much the composition of two stretches lowers lambda."""
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.scoring.karlin import solve_lambda
+from gpulsh.scoring.scheme import Scoring
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY
+
+_PRIOR_LETTERS = 20  # of the general composition, added to a part's own
+
+
+@kernel
+def _count_letters(codes: Array, starts: Array, ends: Array, count: int, counts: Array) -> int:
+    for i in range(count):
+        for position in range(starts[i], ends[i]):
+            counts[i << 5 | codes[position] & CODE_MASK] += codes[position] & LOW_COMPLEXITY == 0
+    return 0
+
+
+def composition_factors(codes: Array, scoring: Scoring, spans: Array) -> Array:
+    """Lambda for the unmasked letters in each row's two spans, as a share of the general lambda; at most 1."""
+    sides = []
+    for side, general in zip("tq", scoring.frequencies):
+        counts = np.zeros((len(spans), 32), np.int64)
+        _count_letters(codes, spans[f"{side}_start"].copy(), spans[f"{side}_end"].copy(), len(spans), counts)
+        sides.append(counts[:, : len(general)] + _PRIOR_LETTERS * general)
+    values = np.array(sorted(set(scoring.definite.ravel().tolist())))
+    chances = np.stack([((sides[0] @ (scoring.definite == value)) * sides[1]).sum(axis=1) for value in values], axis=1)
+    own = solve_lambda(values, chances / chances.sum(axis=1, keepdims=True))
+    return np.minimum(own / scoring.ungapped.lambda_, 1).round(5)

@@ -1,0 +1,66 @@
+"""A score scheme, with the statistics that belong to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpulsh.errors import GpulshError
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.islands import gapped_gumbel
+from gpulsh.scoring.karlin import Gumbel, ungapped_gumbel
+from gpulsh.sequence.alphabet import SEPARATOR
+
+MAX_DROP = 20000  # what the 16-bit lanes of the gapped extension can hold
+MAX_WIDTH = 2048  # and the widest band that it fills
+DEAD = -32768
+
+
+@dataclass(frozen=True)
+class Scoring:
+    name: str
+    scores: Array  # int32, 32 x 32
+    gaps: tuple[int, int]  # a gap of n costs the first plus n times the second
+    x_drop: int
+    y_drop: int
+    frequencies: tuple[Array, Array]  # of the definite letters, in the target and in the query
+    ungapped: Gumbel
+    statistics: Gumbel  # of the alignments that are reported, gapped or not
+
+    @property
+    def background(self) -> Array:
+        return np.outer(*self.frequencies)
+
+    @property
+    def definite(self) -> Array:
+        return self.scores[: len(self.frequencies[0]), : len(self.frequencies[0])]
+
+
+def score_table(scores: Array, unknown: int) -> Array:
+    """All 32 x 32 codes. The separator's score ends any extension."""
+    table = np.full((32, 32), unknown, np.int32)
+    table[: len(scores), : len(scores)] = scores
+    table[SEPARATOR] = table[:, SEPARATOR] = DEAD
+    return table
+
+
+def statistics_of(name: str, scores: Array, frequencies: tuple[Array, Array]) -> Gumbel:
+    known = len(frequencies[0])
+    ungapped = ungapped_gumbel(scores[:known, :known], np.outer(*frequencies))
+    if ungapped is None:
+        raise GpulshError(f"{name}: unrelated sequences of this composition do not score below zero; use other scores")
+    return ungapped
+
+
+def simulated_statistics(
+    scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel
+) -> Gumbel:
+    gapped = gapped_gumbel(scores, frequencies, gaps, ungapped)
+    if gapped is None:
+        raise GpulshError(f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
+                          "that unrelated sequences align; raise --gap-open or --gap-extend")  # fmt: skip
+    return gapped
+
+
+def chosen_gaps(options: SearchOptions, defaults: tuple[int, int]) -> tuple[int, int]:
+    return defaults[0] if options.gap_open is None else options.gap_open, options.gap_extend or defaults[1]

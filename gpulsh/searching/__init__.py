@@ -1,0 +1,1 @@
+"""The job `search`. `run.py` lists its stages in order."""

@@ -1,0 +1,91 @@
+"""How a search of DNA differs from one of proteins. `molecule_of` chooses once, and no stage asks again."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from gpulsh.backends.interface import KEY_BITS
+from gpulsh.errors import require
+from gpulsh.lsh.projection import DnaShape, Shape
+from gpulsh.lsh.protein_shape import ProteinShape
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.dna import dna_scoring
+from gpulsh.scoring.embedding import load_embedding
+from gpulsh.scoring.protein import protein_scoring
+from gpulsh.scoring.protein_evalues import evalues_for_lengths, protein_evalues
+from gpulsh.scoring.scheme import Scoring
+from gpulsh.scoring.splits import CLASS_BITS
+from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.corpus import Corpus
+
+
+class Molecule(Protocol):
+    scoring: Scoring
+    shapes: Sequence[Shape]  # with ever longer keys
+    columns: tuple[Array, Array]  # the chances of each pair of letters in a similarity's equal and unequal columns
+    least_area: float  # the smallest search area that the E-value of any alignment has
+    usual_area: float
+    letters_per_chance_anchor: int  # weak segments are admitted until chance gives one in this many letters
+    narrow_share: int  # the narrow drop is the Y-drop divided by this
+    extension_seconds: float  # for each unmasked letter, in the cost model
+
+    def evalues(self, parts: Array, factors: Array) -> Array:
+        """Of parts of alignments, with their composition factors."""
+
+    def highest_evalues(self, scores: Array, length: int) -> Array:
+        """The most that these scores can get, in records of at least that length."""
+
+    def precedence(self, rows: Array) -> Array:
+        """What orders the alignments of one query record, before their positions do."""
+
+
+class Dna:
+    letters_per_chance_anchor, narrow_share, extension_seconds = 8000, 3, 0.3e-6
+
+    def __init__(self, corpus: Corpus, scoring: Scoring) -> None:
+        self._corpus, self.scoring = corpus, scoring
+        self.shapes: Sequence[Shape] = [DnaShape(bits) for bits in range(8, KEY_BITS + 1)]
+        self.columns = np.diag(scoring.frequencies[0]), scoring.frequencies[0][:, None] * (1 - np.eye(4)) / 3
+        self.least_area = self.usual_area = corpus.area
+
+    def evalues(self, parts: Array, factors: Array) -> Array:
+        return self.highest_evalues(parts["score"] * factors, 0)
+
+    def highest_evalues(self, scores: Array, length: int) -> Array:
+        lambda_, k = self.scoring.statistics
+        return np.exp(math.log(k * max(self._corpus.area, 1)) - lambda_ * scores)
+
+    def precedence(self, rows: Array) -> Array:
+        return rows["q_start"] >= self._corpus.reverse_start
+
+
+class Protein:
+    letters_per_chance_anchor, narrow_share, extension_seconds = 80, 1, 2e-6  # extensions are short, and segments too
+
+    def __init__(self, corpus: Corpus, options: SearchOptions) -> None:
+        embedding = load_embedding(options.matrix)
+        self._corpus, self.scoring = corpus, protein_scoring(embedding.matrix, options)
+        self.shapes: Sequence[Shape] = [ProteinShape(n, embedding.splits) for n in range(3, KEY_BITS // CLASS_BITS + 1)]
+        self.columns = embedding.matrix.columns
+        self.least_area, self.usual_area = float(corpus.target.size), corpus.target.size * 300.0
+
+    def evalues(self, parts: Array, factors: Array) -> Array:
+        return protein_evalues(self._corpus, self.scoring, parts, factors)
+
+    def highest_evalues(self, scores: Array, length: int) -> Array:
+        lengths = (max(int(side.lengths.max()), length) for side in (self._corpus.target, self._corpus.query))
+        return evalues_for_lengths(self._corpus, self.scoring, scores, *map(np.array, lengths))
+
+    def precedence(self, rows: Array) -> Array:
+        return -rows["score"]
+
+
+def molecule_of(corpus: Corpus, options: SearchOptions) -> Molecule:
+    if corpus.alphabet is DNA:
+        require(options.matrix is None, "--matrix is for proteins; give DNA scores with --scores")
+        return Dna(corpus, dna_scoring(corpus, options))
+    require(options.scores is None, "--scores is for DNA; give protein scores with --matrix")
+    return Protein(corpus, options)

@@ -1,0 +1,77 @@
+"""The last stage: which alignments are written, and in what order."""
+
+import numpy as np
+
+from gpulsh.extend import measure, ranking
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.overlaps import without_shared_columns
+from gpulsh.output.alignments import Alignments
+from gpulsh.output.details import Details
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.report import Report
+from gpulsh.searching.setup import Setup
+
+_CHUNK = 1 << 13
+
+
+def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignments:
+    """Keep what is significant; then order and rank it."""
+    corpus, options = setup.corpus, setup.options
+    with report.stage("test"):
+        if options.is_gapped:
+            hits = without_shared_columns(setup.scheme, hits, setup.least_score)
+        counts, evalues = _tested(setup, hits)
+        passed = hits.rows["score"] >= options.min_score if options.min_score else evalues <= options.max_evalue
+        chosen = np.flatnonzero(passed)
+        chosen = chosen[_order(setup, hits.rows[chosen])]
+        rows = hits.rows[chosen]
+        primary, mapq = ranking.rank(*corpus.forward(rows["q_start"], rows["q_end"]), rows["score"])
+        wanted = primary.copy() if options.best else np.ones(len(rows), bool)
+        if options.max_hits:
+            wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
+        chosen, rows, counts = chosen[wanted], rows[wanted], counts[chosen[wanted]]
+        left_out = {"high-copy": setup.masks.high_copy, "too-deep": crowded}
+        details = Details.of(
+            corpus,
+            Hits(rows, hits.ops),
+            counts,
+            evalues[chosen],
+            primary[wanted],
+            mapq[wanted],
+            setup.scoring.statistics,
+            left_out,
+        )
+        aligned = set(details.columns["query"]) | (set(details.columns["target"]) if corpus.is_self else set())
+        report.facts["unsearched_queries"] = [n for n in setup.unsearched_queries(crowded) if n not in aligned]
+    report.count("alignments", len(rows))
+    report.count("letters_too_deep", (crowded[:, 1] - crowded[:, 0]).sum())
+    return Alignments(**details.columns, report=report.as_dict(), _details=details)
+
+
+def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
+    """Each alignment's counts and its E-value."""
+    counts, evalues = np.empty(len(hits.rows), measure.COUNTS), np.empty(len(hits.rows))
+    for start in range(0, len(hits.rows), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        counts[rows] = measure.count_columns(setup.corpus, hits.take(rows))
+        evalues[rows] = setup.evalues(hits.take(rows))
+    return counts, evalues
+
+
+def _order(setup: Setup, rows: Array) -> Array:
+    """By query record. Then DNA by strand and position, and proteins from the best hit down."""
+    corpus = setup.corpus
+    starts, ends = corpus.forward(rows["q_start"], rows["q_end"])
+    major = setup.molecule.precedence(rows)
+    return np.lexsort((rows["t_end"], ends, rows["t_start"], starts, major, corpus.query.locate(starts)[0]))
+
+
+def _among_best_targets(setup: Setup, rows: Array, limit: int) -> Array:
+    """Marks the alignments of each query record with its `limit` best target records."""
+    corpus = setup.corpus
+    queries = corpus.query.locate(corpus.forward(rows["q_start"], rows["q_end"])[0])[0]
+    pairs = queries * len(corpus.target.names) + corpus.target.locate(rows["t_start"])[0]
+    order = np.lexsort((-rows["score"], queries))
+    leading = order[np.sort(np.unique(pairs[order], return_index=True)[1])]
+    places = np.arange(len(leading)) - np.searchsorted(queries[leading], queries[leading])
+    return np.isin(pairs, pairs[leading[places < limit]])

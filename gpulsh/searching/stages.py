@@ -1,0 +1,100 @@
+"""The stages of a search, each timed and counted. A batch runs them as separate jobs."""
+
+import numpy as np
+
+from gpulsh.backends.choice import choose_backend
+from gpulsh.backends.interface import cells_in
+from gpulsh.extend import gapped, groups
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.lsh.planner import SeedPlan
+from gpulsh.mask.crowding import uncrowded
+from gpulsh.mask.masking import Masks, apply_masks
+from gpulsh.options.inputs import parse_masks
+from gpulsh.options.machine import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.report import Report
+from gpulsh.runtime.spool import SeedSet, Spool
+from gpulsh.runtime.workers import run_in_order
+from gpulsh.searching.discoveries import Discoveries
+from gpulsh.searching.paper import paper_setup
+from gpulsh.searching.setup import Setup, Unit, set_up
+from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.reader import Source
+from gpulsh.version import __version__
+
+_SEEDS_AT_ONCE = 1 << 15
+
+
+def read(
+    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report
+) -> tuple[Corpus, Budget]:
+    with report.stage("read"):
+        corpus = Corpus.load(target, query, options, machine.memory_bytes)
+    report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label}
+    return corpus, corpus.budget(machine.memory_bytes)
+
+
+def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Report) -> Masks:
+    with report.stage("mask"):
+        simple = options.min_score is not None
+        return apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
+
+
+def plan(corpus: Corpus, options: SearchOptions, masks: Masks, report: Report, stored: SeedPlan | None = None) -> Setup:
+    """A batch's jobs bring the plan that it `stored`."""
+    with report.stage("plan"):
+        setup = (paper_setup if options.preset == "paper" else set_up)(corpus, options, masks, stored)
+    report.facts |= setup.facts()
+    return setup
+
+
+def seed(
+    setup: Setup, units: list[Unit], machine: Machine, budget: Budget, report: Report,
+    discoveries: Discoveries | None = None,
+) -> SeedSet:  # fmt: skip
+    seeds = SeedSet(budget.spool, machine.scratch)
+    with report.stage("seed", len(units)) as advance:
+        backend, task = choose_backend(machine, budget.backend), setup.task()
+        report.facts["device"] = backend.description
+        for number, partitions in units:
+            work = backend.seeds(task, setup.plan.projections[number], partitions, (discoveries or seeds).add)
+            if discoveries:
+                seeds.add(discoveries.end_iteration())
+            report.count_all(work._asdict())
+            advance(1)
+    return seeds
+
+
+def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
+    corpus, options, cells = setup.corpus, setup.options, cells_in(setup.corpus.target.end)
+    bounded = "repeats" in parse_masks(options.mask) and corpus.alphabet.has_repeat_families
+    spool = Spool(budget.spool, machine.scratch)
+
+    def scan(chunk: Array) -> tuple[int, Array]:
+        return len(chunk), setup.assemble(chunk)
+
+    with report.stage("assemble"):
+        threads = budget.threads(machine.thread_count, 400 * _SEEDS_AT_ONCE)
+        for count, found in run_in_order(scan, seeds.chunks(_SEEDS_AT_ONCE, cells), threads):
+            report.count("seeds", count)
+            report.count("segments", len(found))
+            spool.add(found)
+        report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
+        parts, crowded = uncrowded(corpus, spool, options.max_copies if bounded else None, budget, report)
+        table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
+        del parts
+        if options.is_gapped:
+            table = groups.grouped_anchors(corpus, setup.scoring.scores, table)
+    return table, crowded
+
+
+def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:
+    if not setup.options.is_gapped:
+        return Hits.ungapped(anchors)
+    with report.stage("extend", len(anchors)) as advance:
+        threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
+        return Hits.join(gapped.extend(setup.scheme, setup.limits, anchors, threads, advance))

@@ -1,0 +1,1 @@
+"""The jobs on windows of one length: `pairs` and `nearest`."""

@@ -1,0 +1,20 @@
+"""`plan` against the paper, and against what `search` then does."""
+
+import json
+
+import pytest
+from sequences import HUMAN, MOUSE
+
+import gpulsh
+
+
+@pytest.mark.parametrize(("d", "r", "k", "iterations"), [(130, 65, 7, 382), (69, 23, 11, 258), (81, 27, 13, 582)])
+def test_plan_gives_the_papers_iterations(cli, d, r, k, iterations):
+    plan = json.loads(cli("plan", "-d", d, "-r", r, "-k", k, "--json"))
+    assert (plan["k"], plan["iterations"]) == (k, iterations) and plan["miss_rate"] <= 0.05
+
+
+def test_plan_tells_what_search_then_does(cli):
+    plan, report = gpulsh.plan(HUMAN, MOUSE, preset="sensitive"), gpulsh.search(HUMAN, MOUSE, preset="sensitive").report
+    assert (plan.k, plan.iterations) == (report["plan"]["k"], report["plan"]["iterations"])
+    assert all(word in cli("plan", HUMAN, MOUSE) for word in ("iterations", "false-positive", "time", "memory"))

@@ -1,0 +1,33 @@
+"""Spooling, random numbers, and the limits of the machine."""
+
+import numpy as np
+import pytest
+
+from gpulsh.runtime import resources
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.spool import SeedSet
+
+
+@pytest.mark.parametrize("budget", [1, 1 << 30])
+def test_seed_set_gives_each_value_once_in_order(rng, budget, tmp_path):
+    parts, seeds = [rng.integers(50_000, size=size) for size in rng.integers(3000, size=40)], SeedSet(budget, None)
+    for part in parts:
+        seeds.add(part.copy())
+    chunks = list(seeds.chunks(1000, unit=7))
+    assert np.concatenate(chunks).tolist() == sorted(set(np.concatenate(parts).tolist()))
+    assert len(chunks) > 5 and all(a[-1] // 7 < b[0] // 7 for a, b in zip(chunks, chunks[1:]))  # noqa: RUF007
+    assert bool(seeds.spilled) == (budget == 1)
+
+
+def test_draws_are_splitmix64():
+    draws = Draws(0)
+    draws._counter = 1
+    assert draws.bits(2).tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
+
+
+def test_defaults_respect_slurm_and_control_groups(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "500")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert (resources.usable_memory(), resources.usable_cores()) == (400 << 20, 1)
+    monkeypatch.setattr(resources, "_cgroup_values", lambda *names: [[str(250 << 20)]] * (names == ("memory.max",)))
+    assert resources.usable_memory() == 200 << 20
