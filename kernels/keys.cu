@@ -1,11 +1,4 @@
-// Hashes of windows. Neighbouring threads take neighbouring windows, so their reads of `codes` coalesce; a table is
-// 256 bytes, and all of a projection's tables stay in the first-level cache.
-
-__device__ __forceinline__ u64 tabulate(const u8 *window, const i64 *offsets, const u64 *tables, int terms) {
-  u64 hash = 0;
-  for (int j = 0; j < terms; j++) hash ^= tables[32 * j + (window[offsets[j]] & CODE_MASK)];
-  return hash;
-}
+// Hashes of windows. Neighbouring threads take neighbouring windows, so their reads coalesce.
 
 __device__ __forceinline__ bool is_seedable(const u64 *seedable, i64 position) {
   return seedable[position >> 6] >> (position & 63) & 1;
@@ -14,13 +7,14 @@ __device__ __forceinline__ bool is_seedable(const u64 *seedable, i64 position) {
 // A thread hashes windows from `start` to `end` with the grid's stride. A block counts the partitions in shared
 // memory and adds them to `counts` once. There is no output that could fill.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-count_keys(const u8 *__restrict__ codes, const u64 *__restrict__ seedable, i64 start, i64 end,
-           const i64 *__restrict__ offsets, const u64 *__restrict__ tables, int terms, u64 *counts) {
+count_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has_bases, const u64 *__restrict__ seedable,
+           i64 start, i64 end, const u64 *__restrict__ key_terms, u64 *counts) {
+  const Letters letters = {codes, bases, has_bases};
   __shared__ u32 histogram[PARTITIONS];
   for (int i = threadIdx.x; i < PARTITIONS; i += BLOCK_THREADS) histogram[i] = 0;
   __syncthreads();
   for (i64 p = start + thread_number(); p < end; p += thread_count())
-    if (is_seedable(seedable, p)) atomicAdd(&histogram[tabulate(codes + p, offsets, tables, terms) % PARTITIONS], 1u);
+    if (is_seedable(seedable, p)) atomicAdd(&histogram[tabulate(window_at(letters, p), key_terms) % PARTITIONS], 1u);
   __syncthreads();
   for (int i = threadIdx.x; i < PARTITIONS; i += BLOCK_THREADS)
     if (histogram[i]) atomicAdd(&counts[i], (u64)histogram[i]);
@@ -29,12 +23,13 @@ count_keys(const u8 *__restrict__ codes, const u64 *__restrict__ seedable, i64 s
 // A thread hashes windows as above, and each warp appends those in partitions `first` to `last` to `windows`.
 // `count_keys` has sized that array; nothing is written past `capacity` all the same.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ seedable, i64 start, i64 end,
-            const i64 *__restrict__ offsets, const u64 *__restrict__ tables, int terms, int first, int last,
+gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has_bases,
+            const u64 *__restrict__ seedable, i64 start, i64 end, const u64 *__restrict__ key_terms, int first, int last,
             u64 *__restrict__ windows, i64 capacity, u64 *count) {
+  const Letters letters = {codes, bases, has_bases};
   for (i64 p = start + thread_number(); p - lane_number() < end; p += thread_count()) {
     const bool present = p < end && is_seedable(seedable, p);
-    const u64 key = present ? tabulate(codes + p, offsets, tables, terms) : 0;
+    const u64 key = present ? tabulate(window_at(letters, p), key_terms) : 0;
     const int partition = key % PARTITIONS;
     const bool wanted = present && first <= partition && partition <= last;
     const u64 slot = claim_slot(wanted, count);
@@ -42,16 +37,18 @@ gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ seedable, i64 
   }
 }
 
-// A thread makes the signature of one sorted window. The high bit of each pair goes to the upper word and the low
-// bit to the same place in the lower word, so the pair kernel needs no shifts. `signatures` has `count` places.
+// A thread makes the signature of one sorted window. Alone, a projection's signature is split for the pair kernel. A
+// group's stays whole, and its window becomes `position << KEY_BITS | core`. `signatures` has `count` places.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-gather_signatures(const u8 *__restrict__ codes, const u64 *__restrict__ windows, i64 count,
-                  const i64 *__restrict__ offsets, const u64 *__restrict__ tables, int terms,
+gather_signatures(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has_bases, u64 *__restrict__ windows,
+                  i64 count, const u64 *__restrict__ signature_terms, const u64 *__restrict__ core_terms,
                   u64 *__restrict__ signatures) {
+  const Letters letters = {codes, bases, has_bases};
   for (i64 i = thread_number(); i < count; i += thread_count()) {
-    const u64 pairs = tabulate(codes + position_of(windows[i]), offsets, tables, terms);
-    const u32 first = pairs, second = pairs >> 32, even = 0x55555555u;
-    const u32 low = (first & even) | (second & even) << 1, high = (first >> 1 & even) | (second & ~even);
-    signatures[i] = (u64)high << 32 | low;
+    const i64 position = position_of(windows[i]);
+    const Window window = window_at(letters, position);
+    const u64 signature = tabulate(window, signature_terms);
+    signatures[i] = core_terms[0] ? signature : split_pairs(signature);
+    if (core_terms[0]) windows[i] = (u64)position << KEY_BITS | tabulate(window, core_terms);
   }
 }

@@ -118,23 +118,37 @@ def _passes(codes, check, t, q):
     return total >= check.threshold
 
 
-def seeds(task, projection):
+def seeds(task, group):
     """The definition in `backends/interface.py`, a pair at a time."""
     layout, context, check = task.layout, task.context, task.check
     positions, packed = windows(layout), int.from_bytes(context.packed.tobytes(), "little")
-    keys, signatures = (hashes(layout, part, positions) for part in (projection.key, projection.signature))
+    keys, shared, cores = (
+        hashes(layout, part, positions) for part in (group.shared.key, group.shared.signature, group.core)
+    )
     found = set()
-    for t, key, signature in zip(positions.tolist(), keys, signatures):
-        chosen = (keys == key) & (positions >= layout.query_start) & (positions > t) & (t < layout.target_end)
-        if layout.mirror:
-            chosen &= t < layout.mirror - positions
-        close = _distance(task.metric, signatures[chosen] ^ signature, 64) <= task.max_distance
-        for q in positions[chosen][close].tolist():
-            a, b = t + check.anchor, q + check.anchor
-            if context.bits:
-                difference = packed >> (a * context.bits - 80) ^ packed >> (b * context.bits - 80)
-                if _distance(task.metric, difference & ((1 << 156) - 1), 156) > context.max_distance:
-                    continue
-            if _passes(layout.codes, check, a, b):
-                found.add((q - t) * task.cells + a // 32)
+    for mask in group.masks:
+        unsampled = sum(3 << bit for bit in range(0, 28, 2) if len(group.core.offsets) and not mask >> bit & 3)
+        signatures = shared & ~np.uint64(unsampled) | cores & np.uint64(unsampled)
+        for i, t in enumerate(positions.tolist()):
+            chosen = (keys == keys[i]) & ((cores ^ cores[i]) & np.uint64(mask) == 0) & (positions > t)
+            chosen &= (positions >= layout.query_start) & (t < layout.target_end)
+            others = np.flatnonzero(chosen & (t < layout.mirror - positions) if layout.mirror else chosen)
+            cost = apart = _distance(task.metric, signatures[others] ^ signatures[i], 64).astype(int)
+            if task.costs.used:
+                nibbles = [(signatures[others] >> n & 15, signatures[i] >> n & 15) for n in range(0, 64, 4)]
+                cost = sum(task.costs.table[16 * a + b].astype(int) for a, b in nibbles)
+            wide = sum(_distance(task.metric, part[others] ^ part[i], 64) for part in (shared, cores))
+            close = (
+                (cost <= task.max_distance)
+                & (wide <= task.max_wide_distance)
+                & ((apart > task.near_distance) | (t % 16 == 0))
+            )
+            for q in positions[others][close].tolist():
+                a, b = t + check.anchor, q + check.anchor
+                if context.bits:
+                    difference = packed >> (a * context.bits - 80) ^ packed >> (b * context.bits - 80)
+                    if _distance(task.metric, difference & ((1 << 156) - 1), 156) > context.max_distance:
+                        continue
+                if _passes(layout.codes, check, a, b):
+                    found.add((q - t) * task.cells + a // 32)
     return sorted(found)

@@ -2,6 +2,7 @@
 
 import platform
 import time
+import traceback
 from collections.abc import Iterator
 from importlib import metadata
 
@@ -43,6 +44,8 @@ def examine() -> Iterator[Finding]:
         gpus = choice.gpu_backend("gpu")
     except choice.NoGpu as problem:
         yield "GPU", f"not used: {problem}", not problem.wrong
+        if problem.__cause__:
+            yield "cause", "\n" + "".join(traceback.format_exception(problem.__cause__)), True
         return
     yield "GPU", gpus.description, True
     for title, case in self_test.full_cases():

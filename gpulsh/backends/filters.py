@@ -1,6 +1,15 @@
 """The tests of a pair that `interface` defines, for kernels on the CPU: the backend's, and the planner's trials."""
 
-from gpulsh.backends.interface import CONTEXT_LEAD, CONTEXT_WORD_BITS, CONTEXT_WORDS, Check, Context, Metric
+from gpulsh.backends.interface import (
+    CONTEXT_LEAD,
+    CONTEXT_WORD_BITS,
+    CONTEXT_WORDS,
+    NEAR_STEP,
+    Check,
+    Context,
+    Costs,
+    Metric,
+)
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, load_unaligned, popcount, smaller
 from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes
@@ -16,9 +25,21 @@ def distance(metric: Metric, difference: int) -> int:
 
 
 @helper
-def context_is_close(context: Context, metric: Metric, t: int, q: int) -> bool:
+def signature_distance(metric: Metric, costs: Costs, first: int, second: int) -> int:
+    if not costs.used:
+        return distance(metric, first ^ second)
     total = 0
-    for word in range(CONTEXT_WORDS if context.bits else 0):
+    for shift in range(0, 64, 4):
+        total += costs.table[(first >> shift & 15) << 4 | second >> shift & 15]
+    return total
+
+
+@helper
+def context_is_close(context: Context, metric: Metric, t: int, q: int) -> bool:
+    if context.bits == 0:
+        return True
+    total = 0
+    for word in range(CONTEXT_WORDS):
         first = word * CONTEXT_WORD_BITS - CONTEXT_LEAD
         a, b = t * context.bits + first, q * context.bits + first
         difference = load_unaligned(context.packed, a >> 3) >> (a & 7)
@@ -53,3 +74,8 @@ def passes(codes: Array, check: Check, t: int, q: int) -> bool:
         for i in range(check.length):
             score += column_score(check.scores, codes, t + i, q + i)
     return score >= check.threshold
+
+
+@helper
+def is_thinned(near_distance: int, apart: int, t: int) -> bool:
+    return (apart <= near_distance) & (t % NEAR_STEP != 0)

@@ -4,15 +4,20 @@ A *window* starts at a position of `codes`. A projection gives it a 28-bit *key*
 Windows with one key form a *bucket*. The key's low byte is its *partition*; a range of partitions is the unit
 by which memory is bounded and work is shared.
 
-A target window and a query window of one bucket yield a *seed* when they pass three tests, each dearer and
-rarer than the last: their signatures are within `max_distance`, their `Context` is close, and their letters pass
-`Check`. A seed names a cell, a stretch of `CELL` target positions on one diagonal,
-so the many collisions within a strong similarity are few seeds, and dropping a repeated seed changes nothing.
+Projections come in a `Group`, whose members share the partition and more of the key, so that the windows make one
+trip through memory for all of them.
+
+A target window and a query window of one bucket yield a *seed* when they pass four tests, each dearer and rarer
+than the last: their signatures are within `max_distance`, all that they carry is within `max_wide_distance`, their
+`Context` is close, and their letters pass `Check`. A seed names a cell, a stretch of `CELL` target positions on one
+diagonal, so the many collisions within a strong similarity are few seeds, and dropping a repeated seed changes nothing.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
@@ -22,6 +27,8 @@ KEY_BITS = 28
 POSITION_BITS = 36
 PARTITIONS = 256
 CELL = 32
+NEAR_STEP = 16
+SHARED_BITS, MEMBER_BITS = 16, 12  # the most that a group of several shares, and that a member adds
 CONTEXT_WORDS = 3
 CONTEXT_WORD_BITS = 52
 CONTEXT_LEAD = 80
@@ -38,6 +45,46 @@ class Tabulation(NamedTuple):
 class Projection:
     key: Tabulation
     signature: Tabulation
+
+
+NO_HASH = Tabulation(np.zeros(0, np.int64), np.zeros((0, 32), np.uint64))
+
+
+def bits_of(tabulation: Tabulation) -> int:
+    """The bits that a hash can set."""
+    return int(np.bitwise_or.reduce(tabulation.tables, axis=None))
+
+
+def combined(*parts: tuple[Tabulation, int, int]) -> Tabulation:
+    """The XOR of hashes, each under a mask and then shifted up, or down if the shift is negative."""
+    masked = ((part.tables & np.uint64(mask % (1 << 64)), shift) for part, mask, shift in parts)
+    tables = np.concatenate([rows << np.uint64(max(by, 0)) >> np.uint64(max(-by, 0)) for rows, by in masked])
+    used = tables.any(axis=1)
+    return Tabulation(np.concatenate([part[0].offsets for part in parts])[used], tables[used])
+
+
+@dataclass(frozen=True)
+class Group:
+    """Projections that differ only in which bits of the window's 28-bit *core* they add to the shared key.
+
+    The core holds bases of two bits. Those that a member does not sample take the same places in its signature.
+    """
+
+    shared: Projection
+    core: Tabulation = NO_HASH
+    masks: tuple[int, ...] = (0,)
+
+    def swap(self, member: int) -> int:
+        """The bits of a member's signature that come from the core."""
+        sampled = (self.masks[member] | self.masks[member] >> 1) & 0x5555555
+        return bits_of(self.core) & ~(3 * sampled)
+
+    def projection(self, member: int) -> Projection:
+        """A member on its own. Its key is equal for the same windows, but is spread over more bits."""
+        key = combined((self.shared.key, -1, 0), (self.core, self.masks[member], KEY_BITS))
+        return Projection(
+            key, combined((self.shared.signature, ~self.swap(member), 0), (self.core, self.swap(member), 0))
+        )
 
 
 class Layout(NamedTuple):
@@ -71,6 +118,18 @@ MISMATCHES = Metric(merge=1, repeat=0)
 TRANSVERSIONS_TWICE = Metric(merge=1, repeat=1)
 
 
+class Costs(NamedTuple):
+    """If `used`, signatures are held to `max_distance` not by the metric but by the sum of `table[a << 4 | b]` over
+    their 16 pairs of nibbles. The table is symmetric. It tells related residues apart far better than their bits do.
+    """
+
+    used: int
+    table: Array  # uint8
+
+
+NO_COSTS = Costs(0, np.zeros(256, np.uint8))
+
+
 class Check(NamedTuple):
     """The test of a close pair on the sequences, from `anchor` positions after the windows' starts.
 
@@ -91,9 +150,12 @@ class Context(NamedTuple):
     anchor's. A packed copy of the sequences makes this one cache line a side. With `bits` 0 there is no such test.
     """
 
-    packed: Array  # uint8; the label of position p starts at bit `p * bits`
+    packed: Array  # uint8; the label of position p starts at bit `p * bits`, and is 0 for an unknown letter
     bits: int
     max_distance: int
+
+
+NO_CONTEXT = Context(np.zeros(16, np.uint8), 0, 0)
 
 
 class Task(NamedTuple):
@@ -102,6 +164,11 @@ class Task(NamedTuple):
     max_distance: int
     context: Context
     check: Check
+    max_wide_distance: int = 255  # by the metric, of the shared signature and the core together
+    # In a nearly identical stretch every window collides. So of the pairs whose signatures are within this distance,
+    # only those with a target at a multiple of `NEAR_STEP` go on.
+    near_distance: int = -1
+    costs: Costs = NO_COSTS
 
     @property
     def cells(self) -> int:
@@ -129,12 +196,16 @@ class NoGpu(GpulshError):
 
 
 class Backend(Protocol):
-    description: str
+    @property
+    def description(self) -> str: ...
 
-    def seeds(self, task: Task, projection: Projection, partitions: range, emit: Callable[[Array], None]) -> Work:
+    def seeds(
+        self, task: Task, group: Group, partitions: range, emit: Callable[[Array], None], more: bool = False
+    ) -> Work:
         """Pass int64 seeds to `emit` in any order and from any thread.
 
-        A seed may be repeated, or left out if an earlier call with this very `task` has emitted it.
+        A seed may be repeated, or left out if an earlier call with this very `task` has emitted it. With `more`,
+        another call with this `task` and `emit` follows, and seeds may be held back until then.
         """
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:

@@ -2,14 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from gpulsh.backends.interface import Projection
 from gpulsh.runtime.jit import Array
-
-
-def key_bits(projection: Projection) -> int:
-    return int(np.bitwise_or.reduce(projection.key.tables, axis=None)).bit_length()
 
 
 def split_partitions(sizes: Array, wanted: range, capacity: int) -> Iterator[range]:

@@ -7,18 +7,30 @@ import numpy as np
 
 from gpulsh.backends import interface
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import PARTITIONS, Backend, Check, Context, Layout, Projection, Tabulation, Task
+from gpulsh.backends.interface import (
+    KEY_BITS,
+    PARTITIONS,
+    Backend,
+    Check,
+    Context,
+    Costs,
+    Group,
+    Layout,
+    Projection,
+    Tabulation,
+    Task,
+)
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.side import PADDING
 
-Case = tuple[Task, Projection]
+Case = tuple[Task, Group]
 _WINDOW = 44
 
 
 def made_up_case(
     length: int, key_bits: int, *, letters: int = 4, metric: interface.Metric = interface.TRANSVERSIONS_TWICE,
-    is_self: bool = False, fixed_length: int = 0, lenient: bool = False, seed: int = 0,
+    is_self: bool = False, fixed_length: int = 0, lenient: bool = False, members: int = 0, seed: int = 0,
 ) -> Case:  # fmt: skip
     """A random target, and a query that is a mutated copy of it in the first part, with flags and masked windows.
 
@@ -43,7 +55,8 @@ def made_up_case(
     layout = Layout(flagged, seedable, len(codes) - PADDING, letters, *sides)
 
     bits = 2 if letters == 4 else 4
-    labels = (codes & ((1 << bits) - 1)).reshape(-1, 8 // bits) << np.arange(0, 8, bits)
+    labels = (codes & ((1 << bits) - 1)) * (codes < letters)
+    labels = labels.reshape(-1, 8 // bits) << np.arange(0, 8, bits)
     context = Context(labels.sum(axis=1).astype(np.uint8), bits * (not fixed_length and not lenient), 70)
     scores = np.where(np.eye(32), 5, -4).astype(np.int32)
     scores[-1] = scores[:, -1] = -32768
@@ -56,11 +69,22 @@ def made_up_case(
         tables = (np.arange(32) & ((1 << bits) - 1)) * (np.arange(32) < letters) << shifts[:, None]
         return Tabulation(np.array(generator.sample(range(_WINDOW), len(shifts))), tables.view(np.uint64))
 
-    return Task(layout, metric, 24, context, check), Projection(tabulation(key_bits), tabulation(64))
+    task, group = Task(layout, metric, 24, context, check), Group(Projection(tabulation(key_bits), tabulation(64)))
+    if letters > 4 and not fixed_length:
+        table = uniform(256).reshape(16, 16) % 5
+        task = task._replace(
+            max_distance=55,
+            max_wide_distance=28,
+            costs=Costs(1, ((table + table.T) * (1 - np.eye(16))).astype(np.uint8).ravel()),
+        )
+    if not members:
+        return task, group
+    masks = tuple(sum(1 << bit for bit in generator.sample(range(KEY_BITS), 5)) for _ in range(members))
+    return task._replace(max_wide_distance=34, near_distance=8), Group(group.shared, tabulation(KEY_BITS), masks)
 
 
 def tiny_case() -> Case:
-    return made_up_case(1500, 8)
+    return made_up_case(1500, 4, members=2)
 
 
 def full_cases() -> Iterator[tuple[str, Case]]:
@@ -69,6 +93,7 @@ def full_cases() -> Iterator[tuple[str, Case]]:
     yield "chance pairs", made_up_case(10_000, 8, lenient=True, seed=5)
     yield "self-comparison", made_up_case(10_000, 10, is_self=True, seed=2)
     yield "fixed windows", made_up_case(10_000, 10, metric=interface.MISMATCHES, fixed_length=70, seed=3)
+    yield "groups", made_up_case(10_000, 6, lenient=True, members=3, seed=6)
     yield "proteins", made_up_case(10_000, 12, letters=20, metric=interface.HAMMING, seed=4)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from gpulsh.batch import store
 from gpulsh.batch.arrays import anchors_of, hits_of, segments_of
 from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
+from gpulsh.batch.stored_corpus import read_corpus, write_corpus
 from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
 from gpulsh.errors import GpulshError
 from gpulsh.extend import groups
@@ -48,6 +49,7 @@ def plan_batch(
         raise GpulshError(f"{folder}: holds another batch; choose another --dir, or remove it")
     folder.mkdir(parents=True, exist_ok=True)
     manifest.save()
+    write_corpus(manifest, setup.corpus, setup.masks)
     return manifest
 
 
@@ -67,7 +69,12 @@ def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setu
     paths = manifest.checked_inputs
     files: dict[str, Any] = {role: paths[role] for role in ("scores", "matrix") if role in paths}
     options = dataclasses.replace(manifest.options, **files)
-    return prepare(paths["target"], paths.get("query"), options, machine, report, plan_from_json(manifest.plan))
+    plan = plan_from_json(manifest.plan)
+    if stored := read_corpus(manifest):
+        return stages.plan(*stored, options, report, plan), stored[0].budget(machine.memory_bytes)
+    corpus, budget = stages.read(paths["target"], paths.get("query"), options, machine, report)
+    setup = stages.plan(corpus, stages.mask(corpus, options, machine, report), options, report, plan)
+    return (stages.survey(setup, machine, budget, report) if manifest.version > 1 else setup), budget
 
 
 def run_jobs(manifest: Manifest, number: int | None, machine: Machine) -> None:

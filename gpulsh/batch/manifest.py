@@ -34,6 +34,12 @@ def _digest(path: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _stamp(path: str) -> str:
+    """While this is as it was, the file is not read again."""
+    status = os.stat(path)
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
 def describe_input(path: str, folder: Path) -> dict[str, str]:
     require(
         path != "-" and (os.path.isfile(path) or not os.path.exists(path)),
@@ -42,6 +48,7 @@ def describe_input(path: str, folder: Path) -> dict[str, str]:
     return {
         "path": os.path.abspath(path),
         "relative_path": os.path.relpath(os.path.realpath(path), folder.resolve()),
+        "stamp": _stamp(path),
         "sha256": _digest(path),
     }
 
@@ -54,6 +61,7 @@ class Manifest:
     parts: int
     plan: dict[str, Any]
     identity: str  # ties result files to this batch
+    version: int = VERSION
 
     @classmethod
     def new(
@@ -73,7 +81,15 @@ class Manifest:
             if hashlib.sha256(signed.encode()).hexdigest() != content["identity"]:
                 raise ValueError("its checksum is wrong")
             options = SearchOptions(**content["options"])
-            return cls(Path(folder), content["inputs"], options, content["parts"], content["plan"], content["identity"])
+            return cls(
+                Path(folder),
+                content["inputs"],
+                options,
+                content["parts"],
+                content["plan"],
+                content["identity"],
+                content["version"],
+            )
 
     def save(self) -> None:
         content = {"identity": self.identity, "inputs": self.inputs, "options": dataclasses.asdict(self.options)}
@@ -98,7 +114,10 @@ class Manifest:
             places = [
                 path for path in (entry["path"], str(self.folder / entry["relative_path"])) if os.path.isfile(path)
             ]
-            same = next((path for path in places if _digest(path) == entry["sha256"]), None)
+            same = next(
+                (path for path in places if _stamp(path) == entry.get("stamp") or _digest(path) == entry["sha256"]),
+                None,
+            )
             if same is None:
                 raise GpulshError(
                     f"{entry['path']}: has {'changed' if places else 'gone'} since the batch was planned; "

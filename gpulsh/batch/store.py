@@ -20,7 +20,7 @@ _DIGEST_BYTES = 32
 
 
 def result_path(manifest: Manifest, job: Job) -> Path:
-    return manifest.folder / "results" / f"{job.name}.bin"
+    return manifest.folder / ("corpus.bin" if job.stage == "corpus" else f"results/{job.name}.bin")
 
 
 class _Signing:

@@ -1,13 +1,14 @@
 """A plan as JSON. Jobs use the stored plan, so a batch outlives any change to the planner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import Check, Metric, Projection, Tabulation
+from gpulsh.backends.interface import NO_COSTS, Check, Costs, Group, Metric, Projection, Tabulation
 from gpulsh.lsh.planner import SeedPlan
+from gpulsh.lsh.trials import Filters
 from gpulsh.runtime.jit import Array
 
 
@@ -18,42 +19,49 @@ class _StoredShape:
     sample: range
     metric: Metric
     labels: Array
-    drawn: list[Projection]
+    drawn: list[Group]
+    costs: Costs
+    group_size: int = 1
 
-    def projections(self, seed: int) -> Iterator[Projection]:
+    def groups(self, seed: int) -> Iterator[Group]:
         return iter(self.drawn)
 
 
 def plan_to_json(plan: SeedPlan) -> dict[str, Any]:
-    shape, letters = plan.shape, len(plan.shape.labels)
+    shape, letters, filters = plan.shape, len(plan.shape.labels), plan.filters
+
+    def listed(group: Group) -> list[Any]:
+        parts = group.shared.key, group.shared.signature, group.core
+        return [*([part.offsets.tolist(), part.tables[:, :letters].tolist()] for part in parts), group.masks]
+
     return {
         "shape": [shape.bits, shape.window, shape.sample.start, shape.sample.stop, *shape.metric],
         "labels": shape.labels.tolist(),
-        "projections": [
-            [
-                [part.offsets.tolist(), part.tables[:, :letters].tolist()]
-                for part in (projection.key, projection.signature)
-            ]
-            for projection in plan.projections
-        ],
-        "limits": [plan.max_distance, plan.max_context_distance, plan.unknown],
+        "projections": list(map(listed, plan.groups)),
+        "limits": [filters.signature, filters.context, plan.unknown, filters.wide, filters.near],
+        "costs": shape.costs.table.tolist() if shape.costs.used else None,
         "check": [plan.check.scores.tolist(), *plan.check[1:]],
         "facts": plan.facts,
     }
 
 
-def plan_from_json(content: dict[str, Any]) -> SeedPlan:
-    def tabulation(offsets: list[int], rows: list[list[int]]) -> Tabulation:
-        return Tabulation(
-            np.array(offsets, np.int64),
-            np.array([row + [0] * (32 - len(row)) for row in rows], np.uint64).reshape(-1, 32),
-        )
+def _tabulation(offsets: list[int], rows: list[list[int]]) -> Tabulation:
+    tables = np.array([row + [0] * (32 - len(row)) for row in rows], np.uint64).reshape(-1, 32)
+    return Tabulation(np.array(offsets, np.int64), tables)
 
-    projections = [Projection(tabulation(*key), tabulation(*signature)) for key, signature in content["projections"]]
-    bits, window, first, end, *metric = content["shape"]
-    shape = _StoredShape(bits, window, range(first, end), Metric(*metric), np.array(content["labels"]), projections)
-    (scores, *check), (max_distance, max_context_distance, unknown) = content["check"], content["limits"]
-    stored_check = Check(np.array(scores, np.int32), *check)
-    return SeedPlan(
-        shape, projections, max_distance, max_context_distance, stored_check, 0.0, content["facts"], unknown
+
+def _group(key: list[Any], signature: list[Any], core: Sequence[Any] = ([], []), masks: Sequence[int] = (0,)) -> Group:
+    return Group(Projection(_tabulation(*key), _tabulation(*signature)), _tabulation(*core), tuple(masks))
+
+
+def plan_from_json(content: dict[str, Any]) -> SeedPlan:
+    """Version 1 has groups of one, and no costs, wide test or thinning."""
+    groups, (bits, window, first, end, *metric) = (
+        [_group(*listed) for listed in content["projections"]],
+        content["shape"],
     )
+    costs = Costs(1, np.array(content["costs"], np.uint8)) if content.get("costs") else NO_COSTS
+    shape = _StoredShape(bits, window, range(first, end), Metric(*metric), np.array(content["labels"]), groups, costs)
+    (scores, *check), (signature, context, unknown, *later) = content["check"], content["limits"]
+    filters = Filters(signature, context=context)._replace(**dict(zip(("wide", "near"), later)))
+    return SeedPlan(shape, groups, filters, Check(np.array(scores, np.int32), *check), 0.0, content["facts"], unknown)

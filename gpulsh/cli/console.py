@@ -119,6 +119,7 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
     if count := len(report.get("unsearched_queries", ())):
         yield (f"not searched: {count:,} query record{'s' * (count > 1)}, wholly masked, capped or too short to seed "
                "(--report names them)")  # fmt: skip
-    if counts.get("segments_left_out"):
-        yield (f"capped: {counts['segments_left_out']:,} segments within {counts['letters_too_deep']:,} {unit} that "
-               "have too many (--max-copies changes this)")  # fmt: skip
+    if counts.get("letters_too_deep"):
+        yield (f"capped: {counts['letters_too_deep']:,} {unit} have too many copies; the "
+               f"{counts['segments_left_out']:,} "
+               "segments found there are left out (--max-copies changes this)")  # fmt: skip

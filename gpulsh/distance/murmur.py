@@ -1,6 +1,6 @@
 """Hash canonical k-mers as Mash does: their text, by Appleby's MurmurHash3 x64-128 with seed 42."""
 
-from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit import Array, helper, kernel, vectorized
 from gpulsh.runtime.jit.scalar import larger, load_unaligned, shift_right, smaller, trailing_zeros
 
 SEED = 42
@@ -67,6 +67,7 @@ def _hash_batch(text: Array, first: int, size: int, k: int, blocks: int, high_ma
 
 
 @kernel
+@vectorized
 def append_reverse_complement(text: Array, size: int) -> int:
     for i in range(size):
         letter = text[size - 1 - i]
@@ -75,6 +76,7 @@ def append_reverse_complement(text: Array, size: int) -> int:
 
 
 @kernel
+@vectorized
 def hash_kmers(text: Array, size: int, k: int, hash_mask: int, limit: int, words: Array, hashes: Array) -> int:
     """Write the hashes that are at most `limit`, unsigned, and count them.
 

@@ -6,7 +6,6 @@ from gpulsh.backends.interface import CELL, Check
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, prefetch
 from gpulsh.sequence.alphabet import column_score
-from gpulsh.sequence.corpus import Corpus
 
 SEGMENT = record("target query length score")  # positions are in the corpus's codes
 
@@ -64,13 +63,12 @@ def _scan_diagonals(
     return found
 
 
-def assemble(corpus: Corpus, check: Check, cells: int, seeds: Array) -> Array:
+def assemble(codes: Array, check: Check, cells: int, flip: int, seeds: Array) -> Array:
     """The segments that reach the check's threshold. `seeds` are sorted, and hold whole diagonals."""
     capacity = len(seeds) + 16
     while True:
         rows = np.empty(capacity, SEGMENT)
-        flip = corpus.flip if corpus.is_self else 0
-        found = _scan_diagonals(corpus.codes, check, seeds, len(seeds), cells, flip, rows, capacity)
+        found = _scan_diagonals(codes, check, seeds, len(seeds), cells, flip, rows, capacity)
         if found <= capacity:
             return rows[:found].copy()
         capacity = found

@@ -7,7 +7,7 @@ narrow drop, and the full drop is spent where the narrow one stalls.
 from typing import NamedTuple
 
 from gpulsh.extend.hits import COLUMNS, push, steps_of
-from gpulsh.extend.paths import Paths, free_columns
+from gpulsh.extend.paths import Paths, free_columns, taken_columns
 from gpulsh.extend.xdrop import CALM, FULL, STALLED, Band, Origin, Scheme, calm_columns, fill_band, score_at, trace_back
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
@@ -16,8 +16,8 @@ OUT_OF_ROOM, LOST_PATH = -1, -2
 _OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change
 _CALM_MARGIN = 32  # calm columns left to the band, which may want its gap among them
 _CALM_STEP = 2048
-_MASK_LOOKAHEAD = 512
-_BRIDGE_LENGTH, _BRIDGE_SHIFT = 2000, 700  # how far ahead, and how many diagonals aside, a segment invites a bridge
+_MASK_LOOKAHEAD, _LONG_MASK = 512, 96  # a shorter run of low complexity hides no segment
+_BRIDGE_LENGTH, _BRIDGE_SHIFT = 1500, 500  # how far ahead, and how many diagonals aside, a segment invites a bridge
 
 
 class Limits(NamedTuple):
@@ -44,10 +44,11 @@ class Workspace(NamedTuple):
 @helper
 def _goes_on(work: Workspace, anchor: int, at: Origin) -> bool:
     """Could the similarity go on beyond `at`? A segment of the group lies ahead, or masked letters, which have none."""
-    flags, group, n = 0, work.anchors[anchor].group, anchor
+    lower = simple = 0
     for ahead in range(0, _MASK_LOOKAHEAD, 16):
-        flags |= work.scheme.codes[at.t + at.step * ahead] | work.scheme.codes[at.q + at.step * ahead]
-    found = flags & (LOWER_CASE | LOW_COMPLEXITY) != 0
+        flags = work.scheme.codes[at.t + at.step * ahead] | work.scheme.codes[at.q + at.step * ahead]
+        lower, simple = lower | flags & LOWER_CASE, simple + (flags & LOW_COMPLEXITY != 0)
+    found, group, n = lower != 0 or simple >= _LONG_MASK // 16, work.anchors[anchor].group, anchor
     while not found and 0 <= n < work.anchor_count and work.anchors[n].group == group:
         other = work.anchors[n]
         if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
@@ -56,6 +57,7 @@ def _goes_on(work: Workspace, anchor: int, at: Origin) -> bool:
         shift = at.step * (other.query - other.target - at.q + at.t)
         near, far = (start, end) if at.step > 0 else (end, start)
         found = (near <= _BRIDGE_LENGTH) & (far > 16) & (far + shift > 16) & (-_BRIDGE_SHIFT < shift < _BRIDGE_SHIFT)
+        found = found and not taken_columns(work.paths, other.target, other.query)
         n += at.step
     return found
 

@@ -19,6 +19,7 @@ from gpulsh.sequence.alphabet import LOW_COMPLEXITY, column_score
 
 PART = record("t_start t_end q_start q_end score alignment")
 _TILES = (1 << 40, 1024, 256)  # target letters in which a best part is sought: first the whole alignment
+_BEYOND_DOUBT = 1e-100
 _SKEWED = 0.8  # below this share of lambda, shorter parts are worth a look
 
 
@@ -72,5 +73,5 @@ def best_evalues(scheme: Scheme, scoring: Scoring, hits: Hits, evalues_of: Calla
         np.minimum.at(evalues, owners, evalues_of(parts, factors))
         skewed = np.zeros(len(evalues), bool)
         skewed[owners[(factors < _SKEWED) & (parts["t_end"] - parts["t_start"] > _TILES[-1])]] = True
-        chosen = np.flatnonzero(skewed & (evalues > 0))
+        chosen = np.flatnonzero(skewed & (evalues > _BEYOND_DOUBT))
     return evalues

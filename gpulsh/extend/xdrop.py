@@ -16,6 +16,7 @@ from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of, taken_col
 from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
 from gpulsh.runtime.jit.scalar import larger, offset, popcount, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
+    WORD_LANES,
     at_most,
     equal,
     largest_word,
@@ -30,14 +31,16 @@ from gpulsh.runtime.jit.simd import (
     store,
     words_to_rows,
 )
+from gpulsh.scoring.lastz_scores import MAX_SCORE
 from gpulsh.scoring.scheme import DEAD, MAX_WIDTH
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
 MAX_ROWS = 8192
-MAX_COLUMNS = MAX_ROWS + MAX_WIDTH + 80
+MAX_COLUMNS = MAX_ROWS + MAX_WIDTH + 160
 HISTORY = 1 << 20
 STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or columns that need no band
-_REBASE = 8000
+_LANES = WORD_LANES
+_ROOM = 32767  # in a lane: for a score, one more column's, and the ramp's cost added back
 _MOST_WALLS = 4096
 _WALL_ROWS = 32  # rows between two searches for walls
 
@@ -73,7 +76,10 @@ class Band(NamedTuple):
     def new(cls, scheme: Scheme) -> "Band":
         sizes = HISTORY, MAX_COLUMNS, (scheme.letters + 7) // 8 * 8 * MAX_COLUMNS
         history, down, profile = (aligned_zeros(size, np.int16) for size in sizes)
-        by_query, ramp = scheme.scores.T.astype(np.int16, order="C"), np.arange(16, dtype=np.int16) * scheme.gap_extend
+        by_query, ramp = (
+            scheme.scores.T.astype(np.int16, order="C"),
+            np.arange(_LANES, dtype=np.int16) * scheme.gap_extend,
+        )
         rows, walls = np.empty(MAX_ROWS, _ROW), np.empty(_MOST_WALLS, _WALL)
         return cls(history, rows, down, profile, by_query, np.empty(16, np.int64), ramp, walls)
 
@@ -105,17 +111,17 @@ def calm_columns(scheme: Scheme, origin: Origin, most: int) -> int:
 @helper
 def _first_row(scheme: Scheme, band: Band, drop: int) -> int:
     """Row 0 is one gap. Returns its width."""
-    width = smaller(MAX_WIDTH, (drop // scheme.gap_extend + 17) & -16)
+    width = smaller(MAX_WIDTH, (drop // scheme.gap_extend + _LANES) & -_LANES)
     store(band.history, 0, splat_words(DEAD))
     gaps = splat_words(-scheme.gap_open) - load_words(band.ramp, 0)
-    for j in range(0, width, 16):
-        store(band.history, 16 + j, gaps)
+    for j in range(0, width, _LANES):
+        store(band.history, _LANES + j, gaps)
         store(band.down, j, splat_words(DEAD))
-        gaps = gaps - splat_words(16 * scheme.gap_extend)
-    store(band.history, 16 + width, splat_words(DEAD))
-    band.history[16] = 0
+        gaps = gaps - splat_words(_LANES * scheme.gap_extend)
+    store(band.history, _LANES + width, splat_words(DEAD))
+    band.history[_LANES] = 0
     row = band.rows[0]
-    row.at, row.low, row.high, row.base = 16, 0, width, 0
+    row.at, row.low, row.high, row.base = _LANES, 0, width, 0
     return width
 
 
@@ -137,7 +143,7 @@ def _add_profile(scheme: Scheme, band: Band, origin: Origin, first: int, last_co
 def _find_walls(scheme: Scheme, band: Band, paths: Paths, origin: Origin, i: int, low: int, high: int) -> int:
     """List the walls that the band can meet in the `_WALL_ROWS` rows after row i, and count them."""
     t, q, step = origin
-    low, high = low - i - _WALL_ROWS, smaller(high + 16 * _WALL_ROWS, low + MAX_WIDTH) - i  # as shifts
+    low, high = low - i - _WALL_ROWS, smaller(high + _LANES * _WALL_ROWS, low + MAX_WIDTH) - i  # as shifts
     count, top = 0, smaller(t + step * i, t + step * (i + _WALL_ROWS - 1))
     if scheme.flip and low <= step * (t - q) <= high:
         band.walls[0].first, band.walls[0].last, band.walls[0].shift, count = 0, MAX_ROWS, step * (t - q), 1
@@ -173,18 +179,18 @@ def _next_row(scheme: Scheme, band: Band, above: int, here: int, scores: int, lo
     A gap along the row is a running maximum, once each lane has had its distance's cost added back.
     """
     gap_open, gap_extend = splat_words(scheme.gap_open), splat_words(scheme.gap_extend)
-    ramp, vector_cost = load_words(band.ramp, 0), splat_words(16 * scheme.gap_extend)
-    opened, before = ramp + gap_open, load_words(band.history, above + low - 16)
+    ramp, vector_cost = load_words(band.ramp, 0), splat_words(_LANES * scheme.gap_extend)
+    opened, before = ramp + gap_open, load_words(band.history, above + low - _LANES)
     carry = top = splat_words(DEAD)
-    for j in range(low, high, 16):
+    for j in range(low, high, _LANES):
         up = load_words(band.history, above + j)
         down = maximum(load_words(band.down, j), up - gap_open) - gap_extend
         store(band.down, j, down)
         cell = maximum(shifted_in(before, up) + load_words(band.profile, scores + j), down)
         top, before = maximum(top, cell), up
-        across = maximum(running_maximum(cell + ramp), carry)
-        store(band.history, here + j, maximum(cell, across - opened))
-        carry = splat_last(across) - vector_cost
+        across = running_maximum(cell + ramp)
+        store(band.history, here + j, maximum(cell, maximum(across, carry) - opened))
+        carry = maximum(splat_last(across), carry) - vector_cost
     store(band.history, here + high, splat_words(DEAD))
     return largest_word(top)
 
@@ -194,7 +200,7 @@ def _column_of(band: Band, i: int, score: int) -> int:
     row = band.rows[i]
     j, wanted = row.low, splat_words(score - row.base)
     while not equal(load_words(band.history, row.at + j), wanted):
-        j += 16
+        j += _LANES
     return j + trailing_zeros(equal(load_words(band.history, row.at + j), wanted))
 
 
@@ -209,10 +215,15 @@ def fill_band(
     t, q, step = origin
     last_row = last_column = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 62
     low, high = 0, _first_row(scheme, band, drop)
-    cursor, ending = high + 32, STALLED
+    cursor, ending, end, highest = (
+        high + 2 * _LANES,
+        STALLED,
+        high,
+        _ROOM - MAX_SCORE - (_LANES - 1) * scheme.gap_extend,
+    )
     best = best_row = base = profiled = walls = i = 0
     while low < high and i < last_row and ending == STALLED:
-        letter, end = scheme.codes[t + step * i] & CODE_MASK, smaller(high + 16, low + MAX_WIDTH)
+        letter = scheme.codes[t + step * i] & CODE_MASK
         if letter == SEPARATOR:
             break
         while profiled < end:
@@ -226,19 +237,21 @@ def fill_band(
         _score_walls(scheme, band, origin, walls, i, letter, low, inside, True)
         if top > best:
             best, best_row, drop = top, i, later_drop if top > switch else drop
-        if best - base > _REBASE:
-            base += _REBASE
-            for j in range(low, end, 16):
-                store(band.history, here + j, load_words(band.history, here + j) - splat_words(_REBASE))
-                store(band.down, j, load_words(band.down, j) - splat_words(_REBASE))
+        if best - base > highest:
+            lowered, base = splat_words(best - base), best
+            for j in range(low, end, _LANES):
+                store(band.history, here + j, load_words(band.history, here + j) - lowered)
+                store(band.down, j, load_words(band.down, j) - lowered)
         row = band.rows[i]
         row.at, row.low, row.high, row.base = here, low, end, base
-        cursor, high, cutoff = here + end + 16, end, splat_words(best - base - drop)
+        cursor, high, cutoff = here + end + _LANES, end, splat_words(best - base - drop)
         while low < high and not at_most(cutoff, load_words(band.history, here + low)):
-            low += 16
-        while low < high and not at_most(cutoff, load_words(band.history, here + high - 16)):
-            high -= 16
-        if (i + 1 >= MAX_ROWS) | (cursor + MAX_WIDTH + 16 > HISTORY) | (high + 32 > MAX_COLUMNS):
+            low += _LANES
+        while low < high and not at_most(cutoff, load_words(band.history, here + high - _LANES)):
+            high -= _LANES
+        at_edge = at_most(cutoff, load_words(band.history, here + high - _LANES)) >> (_LANES - 2) != 0
+        end = smaller(high + _LANES * at_edge, low + MAX_WIDTH)
+        if (i + 1 >= MAX_ROWS) | (cursor + MAX_WIDTH + _LANES > HISTORY) | (end + _LANES > MAX_COLUMNS):
             ending = FULL
         elif (i & 15 == 0) & (best_row == i) & (best > switch):
             ahead = Origin(t + step * i, q + step * _column_of(band, i, best), step)

@@ -3,22 +3,22 @@
 import numpy as np
 
 from gpulsh.backends.interface import CONTEXT_LEAD, CONTEXT_WORD_BITS, CONTEXT_WORDS, Context
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, kernel, vectorized
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import CODE_MASK
-
-NO_CONTEXT = Context(np.zeros(16, np.uint8), 0, 0)
-_STEP = 1 << 26
 
 
 @kernel
+@vectorized
 def _pack(codes: Array, count: int, labels: Array, bits: int, packed: Array) -> int:
     for i in range(count):
         if bits == 4:
             packed[i] = labels[codes[2 * i] & CODE_MASK] | labels[codes[2 * i + 1] & CODE_MASK] << 4
         else:  # the label of a base is its code, so this loop needs no table and is vectorised
-            packed[i] = (
-                codes[4 * i] & 3 | (codes[4 * i + 1] & 3) << 2 | (codes[4 * i + 2] & 3) << 4 | codes[4 * i + 3] << 6
-            )
+            byte = 0
+            for n in range(4):
+                byte |= (0 if codes[4 * i + n] & 4 else codes[4 * i + n] & 3) << 2 * n
+            packed[i] = byte
     return 0
 
 
@@ -31,10 +31,14 @@ def context_offsets(labels: Array, anchor: int) -> range:
     return range(first, first + CONTEXT_WORDS * CONTEXT_WORD_BITS // label_bits(labels))
 
 
-def packed_context(codes: Array, labels: Array, max_distance: int) -> Context:
+def packed_context(codes: Array, labels: Array, max_distance: int, threads: int = 1) -> Context:
     bits = label_bits(labels)
     count, table = len(codes) * bits // 8, np.pad(labels, (0, 32 - len(labels)))
     packed = np.zeros(count // 8 * 8 + 32, np.uint8)  # whole 64-bit words, for the GPU
-    for first in range(0, count, _STEP):
-        _pack(codes[first * 8 // bits :], min(_STEP, count - first), table, bits, packed[first:])
+    run_in_steps(
+        lambda first, end: _pack(codes[first * 8 // bits :], end - first, table, bits, packed[first:]),
+        0,
+        count,
+        threads,
+    )
     return Context(packed, bits, max_distance)

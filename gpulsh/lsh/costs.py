@@ -11,28 +11,36 @@ from gpulsh.sequence.corpus import Sizes
 
 START_UP = 0.8
 PREPARE_LETTER = 45e-9  # reading and masking
-PARTITION_WINDOW = 40e-9
-BUCKET = 150e-9  # one that has both targets and queries
-TILE_ROW = 17e-9  # one query against 32 targets
-CONTEXT_PAIR = 280e-9
+PARTITION_WINDOW = 20e-9  # the trip through memory, once for a group
+BUCKET_WINDOW = 7e-9  # and then for each member
+BUCKET = 60e-9  # one that has both targets and queries
+TILE_ROW = 9e-9  # one query against 32 targets
+CLOSE_PAIR = 20e-9
+CONTEXT_PAIR = 150e-9
 CHECK_PAIR = 1300e-9
 RUINOUS = 30 * 24 * 3600
 
 
-def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:
-    """`collision` is the chance of equal keys, `close` that of a close signature then, and `checked` that of a
-    close context too. The last two may be arrays.
+def trip_seconds(sizes: Sizes) -> float:
+    return sizes.windows * PARTITION_WINDOW
+
+
+def member_seconds(sizes: Sizes, collision: float, close: Any, wide: Any, checked: Any) -> Any:
+    """`collision` is the chance of equal keys. The others are the chances that such a pair has a close signature,
+    passes the wide test too, and then the context's. They may be arrays.
     """
-    partition = sizes.windows * PARTITION_WINDOW
     bucket = sizes.targets * collision
     buckets = math.expm1(-bucket) * math.expm1(-sizes.queries * collision) / max(collision, 1e-30)
-    rows = sizes.pairs * collision / 32 + sizes.queries * -math.expm1(-bucket) * 0.7  # the last tile is part empty
-    return (
-        partition
-        + buckets * BUCKET
-        + rows * TILE_ROW
-        + sizes.pairs * collision * (close * CONTEXT_PAIR + checked * CHECK_PAIR)
+    rows = sizes.pairs * collision / 32 + min(sizes.targets, sizes.queries) * 0.6 * -math.expm1(
+        -max(sizes.targets, sizes.queries) * collision
     )
+    survivors = sizes.pairs * collision * (close * CLOSE_PAIR + wide * CONTEXT_PAIR + checked * CHECK_PAIR)
+    return sizes.windows * BUCKET_WINDOW + buckets * BUCKET + rows * TILE_ROW + survivors
+
+
+def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:
+    """For a projection that is a group of its own."""
+    return trip_seconds(sizes) + member_seconds(sizes, collision, close, close, checked)
 
 
 def format_duration(seconds: float) -> str:

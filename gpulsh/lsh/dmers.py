@@ -1,16 +1,29 @@
 """Buhler's (2001) problem: pairs of d-mers with at most r mismatches, from k positions drawn with replacement."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from gpulsh.backends.interface import KEY_BITS, MISMATCHES, Check, Metric, Projection, Tabulation
+from gpulsh.backends.interface import (
+    KEY_BITS,
+    MISMATCHES,
+    NO_COSTS,
+    Check,
+    Costs,
+    Group,
+    Metric,
+    Projection,
+    Tabulation,
+)
 from gpulsh.errors import UsageError, require
 from gpulsh.lsh import costs
 from gpulsh.lsh.planner import SeedPlan
 from gpulsh.lsh.projection import BASE, concatenate
+from gpulsh.lsh.trials import Filters
 from gpulsh.options.inputs import DEFAULT_MISS_RATE, WindowOptions
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array
@@ -64,6 +77,8 @@ class DmerShape:
     k: int
     blocks: bool = False
     metric: Metric = MISMATCHES
+    group_size: int = 1
+    costs: ClassVar[Costs] = NO_COSTS
 
     @property
     def bits(self) -> int:
@@ -76,6 +91,9 @@ class DmerShape:
     @property
     def labels(self) -> Array:
         return BASE
+
+    def groups(self, seed: int) -> Iterator[Group]:
+        return map(Group, self.projections(seed))
 
     def projections(self, seed: int) -> Iterator[Projection]:
         """The signature is up to 32 other positions, drawn anew each time, so it favours no pattern of mismatches."""
@@ -177,8 +195,8 @@ def plan_dmers(d: int, r: int, options: WindowOptions, sizes: Sizes, match: floa
     choice = choose(d, r, options, sizes, match, published)
     refuse_if_ruinous(d, r, choice)
     shape = DmerShape(d, choice.k, blocks=choice.miss_rate == 0 and r > 0 and not (options.k or options.iterations))
-    projections = [projection for _, projection in zip(range(int(choice.iterations)), shape.projections(options.seed))]
+    groups = list(itertools.islice(shape.groups(options.seed), int(choice.iterations)))
     check = mismatch_check(d, r, unknown_matches=True)
     return SeedPlan(
-        shape, projections, choice.max_distance, None, check, choice.seconds, facts_of(d, r, choice), unknown=r
+        shape, groups, Filters(choice.max_distance), check, choice.seconds, facts_of(d, r, choice), unknown=r
     )

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import Check, Projection
+from gpulsh.backends.interface import Check, Group
 from gpulsh.errors import UsageError
 from gpulsh.lsh import costs, trials
 from gpulsh.lsh.context import context_offsets, packed_context
 from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
+from gpulsh.lsh.trials import Filters
 from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.corpus import Sizes
@@ -19,9 +20,13 @@ from gpulsh.sequence.corpus import Sizes
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
 _SHAPES_TRIED = 3
+_OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
+_NOT_WORTH_A_TRIAL = 0.3  # seconds; simulating another shape would cost more than it could save
 # Filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
 # genomes are full of long similarities below its identity, and those would be lost.
-_SIGNATURE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 4e-4
+_SIGNATURE_CHANCE, _WIDE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 1e-3, 4e-4
+_NEAR = 6
+_LIMITS = 170  # the greatest distance between signatures, and one
 _UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _SUGGESTION = "raise --length, --identity or --miss-rate"
 
@@ -47,9 +52,8 @@ class Problem:
 @dataclass(frozen=True)
 class SeedPlan:
     shape: Shape
-    projections: list[Projection]
-    max_distance: int
-    max_context_distance: int | None
+    groups: list[Group]
+    filters: Filters
     check: Check
     seconds: float  # by the cost model
     facts: dict[str, Any]  # "promise" and "plan", for the report
@@ -69,10 +73,11 @@ def trial_count(promise: Promise) -> int:
 def seeded(plan: SeedPlan, planted: trials.Trials) -> Array:
     """Marks the trials for which the plan gives a seed."""
     closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
-    context = packed_context(planted.codes, plan.shape.labels, plan.max_context_distance or 0)
-    for projection in plan.projections:
-        trials.try_projection(planted, projection, plan.shape, context, plan.check, plan.max_distance, closest)
-    return closest <= plan.max_distance
+    context = packed_context(planted.codes, plan.shape.labels, plan.filters.context or 0)
+    for group in plan.groups:
+        for member in range(len(group.masks)):
+            trials.try_projection(planted, group, member, plan.shape, plan.filters, context, plan.check, closest)
+    return closest <= plan.filters.signature
 
 
 def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
@@ -90,7 +95,9 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
         raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
     planted = trials.plant(problem.model, trial_count(promise), promise.length, problem.seed)
     best = None
-    for _, _, shape in estimates[:_SHAPES_TRIED]:
+    for estimate, _, shape in estimates[:_SHAPES_TRIED]:
+        if best and (estimate > _OUTCLASSED * seconds or best.seconds < _NOT_WORTH_A_TRIAL):
+            break
         best = _simulate(problem, shape, planted, best.seconds if best else costs.RUINOUS) or best
     if best is None:
         raise UsageError(f"finding {promise} would take more than {MAX_ITERATIONS:,} iterations or "
@@ -101,16 +108,18 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
 def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, float, Shape]]:
     """Seconds and iterations for the promising shapes, cheapest first. `shapes` have ever longer keys."""
     sizes = problem.sizes
-    natural = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / 20)  # comparing then costs as much as partitioning
+    natural = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / 12)  # comparing then costs as much as partitioning
     ordered = sorted(shapes, key=lambda shape: abs(shape.bits - natural))
     estimates = []
-    for shape in ordered[: 5 if natural < 16 else 7]:
-        projection = next(shape.projections(problem.seed))
+    for shape in ordered[:5]:
+        group = next(shape.groups(problem.seed))
+        projection = group.projection(0)
         offsets = problem.promise.length - len(shape.sample) + 1
         hits = 0.7 * offsets * collision_chance(projection, problem.related)  # collisions clump, and filters lose some
         iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
-        each = costs.iteration_seconds(sizes, collision_chance(projection, problem.background), 2e-3, 1e-4)
-        estimates.append((_rounded(iterations * each), iterations, shape))
+        each = costs.member_seconds(sizes, collision_chance(projection, problem.background), 2e-3, 1e-3, 1e-4)
+        trips = (1 + (iterations - 1) / shape.group_size) * costs.trip_seconds(sizes)
+        estimates.append((_rounded(trips + iterations * each), iterations, shape))
     return sorted(estimates, key=lambda estimate: estimate[0])
 
 
@@ -126,21 +135,32 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
     # A few insignificant similarities count as missed. When there are many, the user is told so instead.
     lost = weak if weak.mean() <= problem.promise.miss_rate / 3 else np.zeros_like(weak)
     closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
-    context_limit, context_chance = _context_filter(problem, shape)
-    context = packed_context(planted.codes, shape.labels, context_limit)
-    best, chosen, spent, collisions, earlier = None, [], np.zeros(65), 0.0, 0.0
-    for projection, collision, close, seconds in _costed(problem, shape, context_chance):
-        chosen.append(projection)
+    first = next(shape.groups(problem.seed))
+    (context_limit, context_chance), (wide, wide_chance) = (
+        _context_filter(problem, shape, first),
+        _wide_filter(problem, shape, first),
+    )
+    context, filters = (
+        packed_context(planted.codes, shape.labels, context_limit),
+        Filters(0, wide, context_limit, _NEAR),
+    )
+    best, groups, spent, collisions, earlier = None, list[Group](), np.zeros(_LIMITS), 0.0, 0.0
+    for count, (group, member, collision, close, seconds) in enumerate(
+        _costed(problem, shape, wide_chance, context_chance), 1
+    ):
+        groups = [*groups[: -1 if member else None], group]
         spent, collisions = spent + seconds, collisions + collision
-        if spent[0] >= budget or len(chosen) > MAX_ITERATIONS:
+        if spent[0] >= budget or count > MAX_ITERATIONS:
             break
         nearly_free = int(np.searchsorted(spent, 1.02 * spent[0] + _UNNOTICED)) - 1
         least_limit = max(nearly_free, int(np.searchsorted(close, _SIGNATURE_CHANCE)))
-        trials.try_projection(planted, projection, shape, context, check, least_limit, closest)
-        found = np.cumsum(np.bincount(closest[~lost], minlength=65)[:65])
+        trials.try_projection(
+            planted, group, member, shape, filters._replace(signature=least_limit), context, check, closest
+        )
+        found = np.cumsum(np.bincount(closest[~lost], minlength=_LIMITS)[:_LIMITS])
         rates = upper_bound(planted.count_ - found, planted.count_)
-        if len(chosen) >= 16 and len(chosen).bit_count() == 1:
-            if rates[-1] > problem.promise.miss_rate and _stalls(earlier, rates[-1], len(chosen), problem.promise):
+        if count >= 16 and count.bit_count() == 1:
+            if rates[-1] > problem.promise.miss_rate and _stalls(earlier, rates[-1], count, problem.promise):
                 break
             earlier = rates[-1]
         kept = np.flatnonzero(rates <= problem.promise.miss_rate)
@@ -148,11 +168,10 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
             budget = _rounded(spent[limit])
             promise = asdict(problem.promise) | {"simulated_miss_rate": round(float(rates[limit]), 6)}
             promise["not_significant"] = round(float(weak.mean()), 4)
-            plan = {"k": len(projection.key.offsets), "iterations": len(chosen), "key_bits": shape.bits}
-            plan |= {"max_distance": limit, "false_positive_rate": _rounded(collisions)}  # type: ignore[dict-item]
-            best = SeedPlan(
-                shape, list(chosen), limit, context_limit, check, budget, {"promise": promise, "plan": plan}
-            )
+            plan = {"k": len(group.projection(member).key.offsets), "iterations": count, "groups": len(groups)}
+            plan |= {"key_bits": shape.bits, "max_distance": limit}
+            facts = {"promise": promise, "plan": plan | {"false_positive_rate": _rounded(collisions)}}
+            best = SeedPlan(shape, groups, filters._replace(signature=limit), check, budget, facts)
     return best
 
 
@@ -161,12 +180,12 @@ def _stalls(earlier: float, rate: float, iterations: int, promise: Promise) -> b
     return earlier > 0 and rate * (rate / earlier) ** (2 * MAX_ITERATIONS / iterations - 2) > promise.miss_rate
 
 
-def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
+def _context_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, float]:
     """The limit on the context's distance, and the chance that an unrelated pair of one bucket is within it.
 
     The limit is as high as costs little, and higher if the promised similarities need that.
     """
-    projection, offsets = next(shape.projections(problem.seed)), context_offsets(shape.labels, shape.window // 2)
+    projection, offsets = group.projection(0), context_offsets(shape.labels, shape.window // 2)
     unrelated = distance_chances(projection, offsets, shape, problem.background)
     inside = [abs(offset - shape.window // 2) <= problem.promise.length // 2 for offset in offsets]
     related = distance_chances(
@@ -180,10 +199,35 @@ def _context_filter(problem: Problem, shape: Shape) -> tuple[int, float]:
     return limit, float(unrelated[limit])
 
 
-def _costed(problem: Problem, shape: Shape, context_chance: float) -> Iterator[tuple[Projection, float, Array, Array]]:
-    """Each projection with its chance of a collision, and by distance that of a close pair, and its seconds."""
-    for projection in shape.projections(problem.seed):
+def _wide_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, float]:
+    """As `_context_filter`, for all that an item carries."""
+    projection, offsets = group.projection(0), [*group.shared.signature.offsets.tolist(), *group.core.offsets.tolist()]
+    unrelated = distance_chances(projection, offsets, shape, problem.background)
+    inside = [abs(offset - shape.window // 2) <= problem.promise.length // 2 for offset in offsets]
+    related = distance_chances(
+        projection, offsets, shape, [problem.related if i else problem.background for i in inside]
+    )
+    compared = problem.sizes.pairs * collision_chance(projection, problem.background)
+    affordable = max(_WIDE_CHANCE, _UNNOTICED / costs.CONTEXT_PAIR / (compared + 1))
+    limit = int(
+        max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 0.98 if shape.costs.used else 0.9))
+    )
+    return limit, float(unrelated[limit])
+
+
+def _costed(
+    problem: Problem, shape: Shape, wide_chance: float, context_chance: float
+) -> Iterator[tuple[Group, int, float, Array, Array]]:
+    """Each member with its chance of a collision, and by distance that of a close pair, and its seconds."""
+    close = None
+    for group in shape.groups(problem.seed):
+        member = len(group.masks) - 1
+        projection = group.projection(member)
         collision = collision_chance(projection, problem.background)
-        close = distance_chances(projection, projection.signature.offsets.tolist(), shape, problem.background)[:65]
-        checked = np.minimum(close / 2, context_chance)
-        yield projection, collision, close, costs.iteration_seconds(problem.sizes, collision, close, checked)
+        if close is None:  # it hardly differs between projections
+            close = distance_chances(
+                projection, projection.signature.offsets.tolist(), shape, problem.background, shape.costs
+            )[:_LIMITS]
+        wide = np.minimum(close, wide_chance)
+        seconds = costs.member_seconds(problem.sizes, collision, close, wide, np.minimum(wide / 2, context_chance))
+        yield group, member, collision, close, seconds + costs.trip_seconds(problem.sizes) * (member == 0)

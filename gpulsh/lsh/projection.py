@@ -2,18 +2,30 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from gpulsh.backends.interface import TRANSVERSIONS_TWICE, Metric, Projection, Tabulation
+from gpulsh.backends.interface import (
+    KEY_BITS,
+    MEMBER_BITS,
+    NO_COSTS,
+    SHARED_BITS,
+    TRANSVERSIONS_TWICE,
+    Costs,
+    Group,
+    Metric,
+    Projection,
+    Tabulation,
+)
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array
 
 BASE = np.arange(4)  # a whole base, in two bits
-PURINE_OR_PYRIMIDINE = BASE >> 1  # half a base, which forgives transitions
-_CANDIDATES = 200
+_CORE_BASES = KEY_BITS // 2
+_SLICE_WINDOWS = 28_000
+_CANDIDATES = 100
 _CODING_SAMPLES = 12  # more would make the pattern so regular that its collisions clump
 _CLUMPING = np.array([13**bits * 100 // 10**bits for bits in range(64)])  # a shared bit saves a factor of 1.3
 
@@ -47,18 +59,30 @@ class Shape(Protocol):
     def labels(self) -> Array:
         """The two or four bits that stand for each definite letter in signatures and contexts."""
 
-    def projections(self, seed: int) -> Iterator[Projection]: ...
+    @property
+    def costs(self) -> Costs: ...
+    @property
+    def group_size(self) -> int: ...
+
+    def groups(self, seed: int) -> Iterator[Group]:
+        """Without end, and a member at a time: each group comes first with one member, then with two, and so on."""
 
 
 @dataclass(frozen=True)
 class DnaShape:
-    """A few of the key's bits come from half positions. The sample is short, to fit between indels.
+    """A few of the key's bits tell only purine from pyrimidine, which forgives transitions.
 
-    The signature is the 32 positions of the window that the key does not sample.
+    The sample is short, to fit between indels.
+
+    A group shares `shared` whole bases. Its core is up to 14 more of the sample, and its signature the 32 nearest
+    other bases, of which the furthest lie where the core's can replace them.
     """
 
     bits: int
+    shared: int = 4
+    longest: int = 26  # of the sample
     metric: Metric = TRANSVERSIONS_TWICE
+    costs: ClassVar[Costs] = NO_COSTS
 
     @property
     def labels(self) -> Array:
@@ -73,43 +97,87 @@ class DnaShape:
         return self.bits - 2 * self.whole
 
     @property
+    def group_size(self) -> int:
+        """The members of a larger group would collide too much alike, the more so the shorter the key."""
+        return 4 if self.bits < 23 else 6
+
+    @property
+    def span(self) -> int:
+        return min(self.whole + self.half + 10, self.longest)
+
+    @property
     def window(self) -> int:
-        return 32 + self.whole + self.half
+        return 32 + min(self.span, self.shared + _CORE_BASES)
 
     @property
     def sample(self) -> range:
-        span = min(self.whole + self.half + 10, 26)
-        return range((self.window - span) // 2, (self.window + span) // 2)
+        return range((self.window - self.span) // 2, (self.window + self.span) // 2)
 
-    def projections(self, seed: int) -> Iterator[Projection]:
-        weights = np.array([2] * self.whole + [1] * self.half)
-        values = [BASE] * self.whole + [PURINE_OR_PYRIMIDINE] * self.half
-        for positions in spread_samples(weights, len(self.sample), Draws(seed, "dna", self.bits), _CODING_SAMPLES):
-            offsets = (positions + self.sample.start).tolist()
-            free = [offset for offset in range(self.window) if offset not in offsets]
-            yield Projection(concatenate(offsets, values), concatenate(free, [BASE] * 32))
+    @classmethod
+    def for_windows(cls, bits: int, windows: int, longest: int = 26) -> "DnaShape":
+        """With as many shared bases as make a slice fit the cache."""
+        wanted = max(4, ((windows // _SLICE_WINDOWS).bit_length() + 1) // 2, (bits - MEMBER_BITS + 1) // 2)
+        return cls(bits, min(wanted, SHARED_BITS // 2, cls(bits).whole), longest)
+
+    def groups(self, seed: int) -> Iterator[Group]:
+        weights, sample = np.array([2] * self.whole + [1] * self.half), self.sample
+        spreader = Spreader(weights, len(sample), Draws(seed, "dna", self.bits), _CODING_SAMPLES)
+        while True:
+            first = spreader.next_order(np.arange(len(sample)))[: self.shared + _CORE_BASES]
+            shared, core = (part.tolist() for part in np.split(first + sample.start, [self.shared]))
+            others = sorted(
+                set(range(self.window)) - {*shared, *core}, key=lambda at: -abs(4 * at - 2 * self.window + 1)
+            )
+            projection = Projection(concatenate(shared, [BASE] * self.shared), concatenate(others, [BASE] * 32))
+            group = Group(projection, concatenate(core, [BASE] * len(core)), ())
+            for member in range(self.group_size):
+                order = spreader.next_order(first, self.shared) if member else first
+                own = list(zip((order + sample.start).tolist(), weights.tolist()))[self.shared :]
+                mask = sum(
+                    (weight + 1) << 2 * core.index(place) for place, weight in own
+                )  # a half base is its high bit
+                yield (group := replace(group, masks=(*group.masks, mask)))
 
 
-def spread_samples(weights: Array, span: int, draws: Draws, coding: int = 0) -> Iterator[Array]:
+class Spreader:
     """Random positions for samples of the given weights in bits, again and again.
 
     Each is the one of many draws that least overlaps its own shifts and the draws before it. Collisions then
     clump less, so the same number of them is spread over more similarities. The first `coding` samples avoid every
     third position, which in one frame is where codons differ most.
     """
-    chosen = np.zeros((0, 2), np.uint64)
-    while True:
-        positions = draws.orders(_CANDIDATES, span)
-        later = (positions % 3 == 2) | (np.cumsum(positions % 3 < 2, axis=1) > coding)
-        positions = np.take_along_axis(positions, np.argsort(later, axis=1, kind="stable"), axis=1)[:, : len(weights)]
-        patterns = np.stack([(1 << positions[:, weights > least]).sum(axis=1) for least in (0, 1)], axis=1)
+
+    def __init__(self, weights: Array, span: int, draws: Draws, coding: int = 0) -> None:
+        self._weights, self._span, self._draws, self._coding = weights, span, draws, coding
+        self._chosen = np.zeros((0, 2), np.uint64)
+
+    def next_order(self, pool: Array, fixed: int = 0) -> Array:
+        """The positions of `pool`, with the samples first. Its first `fixed` ones stay as they are."""
+        weights, span, free = (
+            self._weights,
+            self._span,
+            pool[fixed:][self._draws.orders(_CANDIDATES, len(pool) - fixed)],
+        )
+        later = (free % 3 == 2) | (
+            np.cumsum(free % 3 < 2, axis=1) + fixed > (self._coding if len(weights) > self._coding else span)
+        )
+        free = np.take_along_axis(free, np.argsort(later, axis=1, kind="stable"), axis=1)
+        orders = np.hstack([np.broadcast_to(pool[:fixed], (_CANDIDATES, fixed)), free])
+        patterns = np.stack(
+            [(1 << orders[:, : len(weights)][:, weights > least]).sum(axis=1) for least in (0, 1)], axis=1
+        )
         shifted = (patterns[:, None] << np.arange(2 * span - 1)[:, None]).view(np.uint64)
         centred = shifted[:, span - 1]
-        own = np.bitwise_count(shifted & centred[:, None]).sum(axis=-1)
-        others = np.bitwise_count(chosen & centred[:, None]).sum(axis=-1)
-        best = int(np.argmin(_CLUMPING[own].sum(axis=1) + 2 * _CLUMPING[others].sum(axis=1)))
-        chosen = np.concatenate([chosen[-7 * (2 * span - 1) :], shifted[best]])
-        yield positions[best]
+
+        def clumping(others: Array) -> Array:
+            overlap = np.bitwise_count(others[..., 0] & centred[:, :1]) + np.bitwise_count(
+                others[..., 1] & centred[:, 1:]
+            )
+            return _CLUMPING.take(overlap).sum(axis=1)
+
+        best = int(np.argmin(clumping(shifted) + 2 * clumping(self._chosen)))
+        self._chosen = np.concatenate([self._chosen[-7 * (2 * span - 1) :], shifted[best]])
+        return orders[best]
 
 
 def _agreement(projection: Projection, letters: int) -> dict[int, Array]:
@@ -126,7 +194,11 @@ def collision_chance(projection: Projection, columns: Array) -> float:
 
 
 def distance_chances(
-    projection: Projection | None, offsets: Iterable[int], shape: Shape, columns: Sequence[Array] | Array
+    projection: Projection | None,
+    offsets: Iterable[int],
+    shape: Shape,
+    columns: Sequence[Array] | Array,
+    costs: Costs = NO_COSTS,
 ) -> Array:
     """For each distance, the chance that the labels at `offsets` are at most that far apart, given equal keys.
 
@@ -136,6 +208,8 @@ def distance_chances(
     difference = shape.labels[:, None] ^ shape.labels
     low, high = difference & 5, difference >> 1 & 5
     distances = np.bitwise_count(low | high * shape.metric.merge) + np.bitwise_count(high) * shape.metric.repeat
+    if costs.used:
+        distances = costs.table[shape.labels[:, None] << 4 | shape.labels]
     for offset, column in zip(offsets, itertools.repeat(columns) if isinstance(columns, np.ndarray) else columns):
         weights = column * agreement.get(offset, True)
         chances = np.convolve(chances, np.bincount(distances.ravel(), weights.ravel()) / weights.sum())

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.filters import context_is_close, distance, passes
-from gpulsh.backends.interface import Check, Context, Metric, Projection, Tabulation
+from gpulsh.backends.filters import context_is_close, distance, is_thinned, passes, signature_distance
+from gpulsh.backends.interface import NO_HASH, Check, Context, Costs, Group, Metric
 from gpulsh.lsh.projection import Shape
 from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.jit.scalar import larger, smaller, trailing_zeros
+from gpulsh.runtime.jit.simd import equal, load_bytes, lookup_32, splat_bytes
 from gpulsh.sequence.alphabet import SEPARATOR
 
 FLANK = 40  # unrelated letters on each side
@@ -28,7 +29,7 @@ class Trials(NamedTuple):
     length: int
     stride: int
     shifts: Array  # beside each target letter, how far indels have moved its partner
-    best: Array  # the best-scoring stretch of each trial's true alignment
+    best: Array  # the best-scoring stretch of each trial's true alignment; one spare row follows
 
 
 class Model(NamedTuple):
@@ -61,7 +62,7 @@ def _plant(
 ) -> int:
     """`tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters."""
     for trial in range(trials.count_):
-        first, left, best = 2 * trial * trials.stride, mismatches, trials.best[trial]
+        first, left, top = 2 * trial * trials.stride, mismatches, 0
         score = peak = shift = skipped = start_t = start_q = 0
         for i in range(trials.length + 2 * FLANK):
             t, bits, kind = first + i, random_bits(counter + first + i), 0
@@ -80,13 +81,21 @@ def _plant(
             if skipped:
                 skipped, shift = skipped - 1, shift - 1
                 continue
-            if score <= 0 or score < peak - check.x_drop:
-                score, peak, start_t, start_q = 0, 0, t, q
+            over = -(
+                (score <= 0) | (score < peak - check.x_drop)
+            )  # all ones or none, so that no branch is mispredicted
+            score, peak, start_t, start_q = (
+                score & ~over,
+                peak & ~over,
+                larger(start_t, t & over),
+                larger(start_q, q & over),
+            )
             trials.codes[q] = column & 31
             score += check.scores[column]
             peak = larger(peak, score)
-            if score > best.score:
-                best.t_start, best.t_end, best.q_start, best.q_end, best.score = start_t, t + 1, start_q, q + 1, score
+            spare = trials.best[trial if score > top else trials.count_]
+            spare.t_start, spare.t_end, spare.q_start, spare.q_end, spare.score = start_t, t + 1, start_q, q + 1, score
+            top = larger(top, score)
     return 0
 
 
@@ -95,7 +104,9 @@ def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0
     planted = min(length, max(100, 8_000_000 // count))
     stride = planted + 2 * FLANK + 1 + _MOST_SHIFT * bool(indel_every)
     codes = np.full(2 * count * stride + 128, SEPARATOR, np.uint8)[64:]
-    trials = Trials(codes, count, planted, stride, np.zeros(len(codes), np.int16), np.zeros(count, _STRETCH))
+    trials = Trials(
+        codes, count, planted, stride, np.zeros(len(codes), np.int16), np.zeros(count + 1, _STRETCH)[:count]
+    )
     tables = np.concatenate([_column_table(kind) for kind in model.columns])
     indels = _Indels(indel_every and _TABLE // indel_every, *model.gaps or (1 << 30, 0))
     check = model.check._replace(x_drop=1 << 30) if model.gaps and indel_every else model.check
@@ -103,68 +114,104 @@ def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0
     return trials
 
 
+class Filters(NamedTuple):
+    """The limits of the tests that `backends/interface.py` defines."""
+
+    signature: int
+    wide: int = 255
+    context: int | None = None
+    near: int = -1
+
+
+class _Hashes(NamedTuple):
+    """The key, the signature, the group's signature and its core, one after the other."""
+
+    offsets: Array
+    tables: Array
+    ends: Array
+    folded: Array  # the key's tables, each entry as one byte
+
+
 @helper
-def _difference(codes: Array, tabulation: Tabulation, terms: int, t: int, q: int) -> int:
-    value = 0
-    for j in range(terms):
-        at = tabulation.offsets[j]
-        value ^= tabulation.tables[32 * j + codes[t + at]] ^ tabulation.tables[32 * j + codes[q + at]]
-    return value
+def _both_hashes(codes: Array, hashes: _Hashes, which: int, t: int, q: int) -> tuple[int, int]:
+    first = second = 0
+    for j in range(hashes.ends[which], hashes.ends[which + 1]):
+        first ^= hashes.tables[32 * j + codes[t + hashes.offsets[j]]]
+        second ^= hashes.tables[32 * j + codes[q + hashes.offsets[j]]]
+    return first, second
+
+
+@helper
+def _maybe_equal(codes: Array, hashes: _Hashes, t: int, q: int) -> int:
+    """One bit for each of 32 pairs of windows, set if all the bytes of their keys' terms agree."""
+    unequal = splat_bytes(0)
+    for j in range(hashes.ends[1]):
+        first, second = load_bytes(codes, t + hashes.offsets[j]), load_bytes(codes, q + hashes.offsets[j])
+        unequal = unequal | (lookup_32(hashes.folded, 32 * j, first) ^ lookup_32(hashes.folded, 32 * j, second))
+    return equal(unequal, splat_bytes(0))
 
 
 @kernel
 def _try_projection(
-    trials: Trials, key: Tabulation, key_terms: int, signature: Tabulation, signature_terms: int, metric: Metric,
-    context: Context, check: Check, first: int, last: int, enough: int, closest: Array,
+    trials: Trials, hashes: _Hashes, metric: Metric, costs: Costs, wide: int, near: int, context: Context,
+    check: Check, first: int, last: int, enough: int, closest: Array,
 ) -> int:  # fmt: skip
+    codes = trials.codes
     for trial in range(trials.count_):
-        if closest[trial] <= enough:
-            continue
-        t = 2 * trial * trials.stride
-        for start in range(first, last + 1):
-            q = t + trials.stride + trials.shifts[t + start + check.anchor]
-            if _difference(trials.codes, key, key_terms, t + start, q + start):
-                continue
-            apart = distance(metric, _difference(trials.codes, signature, signature_terms, t + start, q + start))
-            needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.best[trial].score), 0)
-            a, b = t + start + check.anchor, q + start + check.anchor
-            if (
-                apart < closest[trial]
-                and context_is_close(context, metric, a, b)
-                and passes(trials.codes, needed, a, b)
-            ):
-                closest[trial] = apart
-                if apart <= enough:
-                    break
+        start, end = 2 * trial * trials.stride + first, 2 * trial * trials.stride + last + 1
+        needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.best[trial].score), 0)
+        while start < end and closest[trial] > enough:
+            shift, run = trials.shifts[start + check.anchor], 1
+            while run < smaller(32, end - start) and trials.shifts[start + run + check.anchor] == shift:
+                run += 1
+            lanes = _maybe_equal(codes, hashes, start, start + trials.stride + shift) & ((1 << run) - 1)
+            while lanes and closest[trial] > enough:
+                t, lanes = start + trailing_zeros(lanes), lanes & (lanes - 1)
+                q, apart, carried, usable = t + trials.stride + shift, 0, 0, True
+                for which in range(4):
+                    mine, other = _both_hashes(codes, hashes, which, t, q)
+                    carried += distance(metric, mine ^ other) if which > 1 else 0
+                    if which == 1:
+                        apart = signature_distance(metric, costs, mine, other)
+                        usable = apart < closest[trial] and not is_thinned(near, distance(metric, mine ^ other), t)
+                    usable = usable and carried <= wide and (which > 0 or mine == other)
+                    if not usable:
+                        break
+                t, q = t + check.anchor, q + check.anchor
+                if usable and context_is_close(context, metric, t, q) and passes(codes, needed, t, q):
+                    closest[trial] = apart
+            start += run
     return 0
 
 
 def try_projection(
-    trials: Trials,
-    projection: Projection,
-    shape: Shape,
-    context: Context,
-    check: Check,
-    enough: int,
+    trials: Trials, group: Group, member: int, shape: Shape, filters: Filters, context: Context, check: Check,
     closest: Array,
-) -> None:
-    """Lower `closest[i]` to the least signature distance at which trial i yields a seed, but not below `enough`.
-
-    Only windows whose sample lies within the similarity count, since its flanks might be masked.
+) -> None:  # fmt: skip
+    """Lower `closest[i]` to the least signature distance at which trial i yields a seed, until that is within
+    `filters.signature`. Only windows whose sample lies within the similarity count, since its flanks might be masked.
     """
-    key, signature = projection.key, projection.signature
+    projection = group.projection(member)
+    parts = [
+        projection.key,
+        projection.signature,
+        *([group.shared.signature, group.core] * (filters.wide < 255) or [NO_HASH] * 2),
+    ]
+    folded = np.bitwise_xor.reduce(projection.key.tables.view(np.uint8).reshape(-1, 32, 8), axis=2)
+    offsets, tables = (np.concatenate(arrays) for arrays in zip(*parts))
+    hashes = _Hashes(offsets, tables, np.cumsum([0, *(len(part.offsets) for part in parts)]), folded)
     first, last = FLANK - shape.sample.start, FLANK + trials.length - shape.sample.stop
     _try_projection(
         trials,
-        key,
-        len(key.offsets),
-        signature,
-        len(signature.offsets),
+        hashes,
         shape.metric,
+        shape.costs,
+        filters.wide,
+        filters.near,
         context,
         check,
         first,
         last,
-        enough,
+        filters.signature,
         closest,
     )

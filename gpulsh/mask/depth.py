@@ -16,7 +16,7 @@ from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
 
 BIN = 64
-HARMLESS = 2_000_000  # if the segments in crowded bins have no more columns than this, they are all kept
+HARMLESS = 3_000_000  # if the segments in crowded bins cost no more columns than this, they are all kept
 
 
 @helper
@@ -28,9 +28,9 @@ def _bins(start: int, length: int, flip: int) -> tuple[int, int]:
 
 
 @kernel
-def _add_depth(segments: Array, count: int, flip: int, depth: Array) -> int:
+def _add_depth(segments: Array, count: int, flip: int, first_side: int, end_side: int, depth: Array) -> int:
     for i in range(count):
-        for side in range(2):
+        for side in range(first_side, end_side):
             first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
             for at in range(first, end):
                 depth[at] += 1
@@ -49,10 +49,11 @@ def _count_sides(segments: Array, count: int, flip: int, marked: Array, sides: A
     return 0
 
 
-def depth_of(corpus: Corpus, tables: Iterable[Array]) -> Array:
+def depth_of(corpus: Corpus, tables: Iterable[Array], sides: range = range(2)) -> Array:
+    """Side 0 is the target, and side 1 the query."""
     depth = np.zeros(corpus.query.end // BIN + 2, np.uint32)
     for segments in tables:
-        _add_depth(segments, len(segments), corpus.flip, depth)
+        _add_depth(segments, len(segments), corpus.flip, sides.start, sides.stop, depth)
     return depth
 
 
@@ -73,3 +74,10 @@ def crowded_bins(corpus: Corpus, tables: Callable[[], Iterable[Array]], limit: i
 
 def intervals_of(marked: Array) -> Array:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) * BIN
+
+
+def bins_of(corpus: Corpus, intervals: Array) -> Array:
+    """The inverse of `intervals_of`."""
+    edges = np.zeros(corpus.query.end // BIN + 3, np.int8)
+    np.add.at(edges, intervals // BIN, [1, -1])
+    return np.cumsum(edges[:-1], dtype=np.int8) > 0

@@ -1,13 +1,13 @@
 """Keep lower-case, low-complexity and high-copy sequence from seeding."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.jit.scalar import popcount
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, LOWER_CASE
@@ -23,6 +23,11 @@ class Masks:
     high_copy: Array  # nor do these intervals of the forward strands
     counts: dict[str, dict[str, int]]  # letters, by side and by the first reason that applies
     sizes: Sizes
+    too_deep: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))  # nor what a survey finds crowded
+
+    @property
+    def blocked(self) -> Array:
+        return np.concatenate([self.high_copy, self.too_deep])
 
 
 @kernel
@@ -38,6 +43,7 @@ def _count_open(codes: Array, intervals: Array, count: int, flags: int, known: i
 
 
 @kernel
+@vectorized
 def _clear_flag(codes: Array, start: int, end: int, flag: int) -> int:
     for i in range(start, end):
         codes[i] &= ~flag
@@ -59,7 +65,7 @@ def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads:
             flag_tandem_repeats(corpus.codes, side, threads, simple)
     found, counts, open_letters = [np.empty((0, 2), np.int64)] * len(corpus.sides), {}, []
     if "repeats" in kinds and corpus.alphabet.has_repeat_families:
-        found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies)
+        found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies, threads)
     for role, side, repeats in zip(("target", "query"), corpus.sides, found):
         whole = np.array([[side.start, side.end]])
         upper, plain = (_open_letters(corpus, whole, chosen) for chosen in (case, flags))
@@ -68,7 +74,7 @@ def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads:
         counts[role] |= {"complexity": upper - plain, "repeats": high_copy}
         open_letters.append(plain - high_copy)
         _warn_if_shut(side, open_letters[-1])
-    corpus.fill_reverse()
+    corpus.fill_reverse(threads)
     targets, queries = open_letters[0], open_letters[-1] * corpus.strands
     windows = queries + (0 if corpus.is_self and corpus.strand != "minus" else targets)
     return Masks(flags, np.concatenate(found), counts, Sizes(targets, queries, windows, corpus.is_self))

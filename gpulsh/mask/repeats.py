@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import prefetch, shift_right, smaller
+from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right, smaller
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.side import Side
 
 _BATCH, _BLOCK = 4096, 256
-_STRETCH = 1 << 24
+_STRETCH = 1 << 22
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
 _MARGIN = 12
 _LONGEST_SKIP = 10  # k-mers in a row that may go unsampled; a satellite has so few that the hash might pass over all
 _MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
-_FULL = 65535
+_FULL = 60000  # with room for each thread to pass it once
 _RUN = record("start end kmers")
 
 
@@ -59,7 +60,8 @@ def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
         for i in range(sampled):
             prefetch(counter.counts, counter.batch[2 * i])
         for i in range(sampled):
-            counter.counts[counter.batch[2 * i]] = smaller(counter.counts[counter.batch[2 * i]] + 1, _FULL)
+            if counter.counts[counter.batch[2 * i]] < _FULL:
+                count_atomically(counter.counts, counter.batch[2 * i])
     return 0
 
 
@@ -90,28 +92,27 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def _stretches(side: Side) -> list[tuple[int, int]]:
-    return [(start, min(start + _STRETCH, side.end)) for start in range(side.start, side.end, _STRETCH)]
-
-
-def high_copy_intervals(codes: Array, sides: list[Side], flags: int, max_copies: int) -> list[Array]:
+def high_copy_intervals(codes: Array, sides: list[Side], flags: int, max_copies: int, threads: int = 1) -> list[Array]:
     """For each side, sorted intervals that are dense in k-mers seen more than `max_copies` times on every side."""
-    size, found = max(side.size for side in sides), [[np.empty((0, 2), np.int64)] for _ in sides]
+    size = max(side.size for side in sides)
     slots, k = table_bytes(size) // 2, max(16, math.ceil(size.bit_length() / 2) + 3)
     thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
-    frequent, batch = np.ones(slots, bool), np.zeros(2 * _BATCH + 128, np.int64)
+    frequent, counts = np.ones(slots, bool), np.zeros(slots, np.uint16)
+
+    def counter() -> _Counter:
+        return _Counter(codes, flags, k, counts, 65 - slots.bit_length(), np.zeros(2 * _BATCH + 128, np.int64))
+
+    def intervals(start: int, end: int) -> Array:
+        runs = np.empty((end - start) // k + 2, _RUN)
+        runs = runs[: _link_frequent(counter(), start, end, runs)]
+        return np.stack([runs["start"], runs["end"]], axis=1)[runs["kmers"] >= _LEAST_KMERS]
+
     for side in sorted(sides, key=lambda side: side.size):
-        counter = _Counter(codes, flags, k, np.zeros(slots, np.uint16), 65 - slots.bit_length(), batch)
-        for stretch in _stretches(side):
-            _count_kmers(counter, *stretch, thinning)
+        run_in_steps(lambda a, b: _count_kmers(counter(), a, b, thinning), side.start, side.end, threads, _STRETCH)
         unrelated = 4 + side.size // (2 * thinning * slots)  # other k-mers share each counter
-        frequent &= counter.counts > min(max_copies // thinning + unrelated, _FULL - 1)
+        frequent &= counts > min(max_copies // thinning + unrelated, _FULL - 1)
         if not frequent.any():
-            return [intervals[0] for intervals in found]
-    counter.counts[:] = frequent
-    runs = np.empty(min(_STRETCH, sides[-1].end) // k + 2, _RUN)
-    for side, intervals in zip(sides, found):
-        for start, end in _stretches(side):
-            written = runs[: _link_frequent(counter, start, end, runs)]
-            intervals.append(np.stack([written["start"], written["end"]], axis=1)[written["kmers"] >= _LEAST_KMERS])
-    return [np.concatenate(intervals) for intervals in found]
+            return [np.empty((0, 2), np.int64)] * len(sides)
+        counts[:] = 0
+    counts[:] = frequent
+    return [np.concatenate(run_in_steps(intervals, side.start, side.end, threads, _STRETCH)) for side in sides]

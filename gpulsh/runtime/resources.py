@@ -15,6 +15,7 @@ BASE_BYTES = 100 << 20  # Python, numpy and LLVM
 LEAST_WORKING_BYTES = 48 << 20
 BYTES_PER_CODE = 1.375  # the code, its packed copy, and its bit among the seedable windows
 BYTES_PER_RECORD = 300
+_MAPPED_BYTES = 600 << 20  # address space that libraries, stacks and the allocator's arenas take without using it
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 
 
@@ -57,19 +58,29 @@ def usable_cores() -> int:
     for quota, period in (*_cgroup_values("cpu.max"), *_cgroup_values("cpu.cfs_quota_us", "cpu.cfs_period_us")):
         if quota.isdigit():
             cores.append(math.ceil(int(quota) / int(period)))
-    return min(cores + _slurm_numbers("SLURM_CPUS_PER_TASK"))
+    return min(cores + _slurm_cores())
 
 
 def usable_memory() -> int:
-    """Four fifths of the tightest limit: the machine's, a control group's or Slurm's."""
+    """Four fifths of the tightest limit: the machine's, a control group's, Slurm's or `ulimit`'s."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     for (value,) in (*_cgroup_values("memory.max"), *_cgroup_values("memory.limit_in_bytes")):
         if value.isdigit():
             limits.append(int(value))
-    limits += [megabytes << 20 for megabytes in _slurm_numbers("SLURM_MEM_PER_NODE")]
-    cores = (_slurm_numbers("SLURM_CPUS_PER_TASK") or _slurm_numbers("SLURM_CPUS_ON_NODE") or [1])[0]
-    limits += [cores * megabytes << 20 for megabytes in _slurm_numbers("SLURM_MEM_PER_CPU")]
+    on_node = (_slurm_numbers("SLURM_CPUS_ON_NODE") or _slurm_cores() or [1])[0]
+    by_core = [on_node * megabytes for megabytes in _slurm_numbers("SLURM_MEM_PER_CPU")]
+    # A job has one of the two. With both, the second is inherited from the shell that submitted it.
+    if "SLURM_MEM_PER_NODE" in os.environ:
+        by_core = _slurm_numbers("SLURM_MEM_PER_NODE")
+    limits += [megabytes << 20 for megabytes in by_core]
+    for kind, overhead in ((resource.RLIMIT_AS, _MAPPED_BYTES), (resource.RLIMIT_DATA, 0)):
+        if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(max(most - overhead, most // 4))
     return min(limits) * 4 // 5
+
+
+def _slurm_cores() -> list[int]:
+    return _slurm_numbers("SLURM_CPUS_PER_TASK") or _slurm_numbers("SLURM_CPUS_ON_NODE")
 
 
 def _slurm_numbers(name: str) -> list[int]:

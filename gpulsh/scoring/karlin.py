@@ -24,22 +24,26 @@ def stable(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def solve_lambda(scores: Array, chances: Array) -> Array:
-    """For each row of `chances`, the positive root of `sum(chances * exp(x * scores)) = 1`, or 0 if there is none.
+def solve_lambda(scores: Array, chances: Array, most: float = math.inf) -> Array:
+    """For each row of `chances`, the positive root of `sum(chances * exp(x * scores)) = 1`, or 0 if there is none;
+    but at `most` that.
 
     The function is convex, so Newton's method comes down to the root from any point above it.
     """
     solvable = (chances @ scores < -1e-9) & (chances[:, scores > 0].sum(axis=1) > 0)
     chances, roots = chances[solvable], np.zeros(len(chances))
-    with np.errstate(divide="ignore"):
-        x = (-np.log(chances[:, scores > 0]) / scores[scores > 0]).min(axis=1, initial=np.inf)
-    active = np.arange(len(x))
+    if most < math.inf:
+        x, active = np.full(len(chances), most), np.flatnonzero(chances @ np.exp(np.minimum(most * scores, 700)) > 1)
+    else:
+        with np.errstate(divide="ignore"):
+            x = (-np.log(chances[:, scores > 0]) / scores[scores > 0]).min(axis=1, initial=np.inf)
+        active = np.arange(len(x))
     while active.size:
         terms = chances[active] * np.exp(np.minimum(x[active, None] * scores, 700))
-        total = terms.sum(axis=1)
-        step = np.log(total) * total / (terms * scores).sum(axis=1)
+        total = terms @ np.ones(len(scores))
+        step = np.log(total) * total / (terms @ scores)
         x[active] -= step
-        active = active[step > 1e-9 * x[active]]
+        active = active[step > 1e-7 * x[active]]
     roots[solvable] = x
     return roots
 

@@ -17,7 +17,10 @@ from gpulsh.sequence.corpus import Corpus
 # By what factors gaps raise the mean and the variance of an alignment's length for each unit of score, and the
 # covariance of its two lengths. These are BLOSUM62's with 11/1, and stand in for other schemes.
 _GAPPED_FACTORS = (1.9 / 0.7916, 42.6 / 4.965, 43.6 / 4.965)
-_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def _erfc(values: Array) -> Array:
+    return np.array(list(map(math.erfc, np.ravel(values).tolist()))).reshape(np.shape(values))
 
 
 def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> Array:

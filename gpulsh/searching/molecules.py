@@ -9,8 +9,8 @@ import numpy as np
 from gpulsh.backends.interface import KEY_BITS
 from gpulsh.errors import require
 from gpulsh.lsh.projection import DnaShape, Shape
-from gpulsh.lsh.protein_shape import ProteinShape
-from gpulsh.options.search import SearchOptions
+from gpulsh.lsh.protein_shape import ProteinShape, label_costs, refined_labels
+from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.dna import dna_scoring
 from gpulsh.scoring.embedding import load_embedding
@@ -24,13 +24,15 @@ from gpulsh.sequence.corpus import Corpus
 
 class Molecule(Protocol):
     scoring: Scoring
-    shapes: Sequence[Shape]  # with ever longer keys
     columns: tuple[Array, Array]  # the chances of each pair of letters in a similarity's equal and unequal columns
     least_area: float  # the smallest search area that the E-value of any alignment has
     usual_area: float
     letters_per_chance_anchor: int  # weak segments are admitted until chance gives one in this many letters
-    narrow_share: int  # the narrow drop is the Y-drop divided by this
+    narrow_share: float  # of the Y-drop, for the narrow drop
     extension_seconds: float  # for each unmasked letter, in the cost model
+
+    def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
+        """With ever longer keys."""
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         """Of parts of alignments, with their composition factors."""
@@ -43,13 +45,19 @@ class Molecule(Protocol):
 
 
 class Dna:
-    letters_per_chance_anchor, narrow_share, extension_seconds = 8000, 3, 0.3e-6
+    letters_per_chance_anchor, narrow_share, extension_seconds = (
+        8000,
+        1 / 3,
+        0.3e-6,
+    )
 
     def __init__(self, corpus: Corpus, scoring: Scoring) -> None:
         self._corpus, self.scoring = corpus, scoring
-        self.shapes: Sequence[Shape] = [DnaShape(bits) for bits in range(8, KEY_BITS + 1)]
         self.columns = np.diag(scoring.frequencies[0]), scoring.frequencies[0][:, None] * (1 - np.eye(4)) / 3
         self.least_area = self.usual_area = corpus.area
+
+    def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
+        return [DnaShape.for_windows(bits, windows) for bits in range(8, KEY_BITS + 1)]
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         return self.highest_evalues(parts["score"] * factors, 0)
@@ -63,14 +71,20 @@ class Dna:
 
 
 class Protein:
-    letters_per_chance_anchor, narrow_share, extension_seconds = 80, 1, 2e-6  # extensions are short, and segments too
+    letters_per_chance_anchor, narrow_share, extension_seconds = 80, 0.6, 2e-6  # extensions are short, and segments too
 
     def __init__(self, corpus: Corpus, options: SearchOptions) -> None:
         embedding = load_embedding(options.matrix)
         self._corpus, self.scoring = corpus, protein_scoring(embedding.matrix, options)
-        self.shapes: Sequence[Shape] = [ProteinShape(n, embedding.splits) for n in range(3, KEY_BITS // CLASS_BITS + 1)]
+        self._splits = embedding.splits
         self.columns = embedding.matrix.columns
         self.least_area, self.usual_area = float(corpus.target.size), corpus.target.size * 300.0
+
+    def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
+        related = promise.identity * self.columns[0] + (1 - promise.identity) * self.columns[1]
+        splits = self._splits._replace(labels=refined_labels(self._splits.labels, related, self.scoring.background))
+        costs = label_costs(splits.labels, related, self.scoring.background)
+        return [ProteinShape(samples, splits, costs) for samples in range(3, KEY_BITS // CLASS_BITS + 1)]
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         return protein_evalues(self._corpus, self.scoring, parts, factors)

@@ -1,6 +1,5 @@
 """A search, as the stages of `docs/method.md` in their order."""
 
-from gpulsh.lsh.planner import SeedPlan
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.alignments import Alignments, details_of
@@ -15,12 +14,12 @@ from gpulsh.sequence.reader import Source
 
 def prepare(
     target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report,
-    stored: SeedPlan | None = None,
 ) -> tuple[Setup, Budget]:  # fmt: skip
-    """The stages before seeding, which `plan` and the jobs of a batch run too."""
+    """The stages before seeding, which `plan` and `batch plan` run too."""
     corpus, budget = stages.read(target, query, options, machine, report)
     masks = stages.mask(corpus, options, machine, report)
-    return stages.plan(corpus, options, masks, report, stored), budget
+    setup = stages.plan(corpus, masks, options, report)
+    return stages.survey(setup, machine, budget, report), budget
 
 
 def align(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Alignments:

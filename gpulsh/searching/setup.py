@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.backends.interface import PARTITIONS, Check, Task, cells_in
+from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Task, cells_in
 from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
 from gpulsh.extend.xdrop import Scheme
-from gpulsh.lsh.context import NO_CONTEXT, packed_context
+from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
 from gpulsh.lsh.seedable import seed_layout, unseeded_queries
 from gpulsh.lsh.trials import Model, Trials
 from gpulsh.lsh.written import written_promise
 from gpulsh.mask.masking import Masks
+from gpulsh.options.inputs import parse_masks
 from gpulsh.options.search import DEFAULT_EVALUE, SearchOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.composition import composition_factors
@@ -24,7 +25,7 @@ from gpulsh.scoring.scheme import Scoring
 from gpulsh.searching.molecules import Molecule, molecule_of
 from gpulsh.sequence.corpus import Corpus
 
-Unit = tuple[int, range]  # a projection's number, and partitions
+Unit = tuple[int, range]  # a group's number, and partitions
 _LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
 _LEAST_LETTERS = 160_000  # a smaller input admits as many chance anchors as this one
 _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
@@ -44,6 +45,11 @@ class Setup:
         return self.molecule.scoring
 
     @property
+    def depth_limit(self) -> int | None:
+        bounded = "repeats" in parse_masks(self.options.mask) and self.corpus.alphabet.has_repeat_families
+        return self.options.max_copies if bounded else None
+
+    @property
     def scheme(self) -> Scheme:
         corpus, scoring, alphabet = self.corpus, self.scoring, self.corpus.alphabet
         loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
@@ -56,12 +62,19 @@ class Setup:
         trial_score = min(self.least_score, (self.plan.check.threshold + significant) // 2)
         drop, corpus = self.scoring.y_drop, self.corpus
         thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT
-        narrow = drop if thorough else drop // self.molecule.narrow_share
+        narrow = (
+            drop
+            if thorough
+            else min(
+                drop,
+                max(int(drop * self.molecule.narrow_share), sum(self.scoring.gaps) * 5 // 2 + self.scoring.x_drop // 2),
+            )
+        )
         return Limits(drop, narrow, self.least_score, min(drop // 3, narrow // 2), trial_score)
 
     def units(self, part: int = 0, parts: int = 1) -> list[Unit]:
-        """An even share of all the projections' partitions."""
-        count = len(self.plan.projections)
+        """An even share of all the groups' partitions."""
+        count = len(self.plan.groups)
         first, end = (count * PARTITIONS * edge // parts for edge in (part, part + 1))
         shares = (range(max(first - n * PARTITIONS, 0), min(end - n * PARTITIONS, PARTITIONS)) for n in range(count))
         return [(number, partitions) for number, partitions in enumerate(shares) if partitions]
@@ -69,11 +82,13 @@ class Setup:
     def task(self) -> Task:
         plan, shape, codes = self.plan, self.plan.shape, self.corpus.codes
         layout = seed_layout(
-            self.corpus, shape.window, shape.sample, self.masks.flags, self.masks.high_copy, plan.unknown
+            self.corpus, shape.window, shape.sample, self.masks.flags, self.masks.blocked, plan.unknown
         )
-        limit = plan.max_context_distance
-        context = NO_CONTEXT if limit is None else packed_context(codes, shape.labels, limit)
-        return Task(layout, shape.metric, plan.max_distance, context, plan.check)
+        filters = plan.filters
+        context = NO_CONTEXT if filters.context is None else packed_context(codes, shape.labels, filters.context)
+        return Task(
+            layout, shape.metric, filters.signature, context, plan.check, filters.wide, filters.near, shape.costs
+        )
 
     def unsearched_queries(self, crowded: Array) -> list[str]:
         plan, shape, blocked = self.plan, self.plan.shape, np.concatenate([self.masks.high_copy, crowded])
@@ -82,7 +97,10 @@ class Setup:
 
     def assemble(self, seeds: Array) -> Array:
         """The segments of sorted seeds that hold whole diagonals."""
-        return segments.assemble(self.corpus, self.plan.check, cells_in(self.corpus.target.end), seeds)
+        corpus = self.corpus
+        return segments.assemble(
+            corpus.codes, self.plan.check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
+        )
 
     def evalues(self, hits: Hits) -> Array:
         return best_evalues(self.scheme, self.scoring, hits, self.molecule.evalues)
@@ -119,7 +137,14 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan 
         [scoring.background, *molecule.columns], promise.identity, check, scoring.gaps if options.is_gapped else None
     )
     problem = Problem(promise, masks.sizes, model, least_score, options.seed)
-    setup = Setup(corpus, options, masks, molecule, least_score, plan or plan_seeding(problem, molecule.shapes))
+    setup = Setup(
+        corpus,
+        options,
+        masks,
+        molecule,
+        least_score,
+        plan or plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise)),
+    )
     if plan is None:
         setup.plan.facts["promise"] |= written_promise(problem, setup.plan, setup.is_written)
     return setup

@@ -21,6 +21,7 @@ from gpulsh.runtime.workers import run_in_order
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.paper import paper_setup
 from gpulsh.searching.setup import Setup, Unit, set_up
+from gpulsh.searching.survey import surveyed
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
@@ -32,8 +33,7 @@ def read(
     target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report
 ) -> tuple[Corpus, Budget]:
     with report.stage("read"):
-        corpus = Corpus.load(target, query, options, machine.memory_bytes)
-    report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label}
+        corpus = Corpus.load(target, query, options, machine.memory_bytes, machine.thread_count)
     return corpus, corpus.budget(machine.memory_bytes)
 
 
@@ -43,12 +43,17 @@ def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Repor
         return apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
 
 
-def plan(corpus: Corpus, options: SearchOptions, masks: Masks, report: Report, stored: SeedPlan | None = None) -> Setup:
+def plan(corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: SeedPlan | None = None) -> Setup:
     """A batch's jobs bring the plan that it `stored`."""
     with report.stage("plan"):
         setup = (paper_setup if options.preset == "paper" else set_up)(corpus, options, masks, stored)
-    report.facts |= setup.facts()
+    report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label} | setup.facts()
     return setup
+
+
+def survey(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Setup:
+    with report.stage("mask"):
+        return surveyed(setup, machine, budget)
 
 
 def seed(
@@ -58,20 +63,20 @@ def seed(
     seeds = SeedSet(budget.spool, machine.scratch)
     with report.stage("seed", len(units)) as advance:
         backend, task = choose_backend(machine, budget.backend), setup.task()
-        report.facts["device"] = backend.description
-        for number, partitions in units:
-            work = backend.seeds(task, setup.plan.projections[number], partitions, (discoveries or seeds).add)
+        for done, (number, partitions) in enumerate(units, 1):
+            more = done < len(units) and not discoveries
+            work = backend.seeds(task, setup.plan.groups[number], partitions, (discoveries or seeds).add, more)
             if discoveries:
                 seeds.add(discoveries.end_iteration())
             report.count_all(work._asdict())
             advance(1)
+    report.facts["device"] = backend.description
     return seeds
 
 
 def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
     """The segments, or for a gapped search their anchors; and the intervals that had too many."""
     corpus, options, cells = setup.corpus, setup.options, cells_in(setup.corpus.target.end)
-    bounded = "repeats" in parse_masks(options.mask) and corpus.alphabet.has_repeat_families
     spool = Spool(budget.spool, machine.scratch)
 
     def scan(chunk: Array) -> tuple[int, Array]:
@@ -84,7 +89,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             report.count("segments", len(found))
             spool.add(found)
         report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        parts, crowded = uncrowded(corpus, spool, options.max_copies if bounded else None, budget, report)
+        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks.too_deep, budget, report)
         table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
         del parts
         if options.is_gapped:

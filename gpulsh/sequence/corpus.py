@@ -12,19 +12,20 @@ import numpy as np
 from gpulsh.errors import GpulshError
 from gpulsh.options.inputs import InputOptions
 from gpulsh.runtime.budget import Budget
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import CODE_MASK, PROTEIN, Alphabet
 from gpulsh.sequence.regions import read_region
 from gpulsh.sequence.side import PADDING, Side, append_side, new_buffer
 
-_STEP = 1 << 26
 _MOST_CODES = 1 << 36
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
 
 @kernel
+@vectorized
 def _reverse_complement(codes: Array, start: int, end: int, flip: int) -> int:
     for i in range(start, end):
         code = codes[i]
@@ -54,14 +55,16 @@ class Corpus:
     strand: str  # "both", "plus" or "minus"
 
     @classmethod
-    def load(cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int) -> "Corpus":
+    def load(
+        cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int, threads: int = 1
+    ) -> "Corpus":
         """Read the inputs. The reverse strand stays blank until `fill_reverse`, so that masks are made only once."""
         buffer, strand, regions = new_buffer(), options.strand, (options.target_region, options.query_region)
 
         def side(source: reader.Source, region: str | None, is_query: bool) -> Side:
-            events = reader.read(source) if region is None else read_region(source, region)
+            events = reader.read(source, threads) if region is None else read_region(source, region)
             copies = 2 if is_query and strand != "plus" else 1
-            return append_side(buffer, events, reader.describe(source), options.alphabet, memory, copies)
+            return append_side(buffer, events, reader.describe(source), options.alphabet, memory, copies, threads)
 
         if query is None and regions[1] not in (None, regions[0]):
             query = target
@@ -110,10 +113,11 @@ class Corpus:
     def strands(self) -> int:
         return 2 if self.strand == "both" else 1
 
-    def fill_reverse(self) -> None:
+    def fill_reverse(self, threads: int = 1) -> None:
         if self.strand != "plus":
-            for first in range(self.query.start, self.query.end, _STEP):
-                _reverse_complement(self.codes, first, min(first + _STEP, self.query.end), self.flip)
+            run_in_steps(
+                lambda a, b: _reverse_complement(self.codes, a, b, self.flip), self.query.start, self.query.end, threads
+            )
 
     def forward(self, starts: Array, ends: Array) -> tuple[Array, Array]:
         """Query intervals on either strand, as intervals on the forward strand."""

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from gpulsh.errors import GpulshError, UsageError
 from gpulsh.runtime.reading import as_text, label_of, read_blocks
+from gpulsh.runtime.workers import read_ahead
 from gpulsh.sequence import fasta, fastq, genbank, twobit
 from gpulsh.sequence.records import Event, Header, letters_of
 
@@ -51,13 +52,13 @@ def stem_of(path: str) -> str:
     return re.sub(r"[^\S ]", "_", os.fsencode(stem).decode(errors="replace"))
 
 
-def read(source: Source) -> Iterator[Event]:
+def read(source: Source, threads: int = 1) -> Iterator[Event]:
     """A `Header` for each record, followed by its letters in pieces. Alignment gaps are dropped."""
     path, label = path_of(source), describe(source)
     if path and len(path) >= 20 and path.isalpha() and not os.path.exists(path):
         raise UsageError(f"{path[:20]}...: is no file; in Python, give a sequence as {{name: sequence}}")
     gaps = letters = 0
-    for event in _from_memory(source) if path is None else _from_file(path):
+    for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads), threads):
         if isinstance(event, bytes):
             if 45 in event or 46 in event or 126 in event:  # the bytes of _GAPS
                 size, event = len(event), event.translate(None, _GAPS)
@@ -82,8 +83,8 @@ def _from_memory(source: Source) -> Iterator[Event]:
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)
 
 
-def _from_file(path: str) -> Iterator[Event]:
-    label, blocks = label_of(path), read_blocks(path)
+def _from_file(path: str, threads: int) -> Iterator[Event]:
+    label, blocks = label_of(path), read_ahead(read_blocks(path), threads)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
     if first[:4] in twobit.SIGNATURES:

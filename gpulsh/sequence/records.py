@@ -4,7 +4,10 @@ import re
 import string
 from typing import NamedTuple
 
+import numpy as np
+
 from gpulsh.errors import GpulshError
+from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.reading import decode
 
 MAX_NAME = 4096
@@ -12,6 +15,8 @@ MAX_HEADER = 1 << 22
 _IGNORED = (string.whitespace + string.digits + "\x1a").encode()
 _LETTERS = (string.ascii_letters + "*-.~?").encode()
 _CHECKED = bytes(byte if byte in _LETTERS else 0 for byte in range(256))
+_DROPPED, _LONG = 255, 1 << 19
+_TABLE = np.array([_DROPPED if byte in _IGNORED else _CHECKED[byte] for byte in range(256)], np.uint8)
 _INVISIBLE = re.compile(b"\xc2\xa0|\xef\xbb\xbf|\xe2\x80[\x80-\x8d\xaf]|\xa0")  # no-break and zero-width spaces
 _FIRST_WORD = re.compile(r"[\s\ufeff\u200b]*([^\s\u200b]*)")
 
@@ -36,9 +41,25 @@ def header_of(text: bytes, label: str, line: int, is_read: bool = False) -> Head
     return Header(name or f"unnamed_line_{line}", f"line {line}", is_read)
 
 
+@kernel
+def _translate(text: Array, size: int, table: Array, out: Array) -> int:
+    kept = 0
+    for i in range(size):
+        letter = table[text[i]]
+        out[kept] = letter
+        kept += letter != _DROPPED
+    return kept
+
+
+def _translated(text: bytes) -> bytes:
+    """As `bytes.translate` would, but other threads go on meanwhile."""
+    out = np.empty(len(text), np.uint8)
+    return out[: _translate(np.frombuffer(text, np.uint8), len(text), _TABLE, out)].tobytes()
+
+
 def letters_of(text: bytes, label: str, line: int) -> bytes:
     """Sequence text without its spaces, line ends and position numbers. `line` is the number of its first line."""
-    letters = text.translate(_CHECKED, _IGNORED)
+    letters = text.translate(_CHECKED, _IGNORED) if len(text) < _LONG else _translated(text)
     if b"\0" not in letters:
         return letters
     text = _INVISIBLE.sub(b"", text)

@@ -11,6 +11,7 @@ import numpy as np
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, too_little_memory
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import ALPHABETS, CODE_MASK, LOWER_CASE, Alphabet, guess_alphabet
 from gpulsh.sequence.records import Event, Header
@@ -22,7 +23,6 @@ MAX_RECORDS = 100_000_000
 N_RUN = 1024  # a run of N this long is cut out; no extension could cross it
 _COUNT_ON = 1 << 29  # letters read past the memory limit, only to tell the user how much is needed
 _NOT_N = re.compile(b"[^Nn]")
-_STEP = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,9 @@ class _Appender:
 
     def _add_letters(self, letters: bytes) -> None:
         letters, self._unknown = self._unknown + letters, b""
+        if not self._cutting and b"N" not in letters and b"n" not in letters:
+            self._store(letters)
+            return
         upper = letters.replace(b"n", b"N")
         done = 0
         while done < len(letters):
@@ -152,7 +155,8 @@ def _encode(codes: Array, count: int, table: Array, counts: Array) -> int:
 
 
 def append_side(
-    buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1
+    buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1,
+    threads: int = 1,
 ) -> Side:  # fmt: skip
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
     appender = _Appender(buffer, label, memory, copies)
@@ -160,9 +164,15 @@ def append_side(
     start, end = appender.start, len(buffer)
     chosen = ALPHABETS.get(alphabet) or guess_alphabet(bytes(buffer[start : end : (end - start) // 50_000 + 1]))
     buffer += bytes(PADDING)
-    codes, counts = np.frombuffer(buffer, np.uint8), np.zeros((4, 128), np.int64)
-    for first in range(start, len(buffer), _STEP):
-        _encode(codes[first:], min(_STEP, len(buffer) - first), np.frombuffer(chosen.encoding, np.uint8), counts)
+    codes, table = np.frombuffer(buffer, np.uint8), np.frombuffer(chosen.encoding, np.uint8)
+
+    def encode(first: int, last: int) -> Array:
+        some = np.zeros((4, 128), np.int64)
+        _encode(codes[first:], last - first, table, some)
+        return some
+
+    counts = np.sum(run_in_steps(encode, start, len(buffer), threads), axis=0)
+    codes = codes[:0].copy()  # no view may keep the buffer from growing
     pieces = np.array(appender.pieces or [start, 0, 0], np.int64).reshape(-1, 3).T.copy()
     lengths = np.array(appender.lengths, np.int64)
     return Side(label, appender.names, lengths, start, end, pieces[0], pieces[1], pieces[2], counts.sum(0), chosen)

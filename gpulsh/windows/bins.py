@@ -12,10 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpulsh.backends.interface import HAMMING, Check, Layout, Projection, Tabulation, Task
+from gpulsh.backends.interface import HAMMING, NO_CONTEXT, Check, Group, Layout, Projection, Tabulation, Task
 from gpulsh.errors import require
 from gpulsh.lsh import costs, dmers
-from gpulsh.lsh.context import NO_CONTEXT
 from gpulsh.options.inputs import DEFAULT_MISS_RATE
 from gpulsh.options.windows import PairsOptions
 from gpulsh.runtime.draws import Draws
@@ -129,7 +128,7 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
             chosen = (bins == a) | (bins == b) if corpus.is_self else np.where(in_target, bins == a, bins == b)
             binned = layout._replace(seedable=np.packbits(chosen, bitorder="little").view(np.uint64))
             task = Task(binned, HAMMING, choice.max_distance, NO_CONTEXT, check)
-            yield Pass(task, _projections(embedding, d, choice, Draws(options.seed, "bins", a, b)))
+            yield Pass(task, map(Group, _projections(embedding, d, choice, Draws(options.seed, "bins", a, b))))
 
     seconds, iterations = sum(plan[3].seconds for plan in plans), sum(plan[3].iterations for plan in plans)
     if seconds > costs.RUINOUS:

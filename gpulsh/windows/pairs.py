@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import PARTITIONS, Check, Layout, Task, cells_in
+from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Layout, Task, cells_in
 from gpulsh.errors import require
 from gpulsh.lsh import dmers, runs
-from gpulsh.lsh.context import NO_CONTEXT
 from gpulsh.lsh.seedable import seed_layout
 from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
@@ -45,7 +44,7 @@ def prepare_pairs(
 ) -> PairsSetup:
     assert options.d is not None
     with report.stage("read"):
-        corpus = Corpus.load(target, query, options, machine.memory_bytes)
+        corpus = Corpus.load(target, query, options, machine.memory_bytes, machine.thread_count)
         budget = corpus.budget(machine.memory_bytes)
     with report.stage("mask"):
         masks = apply_masks(corpus, parse_masks(options.mask) - {"repeats"}, 0, machine.thread_count)
@@ -60,9 +59,9 @@ def _dna_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOption
     require(options.r is not None and not options.matrix, "DNA takes -r; --min-score and --matrix are for proteins")
     assert options.d is not None and options.r is not None
     plan = dmers.plan_dmers(options.d, options.r, options, masks.sizes, float(np.dot(*base_frequencies(corpus))))
-    task = Task(layout, plan.shape.metric, plan.max_distance, NO_CONTEXT, plan.check)
+    task = Task(layout, plan.shape.metric, plan.filters.signature, NO_CONTEXT, plan.check)
     check = dmers.mismatch_check(options.d, options.r, unknown_matches=False)
-    return PairsPlan(lambda: iter([Pass(task, plan.projections)]), check, plan.seconds, plan.facts)
+    return PairsPlan(lambda: iter([Pass(task, plan.groups)]), check, plan.seconds, plan.facts)
 
 
 def _protein_plan(corpus: Corpus, masks: Masks, layout: Layout, options: PairsOptions) -> PairsPlan:
@@ -82,11 +81,11 @@ def stream_pairs(
     seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
         backend = choose_backend(machine, budget.backend)
-        report.facts["device"] = backend.description
-        for task, projections in setup.plan.passes():
-            for projection in projections:
-                report.count_all(backend.seeds(task, projection, range(PARTITIONS), seeds.add)._asdict())
+        for task, groups in setup.plan.passes():
+            for group in groups:
+                report.count_all(backend.seeds(task, group, range(PARTITIONS), seeds.add)._asdict())
                 advance(1)
+        report.facts["device"] = backend.description
         del backend
     cells, names = cells_in(corpus.target.end), [np.array(side.names, object) for side in (corpus.target, corpus.query)]
     yield _table(corpus, check, names, np.empty((3, 0), np.int64), report.facts)

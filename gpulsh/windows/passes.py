@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from gpulsh.backends.interface import Check, Projection, Task
+from gpulsh.backends.interface import Check, Group, Task
 
 
 class Pass(NamedTuple):
     task: Task
-    projections: Iterable[Projection]
+    groups: Iterable[Group]
 
 
 class PairsPlan(NamedTuple):

@@ -16,6 +16,8 @@ KINDS = {
     "chance pairs": {"length": 2500, "key_bits": 6, "lenient": True},
     "self": {"length": 1200, "key_bits": 4, "is_self": True},
     "fixed length": {"length": 1500, "key_bits": 6, "metric": interface.MISMATCHES, "fixed_length": 70},
+    "group": {"length": 1500, "key_bits": 4, "lenient": True, "members": 3},
+    "group, self": {"length": 1200, "key_bits": 10, "is_self": True, "members": 2},
     "protein": {"length": 1500, "key_bits": 8, "letters": 20, "metric": interface.HAMMING},
 }
 
@@ -45,7 +47,8 @@ def test_slices_stretches_and_key_ranges_change_nothing(key_bits, monkeypatch):
 
 @pytest.mark.parametrize("letters", [4, 20])
 def test_buckets_hold_each_window_under_its_key(letters):
-    task, projection = made_up_case(5000, 20, letters=letters)
+    task, group = made_up_case(5000, 20, letters=letters)
+    projection = group.shared
     positions = reference.windows(task.layout)
     keys = reference.hashes(task.layout, projection.key, positions)
     expected = np.sort((keys << 36 | positions.astype(np.uint64))[(keys % 256 >= 7) & (keys % 256 < 200)])

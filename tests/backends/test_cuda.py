@@ -11,7 +11,7 @@ from emulator.install import emulated
 from sequences import GLOBIN, HUMAN, MOUSE, proteomes, related_pair, write
 
 from gpulsh.backends import choice, self_test
-from gpulsh.backends.interface import NoGpu
+from gpulsh.errors import GpulshError
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def gpu(request, monkeypatch):
 
     @contextlib.contextmanager
     def real(seed_buffer=1 << 21, **_hardware):
-        monkeypatch.setattr("gpulsh.backends.cuda.backend.SEED_BUFFER", seed_buffer)
+        monkeypatch.setattr("gpulsh.backends.cuda.device.SEED_BUFFER", seed_buffer)
         yield
 
     return real
@@ -42,6 +42,7 @@ def all_agree():
 
 def small_cases_agree():
     kinds = [{"key_bits": 2}, {"key_bits": 12, "is_self": True}, {"key_bits": 8, "letters": 20, "fixed_length": 70}]
+    kinds.append({"key_bits": 4, "members": 2})
     backend = choice.gpu_backend("gpu")
     return all(self_test.agrees_with_cpu(backend, self_test.made_up_case(700, **kind)) for kind in kinds)
 
@@ -117,7 +118,7 @@ def test_the_emulator_catches_a_planted_bug(edit):
         with emulated(order=order, edit=edit):
             try:
                 return all_agree()
-            except (NoGpu, RuntimeError) as problem:
+            except GpulshError as problem:
                 assert "no longer fits" not in str(problem)
                 return False
 
@@ -125,7 +126,7 @@ def test_the_emulator_catches_a_planted_bug(edit):
 
 
 def test_a_gpu_that_miscalculates_is_not_used(attempt, cli, pair_files):
-    with emulated(edit=("t / CELL;", "t / CELL + 1;")):
+    with emulated(edit=("a / CELL;", "a / CELL + 1;")):
         attempt("search", *pair_files, "--device", "gpu").refused("does not give the CPU's answer")
         fallback, doctor = attempt("search", *pair_files), attempt("doctor")
     assert "using the CPU" in fallback.err and fallback.out == cli("search", *pair_files, "--device", "cpu")
@@ -148,4 +149,4 @@ def test_doctor_compares_and_measures(cli, gpu, monkeypatch):
     monkeypatch.setattr("gpulsh.backends.doctor.THROUGHPUT_LENGTH", 20_000)
     with gpu():
         findings = cli("doctor")
-    assert findings.count("equal the CPU's") == 6 and "GPU throughput" in findings
+    assert findings.count("equal the CPU's") == 7 and "GPU throughput" in findings

@@ -3,7 +3,11 @@
 import importlib.util
 import inspect
 import operator
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from emulator import cupy as stand_in
@@ -24,11 +28,34 @@ def test_kernels_compile_without_spills(cupy, architecture):
     nvrtc.compileProgram(program, (*source.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"))
     log = nvrtc.getProgramLog(program)
     assert "warning" not in log and len(nvrtc.getCUBIN(program)) > 10_000
-    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill", log) == [("0",) * 3] * 5
+    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill", log) == [("0",) * 3] * 8
+
+
+@pytest.mark.parametrize("architecture", [61, 70])
+def test_nvrtc_12_compiles_for_older_gpus(needs, architecture):
+    """In a process of its own, where CuPy's NVRTC is not loaded."""
+    found = [path for folder in sys.path for path in Path(folder).glob("nvidia/cuda_nvrtc/lib/libnvrtc.so.12")]
+    needs(having=bool(found), what="nvidia-cuda-nvrtc-cu12")
+    script = """if True:
+        import ctypes as c, sys
+        nvrtc, program, log = c.CDLL(sys.argv[1]), c.c_void_p(), c.create_string_buffer(1 << 20)
+        nvrtc.nvrtcCreateProgram(c.byref(program), sys.stdin.buffer.read(), b"gpulsh.cu", 0, None, None)
+        options = (c.c_char_p * len(sys.argv[2:]))(*map(str.encode, sys.argv[2:]))
+        status = nvrtc.nvrtcCompileProgram(program, len(options), options)
+        nvrtc.nvrtcGetProgramLog(program, log)
+        sys.exit(print(log.value.decode()) or status)"""
+    options = [*source.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"]
+    settings = os.environ | {"LD_LIBRARY_PATH": str(found[0].parent)}
+    log = subprocess.check_output(
+        [sys.executable, "-c", script, found[0], *options], input=source.kernel_source(), text=True, env=settings
+    )
+    assert re.findall(r"(\d+) bytes spill stores", log) == ["0"] * 8
 
 
 CALLS = [
-    "empty", "zeros", "cumsum", "get_default_memory_pool", "ndarray.get", "ndarray.set", "ndarray.sort", "RawModule",
+    "empty", "zeros", "cumsum", "get_default_memory_pool", "ndarray.get",
+    "cuda.Device.use", "cuda.Stream", "cuda.alloc_pinned_memory",
+    "ndarray.set", "ndarray.sort", "RawModule",
     "RawModule.get_function", "RawKernel.__call__", "cuda.Device", "cuda.runtime.getDeviceCount",
     "cuda.runtime.getDeviceProperties", "cuda.MemoryPool.free_bytes", "cuda.MemoryPool.free_all_blocks",
 ]  # fmt: skip
@@ -55,7 +82,20 @@ def test_cupy_api(cupy, name):
 
 
 def test_the_stand_in_has_no_name_that_cupy_lacks(cupy):
-    for path in ("ndarray", "RawModule", "RawKernel", "cuda.Device", "cuda.MemoryPool", "cuda.runtime"):
+    for path in (
+        "ndarray",
+        "RawModule",
+        "RawKernel",
+        "cuda.Device",
+        "cuda.MemoryPool",
+        "cuda.runtime",
+        "cuda.Stream",
+        "cuda.nvrtc",
+    ):
         ours, real = (operator.attrgetter(path)(module) for module in (stand_in, cupy))
         assert [name for name in dir(ours) if name[0] != "_" and not hasattr(real, name)] == []
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert all(
+        issubclass(kind, RuntimeError)
+        for kind in (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+    )

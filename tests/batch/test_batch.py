@@ -126,3 +126,13 @@ def test_the_snakemake_workflow(cli, needs, pair_files, tmp_path):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     subprocess.run([*command, "options=--preset sensitive"], env=os.environ | {"PATH": path}, check=True)
     assert (tmp_path / "hits.paf").read_text() == cli("search", *pair_files, "--preset", "sensitive")
+
+
+def test_jobs_map_the_stored_corpus_and_do_without_a_damaged_one(cli, expected, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("gpulsh.sequence.reader.read", None)
+        cli("batch", "run", "work")
+        assert cli("batch", "merge", "work") == expected
+    path = tmp_path / "work" / "corpus.codes"
+    path.write_bytes(path.read_bytes()[::-1])
+    assert cli("batch", "merge", "work") == expected

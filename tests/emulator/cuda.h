@@ -12,7 +12,7 @@
 #include <type_traits>
 #include <ucontext.h>
 #include <vector>
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) && !defined(COUNT_TRAFFIC)
 #include <sanitizer/asan_interface.h>
 #include <sanitizer/common_interface_defs.h>
 #endif
@@ -54,7 +54,7 @@ static void (*kernel)(void **);
 static void **arguments;
 static uint64_t exchanged[32];  // what each lane of the running warp offered to its last warp operation
 
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) && !defined(COUNT_TRAFFIC)
 static void transfer(Coroutine &from, Coroutine &to) {
   void *saved;
   __sanitizer_start_switch_fiber(&saved, to.stack, to.size);
@@ -86,7 +86,7 @@ static void wait_as(State state, int line) {
 }
 
 static void thread_main() {
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) && !defined(COUNT_TRAFFIC)
   __sanitizer_finish_switch_fiber(nullptr, &scheduler.stack, &scheduler.size);
 #endif
   for (;;) {
@@ -189,6 +189,44 @@ template <class... Parameters, void (*function)(Parameters...)> struct Entry<fun
   extern "C" const char *launch_##name(void **values, unsigned blocks, unsigned threads, unsigned order) { \
     return emulator::Entry<name>::launch(values, blocks, threads, order);                              \
   }
+
+#ifdef COUNT_TRAFFIC
+// The compiler calls these for each load and store. Global memory moves in sectors of 32 bytes. One counts when it
+// is not among the 1,024 that were touched last, which stand for a multiprocessor's own cache.
+namespace emulator {
+constexpr size_t cached_sectors = 1024;
+static uintptr_t tags[2][cached_sectors], bounds[64], array_count, traffic[2];
+__attribute__((no_sanitize_address)) static void touch(uintptr_t address, int writes) {
+  for (uintptr_t i = 0; i < 2 * array_count; i += 2) {
+    if (address < bounds[i] || address >= bounds[i + 1]) continue;
+    uintptr_t &tag = tags[writes][(address >> 5) * 0x9E3779B97F4A7C15ull >> 54];
+    traffic[writes] += 32 * (tag != address >> 5);
+    tag = address >> 5;
+    return;
+  }
+}
+}  // namespace emulator
+
+// Names the arrays of the next launch, and gives the bytes that the last one read and wrote.
+extern "C" __attribute__((no_sanitize_address)) void watch(const uintptr_t *bounds, uintptr_t count, uintptr_t *bytes) {
+  for (uintptr_t i = 0; i < 2 * count; i++) emulator::bounds[i] = bounds[i];
+  emulator::array_count = count;
+  for (int writes = 0; writes < 2; writes++) {
+    bytes[writes] = emulator::traffic[writes];
+    emulator::traffic[writes] = 0;
+    for (uintptr_t &tag : emulator::tags[writes]) tag = 0;
+  }
+}
+#define ON_ACCESS(name, writes, ...) \
+  extern "C" __attribute__((no_sanitize_address)) void __asan_##name##_noabort(void *at __VA_ARGS__) { \
+    emulator::touch((uintptr_t)at, writes);                                                             \
+  }
+#define ON_SIZE(size) ON_ACCESS(load##size, 0) ON_ACCESS(store##size, 1)
+ON_SIZE(1) ON_SIZE(2) ON_SIZE(4) ON_SIZE(8) ON_SIZE(16) ON_ACCESS(loadN, 0, , long) ON_ACCESS(storeN, 1, , long)
+extern "C" void __asan_handle_no_return() {}
+extern "C" void __asan_before_dynamic_init(const void *) {}
+extern "C" void __asan_after_dynamic_init() {}
+#endif
 
 static void __syncthreads(int line = __builtin_LINE()) { emulator::wait_as(emulator::State::at_barrier, line); }
 static void __syncwarp(int line = __builtin_LINE()) { emulator::exchange(~0u, 0, line); }

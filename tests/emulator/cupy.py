@@ -1,6 +1,7 @@
 """A stand-in for the part of CuPy that gpulsh uses, stricter than the real one. `test_cupy_api` holds it to that.
 
 New memory is poisoned, each array belongs to one device, and kernel arguments must have exactly the declared types.
+As in CUDA, a thread starts on device 0, and any use of a device opens a context there.
 """
 
 import ctypes
@@ -10,6 +11,8 @@ import re
 import subprocess
 import tempfile
 import threading
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -26,28 +29,56 @@ _SANITIZERS = [
     "-fno-sanitize-recover=all",
     "-fsanitize-sections=block_memory",
 ]
+_COUNTING = [
+    "-O2", "-DCOUNT_TRAFFIC", "-fsanitize=kernel-address", "-fno-sanitize-address-use-after-scope",
+    "--param=asan-stack=0", "--param=asan-globals=0", "--param=asan-instrumentation-with-call-threshold=0",
+]  # fmt: skip
+_SORT_PASSES = 8  # CUB sorts 64 bits a byte at a time, after one pass that counts
 _running = threading.Lock()
 _current = threading.local()
 
 
+@dataclass
 class Hardware:
     """What the tests vary, and what they can read back."""
 
-    def __init__(self, devices=1, order=0, free_bytes=1 << 32, largest_array=1 << 40, edit=None, sanitize=False):
-        self.devices, self.order, self.free_bytes, self.largest_array = devices, order, free_bytes, largest_array
-        self.edit, self.sanitize = edit, sanitize
-        self.largest_sort = 1 << 31
-        self.launches, self.refusals = [], 0
+    devices: int = 1
+    order: int = 0
+    free_bytes: int | tuple = 1 << 32  # or for each device
+    largest_array: int = 1 << 40
+    largest_sort: int = 1 << 31
+    capability: tuple = (8, 0)
+    processors: int = 1
+    edit: tuple | None = None
+    sanitize: bool = False
+    count_traffic: bool = False
+    fail_at: tuple = ("", 0, MemoryError)  # a kind of step, which one of them fails, and how
+    launches: list = field(default_factory=list)
+    refusals: int = 0
+    contexts: set = field(default_factory=set)
+    counts: Counter = field(default_factory=Counter)  # of each kind of step, and of bytes by step and direction
+
+    def step(self, kind):
+        self.counts[kind] += 1
+        if (kind, self.counts[kind]) == self.fail_at[:2]:
+            raise self.fail_at[2](f"injected at {kind} {self.counts[kind]}")
 
 
 _hardware = Hardware()
 
 
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
 def _device():
-    return getattr(_current, "stack", [None])[-1]
+    number = getattr(_current, "device", 0)
+    _hardware.contexts.add(number)
+    return number
 
 
-def _refuse_above(limit, size):
+def _allocate(limit, size):
+    _hardware.step("allocation")
     if size > limit:
         _hardware.refusals += 1
         raise MemoryError("out of device memory")
@@ -57,7 +88,6 @@ class ndarray:
     __array_ufunc__ = None
 
     def __init__(self, data, device):
-        assert device is not None, "an array was made outside `with Device(...)`"
         self._data, self._device = data, device
 
     dtype = property(lambda self: self._data.dtype)
@@ -77,8 +107,13 @@ class ndarray:
         assert isinstance(index, slice)
         return ndarray(self._here()[index], self._device)
 
-    def get(self):
-        return self._here().copy()
+    def get(self, stream=None, *, out=None):
+        _hardware.step("wait" if stream is None else "copy beside")
+        _hardware.counts["bytes to the host"] += self._data.nbytes
+        out = np.empty_like(self._data) if out is None else out
+        assert (out.dtype, out.shape) == (self.dtype, self._data.shape)
+        out[:] = self._here()
+        return out
 
     def set(self, arr):
         assert (arr.dtype, arr.shape) == (self.dtype, self._data.shape)
@@ -86,12 +121,15 @@ class ndarray:
 
     def sort(self):
         assert self.dtype == np.uint64, "only a flat unsigned array gets the radix sort"
-        _refuse_above(_hardware.largest_sort, self.size)
+        _allocate(_hardware.largest_sort, self.size)
+        _hardware.counts.update(
+            {("sort", "read"): 8 * (_SORT_PASSES + 1) * self.size, ("sort", "written"): 8 * _SORT_PASSES * self.size}
+        )
         self._here().sort()
 
 
 def empty(shape, dtype):
-    _refuse_above(_hardware.largest_array, shape * np.dtype(dtype).itemsize)
+    _allocate(_hardware.largest_array, shape * np.dtype(dtype).itemsize)
     return ndarray(np.full(shape * np.dtype(dtype).itemsize, 0x6B, np.uint8).view(dtype), _device())
 
 
@@ -102,6 +140,7 @@ def zeros(shape, dtype):
 
 
 def cumsum(a):
+    _allocate(_hardware.largest_array, a._data.nbytes)
     return ndarray(np.cumsum(a._here()), a._device)
 
 
@@ -109,16 +148,40 @@ class Device:
     def __init__(self, device):
         self._number = device
 
-    def __enter__(self):
+    def use(self):
         assert self._number < _hardware.devices
-        _current.stack = [*getattr(_current, "stack", [None]), self._number]
+        _current.device = self._number
+        _device()
+
+    def __enter__(self):
+        self._before = getattr(_current, "device", 0)
+        self.use()
 
     def __exit__(self, *_exception):
-        _current.stack.pop()
+        Device(self._before).use()
 
     @property
     def mem_info(self):
-        return _hardware.free_bytes, 1 << 36
+        assert _device() == self._number, "CuPy would switch devices, and back"
+        return int(np.broadcast_to(_hardware.free_bytes, _hardware.devices)[self._number]), 1 << 36
+
+
+class Stream:
+    def __init__(self, *, non_blocking):
+        self._blocking = not non_blocking
+
+    def synchronize(self):
+        _device()
+        _hardware.step("wait")
+
+
+Stream.null = Stream(non_blocking=False)
+
+
+def alloc_pinned_memory(size):
+    _device()
+    _hardware.step("pinning")
+    return bytearray(b"k" * size)
 
 
 class MemoryPool:
@@ -126,7 +189,7 @@ class MemoryPool:
         return 0
 
     def free_all_blocks(self):
-        assert _device() is not None
+        _device()
 
 
 def get_default_memory_pool():
@@ -140,10 +203,16 @@ class _Runtime:
 
     @staticmethod
     def getDeviceProperties(device):
-        return {"name": b"emulated", "multiProcessorCount": 1}
+        return {"name": b"emulated", "multiProcessorCount": _hardware.processors} | dict(
+            zip(("major", "minor"), _hardware.capability)
+        )
 
 
-cuda = SimpleNamespace(Device=Device, MemoryPool=MemoryPool, runtime=_Runtime)
+_Runtime.CUDARuntimeError = CUDARuntimeError
+cuda = SimpleNamespace(
+    Device=Device, MemoryPool=MemoryPool, Stream=Stream, alloc_pinned_memory=alloc_pinned_memory, runtime=_Runtime,
+    nvrtc=SimpleNamespace(getVersion=lambda: (13, 0)),
+)  # fmt: skip
 
 
 def _build(code, options):
@@ -151,7 +220,8 @@ def _build(code, options):
         assert _hardware.edit[0] in code, "the planted bug no longer fits the source"
         code = code.replace(*_hardware.edit, 1)
     code += "".join(f"\nEXPORT_KERNEL({name})" for name in re.findall(r"__launch_bounds__\(.+\)\s+(\w+)\(", code))
-    flags = [*options, *(_SANITIZERS if _hardware.sanitize else ["-O2"]), "-shared", "-fPIC", "-fno-gnu-unique"]
+    mode = _SANITIZERS if _hardware.sanitize else _COUNTING if _hardware.count_traffic else ["-O2"]
+    flags = [*options, *mode, "-shared", "-fPIC", "-fno-gnu-unique"]
     library = _BUILDS / (hashlib.sha256(repr((code, flags, _HEADER.read_text())).encode()).hexdigest() + ".so")
     if not library.exists():
         _BUILDS.mkdir(exist_ok=True)
@@ -164,6 +234,9 @@ def _build(code, options):
 
 class RawModule:
     def __init__(self, *, code, options):
+        if _hardware.capability < (7, 5):
+            raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
+        _hardware.step("compilation")
         self._library, self._device = _build(code, options), _device()
 
     def get_function(self, name):
@@ -174,7 +247,16 @@ class RawKernel:
     def __init__(self, library, name, device):
         describe, self._launch = library[f"parameters_of_{name}"], library[f"launch_{name}"]
         describe.restype = self._launch.restype = ctypes.c_char_p
-        self._name, self._kinds, self._device = name, describe().decode().split(), device
+        self._library, self._name, self._kinds, self._device = library, name, describe().decode().split(), device
+
+    def _watch(self, arrays):
+        bounds = np.array([[array.ctypes.data, array.ctypes.data + array.nbytes] for array in arrays], np.uint64)
+        moved = np.zeros(2, np.uint64)
+        if _hardware.count_traffic:
+            self._library.watch(
+                ctypes.c_void_p(bounds.ctypes.data), ctypes.c_uint64(len(arrays)), ctypes.c_void_p(moved.ctypes.data)
+            )
+        return moved.tolist()
 
     def __call__(self, grid, block, args):
         (blocks,), (threads,) = grid, block
@@ -186,7 +268,10 @@ class RawKernel:
             values.append(np.array(value._here().ctypes.data if expected is ndarray else value))
         addresses = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         with _running:
+            _hardware.step("launch")
             _hardware.launches.append((self._name, self._device))
+            self._watch([value._data for value in args if isinstance(value, ndarray)])
             problem = self._launch(addresses, blocks, threads, _hardware.order)
+            _hardware.counts.update(dict(zip(((self._name, "read"), (self._name, "written")), self._watch([]))))
         if problem:
             raise RuntimeError(f"{self._name}: {problem.decode()}")

@@ -8,7 +8,7 @@ import pytest
 from emulator import cupy
 from gpulsh.backends import choice
 
-_LAUNCHERS = ("gpulsh.backends.cuda.backend", "gpulsh.backends.cuda.device")
+_LAUNCHERS = [f"gpulsh.backends.cuda.{name}" for name in ("backend", "device", "launcher", "seed_store")]
 
 
 @contextlib.contextmanager
@@ -22,7 +22,7 @@ def emulated(seed_buffer=None, **hardware):
         try:
             __import__(_LAUNCHERS[0])
             if seed_buffer:
-                sys.modules[_LAUNCHERS[0]].SEED_BUFFER = seed_buffer
+                sys.modules[_LAUNCHERS[1]].SEED_BUFFER = seed_buffer
             yield cupy._hardware
         finally:
             for name in _LAUNCHERS:

@@ -27,10 +27,10 @@ def test_segments_equal_a_scan_of_the_whole_diagonal(rng):
             start, score, peak = i + 1, 0, 0
     cells, check = cells_in(corpus.target.end), Check(SCORES, 0, 0, 910, 2000)
     everywhere = diagonal * cells + np.arange(t, t + 6000, CELL) // CELL
-    assert len(expected) > 5 and segments.assemble(corpus, check, cells, everywhere).tolist() == expected
+    assert len(expected) > 5 and segments.assemble(corpus.codes, check, cells, 0, everywhere).tolist() == expected
     for row in expected:
         seed = np.array([diagonal * cells + (row[0] + row[2] // 2) // CELL])
-        assert row in segments.assemble(corpus, check, cells, seed).tolist()
+        assert row in segments.assemble(corpus.codes, check, cells, 0, seed).tolist()
 
 
 def test_anchors_lie_in_the_best_stretch_and_near_segments_share_a_group(rng):

@@ -1,8 +1,14 @@
 """The compile cache, and code made for a CPU without vector extensions."""
 
+import functools
+import os
+import subprocess
+import sys
+
 from sequences import HUMAN, MOUSE, proteomes, write
 
 from gpulsh.lsh import runs
+from gpulsh.runtime.jit import cache
 from gpulsh.runtime.jit.fingerprint import fingerprint_of, reachable
 from gpulsh.windows import pair_rows
 
@@ -35,3 +41,36 @@ def test_the_cache_sees_what_a_kernel_takes_from_another_module(monkeypatch):
     monkeypatch.setattr("gpulsh.sequence.alphabet.CODE_MASK", 15)
     assert fingerprint_of(kernel, ()) != before
     assert runs.window_score in dict(reachable(kernel)).values()
+
+
+def test_only_code_that_nobody_else_could_write_is_loaded(tmp_path, monkeypatch, caplog):
+    (tmp_path / "open").mkdir()
+    (tmp_path / "open").chmod(0o777)
+    monkeypatch.setenv("GPULSH_CACHE_DIR", str(tmp_path / "open"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(cache, "cache_folders", functools.cache(cache.cache_folders.__wrapped__))
+    cache.write_code("kernel", b"code")
+    assert "open: not used" in caplog.text and cache.read_code("kernel") == b"code"
+    path = tmp_path / "gpulsh" / "kernel"
+    path.chmod(0o666)
+    assert cache.read_code("kernel") is None
+    if os.getuid() == 0:
+        path.chmod(0o644)
+        os.chown(path, 12345, 12345)
+        assert cache.read_code("kernel") is None
+
+
+def test_the_cache_sees_the_compilers_versions(monkeypatch):
+    before = fingerprint_of(pair_rows._spell.__wrapped__, ())
+    monkeypatch.setattr("gpulsh.runtime.jit.fingerprint._versions", lambda: ("another", "release"))
+    assert fingerprint_of(pair_rows._spell.__wrapped__, ()) != before
+
+
+def test_numba_still_works_for_other_code_in_the_process():
+    script = (
+        "import numba, numpy, gpulsh.runtime.jit.compiler as c\n"
+        "def kernel(n): return max(n, 2)\n"
+        "assert c.compile_kernel(kernel, ('int',), 'kernel')\n"
+        "assert numba.njit(lambda n: numpy.arange(max(n, 2)).sum())(5) == 10"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,11 +1,15 @@
 """Spooling, random numbers, and the limits of the machine."""
 
+import resource
+import time
+
 import numpy as np
 import pytest
 
 from gpulsh.runtime import resources
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.spool import SeedSet
+from gpulsh.runtime.workers import run_in_order
 
 
 @pytest.mark.parametrize("budget", [1, 1 << 30])
@@ -31,3 +35,20 @@ def test_defaults_respect_slurm_and_control_groups(monkeypatch):
     assert (resources.usable_memory(), resources.usable_cores()) == (400 << 20, 1)
     monkeypatch.setattr(resources, "_cgroup_values", lambda *names: [[str(250 << 20)]] * (names == ("memory.max",)))
     assert resources.usable_memory() == 200 << 20
+
+
+def test_defaults_follow_the_real_allocation(monkeypatch):
+    monkeypatch.setattr(resources, "_cgroup_values", lambda *_: [])
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "1000")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "2000")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "1")
+    assert (resources.usable_memory(), resources.usable_cores()) == (1600 << 20, 1)
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (1 << 30 if kind == resource.RLIMIT_AS else -1, -1))
+    assert resources.usable_memory() < 800 << 20
+
+
+def test_one_thread_never_works_beside_its_caller():
+    started = []
+    for done in run_in_order(lambda n: started.append(n) or n, range(20), 1):
+        time.sleep(0.001)
+        assert started[-1] == done

@@ -38,9 +38,9 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
     for i in range(waiting):
         t, q = pending[2 * i], pending[2 * i + 1]
         pending[2 * close], pending[2 * close + 1] = t, q
-        if context_is_close(context, task.metric, t, q):
-            prefetch(sink.seen, _slot((q - t) * sink.cells + t // CELL))
-            close += 1
+        close += context_is_close(context, task.metric, t, q)
+    for i in range(close):
+        prefetch(sink.seen, _slot((pending[2 * i + 1] - pending[2 * i]) * sink.cells + pending[2 * i] // CELL))
     fresh = 0
     for i in range(close):
         t, q = pending[2 * i], pending[2 * i + 1]
@@ -53,8 +53,8 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
             fresh += 1
     for i in range(fresh):
         t, q = pending[2 * i], pending[2 * i + 1]
-        if passes(codes, check, t, q):
-            seed = (q - t) * sink.cells + t // CELL
+        seed = (q - t) * sink.cells + t // CELL
+        if sink.seen[_slot(seed)] != seed and passes(codes, check, t, q):
             sink.seen[_slot(seed)] = sink.seeds[emitted] = seed
             emitted += 1
     return emitted

@@ -1,34 +1,34 @@
 """Hash every window, and scatter the windows by partition.
 
-A partition is scattered in *slices*, by some more bits of the key, so that a slice can be sorted within the cache.
-An *item* is two int64: the window's signature, and `position << KEY_BITS | key`.
+A partition is scattered in *slices*, by more bits of the shared key, so that a slice can be bucketed within the cache.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Projection
-from gpulsh.runtime.jit import Array, aligned_zeros, helper, kernel
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Tabulation
+from gpulsh.runtime.jit import Array, aligned_zeros, helper, kernel, record
 from gpulsh.runtime.jit.scalar import offset, popcount, prefetch, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
     at_most,
     gather_rows,
     load_bytes,
     lookup,
+    lookup_32,
     rows_to_records,
     splat_bytes,
     store,
-    where_equal,
 )
 
 BLOCK = 128  # windows hashed at once
-ROWS = 12  # a row holds one byte of each window in a block: eight of the signature, then four of the key
-PARTITION_ROW = 8
+ROWS = 14  # a row holds one byte of each window in a block: eight of the signature, four of the rest, two of the slice
+PARTITION_ROW = 12
+ITEM = record("signature place")  # `place` is `position << KEY_BITS | rest`, where the rest of the key is its core
 
 
 class Terms(NamedTuple):
-    """A projection cut into bytes. Row r is the XOR of the table look-ups `first[r]` to `first[r + 1]`."""
+    """The hashes cut into bytes. Row r is the XOR of the table look-ups `first[r]` to `first[r + 1]`."""
 
     first: Array
     offsets: Array
@@ -37,9 +37,9 @@ class Terms(NamedTuple):
     slice_bits: int
 
     @classmethod
-    def of(cls, projection: Projection, slice_bits: int) -> "Terms":
+    def of(cls, signature: Tabulation, rest: Tabulation, key: Tabulation, slice_bits: int) -> "Terms":
         first, offsets, tables = [0], [], []
-        for tabulation, rows in ((projection.signature, PARTITION_ROW), (projection.key, ROWS - PARTITION_ROW)):
+        for tabulation, rows in ((signature, 8), (rest, 4), (key, 2)):
             planes = tabulation.tables.view(np.uint8).reshape(-1, 32, 8)
             for row in range(rows):
                 used = planes[:, :, row].any(axis=1)
@@ -76,11 +76,9 @@ def hash_block(
             store(rows, row * BLOCK + 96, d)
             continue
         for lane in range(0, BLOCK, 32):
-            a, sixteen = splat_bytes(0), splat_bytes(16)
+            a = splat_bytes(0)
             for term in range(terms.first[row], terms.first[row + 1]):
-                letters = load_bytes(codes, terms.offsets[term] * stride + lane)
-                low, high = lookup(terms.tables, term * 32, letters), lookup(terms.tables, term * 32 + 16, letters)
-                a = a ^ low ^ ((low ^ high) & where_equal(letters & sixteen, sixteen))
+                a = a ^ lookup_32(terms.tables, term * 32, load_bytes(codes, terms.offsets[term] * stride + lane))
             store(rows, row * BLOCK + lane, a)
 
 
@@ -125,7 +123,7 @@ class Staging(NamedTuple):
 
     @classmethod
     def new(cls, terms: Terms) -> "Staging":
-        letters, records = aligned_zeros((terms.reach + 16) * BLOCK), aligned_zeros(2 * BLOCK, np.int64)
+        letters, records = aligned_zeros((terms.reach + 16) * BLOCK), aligned_zeros(BLOCK, ITEM)
         return cls(aligned_zeros(ROWS * BLOCK), np.zeros(2 * BLOCK + 8, np.int64), letters, records)
 
 
@@ -139,15 +137,15 @@ def _scatter(layout: Layout, terms: Terms, staging: Staging, count: int, cursors
             )
     hash_block(staging.letters, BLOCK, layout.alphabet_size, terms, staging.rows, 0, ROWS)
     for lane in range(0, BLOCK, 32):
-        rows_to_records(staging.rows, lane, BLOCK, offset(staging.records, 2 * lane))
+        rows_to_records(staging.rows, lane, BLOCK, offset(staging.records, lane))
     for i in range(count):
-        key = staging.records[2 * i + 1]
-        number = _slice_of(terms, key & (PARTITIONS - 1), key >> 8)
+        hashes = staging.records[i]
+        number = _slice_of(terms, hashes.place >> 32 & (PARTITIONS - 1), hashes.place >> 40)
         at = cursors[number]
         cursors[number] = at + 1
-        items[2 * at] = staging.records[2 * i]
-        items[2 * at + 1] = staging.picked[i] << KEY_BITS | key
-        prefetch(items, 2 * at + 8)
+        items[at].signature = hashes.signature
+        items[at].place = staging.picked[i] << KEY_BITS | hashes.place & 0xFFFFFFFF
+        prefetch(items, at + 4)
 
 
 @kernel

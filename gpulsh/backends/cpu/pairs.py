@@ -5,69 +5,45 @@ a query to 32 targets, or 64 with AVX-512, is then 16 byte shuffles and 16 addit
 choosing the tables. Where a bucket has more queries than targets, the two change parts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpulsh.backends.cpu.check import Sink, drain
-from gpulsh.backends.filters import distance
-from gpulsh.backends.interface import KEY_BITS, Layout, Metric, Task
-from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.backends.cpu.sort import Members, Sorter, first_at, position_of, sort_slice
+from gpulsh.backends.filters import distance, is_thinned, signature_distance
+from gpulsh.backends.interface import KEY_BITS, Costs, Metric, Task
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.bits import bit_range
 from gpulsh.runtime.jit.scalar import larger, load_byte, offset, shift_right, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, load_bytes, load_wide, lookup, records_to_nibbles, splat_bytes, splat_wide
 
 TILE = 128
+ROWS = 32  # queries that meet a tile before their close pairs are looked at
 QUEUE = 128  # close pairs gathered before they are tested; enough to hide the wait for memory
-HEADROOM = QUEUE + TILE  # the most seeds that one step can add
-_KEY_MASK = (1 << KEY_BITS) - 1
-_FEW_PAIRS = 24  # a bucket with no more pairs than this is not worth a tile
-
-# Fields of the `state` array, with which the kernel resumes after its output was full.
-BUCKET, FIRST_TARGET, QUERY, PAIRS, STATE_SIZE = range(5)
+HEADROOM = QUEUE + TILE * ROWS  # the most seeds that one step can add
+_FEW_PAIRS = 12  # a bucket with no more pairs than this is not worth a tile
 
 
-def distance_tables(metric: Metric) -> Array:
+CLOSE = record("row low high")  # a query, and one bit for each lane of the tile that is close to it
+# Where the kernel goes on after its output was full: a slice, a member, a bucket, a tile and a row.
+PROGRESS = record("slice member buckets bucket tile row pairs waiting")
+
+
+class Comparer(NamedTuple):
+    """One thread's buffers."""
+
+    tables: Array
+    tile: Array
+    close: Array
+
+
+def distance_tables(metric: Metric, costs: Costs) -> Array:
     """For each value of a query's byte, 32 bytes: the distances of its low and its high nibble to all nibbles."""
     pair = np.array([(low | high & metric.merge) + (high & metric.repeat) for high in (0, 1) for low in (0, 1)])
-    byte = np.arange(256)[:, None]
-    difference = np.hstack([(byte & 15) ^ np.arange(16), (byte >> 4) ^ np.arange(16)])
-    return (pair[difference & 3] + pair[difference >> 2]).astype(np.uint8)
-
-
-@helper
-def _position(items: Array, i: int) -> int:
-    return shift_right(items[2 * i + 1], KEY_BITS)
-
-
-@helper
-def _same_key(items: Array, i: int, j: int) -> bool:
-    return (items[2 * i + 1] ^ items[2 * j + 1]) & _KEY_MASK == 0
-
-
-@helper
-def _bucket_end(items: Array, start: int, count: int) -> int:
-    end = start + 1
-    if end < count and _same_key(items, start, end):
-        while end + 16 < count and _same_key(items, start, end + 16):
-            end += 16
-        for halving in range(4):  # with no branch to mispredict
-            ahead = end + (8 >> halving)
-            end = ahead if (ahead < count) & _same_key(items, start, ahead) else end
-        end += 1
-    return end
-
-
-@helper
-def _first_at(items: Array, low: int, high: int, position: int) -> int:
-    """The first item from `low` to `high` that is at `position` or later."""
-    while low < high:
-        middle = (low + high) >> 1
-        before = _position(items, middle) < position
-        low, high = (middle + 1 if before else low), (high if before else middle)
-    return low
-
-
-@helper
-def _target_limit(layout: Layout, q: int) -> int:
-    return smaller(q, layout.mirror - q) if layout.mirror else q
+    difference, byte = np.arange(16)[:, None] ^ np.arange(16), np.arange(256)
+    table = costs.table.reshape(16, 16) if costs.used else pair[difference & 3] + pair[difference >> 2]
+    return np.hstack([table[byte & 15], table[byte >> 4]]).astype(np.uint8)
 
 
 @helper
@@ -92,81 +68,115 @@ def _close_lanes(tile: Array, blocks: int, tables: Array, item: Array, max_dista
 
 
 @helper
-def _next_close(
-    items: Array, query: int, end: int, tile: Array, blocks: int, tables: Array, max_distance: int, state: Array
-) -> tuple[int, int, int]:
-    """The inner loop: the next query that is close to some lane, and those lanes; or `end`."""
-    while query < end:
-        state[QUERY] = query  # a store in the loop also keeps LLVM from copying the tile to the stack before it
-        low, high = _close_lanes(tile, blocks, tables, offset(items, 2 * query), max_distance)
-        if low | high:
-            return query, low, high
-        query += 1
-    return end, 0, 0
+def _close_rows(items: Array, first: int, end: int, comparer: Comparer, blocks: int, max_distance: int) -> int:
+    """The inner loop. It has no branch to mispredict: a row with no close lane is overwritten by the next."""
+    found = 0
+    for row in range(first, end):
+        low, high = _close_lanes(comparer.tile, blocks, comparer.tables, offset(items, row), max_distance)
+        close = comparer.close[found]
+        close.row, close.low, close.high = row, low, high
+        found += low | high != 0
+    return found
+
+
+@helper
+def _close_few(task: Task, items: Array, lanes: int, width: int, first: int, end: int, comparer: Comparer) -> int:
+    """As `_close_rows`, with no tile."""
+    found = 0
+    for row in range(first, end):
+        close, low = comparer.close[found], 0
+        for lane in range(width):
+            apart = signature_distance(task.metric, task.costs, items[lanes + lane].signature, items[row].signature)
+            low |= (apart <= task.max_distance) << lane
+        close.row, close.low, close.high = row, low, 0
+        found += low != 0
+    return found
+
+
+@helper
+def _queue(task: Task, items: Array, lanes: int, width: int, close: Array, rows: int, sink: Sink, waiting: int) -> int:
+    """Test the close pairs on all that their items carry, and add those that pass to the `waiting` ones."""
+    mirror = task.layout.mirror if task.layout.mirror else 1 << 62
+    for n in range(rows):
+        row = items[close[n].row]
+        low, high = close[n].low & bit_range(0, width, 0), close[n].high & bit_range(0, width, 1) if width > 64 else 0
+        while low | high:
+            lane = lanes + (trailing_zeros(low) if low else 64 + trailing_zeros(high))
+            low, high = low & (low - 1), (high if low else high & (high - 1))
+            apart = distance(task.metric, items[lane].signature ^ row.signature)
+            wide = apart + distance(task.metric, (items[lane].place ^ row.place) & ((1 << KEY_BITS) - 1))
+            t, q = position_of(items, lane), shift_right(row.place, KEY_BITS)
+            t, q = (t, q) if task.layout.mirror else (smaller(t, q), larger(t, q))
+            sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + task.check.anchor, q + task.check.anchor
+            wanted = (t < q) & (t < mirror - q) & (wide <= task.max_wide_distance)
+            waiting += wanted & (not is_thinned(task.near_distance, apart, t))
+    return waiting
+
+
+@helper
+def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer, sink: Sink, progress: Array) -> bool:
+    """Compare from where `progress` says. Returns False if it stops early, when enough pairs are waiting."""
+    layout, done, limit = task.layout, progress[0], task.max_distance
+    start, targets_end, end = buckets[done.bucket].start, buckets[done.bucket].targets_end, buckets[done.bucket].end
+    queries = first_at(items, start, end, layout.query_start) if layout.mirror else targets_end
+    pairs = (targets_end - start) * (end - queries)
+    # The larger side fills the lanes better, so outside a self-comparison the two may change parts.
+    swapped = layout.mirror == 0 and end - queries > targets_end - start
+    lanes, lanes_end = (queries, end) if swapped else (start, targets_end)
+    for first in range(larger(lanes, done.tile), lanes_end if pairs else start, TILE):
+        width = smaller(TILE, lanes_end - first)
+        blocks = (width + 31) >> 5 if pairs > _FEW_PAIRS else 0
+        for block in range(blocks if done.row == 0 else 0):
+            records_to_nibbles(items, first + 32 * block, offset(comparer.tile, 32 * block), TILE)
+        row, last = (start, targets_end) if swapped else (larger(queries, first + 1), end)
+        row, done.row = larger(row, done.row), 0
+        if layout.mirror:
+            last = first_at(items, row, end, layout.mirror - position_of(items, first))
+        while row < last:
+            stop = smaller(row + ROWS, last)
+            if blocks == 4:
+                found = _close_rows(items, row, stop, comparer, 4, limit)
+            elif blocks == 3:
+                found = _close_rows(items, row, stop, comparer, 3, limit)
+            elif blocks == 2:
+                found = _close_rows(items, row, stop, comparer, 2, limit)
+            elif blocks == 1:
+                found = _close_rows(items, row, stop, comparer, 1, limit)
+            else:
+                found = _close_few(task, items, first, width, row, stop, comparer)
+            row, done.waiting = stop, _queue(task, items, first, width, comparer.close, found, sink, done.waiting)
+            if done.waiting >= QUEUE:
+                done.tile, done.row = first, row
+                return False
+    done.bucket, done.tile, done.pairs = done.bucket + 1, 0, done.pairs + pairs
+    return True
 
 
 @kernel
-def bucket_pairs(task: Task, items: Array, count: int, tables: Array, tile: Array, sink: Sink, state: Array) -> int:
-    """Write the seeds of `count` sorted items to `sink.seeds`, and return their number.
+def bucket_pairs(
+    task: Task, items: Array, bounds: Array, slices: int, members: Members, sorter: Sorter, comparer: Comparer,
+    sink: Sink, progress: Array,
+) -> int:  # fmt: skip
+    """Bucket each slice for each member, write the seeds to `sink.seeds`, and return their number.
 
-    When the output is nearly full, it returns early with `state[BUCKET]` below `count`; call it again to go on.
-    `items` must be readable for 32 items past `count`.
+    When the output is nearly full, it returns before `progress` has passed the last slice; call it again to go on.
+    The items must be readable for 32 more than there are.
     """
-    layout, check = task.layout, task.check
-    waiting = emitted = 0
-    start, resume_target, resume_query = state[BUCKET], state[FIRST_TARGET], state[QUERY]
-    while start < count:
-        end = _bucket_end(items, start, count)
-        if end == start + 1:
-            start = end
-            continue
-        targets_end = _first_at(items, start, end, layout.target_end)
-        queries = _first_at(items, start, end, layout.query_start) if layout.mirror else targets_end
-        pairs = (targets_end - start) * (end - queries)
-        # The larger side fills the lanes better, so outside a self-comparison the two may change parts.
-        swapped = layout.mirror == 0 and end - queries > targets_end - start
-        lanes, lanes_end = (queries, end) if swapped else (start, targets_end)
-        for first in range(larger(lanes, resume_target), lanes_end if pairs else start, TILE):
-            width = smaller(TILE, lanes_end - first)
-            blocks = (width + 31) >> 5 if pairs > _FEW_PAIRS else 0
-            for block in range(blocks):
-                records_to_nibbles(items, 2 * (first + 32 * block), offset(tile, 32 * block), TILE)
-            query, last = (start, targets_end) if swapped else (larger(queries, first + 1), end)
-            query, resume_query = larger(query, resume_query), 0
-            if layout.mirror:
-                last = _first_at(items, query, end, layout.mirror - _position(items, first))
-            while query < last:
-                if blocks == 4:
-                    query, low, high = _next_close(items, query, last, tile, 4, tables, task.max_distance, state)
-                elif blocks == 3:
-                    query, low, high = _next_close(items, query, last, tile, 3, tables, task.max_distance, state)
-                elif blocks == 2:
-                    query, low, high = _next_close(items, query, last, tile, 2, tables, task.max_distance, state)
-                elif blocks == 1:
-                    query, low, high = _next_close(items, query, last, tile, 1, tables, task.max_distance, state)
-                else:
-                    low = high = 0
-                    for lane in range(width):
-                        difference = items[2 * (first + lane)] ^ items[2 * query]
-                        low |= int(distance(task.metric, difference) <= task.max_distance) << lane
-                while low | high:
-                    lane = trailing_zeros(low) if low else 64 + trailing_zeros(high)
-                    low, high = low & (low - 1), (high if low else high & (high - 1))
-                    if lane >= width:
-                        break
-                    t, q = _position(items, first + lane), _position(items, query)
-                    t, q = (q, t) if swapped else (t, q)
-                    if t >= _target_limit(layout, q):
-                        break
-                    sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + check.anchor, q + check.anchor
-                    waiting += 1
-                query += 1
-                if waiting >= QUEUE:
-                    emitted, waiting = drain(task, sink, waiting, emitted), 0
-                    if emitted + HEADROOM > sink.capacity:
-                        state[BUCKET], state[FIRST_TARGET], state[QUERY] = start, first, query
-                        return emitted
-        state[PAIRS] += pairs
-        start = end
-    state[BUCKET] = count
-    return drain(task, sink, waiting, emitted)
+    done, emitted = progress[0], 0
+    while done.slice < slices and emitted + HEADROOM <= sink.capacity:
+        source = offset(items, bounds[done.slice])
+        if done.bucket == done.buckets:
+            count = bounds[done.slice + 1] - bounds[done.slice]
+            done.bucket, done.buckets = (
+                0,
+                sort_slice(task.layout, source, count, members, done.member, sorter) if count > 1 else 0,
+            )
+        source = sorter.items if members.passes & 1 else source
+        while done.bucket < done.buckets and _compare_bucket(task, source, sorter.buckets, comparer, sink, progress):
+            pass
+        if done.bucket == done.buckets:
+            done.member = (done.member + 1) % members.count_
+            done.slice += done.member == 0
+        if done.waiting >= QUEUE or done.slice == slices:
+            emitted, done.waiting = drain(task, sink, done.waiting, emitted), 0
+    return emitted

@@ -1,45 +1,127 @@
-"""Bring the buckets of one partition together."""
+"""Bring the buckets of one slice together, for one member of a group."""
 
-from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import larger, offset, prefetch
-from gpulsh.runtime.jit.simd import copy_record
+from collections.abc import Sequence
+from typing import NamedTuple
 
-DIGIT_BITS = 11  # more write streams than this no longer fit the second-level cache
+import numpy as np
+
+from gpulsh.backends.cpu.keys import ITEM
+from gpulsh.backends.interface import KEY_BITS, MEMBER_BITS, Layout
+from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
+from gpulsh.runtime.jit.scalar import offset, prefetch, shift_right
+
+BUCKET = record("start targets_end queries end")  # in a self-comparison, targets and queries overlap
+_FIELD_BITS = 10  # a digit is the sum of three look-ups, one for each ten bits of the rest of the key
+
+
+class Members(NamedTuple):
+    """A member's bits of the key are sorted as `passes` digits. Only a group of one has more than one."""
+
+    count_: int
+    passes: int
+    digit_bits: int
+    tables: Array
+    swaps: Array
+    masks: Array
+
+    @classmethod
+    def of(cls, masks: Sequence[int], swaps: Sequence[int]) -> "Members":
+        places = np.array([[bit for bit in range(KEY_BITS) if mask >> bit & 1] for mask in masks], np.int64)
+        passes = max(1, -(-places.shape[1] // MEMBER_BITS))
+        digit_bits = -(-places.shape[1] // passes)
+        fields = np.arange(1 << _FIELD_BITS) << _FIELD_BITS * np.arange(3)[:, None]
+        tables = np.zeros((len(masks), passes, *fields.shape), np.uint16)
+        for n, bits in enumerate(places.T):
+            tables[:, n // digit_bits] |= ((fields >> bits[:, None, None] & 1) << n % digit_bits).astype(np.uint16)
+        return cls(len(masks), passes, digit_bits, tables, np.array(swaps), np.array(masks))
+
+
+class Sorter(NamedTuple):
+    """One thread's buffers."""
+
+    items: Array
+    digits: Array
+    cursors: Array
+    buckets: Array
+
+    @classmethod
+    def new(cls, size: int) -> "Sorter":
+        buckets = np.empty(max(size // 2, 1 << MEMBER_BITS) + 1, BUCKET)
+        return cls(aligned_zeros(size, ITEM), np.empty(size, np.uint16), np.empty(2 << MEMBER_BITS, np.int32), buckets)
 
 
 @helper
-def _radix_pass(items: Array, count: int, shift: int, bits: int, cursors: Array, out: Array) -> None:
-    mask = (1 << bits) - 1
-    for digit in range(mask + 1):
+def position_of(items: Array, i: int) -> int:
+    return shift_right(items[i].place, KEY_BITS)
+
+
+@helper
+def first_at(items: Array, low: int, high: int, position: int) -> int:
+    """The first item from `low` to `high` that is at `position` or later."""
+    while low < high:
+        middle = (low + high) >> 1
+        before = position_of(items, middle) < position
+        low, high = (middle + 1 if before else low), (high if before else middle)
+    return low
+
+
+@helper
+def _counting_sort(
+    items: Array, count: int, targets: int, tables: Array, bits: int, swap: int, sorter: Sorter, out: Array
+) -> int:
+    """Sort stably by one digit, and list the digits' runs. The first `targets` items are counted apart."""
+    digits, cursors, field = sorter.digits, sorter.cursors, (1 << _FIELD_BITS) - 1
+    for digit in range(2 << bits):
         cursors[digit] = 0
     for i in range(count):
-        prefetch(items, 2 * i + 128)
-        cursors[items[2 * i + 1] >> shift & mask] += 2
-    total = 0
-    for digit in range(mask + 1):
-        cursors[digit], total = total, total + cursors[digit]
+        place = items[i].place
+        prefetch(items, i + 64)
+        digit = tables[place & field] | tables[(field + 1) + (place >> _FIELD_BITS & field)]
+        digit = 2 * (digit | tables[2 * (field + 1) + (place >> 2 * _FIELD_BITS & field)]) + (i >= targets)
+        digits[i] = digit
+        cursors[digit] += 1
+    total = found = 0
+    for digit in range(0, 2 << bits, 2):
+        bucket, middle = sorter.buckets[found], total + cursors[digit]
+        bucket.start, bucket.targets_end, bucket.queries, bucket.end = (
+            total,
+            middle,
+            middle,
+            middle + cursors[digit + 1],
+        )
+        cursors[digit], cursors[digit + 1], total = total, middle, middle + cursors[digit + 1]
+        found += (middle > bucket.start) & (total > bucket.start + 1)
     for i in range(count):
-        digit = items[2 * i + 1] >> shift & mask
-        at = cursors[digit]
-        cursors[digit] = at + 2
-        copy_record(items, 2 * i, out, at)
-        prefetch(out, at + 8)
+        signature, place, digit = items[i].signature, items[i].place, digits[i]
+        at, exchanged = cursors[digit], (signature ^ place) & swap
+        cursors[digit] = at + 1
+        out[at].signature, out[at].place = signature ^ exchanged, place ^ exchanged
+        prefetch(out, at + 4)
+    return found
 
 
-@kernel
-def sort_slices(
-    items: Array, bounds: Array, slices: int, low_bit: int, key_bits: int, cursors: Array, spare: Array
-) -> int:
-    """Sort each slice by the key's bits from `low_bit` up, keeping each bucket in the order of positions.
+@helper
+def _list_runs(layout: Layout, items: Array, count: int, mask: int, buckets: Array) -> int:
+    found = start = targets = 0
+    for i in range(count):
+        bucket, targets = buckets[found], targets + (position_of(items, i) < layout.target_end)
+        bucket.start, bucket.targets_end, bucket.queries, bucket.end = start, start + targets, start + targets, i + 1
+        ends = ((items[i].place ^ items[i + 1].place) & mask != 0) | (i + 1 == count)
+        found += ends & (targets > 0) & (i > start)
+        start, targets = (i + 1 if ends else start), (0 if ends else targets)
+    return found
 
-    Returns 1 if the sorted slices are at the start of `spare`, and 0 if they are where they were.
+
+@helper
+def sort_slice(layout: Layout, items: Array, count: int, members: Members, member: int, sorter: Sorter) -> int:
+    """List the buckets that have a target and more, each in the order of positions, and return their number.
+
+    After an odd number of passes the items are in `sorter.items`, and after an even one where they were.
     """
-    passes = larger(key_bits - low_bit + DIGIT_BITS - 1, 0) // DIGIT_BITS
-    for number in range(slices):
-        count, shift = bounds[number + 1] - bounds[number], low_bit
-        source, out = offset(items, 2 * bounds[number]), offset(spare, 2 * (bounds[number] - bounds[0]))
-        for done in range(passes if count else 0):
-            bits = (key_bits - shift + passes - done - 1) // (passes - done)
-            _radix_pass(source, count, shift, bits, cursors, out)
-            source, out, shift = out, source, shift + bits
-    return passes & 1
+    targets = first_at(items, 0, count, layout.target_end) if members.passes == 1 else 0
+    source, out, found = items, sorter.items, 0
+    for n in range(members.passes):
+        tables = offset(members.tables, 3 * (member * members.passes + n) << _FIELD_BITS)
+        found = _counting_sort(source, count, targets, tables, members.digit_bits, members.swaps[member], sorter, out)
+        source, out = out, source
+    return found if members.passes == 1 else _list_runs(layout, source, count, members.masks[member], sorter.buckets)

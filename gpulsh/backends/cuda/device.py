@@ -1,30 +1,23 @@
-"""One GPU: what stays on it, and the launches. Call its methods inside `with device.handle`."""
+"""The steps from keys to seeds on one GPU, and what stays there between them."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
 
 from gpulsh.backends.cuda import source
-from gpulsh.backends.interface import PARTITIONS, Layout, Projection, Tabulation, Task, Work
+from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
+from gpulsh.backends.cuda.seed_store import SeedStore
+from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Context, Group, Layout, Tabulation, Task, Work, bits_of
 from gpulsh.runtime.jit import Array
 
-BYTES_PER_WINDOW = 24  # the window, the sort's copy, and the signature
+BYTES_PER_WINDOW = 33  # a window and its signature, for the group and for one member; and its share of the strips
 MAX_WINDOWS = (1 << 31) - 1  # in one sort
-_UPLOAD_BYTES = 1 << 26  # CuPy stages an upload through pinned memory of its size
-_STRIPS_A_LAUNCH = 1 << 20  # keeps a launch well under a second, for Ctrl-C and for display watchdogs
-_BLOCKS_PER_PROCESSOR = 16
-
-# A raw kernel checks nothing, so every argument is checked or converted against these lists. "*" marks an array.
-_TABULATION = "*i8 *u8 i4"
-_PARAMETERS = {
-    "count_keys": f"*u1 *u8 i8 i8 {_TABULATION} *u8",
-    "gather_keys": f"*u1 *u8 i8 i8 {_TABULATION} i4 i4 *u8 i8 *u8",
-    "gather_signatures": f"*u1 *u8 i8 {_TABULATION} *u8",
-    "count_strips": "*u8 i8 *u8 i8 *i8 *i8 *u8",
-    "bucket_pairs": "*u8 *u8 i8 *u8 *u8 *i8 *i8 i8 i8 i8 u4 u4 i4 *u8 i4 i4 *u1 *i4 i4 i4 i4 i4 i8 *u8 *i8 i8 *u8",
-}
+SEED_BUFFER = 1 << 21  # at first
+_SEED_SHARE = 16  # the seeds' buffer may grow to one part in this many of the free memory, and needs three such
+_STRIPS_A_LAUNCH = 1 << 22  # keeps a launch well under a second, for Ctrl-C and for display watchdogs
 
 
 class Span(NamedTuple):
@@ -35,130 +28,141 @@ class Span(NamedTuple):
     sizes: Array
 
 
-def _upload(array: Array) -> Any:
-    flat = array.ravel()
-    copy, step = cupy.empty(flat.size, flat.dtype), _UPLOAD_BYTES // flat.itemsize
-    for start in range(0, flat.size, step):
-        copy[start : start + step].set(flat[start : start + step])
-    return copy
+class _Side(NamedTuple):
+    windows: Any
+    signatures: Any
 
 
-def _terms(tabulation: Tabulation) -> tuple[Any, Any, int]:
-    return _upload(tabulation.offsets), _upload(tabulation.tables), len(tabulation.offsets)
+def _terms(tabulation: Tabulation) -> Any:
+    """As `kernels/hash.cuh` reads them."""
+    rows = np.hstack([tabulation.offsets.astype(np.uint64)[:, None], tabulation.tables])
+    return upload(np.append(np.uint64(len(rows)), rows))
+
+
+def _reads_bases(context: Context, *hashes: Tabulation) -> bool:
+    """The packed copy has 64 bases at hand, and gives an unknown letter the first base's code."""
+    fits = (part.offsets.max(initial=0) < 64 and (part.tables[:, 4:] == part.tables[:, :1]).all() for part in hashes)
+    return context.bits == 2 and all(fits)
 
 
 class Device:
-    def __init__(self, number: int, seed_buffer: int) -> None:
-        self.handle = cupy.cuda.Device(number)
-        properties = cupy.cuda.runtime.getDeviceProperties(number)
-        self.name = f"GPU {number} ({properties['name'].decode()})"
-        self._blocks = properties["multiProcessorCount"] * _BLOCKS_PER_PROCESSOR
-        self._seed_buffer = seed_buffer
-        with self.handle:
-            module = cupy.RawModule(code=source.kernel_source(), options=source.OPTIONS)
-            self._kernels = {name: module.get_function(name) for name in _PARAMETERS}
+    def __init__(self, launcher: Launcher) -> None:
+        self.launcher, self._launch = launcher, launcher.launch
         self._resident: dict[str, tuple[Array, Any]] = {}
         self._task: Task | None = None
-        self._seen: Any = None
-
-    def _launch(self, name: str, threads: int, *arguments: Any) -> None:
-        checked = []
-        for kind, value in zip(_PARAMETERS[name].split(), arguments, strict=True):
-            if not kind.startswith("*"):
-                value = np.dtype(kind).type(int(value))
-            elif not (isinstance(value, cupy.ndarray) and value.dtype == kind[1:] and value.flags.c_contiguous):
-                raise TypeError(f"{name} needs a contiguous device array of {kind[1:]}")
-            checked.append(value)
-        if threads > 0:
-            blocks = min(self._blocks, -(-threads // source.BLOCK_THREADS))
-            self._kernels[name]((blocks,), (source.BLOCK_THREADS,), tuple(checked))
+        self._store: SeedStore | None = None
 
     def _kept(self, role: str, array: Array, dtype: Any = None) -> Any:
         """The device's copy of `array`, which stays there until another array takes its role."""
         if role not in self._resident or self._resident[role][0] is not array:
             self._resident.pop(role, None)
-            self._resident[role] = array, _upload(array.view(dtype or array.dtype))
+            self._resident[role] = array, upload(array.view(dtype or array.dtype))
         return self._resident[role][1]
 
-    def _sequences(self, layout: Layout) -> tuple[Any, Any]:
-        return self._kept("codes", layout.codes), self._kept("seedable", layout.seedable)
-
-    def _tests(self, task: Task) -> tuple[Any, ...]:
-        """The arguments of `bucket_pairs` from `mirror` to `seen`."""
-        if task is not self._task:
-            self._task = self._seen = None
-            self._seen, self._task = cupy.zeros(1 << source.SEEN_BITS, np.uint64), task
-        context, check, masks = task.context, task.check, [0xFFFFFFFF * flag for flag in task.metric]
-        return (
-            task.layout.mirror, *masks, task.max_distance,
-            self._kept("packed", context.packed, np.uint64), context.bits, context.max_distance,
-            self._sequences(task.layout)[0], self._kept("scores", check.scores), check.anchor, check.length,
-            check.x_drop, check.threshold, task.cells, self._seen,
-        )  # fmt: skip
-
-    def room(self, layout: Layout, task: Task | None = None) -> int:
-        """Load what stays on the device, and say how many windows fit beside it."""
-        self._sequences(layout)
+    def load(self, layout: Layout, task: Task | None, group: Group) -> int:
+        """Load what the next calls need, and say how many windows fit beside it."""
+        context, hashes = task.context if task else NO_CONTEXT, (group.shared.key, group.shared.signature, group.core)
+        codes, packed = self._kept("codes", layout.codes), self._kept("packed", context.packed, np.uint64)
+        self._letters = codes, packed, _reads_bases(context, *hashes)
+        self._seedable = self._kept("seedable", layout.seedable)
+        self._key, self._signature, self._core = map(_terms, hashes)
+        if task and task is not self._task:
+            self._task = self._store = None
+            most = min(MAX_WINDOWS, self.launcher.free_bytes() // (8 * _SEED_SHARE))
+            self._store, self._task = SeedStore(self.launcher, SEED_BUFFER, most), task
         if task:
-            self._tests(task)
-        free = self.handle.mem_info[0] + cupy.get_default_memory_pool().free_bytes()
-        return int(min(MAX_WINDOWS, max(1, (free * 9 // 10 - 8 * self._seed_buffer) // BYTES_PER_WINDOW)))
+            check = task.check
+            settings = [  # the fields of `Tests` in kernels/check.cuh
+                layout.mirror, *task.metric, task.max_distance, task.max_wide_distance, task.near_distance,
+                task.costs.used, self._letters[2], context.bits, context.max_distance, check.anchor, check.length,
+                check.x_drop, check.threshold, task.cells,
+            ]  # fmt: skip
+            tables = self._kept("scores", check.scores), self._kept("costs", task.costs.table)
+            self._tests = upload(np.array(settings, np.int64)), codes, packed, *tables, self._signature, self._core
+        free = self.launcher.free_bytes() * (_SEED_SHARE - 4) // _SEED_SHARE
+        return min(MAX_WINDOWS, max(1, free // BYTES_PER_WINDOW))
 
-    def span(self, layout: Layout, projection: Projection, start: int, end: int) -> Span:
-        counts = cupy.zeros(PARTITIONS, np.uint64)
-        self._launch("count_keys", end - start, *self._sequences(layout), start, end, *_terms(projection.key), counts)
+    def span(self, start: int, end: int) -> Span:
+        counts = zeros(PARTITIONS)
+        self._launch("count_keys", end - start, *self._letters, self._seedable, start, end, self._key, counts)
         return Span(start, end, counts.get().astype(np.int64))
 
-    def sorted_windows(self, layout: Layout, projection: Projection, span: Span, part: range) -> Any:
-        windows = cupy.empty(int(span.sizes[part.start : part.stop].sum()), np.uint64)
+    def sorted_windows(self, span: Span, part: range) -> Any:
+        windows = empty(int(span.sizes[part.start : part.stop].sum()))
         if windows.size:
-            self._launch(
-                "gather_keys", span.end - span.start, *self._sequences(layout), span.start, span.end,
-                *_terms(projection.key), part[0], part[-1], windows, windows.size, cupy.zeros(1, np.uint64),
-            )  # fmt: skip
-            windows.sort()
+            where = self._seedable, span.start, span.end, self._key, part[0], part[-1]
+            self._launch("gather_keys", span.end - span.start, *self._letters, *where, windows, windows.size, zeros(1))
+            with allocating():
+                windows.sort()
         return windows
 
-    def _signatures(self, layout: Layout, projection: Projection, windows: Any) -> Any:
-        signatures, codes = cupy.empty(windows.size, np.uint64), self._sequences(layout)[0]
-        self._launch(
-            "gather_signatures", windows.size, codes, windows, windows.size, *_terms(projection.signature), signatures
-        )
-        return signatures
+    def _members(self, group: Group, windows: Any) -> Iterator[_Side]:
+        """The windows in the buckets of each member in turn. One pair of arrays serves them all."""
+        count, slices = windows.size, 1 << bits_of(group.shared.key).bit_length()
+        has_core, shared = len(group.core.offsets) > 0, empty(count)
+        if has_core:
+            starts = empty(slices + 1, np.int64)
+            self._launch("find_slices", slices + 1, windows, count, slices, starts)
+        self._launch("gather_signatures", count, *self._letters, windows, count, self._signature, self._core, shared)
+        side = _Side(empty(count), empty(count)) if has_core else _Side(windows, shared)
+        for member, mask in enumerate(group.masks):
+            if has_core:
+                threads = slices * source.BLOCK_THREADS
+                self._launch("sort_slice", threads, windows, shared, starts, slices, mask, group.swap(member), *side)
+            yield side
 
-    def seeds(
-        self, task: Task, projection: Projection, spans: list[Span], part: range, emit: Callable[[Array], None]
-    ) -> Work:
-        """`spans` are the targets' and the queries'."""
-        targets, queries = (self.sorted_windows(task.layout, projection, span, part) for span in spans)
-        if not targets.size or not queries.size:
-            return Work(targets.size + queries.size, 0)
-        tiles, pairs = -(-targets.size // 32), cupy.zeros(1, np.uint64)
-        ranges, strips = cupy.empty(2 * tiles, np.int64), cupy.empty(tiles, np.int64)
-        self._launch("count_strips", targets.size, targets, targets.size, queries, queries.size, ranges, strips, pairs)
-        strip_ends = cupy.cumsum(strips)
-        target_signatures, query_signatures = (
-            self._signatures(task.layout, projection, side) for side in (targets, queries)
-        )
-        windows = (targets, target_signatures, targets.size, queries, query_signatures, ranges, strip_ends)
-        self._compare(task, windows, int(strip_ends[tiles - 1 :].get()[0]), emit)
-        return Work(targets.size + queries.size, int(pairs.get()[0]))
+    def seeds(self, group: Group, spans: list[Span], part: range, emit: Callable[[Array], None]) -> Work:
+        """`spans` are the targets' and the queries'. Seeds stay on the device while they have room."""
+        sides = [self.sorted_windows(span, part) for span in spans]
+        windows, pairs = (sides[0].size + sides[1].size) * len(group.masks), zeros(1)
+        if not sides[0].size or not sides[1].size:
+            return Work(windows, 0)
+        tiles = -(-sides[0].size // 32)
+        ranges, strips = empty(2 * tiles, np.int64), empty(tiles, np.int64)
+        for targets, queries in zip(*(self._members(group, side) for side in sides)):
+            sized = targets.windows, targets.windows.size, queries.windows, queries.windows.size
+            self._launch("count_strips", targets.windows.size, *sized, ranges, strips, pairs)
+            with allocating():
+                ends = cupy.cumsum(strips)
+            self._compare(
+                (*targets, targets.windows.size, *queries, ranges, ends), int(ends[tiles - 1 :].get()[0]), emit
+            )
+        return Work(windows, int(pairs.get()[0]))
 
-    def _compare(self, task: Task, windows: tuple[Any, ...], strips: int, emit: Callable[[Array], None]) -> None:
-        """A launch that overflows still hands over what it stored, since `seen` will not let that through again."""
-        waiting = [(first, min(first + _STRIPS_A_LAUNCH, strips)) for first in range(0, strips, _STRIPS_A_LAUNCH)]
-        seeds = cupy.empty(self._seed_buffer, np.int64)
+    def _compare(self, windows: tuple[Any, ...], strips: int, emit: Callable[[Array], None]) -> None:
+        """Strips that overflow run again once there is room; in halves, unless the room is sure to do."""
+        store, waiting = (
+            self._store,
+            [(n, min(n + _STRIPS_A_LAUNCH, strips)) for n in range(0, strips, _STRIPS_A_LAUNCH)],
+        )
+        assert store
         while waiting:
-            first, end = waiting.pop()
-            count = cupy.zeros(1, np.uint64)
+            if store.held == store.seeds.size:
+                store.make_room(1, emit)
+            (first, end), count, free = waiting.pop(), zeros(1), store.seeds[store.held :]
             self._launch(
-                "bucket_pairs", 32 * (end - first), *windows, first, end, *self._tests(task), seeds, seeds.size, count
+                "bucket_pairs",
+                32 * (end - first),
+                *windows,
+                first,
+                end,
+                *self._tests,
+                store.seen,
+                free,
+                free.size,
+                count,
             )
             found = int(count.get()[0])
-            if found:
-                emit(seeds[: min(found, seeds.size)].get())
-            if found > seeds.size and end - first > 1:
-                waiting += [(first, (first + end) // 2), ((first + end) // 2, end)]
-            elif found > seeds.size:
-                waiting.append((first, end))
-                seeds = cupy.empty(2 * seeds.size, np.int64)
+            store.held, lost = store.held + min(found, free.size), found - free.size
+            if lost > 0:
+                store.make_room(lost, emit)
+                fits = store.held + lost <= store.seeds.size
+                if not fits and end - first == 1:  # one strip alone has too many
+                    store.hand_over(emit)
+                    store.seeds = empty(max(lost, store.seeds.size))
+                cuts = (first, end) if fits or end - first == 1 else (first, (first + end) // 2, end)
+                waiting += itertools.pairwise(cuts)
+
+    def hand_over(self, emit: Callable[[Array], None]) -> None:
+        if self._store:
+            self._store.hand_over(emit)

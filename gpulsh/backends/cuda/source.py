@@ -9,8 +9,11 @@ BLOCK_THREADS = 256
 STRIP_QUERIES = 2048
 SEEN_BITS = 22
 OPTIONS = ("--std=c++17",)
-_FILES = ("common.cuh", "keys.cu", "check.cuh", "pairs.cu")
-_SHARED = ("POSITION_BITS", "PARTITIONS", "CELL", "CONTEXT_WORDS", "CONTEXT_WORD_BITS", "CONTEXT_LEAD")
+_FILES = ("common.cuh", "hash.cuh", "keys.cu", "members.cu", "check.cuh", "pairs.cu", "seeds.cu")
+_SHARED = (
+    "KEY_BITS", "MEMBER_BITS", "POSITION_BITS", "PARTITIONS", "CELL", "NEAR_STEP", "CONTEXT_WORDS", "CONTEXT_WORD_BITS",
+    "CONTEXT_LEAD",
+)  # fmt: skip
 
 
 def kernel_source() -> str:

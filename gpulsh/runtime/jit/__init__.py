@@ -15,11 +15,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpulsh.runtime.jit.kernel import helper, kernel
+from gpulsh.runtime.jit.kernel import helper, kernel, vectorized
 
 Array: TypeAlias = NDArray[Any]
 
-__all__ = ["Array", "aligned_zeros", "helper", "kernel", "record", "records_of"]
+__all__ = ["Array", "aligned_zeros", "helper", "kernel", "record", "records_of", "vectorized"]
 
 
 def aligned_zeros(count: int, dtype: DTypeLike = np.uint8) -> Array:

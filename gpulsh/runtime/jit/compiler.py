@@ -1,14 +1,19 @@
 """Turn a kernel into an object file with numba. Imported only when the cache has no code for it."""
 
+import contextlib
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+from unittest import mock
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import codegen
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
@@ -78,7 +83,7 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
     """`emit` builds the LLVM instructions; `result` names the type that they give."""
-    results = {"int": types.int64, "none": types.none, "bytes": Vector(8, 32), "words": Vector(16, 16)}
+    results = {"int": types.int64, "none": types.none, "bytes": Vector(8, 32), "words": Vector(16, 32)}
     results["wide"] = Vector(8, 64)
 
     def typer(*args: Any) -> Any:
@@ -115,20 +120,51 @@ def _numba_type(kind: Any) -> Any:
     return {"int": types.int64, "float": types.float64}.get(kind) or Pointer(numba.from_dtype(np.dtype(kind)))
 
 
+@contextlib.contextmanager
+def _lowering_only() -> Iterator[None]:
+    """numba would optimise and assemble each helper with all that it calls, and then each caller again."""
+
+    def finish(library: Any) -> None:
+        library._finalized = True
+
+    def skip(*_: Any) -> int:
+        return 0
+
+    def link(library: Any, _name: str) -> int:
+        library._ensure_finalized()
+        return 0
+
+    cpu_target.target_context.refresh()  # numba's own runtime must be built in full, for other code in this process
+    with (
+        global_compiler_lock,
+        mock.patch.multiple(
+            codegen.JITCodeLibrary,
+            _optimize_functions=skip,
+            _optimize_final_module=skip,
+            _finalize_final_module=finish,
+            get_pointer_to_function=link,
+        ),
+        mock.patch.object(codegen.JITCPUCodegen, "set_env", skip),
+    ):
+        yield
+
+
 def compile_kernel(function: Any, signature: tuple[Any, ...], symbol: str) -> bytes:
     """Machine code that exports `symbol` alone and needs nothing of numba's runtime."""
     _register(function)
     arguments = tuple(map(_numba_type, signature))
-    dispatcher = numba.njit(types.int64(*arguments), no_cpython_wrapper=True, **_OPTIONS)(function)
-    module = llvm.parse_assembly(dispatcher.inspect_llvm(arguments))
+    with _lowering_only():
+        dispatcher = numba.njit(types.int64(*arguments), no_cpython_wrapper=True, **_OPTIONS)(function)
+    module, machine = llvm.parse_assembly(dispatcher.inspect_llvm(arguments)), target_machine()
     module.get_function(dispatcher.overloads[arguments].fndesc.mangled_name).name = symbol
+    module.data_layout = str(machine.target_data)
     for value in [*module.functions, *module.global_variables]:
         if value.name != symbol and not value.is_declaration:
             value.linkage = "internal"
-    machine = target_machine()
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = getattr(function, "jit_vectorized", False)
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
     needed = [f.name for f in module.functions if f.is_declaration and f.name.lower().startswith(("numba", "nrt"))]
     if needed:
         raise TypeError(f"kernel {function.__name__} needs numba's runtime: {needed}")

@@ -23,6 +23,12 @@ def helper(function: F) -> F:
     return function
 
 
+def vectorized(function: F) -> F:
+    """Let LLVM vectorise a kernel's plain loops. Most kernels have short ones, which that would only slow down."""
+    function.jit_vectorized = True  # type: ignore[attr-defined]
+    return function
+
+
 def kernel(function: Callable[P, int]) -> Callable[P, int]:
     """Compile `function` for the argument types of its first call, or load that code from the cache."""
     entries: dict[Any, Any] = {}

@@ -83,3 +83,9 @@ def prefetch(b: Any, array: Any, index: Any) -> None:
     ir = llvm_ir()
     address, int32 = b.bitcast(b.gep(array, [index]), ir.IntType(8).as_pointer()), ir.IntType(32)
     call(b, "llvm.prefetch.p0", ir.VoidType(), address, int32(0), int32(3), int32(1))
+
+
+@intrinsic("none")
+def count_atomically(b: Any, array: Any, index: Any) -> None:
+    """`array[index] += 1` for 16-bit counters, safely among threads."""
+    b.atomic_rmw("add", b.gep(array, [index]), llvm_ir().IntType(16)(1), "monotonic")

@@ -1,4 +1,4 @@
-"""Vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `wide` 64 of them, and `words` 16 signed 16-bit lanes.
+"""Vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `wide` 64 of them, and `words` 32 signed 16-bit lanes.
 
 `+` and `-` saturate; `&`, `|` and `^` are bitwise. A comparison gives an int with one bit a lane. All of it is
 portable LLVM code except `lookup`, so the results are the same on every CPU.
@@ -11,7 +11,7 @@ from gpulsh.runtime.jit.host import cpu
 from gpulsh.runtime.jit.scalar import call, intrinsic, llvm_ir
 
 BYTE_LANES = 32
-WORD_LANES = 16
+WORD_LANES = 32
 _SHUFFLES = {
     16: ("+ssse3", "llvm.x86.ssse3.pshuf.b.128"),
     32: ("+avx2", "llvm.x86.avx2.pshuf.b"),
@@ -88,12 +88,6 @@ def load_words(b: Any, array: Any, index: Any) -> Any:
 @intrinsic("none")
 def store(b: Any, array: Any, index: Any, vector: Any) -> None:
     b.store(vector, _address(b, array, index, vector.type), align=1)
-
-
-@intrinsic("none")
-def copy_record(b: Any, source: Any, start: Any, array: Any, index: Any) -> None:
-    """Sixteen bytes, from `source[start]` to `array[index]`."""
-    store(b, array, index, _load(b, source, start, _type(8, 16)))
 
 
 @intrinsic("bytes")
@@ -173,12 +167,11 @@ def _portable_lookup(module: Any) -> Any:
 
 @intrinsic("words")
 def running_maximum(b: Any, vector: Any) -> Any:
-    """In each lane, the largest of the lanes up to it. Only the last step crosses the 128-bit halves."""
-    for step in (1, 2, 4):
+    """In each lane, the largest of the lanes up to it."""
+    for step in (1, 2, 4, 8, 16):
         lanes = [lane - lane % (2 * step) + step - 1 if lane & step else lane for lane in range(WORD_LANES)]
         vector = maximum(b, vector, _shuffle(b, vector, vector, lanes))
-    low, high = (_shuffle(b, vector, vector, range(first, first + 8)) for first in (0, 8))
-    return _shuffle(b, low, maximum(b, high, _shuffle(b, low, low, [7] * 8)), range(WORD_LANES))
+    return vector
 
 
 @intrinsic("words")
@@ -188,7 +181,7 @@ def splat_last(b: Any, vector: Any) -> Any:
 
 @intrinsic("int")
 def largest_word(b: Any, vector: Any) -> Any:
-    return b.sext(call(b, "llvm.vector.reduce.smax.v16i16", vector.type.element, vector), llvm_ir().IntType(64))
+    return b.sext(call(b, "llvm.vector.reduce.smax.v32i16", vector.type.element, vector), llvm_ir().IntType(64))
 
 
 def _transposed(b: Any, rows: list[Any]) -> list[Any]:
@@ -204,10 +197,10 @@ def _transposed(b: Any, rows: list[Any]) -> list[Any]:
 
 @intrinsic("none")
 def rows_to_records(b: Any, rows: Any, start: Any, stride: Any, records: Any) -> None:
-    """Write 32 records of 16 bytes. Record i takes its first 12 bytes from lane i of 12 rows, and ends in zeros."""
+    """Write 32 records of 16 bytes. Record i takes its first 14 bytes from lane i of 14 rows, and ends in zeros."""
     kind = _type(8, BYTE_LANES)
-    loaded = [_load(b, rows, b.add(start, b.mul(stride, stride.type(row))), kind) for row in range(12)]
-    for i, pair in enumerate(_transposed(b, loaded + [kind(None)] * 4)):
+    loaded = [_load(b, rows, b.add(start, b.mul(stride, stride.type(row))), kind) for row in range(14)]
+    for i, pair in enumerate(_transposed(b, loaded + [kind(None)] * 2)):
         for first in (0, 16):
             record = _shuffle(b, pair, pair, range(first, first + 16))
             b.store(record, _address(b, records, start.type(0), record.type, 16 * (i + first)), align=1)
@@ -236,12 +229,11 @@ def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: 
 @intrinsic("none")
 def words_to_rows(b: Any, table: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
     """Write 8 rows of 16 words, `stride` apart. Lane i of row n is `table[starts[i] + shift + n]`."""
-    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(WORD_LANES)]
+    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(16)]
     loaded = [_load(b, table, place, _type(16, 8)) for place in places]
-    vectors = [_shuffle(b, loaded[i], loaded[i + 8], range(WORD_LANES)) for i in range(8)]
+    vectors = [_shuffle(b, loaded[i], loaded[i + 8], range(16)) for i in range(8)]
     low, high = (
-        [half + start + lane + other for half in (0, 8) for lane in range(4) for other in (0, WORD_LANES)]
-        for start in (0, 4)
+        [half + start + lane + other for half in (0, 8) for lane in range(4) for other in (0, 16)] for start in (0, 4)
     )
     for _ in range(3):
         vectors = [_shuffle(b, vectors[i], vectors[i + 4], lanes) for i in range(4) for lanes in (low, high)]
@@ -253,3 +245,11 @@ def words_to_rows(b: Any, table: Any, starts: Any, shift: Any, rows: Any, stride
 def shifted_in(b: Any, before: Any, vector: Any) -> Any:
     """`vector` one lane further on, with the last lane of `before` as its first."""
     return _shuffle(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))
+
+
+@intrinsic("last")
+def lookup_32(b: Any, tables: Any, start: Any, indices: Any) -> Any:
+    """`tables[start + (index & 31)]` in each lane. Indices must be below 128."""
+    low, high = (_look_up(b, _load(b, tables, start, _type(8, 16), extra), indices) for extra in (0, 16))
+    sixteen = indices.type([16] * indices.type.count)
+    return b.select(b.icmp_unsigned("==", b.and_(indices, sixteen), sixteen), high, low)

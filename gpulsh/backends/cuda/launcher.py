@@ -1,0 +1,91 @@
+"""One GPU's kernels and memory. All of it must be used from a thread that has called `use`."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpulsh.backends.cuda import source
+from gpulsh.runtime.jit import Array
+
+_UPLOAD_BYTES = 1 << 26  # CuPy stages an upload through pinned memory of its size
+_BLOCKS_PER_PROCESSOR = 16
+
+# A raw kernel checks nothing, so every argument is checked or converted against these lists. "*" marks an array.
+_LETTERS = "*u1 *u8 i4"
+_PARAMETERS = {
+    "count_keys": f"{_LETTERS} *u8 i8 i8 *u8 *u8",
+    "gather_keys": f"{_LETTERS} *u8 i8 i8 *u8 i4 i4 *u8 i8 *u8",
+    "gather_signatures": f"{_LETTERS} *u8 i8 *u8 *u8 *u8",
+    "find_slices": "*u8 i8 i8 *i8",
+    "sort_slice": "*u8 *u8 *i8 i8 u4 u4 *u8 *u8",
+    "count_strips": "*u8 i8 *u8 i8 *i8 *i8 *u8",
+    "bucket_pairs": "*u8 *u8 i8 *u8 *u8 *i8 *i8 i8 i8 *i8 *u1 *u8 *i4 *u1 *u8 *u8 *u8 *u8 i8 *u8",
+    "drop_repeats": "*u8 i8 *u8 *u8",
+}
+
+
+class DeviceFull(Exception):
+    """An allocation on the device failed. Unlike any other failure, that is worth another try with less."""
+
+
+@contextlib.contextmanager
+def allocating() -> Iterator[None]:
+    """For calls that allocate on the device and nowhere else."""
+    try:
+        yield
+    except MemoryError:
+        raise DeviceFull from None
+
+
+def empty(size: int, dtype: Any = np.uint64) -> Any:
+    with allocating():
+        return cupy.empty(size, dtype)
+
+
+def zeros(size: int) -> Any:
+    with allocating():
+        return cupy.zeros(size, np.uint64)
+
+
+def upload(array: Array) -> Any:
+    flat = array.ravel()
+    copy, step = empty(flat.size, flat.dtype), _UPLOAD_BYTES // flat.itemsize
+    for start in range(0, flat.size, step):
+        copy[start : start + step].set(flat[start : start + step])
+    return copy
+
+
+class Launcher:
+    def __init__(self, number: int) -> None:
+        self._handle, properties = cupy.cuda.Device(number), cupy.cuda.runtime.getDeviceProperties(number)
+        self.name = f"GPU {number} ({properties['name'].decode()})"
+        self.capability = properties["major"], properties["minor"]
+        self._blocks = properties["multiProcessorCount"] * _BLOCKS_PER_PROCESSOR
+
+    def use(self) -> None:
+        """Not `with Device`, which on leaving would switch to GPU 0 and open a context there."""
+        self._handle.use()
+
+    @cached_property
+    def _kernels(self) -> dict[str, Any]:
+        module = cupy.RawModule(code=source.kernel_source(), options=source.OPTIONS)
+        return {name: module.get_function(name) for name in _PARAMETERS}
+
+    def free_bytes(self) -> int:
+        return int(self._handle.mem_info[0] + cupy.get_default_memory_pool().free_bytes())
+
+    def launch(self, name: str, threads: int, *arguments: Any) -> None:
+        checked = []
+        for kind, value in zip(_PARAMETERS[name].split(), arguments, strict=True):
+            if not kind.startswith("*"):
+                value = np.dtype(kind).type(int(value))
+            elif not (isinstance(value, cupy.ndarray) and value.dtype == kind[1:] and value.flags.c_contiguous):
+                raise TypeError(f"{name} needs a contiguous device array of {kind[1:]}")
+            checked.append(value)
+        if threads > 0:
+            blocks = min(self._blocks, -(-threads // source.BLOCK_THREADS))
+            self._kernels[name]((blocks,), (source.BLOCK_THREADS,), tuple(checked))

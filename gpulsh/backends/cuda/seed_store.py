@@ -1,0 +1,72 @@
+"""The seeds that one GPU holds. They are sorted and made distinct there, and stay as long as they have room."""
+
+import contextlib
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import cupy
+import numpy as np
+
+from gpulsh.backends.cuda import source
+from gpulsh.backends.cuda.launcher import DeviceFull, Launcher, allocating, empty, zeros
+from gpulsh.runtime.jit import Array
+
+_PINNED_SEEDS = 1 << 22
+
+
+class SeedStore:
+    """`seen` lets no stored seed through again, so none may be lost: whatever fails, `seeds[:held]` stays whole."""
+
+    def __init__(self, launcher: Launcher, size: int, most: int) -> None:
+        self._launcher, self._most, self.held = launcher, max(size, most), 0
+        self.seeds, self.seen = empty(size), zeros(1 << source.SEEN_BITS)
+        self._copier = ThreadPoolExecutor(1, initializer=launcher.use)
+        self._copying: Future[None] | None = None
+
+    def make_room(self, wanted: int, emit: Callable[[Array], None]) -> None:
+        """For `wanted` more seeds if that can be, and at least for some."""
+        try:
+            self._drop_repeats(min(self._most, max(self.seeds.size, 2 * self.held, self.held + wanted)))
+            if 2 * self.held > self.seeds.size:
+                fresh = empty(self.seeds.size)
+                self._send(emit)
+                self.seeds = fresh
+        except DeviceFull:
+            self._send(emit)
+            self._wait()
+
+    def hand_over(self, emit: Callable[[Array], None]) -> None:
+        with contextlib.suppress(DeviceFull):  # the host drops repeats too
+            self._drop_repeats(self.seeds.size)
+        self._send(emit)
+        self._wait()
+
+    def _drop_repeats(self, size: int) -> None:
+        distinct, count = empty(size), zeros(1)
+        if self.held:
+            with allocating():
+                self.seeds[: self.held].sort()
+        self._launcher.launch("drop_repeats", self.held, self.seeds, self.held, distinct, count)
+        self.seeds, self.held = distinct, int(count.get()[0])
+
+    def _send(self, emit: Callable[[Array], None]) -> None:
+        """Another thread copies on a stream of its own and emits, while the device goes on."""
+        self._wait()
+        cupy.cuda.Stream.null.synchronize()
+        self._copying, self.held = self._copier.submit(_copy_out, self.seeds[: self.held], emit), 0
+
+    def _wait(self) -> None:
+        copying, self._copying = self._copying, None
+        if copying:
+            copying.result()
+
+
+def _copy_out(seeds: Any, emit: Callable[[Array], None]) -> None:
+    if not seeds.size:
+        return
+    size, stream = min(seeds.size, _PINNED_SEEDS), cupy.cuda.Stream(non_blocking=True)
+    pinned = np.frombuffer(cupy.cuda.alloc_pinned_memory(8 * size), np.uint64, size)
+    for start in range(0, seeds.size, size):
+        part = seeds[start : start + size]
+        emit(part.get(stream=stream, out=pinned[: part.size]).astype(np.int64))
