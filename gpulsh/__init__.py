@@ -8,13 +8,16 @@ from gpulsh.version import __version__ as __version__
 if TYPE_CHECKING:
     from gpulsh.api import (
         Alignments,
+        Chains,
         Distances,
         Neighbours,
         Pairs,
         Plan,
+        Scores,
         Sketches,
         Tree,
         WindowIndex,
+        chain,
         dist,
         iter_pairs,
         nearest,
@@ -22,12 +25,14 @@ if TYPE_CHECKING:
         plan,
         search,
         sketch,
+        train,
         tree,
     )  # fmt: skip
 
 __all__ = [
-    "Alignments", "Distances", "GpulshError", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "UsageError",
-    "WindowIndex", "dist", "iter_pairs", "nearest", "pairs", "plan", "search", "sketch", "tree",
+    "Alignments", "Chains", "Distances", "GpulshError", "Neighbours", "Pairs", "Plan", "Scores", "Sketches", "Tree",
+    "UsageError", "WindowIndex", "chain", "dist", "iter_pairs", "nearest", "pairs", "plan", "search", "sketch", "train",
+    "tree",
 ]  # fmt: skip
 
 

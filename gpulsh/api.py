@@ -13,25 +13,41 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpulsh.chaining.result import Chains
+from gpulsh.chaining.run import run_chain
 from gpulsh.distance.genomes import Genomes
 from gpulsh.distance.run import distances_for_tree, measure_distances, sketches_of
 from gpulsh.distance.sketches import Sketches
 from gpulsh.distance.table import Distances
 from gpulsh.distance.trees import Tree, build_tree
+from gpulsh.errors import UsageError
 from gpulsh.forecast.plan import Plan, make_plan
+from gpulsh.options.chain import SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
 from gpulsh.output.alignments import Alignments
+from gpulsh.output.scores import Scores
 from gpulsh.output.tables import Neighbours, Pairs
 from gpulsh.runtime.report import Report
-from gpulsh.searching.run import run_search
+from gpulsh.searching.run import run_search, run_training
 from gpulsh.sequence.reader import Source
 from gpulsh.windows.nearest import WindowIndex, find_nearest
 from gpulsh.windows.pairs import stream_pairs
 
-__all__ = ["Alignments", "Distances", "Neighbours", "Pairs", "Plan", "Sketches", "Tree", "WindowIndex"]
+__all__ = [
+    "Alignments",
+    "Chains",
+    "Distances",
+    "Neighbours",
+    "Pairs",
+    "Plan",
+    "Scores",
+    "Sketches",
+    "Tree",
+    "WindowIndex",
+]
 
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -45,7 +61,9 @@ def _keywords(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[F],
     def decorate(function: Any) -> Any:
         @functools.wraps(function)
         def checked(*arguments: Any, **options: Any) -> Any:
-            signature.bind(*arguments, **options)
+            for text in signature.bind(*arguments, **options).args:
+                if isinstance(text, str) and len(text) >= 20 and text.isalpha() and not os.path.exists(text):
+                    raise UsageError(f"{text[:20]}...: is no file; give a sequence as {{name: sequence}}")
             return function(*arguments, **options)
 
         signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
@@ -95,6 +113,20 @@ def plan(target: Source | None = None, query: Source | None = None, **options: A
     """What `search` would do and cost; with `d`, what `pairs` would. `d`, `r` and `k` need no sequences."""
     machine, chosen = _split(options)
     return make_plan(target, query, {name: value for name, value in chosen.items() if value is not None}, machine)
+
+
+@_keywords(ChainOptions, SearchOptions, only=(*SEARCH_KEYWORDS, *(option.name for option in fields(ChainOptions))))
+def chain(target: Source, query: Source, **options: Any) -> Chains:
+    """Search two genomes, or read their `alignments`, and chain them: which base corresponds to which."""
+    machine, chosen = _split(options)
+    return run_chain(target, query, ChainOptions.taken_from(chosen), SearchOptions(**chosen), machine)
+
+
+@_keywords(SearchOptions, only=TRAIN_KEYWORDS)
+def train(target: Source, query: Source, **options: Any) -> Scores:
+    """Estimate substitution and gap scores from one-to-one alignments of two genomes."""
+    machine, chosen = _split(options)
+    return run_training(target, query, SearchOptions(**chosen), machine)
 
 
 @_keywords(NearestOptions, only=NEAREST_KEYWORDS)

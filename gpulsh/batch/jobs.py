@@ -41,7 +41,7 @@ def plan_batch(
     """Planning the same batch again changes nothing."""
     check_range("--jobs", parts, 1, MAX_PARTS)
     matrix = options.matrix if options.matrix and os.path.exists(options.matrix) else None
-    files = {"target": target, "query": query, "scores": options.scores, "matrix": matrix}
+    files = {"target": target, "query": query, "scores": None if options.trains else options.scores, "matrix": matrix}
     inputs = {role: describe_input(path, folder) for role, path in files.items() if path}
     setup, _ = prepare(target, query, options, machine, Report())
     manifest = Manifest.new(folder, inputs, options, parts, plan_to_json(setup.plan))

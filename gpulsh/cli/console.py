@@ -82,8 +82,8 @@ def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
 
         write_text(path, [json.dumps(report, indent=2), "\n"])
     seconds, memory = report["seconds"], format_size(report["peak_memory"])
-    log.info(f"{found} in {seconds:.1f} s and {memory} of memory, on {report['device']}")
-    for line in describe(report):
+    log.info(f"{found} in {seconds:.1f} s and {memory} of memory, on {report.get('device', 'CPU')}")
+    for line in describe(report) if "promise" in report else ():
         log.info(line)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from gpulsh.cli import batch, demo, dist, doctor, embed, nearest, pairs, plan, plot, search, sketch, tree
+from gpulsh.cli import batch, chain, demo, dist, doctor, embed, nearest, pairs, plan, plot, search, sketch, train, tree
 from gpulsh.cli.shared import add_command, new_app
 from gpulsh.errors import GpulshError, UsageError
 from gpulsh.version import __version__
@@ -18,7 +18,7 @@ app = new_app(
     "Find diverged similarities between genomes or proteomes, with a stated miss rate.",
     "gpulsh search target.fa query.fa -o hits.paf",
 )
-for module in (search, plot, plan, pairs, nearest, dist, sketch, tree, embed, demo, doctor):
+for module in (search, chain, train, plot, plan, pairs, nearest, dist, sketch, tree, embed, demo, doctor):
     add_command(app, module.run, module.__name__.rpartition(".")[2], module.EXAMPLE)
 app.add_typer(batch.app, name="batch")
 

@@ -90,9 +90,13 @@ def grouped_anchors(corpus: Corpus, scores: Array, segments: Array) -> Array:
         diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
         bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups
         _link(segments, np.lexsort((segments["target"], bands)), bands, len(segments), parents)
+    return anchors_in(corpus.codes, scores, segments, parents)
+
+
+def anchors_in(codes: Array, scores: Array, segments: Array, groups: Array) -> Array:
     anchors = np.empty(len(segments), ANCHOR)
-    _place_anchors(corpus.codes, scores, segments, len(segments), anchors)
-    anchors["group"] = parents
+    _place_anchors(codes, scores, segments, len(segments), anchors)
+    anchors["group"] = groups
     return in_order(anchors)
 
 

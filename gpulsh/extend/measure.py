@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits, steps_of
+from gpulsh.extend.xdrop import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import popcount, smaller
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
-from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, column_score
 from gpulsh.sequence.corpus import Corpus
 
 COUNTS = record("matches mismatches gap_opens unknown")
@@ -40,6 +41,48 @@ def count_columns(corpus: Corpus, hits: Hits) -> Array:
     counts = np.zeros(len(hits.rows), COUNTS)
     _count(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), counts)
     return counts
+
+
+@kernel
+def _rescore(scheme: Scheme, hits: Hits, count: int) -> int:
+    for i in range(count):
+        row = hits.rows[i]
+        t, q, score = row.t_start, row.q_start, 0
+        for n in range(row.first_op, row.first_op + row.op_count):
+            down, along = steps_of(hits.ops[n])
+            score -= 0 if down == along else scheme.gap_open + (down + along) * scheme.gap_extend
+            for k in range(smaller(down, along)):
+                score += column_score(scheme.scores, scheme.codes, t + k, q + k)
+            t, q = t + down, q + along
+        row.score = score
+    return 0
+
+
+def rescore(scheme: Scheme, hits: Hits) -> None:
+    _rescore(scheme, hits, len(hits.rows))
+
+
+@kernel
+def _count_pairs(codes: Array, hits: Hits, count: int, pairs: Array, gaps: Array) -> int:
+    for i in range(count):
+        row = hits.rows[i]
+        t, q = row.t_start, row.q_start
+        for n in range(row.first_op, row.first_op + row.op_count):
+            down, along = steps_of(hits.ops[n])
+            for k in range(smaller(down, along)):
+                flags = (codes[t + k] | codes[q + k]) & LOW_COMPLEXITY
+                pairs[(codes[t + k] & CODE_MASK) << 5 | codes[q + k] & CODE_MASK] += flags == 0
+            if down != along:
+                gaps[0], gaps[1] = gaps[0] + 1, gaps[1] + down + along
+            t, q = t + down, q + along
+    return 0
+
+
+def count_pairs(corpus: Corpus, hits: Hits) -> tuple[Array, int, int]:
+    """The columns outside low complexity by their letters, and the gaps and the letters in them."""
+    pairs, gaps = np.zeros((32, 32), np.int64), np.zeros(2, np.int64)
+    _count_pairs(corpus.codes, hits, len(hits.rows), pairs, gaps)
+    return pairs[: corpus.alphabet.known, : corpus.alphabet.known], int(gaps[0]), int(gaps[1])
 
 
 @helper

@@ -1,7 +1,7 @@
 """Extend one anchor in one direction, with no more work than its columns need.
 
 A filling of the band costs with the square of its drop. So calm columns are taken without a band, the rest gets the
-narrow drop, and the full drop is spent where the narrow one stalls.
+narrow drop, and a wider one, up to the full drop, is spent where the narrow one stalls.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from gpulsh.extend.hits import COLUMNS, push, steps_of
 from gpulsh.extend.paths import Paths, free_columns, taken_columns
 from gpulsh.extend.xdrop import CALM, FULL, STALLED, Band, Origin, Scheme, calm_columns, fill_band, score_at, trace_back
 from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
 OUT_OF_ROOM, LOST_PATH = -1, -2
@@ -42,24 +43,28 @@ class Workspace(NamedTuple):
 
 
 @helper
-def _goes_on(work: Workspace, anchor: int, at: Origin) -> bool:
-    """Could the similarity go on beyond `at`? A segment of the group lies ahead, or masked letters, which have none."""
+def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
+    """The drop that what lies beyond `at` could pay for: the group's unused segments, or masked letters, which have
+    none to show for them. A gapped alignment scores about twice its segments.
+    """
     lower = simple = 0
     for ahead in range(0, _MASK_LOOKAHEAD, 16):
         flags = work.scheme.codes[at.t + at.step * ahead] | work.scheme.codes[at.q + at.step * ahead]
         lower, simple = lower | flags & LOWER_CASE, simple + (flags & LOW_COMPLEXITY != 0)
-    found, group, n = lower != 0 or simple >= _LONG_MASK // 16, work.anchors[anchor].group, anchor
-    while not found and 0 <= n < work.anchor_count and work.anchors[n].group == group:
+    full, group, n = work.limits.drop, work.anchors[anchor].group, anchor
+    drop = full if lower != 0 or simple >= _LONG_MASK // 16 else 0
+    while drop < full and 0 <= n < work.anchor_count and work.anchors[n].group == group:
         other = work.anchors[n]
         if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
             break
         start, end = at.step * (other.start - at.t), at.step * (other.end - at.t)
         shift = at.step * (other.query - other.target - at.q + at.t)
         near, far = (start, end) if at.step > 0 else (end, start)
-        found = (near <= _BRIDGE_LENGTH) & (far > 16) & (far + shift > 16) & (-_BRIDGE_SHIFT < shift < _BRIDGE_SHIFT)
-        found = found and not taken_columns(work.paths, other.target, other.query)
+        within = (near <= _BRIDGE_LENGTH) & (far > 16) & (far + shift > 16) & (-_BRIDGE_SHIFT < shift < _BRIDGE_SHIFT)
+        if within and not taken_columns(work.paths, other.target, other.query):
+            drop += 2 * other.score
         n += at.step
-    return found
+    return smaller(drop, full)
 
 
 @helper
@@ -117,10 +122,10 @@ def extend_side(work: Workspace, anchor: int, step: int, trial: bool, first: int
         best, i, j, ending = fill_band(scheme, band, work.paths, at, drop, narrow, 1 << 40 if trial else switch)
         if trial:
             return best, first, at.t, at.q
-        was_narrow = narrow < limits.drop and (drop == narrow or best > switch)
-        bridge = (
-            ending == STALLED and was_narrow and _goes_on(work, anchor, Origin(at.t + step * i, at.q + step * j, step))
-        )
+        wider = 0
+        if ending == STALLED and narrow < limits.drop and (drop == narrow or best > switch):
+            wider = _bridge_drop(work, anchor, Origin(at.t + step * i, at.q + step * j, step))
+        bridge = wider > narrow
         again = bridge or (ending == FULL and i > 2 * _OVERLAP)
         count = trace_back(scheme, band, work.paths, at, i, j, i - _OVERLAP if again else i, work.traced)
         if count < 0 or end + count + 2 >= work.op_room:
@@ -131,5 +136,5 @@ def extend_side(work: Workspace, anchor: int, step: int, trial: bool, first: int
             down, along = steps_of(work.traced[n])
             i, j = i + down, j + along
         at = Origin(at.t + step * i, at.q + step * j, step)
-        drop, switch = (limits.drop, best - score_at(band, i, j) + narrow) if bridge else (narrow, 0)
+        drop, switch = (wider, best - score_at(band, i, j) + narrow) if bridge else (narrow, 0)
     return _best_prefix(scheme, origin, work.ops, first, end)

@@ -32,8 +32,9 @@ from gpulsh.runtime.jit.simd import (
     words_to_rows,
 )
 from gpulsh.scoring.lastz_scores import MAX_SCORE
-from gpulsh.scoring.scheme import DEAD, MAX_WIDTH
+from gpulsh.scoring.scheme import DEAD, MAX_WIDTH, Scoring
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.corpus import Corpus
 
 MAX_ROWS = 8192
 MAX_COLUMNS = MAX_ROWS + MAX_WIDTH + 160
@@ -58,6 +59,13 @@ class Scheme(NamedTuple):
     gap_extend: int
     flip: int  # positive in a self-comparison, where the main diagonal and mirror images are out of bounds
     calm_mismatches: int  # so few in 32 columns lose less than two gaps would cost
+
+    @classmethod
+    def of(cls, corpus: Corpus, scoring: Scoring) -> "Scheme":
+        alphabet = corpus.alphabet
+        loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
+        calm, flip = min(4, int(2 * sum(scoring.gaps) / loss)), corpus.flip * corpus.is_self
+        return cls(corpus.codes, scoring.scores, len(alphabet.letters), alphabet.known, *scoring.gaps, flip, calm)
 
 
 class Band(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 
 from gpulsh.errors import require
 
-INPUT, METHOD, SENSITIVITY, PAPER, SCORES, MASKING, OUTPUT, CLUSTER, MACHINE = PANELS = (
-    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Masking",
-    "Output", "Jobs", "Machine",
+INPUT, METHOD, SENSITIVITY, PAPER, SCORES, CHAINS, MASKING, OUTPUT, CLUSTER, MACHINE = PANELS = (
+    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Chains",
+    "Masking", "Output", "Jobs", "Machine",
 )  # fmt: skip
 
 

@@ -23,7 +23,12 @@ class InputOptions(Options):
     alphabet: str = declare("auto", INPUT, "", "What the letters are.", choices=("auto", "dna", "protein"))
     target_region: str | None = declare(None, INPUT, "REGION", "Only this part, such as chr1:1,000-2,000.")
     query_region: str | None = declare(None, INPUT, "REGION", "Only this part of the query.")
+    number_duplicates: bool = declare(False, INPUT, "", "Where a record's name repeats, add _2, _3 and so on.")
     seed: int = declare(1, SENSITIVITY, "N", "Seeds the random projections.", bounds=(0, MAX_SEED))
+
+    @property
+    def duplicates(self) -> str:
+        return "number" if self.number_duplicates else "refuse"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Options of `search`, and the promises that its presets name."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from gpulsh.errors import require
@@ -61,7 +62,9 @@ class SearchOptions(WindowOptions):
         bounds=(1e-300, 1e6),
     )
     min_score: int | None = declare(None, SCORES, "N", "Report by plain score instead.", bounds=(1, 10**12))
-    scores: str | None = declare(None, SCORES, "FILE", "DNA scores in LASTZ's format.", shown="HOXD70")
+    scores: str | None = declare(
+        None, SCORES, "FILE|auto", "DNA scores in LASTZ's format, or auto to train them.", shown="HOXD70"
+    )
     gap_open: int | None = declare(
         None, SCORES, "N", "The cost of opening a gap.", shown="400; 11 for BLOSUM62", bounds=(0, 5000)
     )
@@ -93,6 +96,10 @@ class SearchOptions(WindowOptions):
                 "-d, -r, -k and --iterations need --preset paper",
             )
             check_range("--miss-rate", self.miss_rate, LEAST_MISS_RATE, 0.999)
+
+    @property
+    def trains(self) -> bool:
+        return self.scores == "auto" and not os.path.isfile("auto")
 
     @property
     def is_gapped(self) -> bool:

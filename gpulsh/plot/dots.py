@@ -46,11 +46,12 @@ class Dots(NamedTuple):
 
     @classmethod
     def read(cls, path: str) -> "Dots":
-        """From PAF, which names only the records that align. Those are drawn longest first."""
+        """From PAF or chains, which name only the records that align. Those are drawn longest first."""
         targets: dict[tuple[bytes, bytes], int] = {}
         queries: dict[tuple[bytes, bytes], int] = {}
         values, label = array("q"), label_of(path)
-        for number, line in enumerate(split_lines(as_text(read_blocks(path), label)), 1):
+        lines = split_lines(as_text(read_blocks(path), label))
+        for number, line in enumerate(lines, 1):
             f = line.split(None, 12)
             if not f or (f[0].startswith(b"#") and len(f) < 12) or f[4:6] == [b"*", b"*"]:
                 continue

@@ -7,8 +7,9 @@ import numpy as np
 from gpulsh.options.declared import check_range
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.reading import read_text
 from gpulsh.scoring.karlin import Gumbel, solve_lambda, stable
-from gpulsh.scoring.lastz_scores import read_scores
+from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.scoring.scheme import (
     MAX_DROP,
     MAX_WIDTH,
@@ -18,7 +19,6 @@ from gpulsh.scoring.scheme import (
     simulated_statistics,
     statistics_of,
 )
-from gpulsh.sequence.alphabet import DNA
 from gpulsh.sequence.corpus import Corpus
 
 log = logging.getLogger("gpulsh")
@@ -26,6 +26,7 @@ log = logging.getLogger("gpulsh")
 # Chiaromonte, Yap and Miller (2002), in the order A, G, C, T.
 HOXD70 = np.array([[91, -31, -114, -123], [-31, 100, -125, -114], [-114, -125, 100, -31], [-123, -114, -31, 91]])
 DEFAULT_GAPS = (400, 30)
+DEFAULT_SCORES = ScoreFile("HOXD70", HOXD70, {})
 # HOXD70 with the default gaps, from `bench/gapped_statistics.py`: lambda as a share of the ungapped one, at 50% GC
 # and at the ends of the usual range, with a parabola between; and K.
 _EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
@@ -49,9 +50,16 @@ def adjusted_scores(scores: Array, frequencies: tuple[Array, Array]) -> Array:
     return np.round(np.log(joint / np.outer(*frequencies)) / scale).astype(np.int64)
 
 
-def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:
-    name, frequencies = options.scores or "HOXD70", base_frequencies(corpus)
-    scores, settings = read_scores(options.scores, DNA.letters[:4]) if options.scores else (HOXD70, {})
+def chosen_scores(options: SearchOptions) -> ScoreFile:
+    if options.scores is None or options.trains:
+        return DEFAULT_SCORES
+    return parse_scores(read_text(options.scores), options.scores)
+
+
+def dna_scoring(corpus: Corpus, options: SearchOptions, given: ScoreFile | None = None) -> Scoring:
+    """`given` takes the place of the options' scores."""
+    given, frequencies = given or chosen_scores(options), base_frequencies(corpus)
+    name, scores, settings = given
     x_drop = settings.get("x_drop", 10 * int(scores[0, 0]))
     gaps = chosen_gaps(
         options, (settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1]))
@@ -66,7 +74,7 @@ def dna_scoring(corpus: Corpus, options: SearchOptions) -> Scoring:
     ):  # fmt: skip
         check_range(f"{name}: {setting}", value, least, most)
     usual = all(_USUAL_GC[0] <= share[1] + share[2] <= _USUAL_GC[1] and share.max() < 0.4 for share in frequencies)
-    if not usual and options.scores is None and options.min_score is None:
+    if not usual and given is DEFAULT_SCORES and options.min_score is None:
         # Beyond 90% A and T, a full correction would leave nothing that tells a similarity from chance.
         floored = [np.maximum(share, 0.05) for share in frequencies]
         frequencies = (floored[0] / floored[0].sum(), floored[1] / floored[1].sum())

@@ -52,10 +52,17 @@ def statistics_of(name: str, scores: Array, frequencies: tuple[Array, Array]) ->
     return ungapped
 
 
+_simulated: dict[bytes, Gumbel | None] = {}  # training and the search that follows ask for the same
+
+
 def simulated_statistics(
     scores: Array, frequencies: tuple[Array, Array], gaps: tuple[int, int], ungapped: Gumbel
 ) -> Gumbel:
-    gapped = gapped_gumbel(scores, frequencies, gaps, ungapped)
+    key = b"".join(part.tobytes() for part in (scores, *frequencies, np.array(gaps)))
+    if key not in _simulated:
+        _simulated.clear()
+        _simulated[key] = gapped_gumbel(scores, frequencies, gaps, ungapped)
+    gapped = _simulated[key]
     if gapped is None:
         raise GpulshError(f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
                           "that unrelated sequences align; raise --gap-open or --gap-extend")  # fmt: skip

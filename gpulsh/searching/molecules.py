@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.dna import dna_scoring
 from gpulsh.scoring.embedding import load_embedding
+from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.protein import protein_scoring
 from gpulsh.scoring.protein_evalues import evalues_for_lengths, protein_evalues
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.scoring.splits import CLASS_BITS
-from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.alphabet import ACGT, DNA
 from gpulsh.sequence.corpus import Corpus
 
 
@@ -39,6 +40,9 @@ class Molecule(Protocol):
 
     def highest_evalues(self, scores: Array, length: int) -> Array:
         """The most that these scores can get, in records of at least that length."""
+
+    def facts(self) -> dict[str, Any]:
+        """For the report's "scores"."""
 
     def precedence(self, rows: Array) -> Array:
         """What orders the alignments of one query record, before their positions do."""
@@ -65,6 +69,9 @@ class Dna:
     def highest_evalues(self, scores: Array, length: int) -> Array:
         lambda_, k = self.scoring.statistics
         return np.exp(math.log(k * max(self._corpus.area, 1)) - lambda_ * scores)
+
+    def facts(self) -> dict[str, Any]:
+        return {"matrix": self.scoring.definite[np.ix_(ACGT, ACGT)].tolist()}
 
     def precedence(self, rows: Array) -> Array:
         return rows["q_start"] >= self._corpus.reverse_start
@@ -93,13 +100,16 @@ class Protein:
         lengths = (max(int(side.lengths.max()), length) for side in (self._corpus.target, self._corpus.query))
         return evalues_for_lengths(self._corpus, self.scoring, scores, *map(np.array, lengths))
 
+    def facts(self) -> dict[str, Any]:
+        return {}
+
     def precedence(self, rows: Array) -> Array:
         return -rows["score"]
 
 
-def molecule_of(corpus: Corpus, options: SearchOptions) -> Molecule:
+def molecule_of(corpus: Corpus, options: SearchOptions, scores: ScoreFile | None = None) -> Molecule:
     if corpus.alphabet is DNA:
         require(options.matrix is None, "--matrix is for proteins; give DNA scores with --scores")
-        return Dna(corpus, dna_scoring(corpus, options))
+        return Dna(corpus, dna_scoring(corpus, options, scores))
     require(options.scores is None, "--scores is for DNA; give protein scores with --matrix")
     return Protein(corpus, options)

@@ -1,14 +1,22 @@
 """A search, as the stages of `docs/method.md` in their order."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.alignments import Alignments, details_of
+from gpulsh.output.scores import Scores
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.report import Report
+from gpulsh.scoring.dna import DEFAULT_GAPS, DEFAULT_SCORES
 from gpulsh.searching import stages
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.selection import select
-from gpulsh.searching.setup import Setup
+from gpulsh.searching.setup import Setup, Tuning, set_up
+from gpulsh.searching.training import trained_scores
+from gpulsh.sequence.alphabet import ACGT
 from gpulsh.sequence.reader import Source
 
 
@@ -18,7 +26,8 @@ def prepare(
     """The stages before seeding, which `plan` and `batch plan` run too."""
     corpus, budget = stages.read(target, query, options, machine, report)
     masks = stages.mask(corpus, options, machine, report)
-    setup = stages.plan(corpus, masks, options, report)
+    scores = stages.train(corpus, masks, options, machine, budget, report)
+    setup = stages.plan(corpus, masks, options, report, scores=scores)
     return stages.survey(setup, machine, budget, report), budget
 
 
@@ -40,3 +49,14 @@ def run_search(target: Source, query: Source | None, options: SearchOptions, mac
     report = Report()
     setup, budget = prepare(target, query, options, machine, report)
     return align(setup, machine, budget, report)
+
+
+def run_training(target: Source, query: Source, options: SearchOptions, machine: Machine) -> Scores:
+    options, report = replace(options, scores="auto"), Report()
+    corpus, budget = stages.read(target, query, options, machine, report)
+    masks = stages.mask(corpus, options, machine, report)
+    trained = trained_scores(
+        set_up(corpus, options, masks, tuning=Tuning(DEFAULT_SCORES, states_promise=False)), machine, budget
+    )
+    scores = trained or DEFAULT_SCORES._replace(settings=dict(zip(("gap_open", "gap_extend"), DEFAULT_GAPS)))
+    return Scores(scores.scores[np.ix_(ACGT, ACGT)], **scores.settings, trained=bool(trained), _text=scores.text)

@@ -1,7 +1,7 @@
 """All that follows from a search's inputs and options before any seed is found."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from gpulsh.options.inputs import parse_masks
 from gpulsh.options.search import DEFAULT_EVALUE, SearchOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.composition import composition_factors
+from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.searching.molecules import Molecule, molecule_of
 from gpulsh.sequence.corpus import Corpus
@@ -51,10 +52,7 @@ class Setup:
 
     @property
     def scheme(self) -> Scheme:
-        corpus, scoring, alphabet = self.corpus, self.scoring, self.corpus.alphabet
-        loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
-        calm, flip = min(4, int(2 * sum(scoring.gaps) / loss)), corpus.flip * corpus.is_self
-        return Scheme(corpus.codes, scoring.scores, len(alphabet.letters), alphabet.known, *scoring.gaps, flip, calm)
+        return Scheme.of(self.corpus, self.scoring)
 
     @property
     def limits(self) -> Limits:
@@ -114,7 +112,8 @@ class Setup:
 
     def facts(self) -> dict[str, Any]:
         scoring = self.scoring
-        scores = {"name": scoring.name, "lambda": scoring.statistics.lambda_, "K": scoring.statistics.k}
+        scores: dict[str, Any] = {"name": scoring.name, "lambda": scoring.statistics.lambda_, "K": scoring.statistics.k}
+        scores |= {"gap_open": scoring.gaps[0], "gap_extend": scoring.gaps[1]} | self.molecule.facts()
         return {
             "alphabet": self.corpus.alphabet.name,
             "gapped": self.options.is_gapped,
@@ -123,14 +122,28 @@ class Setup:
         } | self.plan.facts
 
 
-def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None) -> Setup:
-    molecule = molecule_of(corpus, options)
+class Tuning(NamedTuple):
+    """What the jobs that build on a search may settle for it."""
+
+    scores: ScoreFile | None = None
+    segment_score: int | None = None  # the least that starts an extension
+    states_promise: bool = True
+
+
+UNTUNED = Tuning()
+
+
+def set_up(
+    corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None, tuning: Tuning = UNTUNED
+) -> Setup:
+    molecule = molecule_of(corpus, options, tuning.scores)
     scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(side.size for side in corpus.sides))
     threshold = least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
     if options.is_gapped:
         threshold = min(
             threshold, scoring.ungapped.score_for(letters / molecule.letters_per_chance_anchor, corpus.area)
         )
+    threshold = tuning.segment_score or threshold
     promise = options.promise(corpus.alphabet.name)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
     model = Model(
@@ -145,6 +158,6 @@ def set_up(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan 
         least_score,
         plan or plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise)),
     )
-    if plan is None:
+    if plan is None and tuning.states_promise:
         setup.plan.facts["promise"] |= written_promise(problem, setup.plan, setup.is_written)
     return setup

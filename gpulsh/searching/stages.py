@@ -1,5 +1,7 @@
 """The stages of a search, each timed and counted. A batch runs them as separate jobs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
@@ -18,10 +20,12 @@ from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_in_order
+from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.paper import paper_setup
-from gpulsh.searching.setup import Setup, Unit, set_up
+from gpulsh.searching.setup import Setup, Tuning, Unit, set_up
 from gpulsh.searching.survey import surveyed
+from gpulsh.searching.training import trained_scores
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
@@ -43,10 +47,32 @@ def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Repor
         return apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
 
 
-def plan(corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: SeedPlan | None = None) -> Setup:
-    """A batch's jobs bring the plan that it `stored`."""
+def train(
+    corpus: Corpus, masks: Masks, options: SearchOptions, machine: Machine, budget: Budget, report: Report
+) -> ScoreFile | None:
+    """With `--scores auto`; None for the scores that the options name."""
+    if not options.trains:
+        return None
+    with report.stage("train"):
+        plain = replace(options, ungapped=False, min_score=None, gap_open=None, gap_extend=None, evalue=None)
+        plain = replace(plain, preset="default", length=None, identity=None, miss_rate=None)
+        return trained_scores(set_up(corpus, plain, masks, tuning=Tuning(states_promise=False)), machine, budget)
+
+
+def plan(
+    corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: SeedPlan | None = None,
+    scores: ScoreFile | None = None,
+) -> Setup:  # fmt: skip
+    """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`."""
     with report.stage("plan"):
-        setup = (paper_setup if options.preset == "paper" else set_up)(corpus, options, masks, stored)
+        if stored and "trained_scores" in stored.facts:
+            scores = parse_scores(stored.facts["trained_scores"], "trained")
+        if options.preset == "paper":
+            setup = paper_setup(corpus, options, masks, stored)
+        else:
+            setup = set_up(corpus, options, masks, stored, Tuning(scores))
+        if scores:
+            setup.plan.facts["trained_scores"] = scores.text
     report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label} | setup.facts()
     return setup
 

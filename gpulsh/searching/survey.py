@@ -1,46 +1,32 @@
 """Find out early what is too deep, by searching all of one side against a sample of the other.
 
 A repeat family gives segments in the square of its copies, and the depth limit would drop nearly all of them. A bin
-that is crowded even in the sample does not seed at all. Samples are a fixed function of the position.
+that is crowded even in the sample does not seed at all.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import PARTITIONS, Layout, Task
-from gpulsh.extend.segments import assemble
+from gpulsh.backends.interface import Task
 from gpulsh.mask import depth
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
-from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array
-from gpulsh.runtime.spool import SeedSet
-from gpulsh.runtime.workers import run_all
+from gpulsh.searching.sampling import BLOCK_LETTERS, Sampler
 from gpulsh.searching.setup import Setup
 from gpulsh.sequence.side import PADDING
 
 LEAST_WINDOWS = 1 << 24  # a smaller search is over before a survey could pay
 WORTHWHILE = 1_000_000  # segments that the whole search must be expected to give
 _SHARES = (2048, 128, 8)  # one block in so many is sampled; each round spares the next its deepest families
-_BLOCK_WORDS = 32
 _LEAST_BLOCKS = 100
 _LEAST_COUNT = 6  # sampled segments; fewer say too little
 
 
-def _sampled(layout: Layout, share: int, targets: bool, queries: bool) -> Layout:
-    words = np.arange(len(layout.seedable))
-    chosen = Draws(0, "survey").below(share, len(words) // _BLOCK_WORDS + 1)[words // _BLOCK_WORDS] == 0
-    whole = np.where(words << 6 < layout.target_end, not targets, not queries)
-    return layout._replace(seedable=np.where(chosen | whole, layout.seedable, np.uint64(0)))
-
-
 class Survey:
     def __init__(self, setup: Setup, machine: Machine, budget: Budget) -> None:
-        self.setup, self._machine, self._budget = setup, machine, budget
-        self._backend = choose_backend(machine, budget.backend)
+        self.setup, self._sampler = setup, Sampler(machine, budget)
         self._task = self._two_sided(setup.task())
 
     def _two_sided(self, task: Task) -> Task:
@@ -51,15 +37,7 @@ class Survey:
         return task._replace(layout=task.layout._replace(query_start=corpus.reverse_start - PADDING // 2, mirror=0))
 
     def segments(self, share: int, targets: bool, queries: bool) -> list[Array]:
-        """With the targets, the queries or both sampled, by the plan's first projection."""
-        setup, seeds = self.setup, SeedSet(self._budget.spool, self._machine.scratch)
-        task, group = (
-            self._task._replace(layout=_sampled(self._task.layout, share, targets, queries)),
-            setup.plan.groups[0],
-        )
-        self._backend.seeds(task, replace(group, masks=group.masks[:1]), range(PARTITIONS), seeds.add)
-        scan = partial(assemble, setup.corpus.codes, setup.plan.check, task.cells, 0)
-        return run_all(scan, seeds.chunks(1 << 15, task.cells), self._machine.thread_count)
+        return self._sampler.segments(self.setup, self._task, share, targets, queries)
 
     def block_crowded(self, share: int, limit: int) -> None:
         corpus, masks = self.setup.corpus, self.setup.masks
@@ -91,7 +69,7 @@ def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
         return setup
     survey = Survey(setup, machine, budget)
     for share in _SHARES:
-        if share == _SHARES[-1] or windows // share >= _LEAST_BLOCKS * _BLOCK_WORDS * 64:
+        if share == _SHARES[-1] or windows // share >= _LEAST_BLOCKS * BLOCK_LETTERS:
             expected = sum(map(len, survey.segments(share, True, True))) * share**2
             if expected > max(WORTHWHILE, windows // 100) * share // _SHARES[-1]:
                 survey.block_crowded(share, limit)

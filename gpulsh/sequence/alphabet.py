@@ -52,6 +52,7 @@ PROTEIN = Alphabet(
     "protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK", unit="residues", has_strands=False,
     has_repeat_families=False, tandem_scores=(3, 1, 18),
 )  # fmt: skip
+ACGT = [DNA.letters.index(base) for base in "ACGT"]  # the codes, in the order that people use
 ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
 
 

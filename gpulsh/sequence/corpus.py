@@ -64,7 +64,9 @@ class Corpus:
         def side(source: reader.Source, region: str | None, is_query: bool) -> Side:
             events = reader.read(source, threads) if region is None else read_region(source, region)
             copies = 2 if is_query and strand != "plus" else 1
-            return append_side(buffer, events, reader.describe(source), options.alphabet, memory, copies, threads)
+            return append_side(
+                buffer, events, reader.describe(source), options.alphabet, memory, copies, threads, options.duplicates
+            )
 
         if query is None and regions[1] not in (None, regions[0]):
             query = target

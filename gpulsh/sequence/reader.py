@@ -28,13 +28,25 @@ _FLAT_FILE = re.compile(rb"(?:[^>@\n][^\n]*\n|\n){0,20}?(?:(LOCUS) +\S+ +\d+ |(I
 
 
 class UniqueNames:
-    def __init__(self, label: str) -> None:
-        self.label = label
-        self._places: dict[str, str] = {}
+    """`policy` says what becomes of a repeated name: "refuse", "number" or "allow"."""
 
-    def add(self, header: Header) -> None:
-        if (first := self._places.setdefault(header.name, header.place)) != header.place:
-            raise GpulshError(f"{self.label}: the name '{header.name}' is on {first} and on {header.place}; rename one")
+    def __init__(self, label: str, policy: str = "refuse") -> None:
+        self.label, self._policy = label, policy
+        self._places: dict[str, str] = {}
+        self._numbers: dict[str, int] = {}
+
+    def add(self, header: Header) -> str:
+        name = header.name
+        while self._policy != "allow" and name in self._places:
+            if self._policy == "refuse":
+                raise GpulshError(
+                    f"{self.label}: the name '{name}' is on {self._places[name]} and on {header.place}; "
+                    "rename one, or use --number-duplicates"
+                )
+            self._numbers[header.name] = self._numbers.get(header.name, 1) + 1
+            name = f"{header.name}_{self._numbers[header.name]}"
+        self._places[name] = header.place
+        return name
 
 
 def path_of(source: Source) -> str | None:
@@ -55,8 +67,6 @@ def stem_of(path: str) -> str:
 def read(source: Source, threads: int = 1) -> Iterator[Event]:
     """A `Header` for each record, followed by its letters in pieces. Alignment gaps are dropped."""
     path, label = path_of(source), describe(source)
-    if path and len(path) >= 20 and path.isalpha() and not os.path.exists(path):
-        raise UsageError(f"{path[:20]}...: is no file; in Python, give a sequence as {{name: sequence}}")
     gaps = letters = 0
     for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads), threads):
         if isinstance(event, bytes):

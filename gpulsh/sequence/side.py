@@ -57,6 +57,13 @@ class Side:
     def piece_ends(self) -> Array:
         return np.append(self.piece_starts[1:], self.end) - 1
 
+    def place(self, records: Array, offsets: Array) -> tuple[Array, Array]:
+        """The inverse of `locate`, and how many letters are stored in a row from there: none if it is not stored."""
+        piece = np.searchsorted(self.piece_records << 37 | self.piece_offsets, records << 37 | offsets, "right") - 1
+        positions = self.piece_starts[piece] + offsets - self.piece_offsets[piece]
+        stored = (piece >= 0) & (self.piece_records[piece] == records)
+        return positions, np.maximum(self.piece_ends[piece] - positions, 0) * stored
+
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """The record of each position in the codes, and the position within that record."""
         piece = np.searchsorted(self.piece_starts, positions, side="right") - 1
@@ -66,12 +73,12 @@ class Side:
 class _Appender:
     """Adds one input's letters to the buffer, as ASCII with a 0 byte after each piece."""
 
-    def __init__(self, buffer: bytearray, label: str, memory: int, copies: int) -> None:
+    def __init__(self, buffer: bytearray, label: str, memory: int, copies: int, duplicates: str) -> None:
         self.buffer, self.label, self.memory, self.copies = buffer, label, memory, copies
         self.start = len(buffer)
         self.names: list[str] = []
         self.lengths, self.pieces = array("q"), array("q")  # a piece is its start, its record and its offset
-        self._unique = reader.UniqueNames(label)
+        self._unique = reader.UniqueNames(label, duplicates)
         self._unknown = b""  # a run of N that may yet grow long enough to be cut
         self._open = self._cutting = False
         self._dropped = 0
@@ -91,10 +98,9 @@ class _Appender:
 
     def _add_record(self, header: Header) -> None:
         self._close()
-        self._unique.add(header)
         if len(self.names) == MAX_RECORDS:
             raise GpulshError(f"{self.label}, {header.place}: more than {MAX_RECORDS:,} records; split the file")
-        self.names.append(header.name)
+        self.names.append(self._unique.add(header))
         self.lengths.append(0)
         if len(self.names) % 4096 == 0 and len(self.names) * BYTES_PER_RECORD > self.memory:
             raise too_little_memory(self.label, self._needed(), self.memory, at_least=True)
@@ -156,10 +162,10 @@ def _encode(codes: Array, count: int, table: Array, counts: Array) -> int:
 
 def append_side(
     buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1,
-    threads: int = 1,
+    threads: int = 1, duplicates: str = "refuse",
 ) -> Side:  # fmt: skip
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
-    appender = _Appender(buffer, label, memory, copies)
+    appender = _Appender(buffer, label, memory, copies, duplicates)
     appender.add(events)
     start, end = appender.start, len(buffer)
     chosen = ALPHABETS.get(alphabet) or guess_alphabet(bytes(buffer[start : end : (end - start) // 50_000 + 1]))

@@ -1,0 +1,116 @@
+"""Search small boxes, each a stretch of the target against one of the query, with no mask and short exact seeds.
+
+The stretches are copied out between separators, so the usual stages cannot leave them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.extend import gapped, groups
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.extend.sides import Limits
+from gpulsh.extend.xdrop import Scheme
+from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
+from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, SEPARATOR, column_score
+from gpulsh.sequence.side import PADDING
+
+BOX = record("t_start t_end q_start q_end least")  # `least` is the score of a segment that is worth extending
+_WORD = 7  # equal bases that make a seed; in a smaller box, one fewer
+_SMALL_BOX = 1 << 22
+_MOST_COPIES = 24  # of one word that are tried; more make a tandem repeat
+_LETTERS_AT_ONCE = 1 << 20
+
+
+class _Tables(NamedTuple):
+    latest: Array  # for each word, its last place in the target
+    earlier: Array  # for each place, the one before with its word
+    reached: Array  # for each diagonal, where its last extension ended
+
+
+@kernel
+def _copy_out(codes: Array, boxes: Array, count: int, copy: Array, moved: Array) -> int:
+    for i in range(count):
+        for k in range(boxes[i].t_end - boxes[i].t_start):
+            copy[moved[i].t_start + k] = codes[boxes[i].t_start + k]
+        for k in range(boxes[i].q_end - boxes[i].q_start):
+            copy[moved[i].q_start + k] = codes[boxes[i].q_start + k]
+    return 0
+
+
+@helper
+def _reach(scheme: Scheme, x_drop: int, t: int, q: int, step: int) -> tuple[int, int]:
+    """The best score of an ungapped extension, and its length."""
+    score = best = length = done = 0
+    while score >= best - x_drop:
+        score, done = score + column_score(scheme.scores, scheme.codes, t + step * done, q + step * done), done + 1
+        best, length = larger(best, score), (done if score > best else length)
+    return best, length
+
+
+@kernel
+def _find_segments(
+    scheme: Scheme, x_drop: int, boxes: Array, count: int, tables: _Tables, segments: Array, room: int
+) -> int:
+    """Returns the number of segments, which are all written only if it is at most `room`."""
+    found = 0
+    for i in range(count):
+        box, word, run = boxes[i], 0, 0
+        size = _WORD - ((box.t_end - box.t_start) * (box.q_end - box.q_start) < _SMALL_BOX)
+        for at in range(box.t_start, box.q_end):
+            code = scheme.codes[at] & (CODE_MASK | LOW_COMPLEXITY)
+            word, run = (word << 2 | code & 3) & ((1 << 2 * size) - 1), (run + 1 if code < 4 else 0)
+            if run >= size and at < box.t_end:
+                tables.earlier[at], tables.latest[word] = tables.latest[word], at
+            t, tried = tables.latest[word], 0
+            while run >= size and at >= box.q_start and t >= box.t_start and tried < _MOST_COPIES:
+                if tables.reached[at - t] <= t:
+                    (left, before), (right, after) = (
+                        _reach(scheme, x_drop, t, at, -1),
+                        _reach(scheme, x_drop, t + 1, at + 1, 1),
+                    )
+                    tables.reached[at - t] = t + after + size
+                    segment = segments[smaller(found, room)]
+                    segment.target, segment.query = t + 1 - before, at + 1 - before
+                    segment.length, segment.score = before + after, left + right
+                    found += left + right >= box.least
+                t, tried = tables.earlier[t], tried + 1
+    return found
+
+
+def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array) -> tuple[Hits, Array]:
+    sizes = np.stack([boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"]], axis=1)
+    starts = (PADDING + np.cumsum(sizes + 1) - (sizes + 1).ravel()).reshape(-1, 2)
+    moved = records_of(
+        BOX, starts[:, 0], starts[:, 0] + sizes[:, 0], starts[:, 1], starts[:, 1] + sizes[:, 1], boxes["least"]
+    )
+    copy = np.full(moved["q_end"][-1] + PADDING, SEPARATOR, np.uint8)
+    _copy_out(scheme.codes, boxes, len(boxes), copy, moved)
+    scheme, room, found = scheme._replace(codes=copy, flip=0), -1, 16 * len(boxes)
+    while found > room:
+        tables = _Tables(np.zeros(1 << 2 * _WORD, np.int64), *np.zeros((2, len(copy)), np.int32))
+        room, segments = found, np.empty(found + 1, SEGMENT)
+        found = _find_segments(scheme, x_drop, moved, len(moved), tables, segments, room)
+    segments = segments[:found]
+    anchors = groups.anchors_in(
+        copy, scheme.scores, segments, np.searchsorted(moved["t_start"], segments["target"], "right")
+    )
+    hits = Hits.join(gapped.extend(scheme, limits, anchors, 1, lambda _: None))
+    owners = np.searchsorted(moved["t_start"], hits.rows["t_start"], "right") - 1
+    for side in "tq":
+        shifts = (boxes[f"{side}_start"] - moved[f"{side}_start"])[owners]
+        hits.rows[f"{side}_start"] += shifts
+        hits.rows[f"{side}_end"] += shifts
+    return hits, owners
+
+
+def search_boxes(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, threads: int) -> tuple[Hits, Array]:
+    """The alignments within the boxes, and the box of each."""
+    shares = np.cumsum(boxes["t_end"] - boxes["t_start"] + boxes["q_end"] - boxes["q_start"]) // _LETTERS_AT_ONCE
+    runs = np.split(np.arange(len(boxes)), np.flatnonzero(np.diff(shares)) + 1) if len(boxes) else []
+    found = run_all(lambda run: _search_some(scheme, limits, x_drop, boxes[run]), runs, threads)
+    owners = [run[numbers] for run, (_, numbers) in zip(runs, found)]
+    return Hits.join(hits for hits, _ in found), np.concatenate([np.empty(0, np.int64), *owners])

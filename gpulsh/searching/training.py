@@ -1,0 +1,72 @@
+"""Train scores: align a sample one to one, estimate scores from it, and align it again with those."""
+
+import contextlib
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpulsh.errors import GpulshError
+from gpulsh.extend import gapped, groups, measure, ranking
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.options.machine import Machine
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array
+from gpulsh.scoring.dna import dna_scoring
+from gpulsh.scoring.lastz_scores import ScoreFile
+from gpulsh.scoring.scheme import score_table
+from gpulsh.scoring.training import estimated_scores, with_dearer_gaps
+from gpulsh.searching.sampling import Sampler
+from gpulsh.searching.setup import Setup
+
+log = logging.getLogger("gpulsh")
+_SAMPLED_LETTERS = 2_000_000  # of the query
+_SAMPLED_ANCHORS = 1500
+_LEAST_COLUMNS = 3000
+_ROUNDS = 3
+_SURE_EVALUE = 1e-4
+
+
+def _one_to_one(setup: Setup, hits: Hits) -> Hits:
+    rows = hits.rows
+    spans = (rows["t_start"], rows["t_end"]), setup.corpus.forward(rows["q_start"], rows["q_end"])
+    return hits.take(np.logical_and(*(ranking.rank(*span, rows["score"])[0] for span in spans)))
+
+
+def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
+    """One anchor in each of some sure alignments, so that later rounds align the same places."""
+    corpus, share = setup.corpus, max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
+    share = math.isqrt(share) if corpus.is_self else share
+    found = Sampler(machine, budget).segments(setup, setup.task(), share, corpus.is_self, True)
+    segments = np.concatenate([np.empty(0, SEGMENT), *found], dtype=SEGMENT)
+    segments = segments[segments["score"] >= setup.scoring.ungapped.score_for(1, corpus.area / share)]
+    segments = segments[_one_to_one(setup, Hits.ungapped(segments)).rows["first_op"]]
+    chosen = np.sort(Draws(setup.options.seed, "training").orders(len(segments))[:_SAMPLED_ANCHORS])
+    return groups.grouped_anchors(corpus, setup.scoring.scores, segments[chosen])
+
+
+def trained_scores(setup: Setup, machine: Machine, budget: Budget) -> ScoreFile | None:
+    """`setup` has the default scores. None, with a notice, if too little is related."""
+    corpus, anchors, scheme = setup.corpus, _sampled_anchors(setup, machine, budget), setup.scheme
+    threads, scores = budget.threads(machine.thread_count, gapped.THREAD_BYTES), None
+    limits = setup.limits._replace(drop=setup.limits.narrow_drop, trial_score=0)  # a bridge may span unrelated bases
+    for _ in range(_ROUNDS):
+        hits = _one_to_one(setup, Hits.join(gapped.extend(scheme, limits, anchors, threads, lambda _: None)))
+        hits = hits if scores else hits.take(setup.evalues(hits) <= _SURE_EVALUE)
+        pairs, gaps, gap_letters = measure.count_pairs(corpus, hits)
+        if pairs.sum() < _LEAST_COLUMNS:
+            log.warning("too little of the sequences is related to train scores on, so the defaults are kept")
+            return None
+        scores = estimated_scores(pairs, gaps, gap_letters)
+        scheme = scheme._replace(scores=score_table(scores.scores, -100), **scores.settings)  # type: ignore[arg-type]
+    assert scores
+    for _ in range(20):
+        with contextlib.suppress(GpulshError):  # gaps so cheap that unrelated sequences would align
+            dna_scoring(corpus, replace(setup.options, gap_open=None, gap_extend=None, ungapped=False), scores)
+            return scores
+        scores = with_dearer_gaps(scores)
+    log.warning("the trained scores do not tell related from unrelated sequence, so the defaults are kept")
+    return None
