@@ -1,6 +1,7 @@
 """Made-up and real sequences for the tests."""
 
 import gzip
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -84,3 +85,18 @@ def load(target, query=None, **options):
 
 def messy(rng, length):
     return random_text(rng, length, "ACGTacgtN", [0.24] * 4 + [0.007] * 4 + [0.012])
+
+
+def two_bit(records, order="<", long=False):
+    def blocks(flags):
+        edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+        sizes = np.subtract(edges[1::2], edges[::2]).tolist()
+        return struct.pack(f"{order}{1 + len(edges)}I", len(sizes), *edges[::2], *sizes)
+
+    index, body, start = b"", b"", 16 + sum(len(name) + 5 + 4 * long for name in records)
+    for name, text in records.items():
+        index += bytes([len(name)]) + name.encode() + struct.pack(order + "IQ"[long], start + len(body))
+        codes = np.array([max("TCAG".find(c), 0) for c in text.upper() + "T" * (-len(text) % 4)]).reshape(-1, 4)
+        body += struct.pack(order + "I", len(text)) + blocks([c == "N" for c in text]) + blocks([c > "Z" for c in text])
+        body += bytes(4) + bytes((codes @ [64, 16, 4, 1]).tolist())
+    return struct.pack(order + "4I", 0x1A412743, long, len(records), 0) + index + body

@@ -14,6 +14,7 @@ from gpulsh.extend.xdrop import Scheme
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.scoring.scheme import Scoring
+from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 from gpulsh.sequence.corpus import Corpus
 
 EVALUE = 0.1  # for each gap and round
@@ -59,7 +60,9 @@ def fill(scheme: Scheme, scoring: Scoring, boxes: Array, threads: int) -> Hits:
     lambda_, k = scoring.ungapped
     boxes["least"] = np.ceil((np.log(np.maximum(k * areas / _CHANCE_ANCHORS, 100)) / lambda_).round(3))
     least, drop = scoring.statistics.score_for(EVALUE, _LEAST_SIDE**2), scoring.y_drop // 3
-    hits, owners = search_boxes(scheme, Limits(drop, drop, least, drop // 2, 2 * least), scoring.x_drop, boxes, threads)
+    hits, owners = search_boxes(
+        scheme, Limits(drop, drop, least, drop // 2, 2 * least), scoring.x_drop, boxes, LOW_COMPLEXITY, threads
+    )
     lambda_, k = scoring.statistics
     evalues = best_evalues(
         scheme, scoring, hits, lambda parts, factors: k * np.exp(-lambda_ * parts["score"] * factors)

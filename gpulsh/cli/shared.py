@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from gpulsh.cli.console import console
 from gpulsh.options.declared import OUTPUT, PANELS, flag_of
+
+_MOST_USED = ("output", "format", "preset", "evalue", "best", "keep", "mismatches", "plot", "threads")
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None, default: str | bool = True) -> Any:
@@ -63,7 +65,7 @@ class _GroupedCommand(TyperCommand):
     """Plain help in sections. typer's own sections need rich, whose import would double the time of `--help`."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *PANELS)}
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", "Most used", *PANELS)}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 panel = (
@@ -71,11 +73,25 @@ class _GroupedCommand(TyperCommand):
                     if parameter.param_type_name == "argument"
                     else getattr(parameter, "rich_help_panel", None)
                 )
+                panel = "Most used" if parameter.name in _MOST_USED and panel != "Arguments" else panel
                 sections.setdefault(panel if isinstance(panel, str) else "Help", []).append(record)
-        for title, records in sections.items():
-            if records:
-                with formatter.section(title):
-                    formatter.write_dl(records)
+        _write_sections(formatter, sections)
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for name, command in self.commands.items():
+            line = name.ljust(8), command.get_short_help_str(formatter.width - 14)
+            sections.setdefault(getattr(command, "rich_help_panel", None) or "Commands", []).append(line)
+        _write_sections(formatter, sections)
+
+
+def _write_sections(formatter: Any, sections: dict[str, list[tuple[str, str]]]) -> None:
+    for title, records in sections.items():
+        if records:
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 def _epilog(example: str) -> str:
@@ -85,12 +101,15 @@ def _epilog(example: str) -> str:
 def new_app(purpose: str, example: str) -> typer.Typer:
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 120}
     return typer.Typer(
-        help=purpose, epilog=_epilog(example), add_completion=False, rich_markup_mode=None,
+        cls=_GroupedCommands, help=purpose,
+        epilog=_epilog(example), add_completion=False, rich_markup_mode=None,
         pretty_exceptions_enable=False, context_settings=settings,
     )  # fmt: skip
 
 
-def add_command(app: typer.Typer, command: Callable[..., None], name: str, example: str) -> None:
+def add_command(
+    app: typer.Typer, command: Callable[..., None], name: str, example: str, group: str = "Commands"
+) -> None:
     @functools.wraps(command)
     def with_console(**arguments: Any) -> None:
         with console(arguments.get("quiet", False)):
@@ -99,4 +118,4 @@ def add_command(app: typer.Typer, command: Callable[..., None], name: str, examp
             except BrokenPipeError:
                 raise typer.Exit(141) from None
 
-    app.command(name, cls=_GroupedCommand, epilog=_epilog(example))(with_console)
+    app.command(name, cls=_GroupedCommand, epilog=_epilog(example), rich_help_panel=group)(with_console)

@@ -1,4 +1,4 @@
-"""Search small boxes, each a stretch of the target against one of the query, with no mask and short exact seeds.
+"""Search small boxes, each a stretch of the target against one of the query, with short exact seeds.
 
 The stretches are copied out between separators, so the usual stages cannot leave them.
 """
@@ -15,7 +15,7 @@ from gpulsh.extend.xdrop import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.workers import run_all
-from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, SEPARATOR, column_score
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR, column_score
 from gpulsh.sequence.side import PADDING
 
 BOX = record("t_start t_end q_start q_end least")  # `least` is the score of a segment that is worth extending
@@ -28,6 +28,7 @@ _LETTERS_AT_ONCE = 1 << 20
 class _Tables(NamedTuple):
     latest: Array  # for each word, its last place in the target
     earlier: Array  # for each place, the one before with its word
+    flags: int  # of the letters that do not seed
     reached: Array  # for each diagonal, where its last extension ended
 
 
@@ -61,7 +62,7 @@ def _find_segments(
         box, word, run = boxes[i], 0, 0
         size = _WORD - ((box.t_end - box.t_start) * (box.q_end - box.q_start) < _SMALL_BOX)
         for at in range(box.t_start, box.q_end):
-            code = scheme.codes[at] & (CODE_MASK | LOW_COMPLEXITY)
+            code = scheme.codes[at] & (CODE_MASK | tables.flags)
             word, run = (word << 2 | code & 3) & ((1 << 2 * size) - 1), (run + 1 if code < 4 else 0)
             if run >= size and at < box.t_end:
                 tables.earlier[at], tables.latest[word] = tables.latest[word], at
@@ -81,7 +82,7 @@ def _find_segments(
     return found
 
 
-def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array) -> tuple[Hits, Array]:
+def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flags: int) -> tuple[Hits, Array]:
     sizes = np.stack([boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"]], axis=1)
     starts = (PADDING + np.cumsum(sizes + 1) - (sizes + 1).ravel()).reshape(-1, 2)
     moved = records_of(
@@ -91,7 +92,9 @@ def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array) -> t
     _copy_out(scheme.codes, boxes, len(boxes), copy, moved)
     scheme, room, found = scheme._replace(codes=copy, flip=0), -1, 16 * len(boxes)
     while found > room:
-        tables = _Tables(np.zeros(1 << 2 * _WORD, np.int64), *np.zeros((2, len(copy)), np.int32))
+        tables = _Tables(
+            np.zeros(1 << 2 * _WORD, np.int64), np.zeros(len(copy), np.int32), flags, np.zeros(len(copy), np.int32)
+        )
         room, segments = found, np.empty(found + 1, SEGMENT)
         found = _find_segments(scheme, x_drop, moved, len(moved), tables, segments, room)
     segments = segments[:found]
@@ -107,10 +110,12 @@ def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array) -> t
     return hits, owners
 
 
-def search_boxes(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, threads: int) -> tuple[Hits, Array]:
-    """The alignments within the boxes, and the box of each."""
+def search_boxes(
+    scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flags: int, threads: int
+) -> tuple[Hits, Array]:
+    """The alignments within the boxes, and the box of each. Letters with one of `flags` do not seed."""
     shares = np.cumsum(boxes["t_end"] - boxes["t_start"] + boxes["q_end"] - boxes["q_start"]) // _LETTERS_AT_ONCE
     runs = np.split(np.arange(len(boxes)), np.flatnonzero(np.diff(shares)) + 1) if len(boxes) else []
-    found = run_all(lambda run: _search_some(scheme, limits, x_drop, boxes[run]), runs, threads)
+    found = run_all(lambda run: _search_some(scheme, limits, x_drop, boxes[run], flags), runs, threads)
     owners = [run[numbers] for run, (_, numbers) in zip(runs, found)]
     return Hits.join(hits for hits, _ in found), np.concatenate([np.empty(0, np.int64), *owners])

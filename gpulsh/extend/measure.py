@@ -139,6 +139,12 @@ def blocks(hits: Hits, i: int) -> tuple[Array, Array, Array]:
     return kinds, lengths, np.cumsum(steps, axis=1) - steps
 
 
+def plain_ops(hits: Hits, i: int) -> list[tuple[int, str]]:
+    """The length of each op of one alignment, and its letter: M, I or D."""
+    kinds, lengths, _ = blocks(hits, i)
+    return [(length, "MID"[kind]) for length, kind in zip(lengths.tolist(), kinds.tolist())]
+
+
 def gapped_letters(corpus: Corpus, hits: Hits, i: int) -> tuple[str, str]:
     """The target's and the query's row of one alignment, with "-" for gaps and in their own case."""
     kinds, lengths, _ = blocks(hits, i)

@@ -50,15 +50,18 @@ def _clear_flag(codes: Array, start: int, end: int, flag: int) -> int:
     return 0
 
 
-def apply_masks(corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False) -> Masks:
+def apply_masks(
+    corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False, literal: bool = False
+) -> Masks:
     """Flag the forward strands, and then fill in the reverse strand from them.
 
-    With `simple`, only the shortest tandem repeats count as low complexity.
+    With `simple`, only the shortest tandem repeats count as low complexity. With `literal`, lower case masks
+    even a file that has nothing else.
     """
     case = LOWER_CASE if "lowercase" in kinds else 0
     flags = case | (LOW_COMPLEXITY if "complexity" in kinds else 0)
     for side in corpus.sides:
-        if case and side.lower_case == side.size > 0:
+        if case and side.lower_case == side.size > 0 and not literal:
             log.warning(f"{side.label}: is all lower case, so its case is ignored and masks nothing")
             _clear_flag(corpus.codes, side.start, side.end, LOWER_CASE)
         if flags & LOW_COMPLEXITY:

@@ -10,7 +10,7 @@ from gpulsh.options.inputs import WindowOptions, parse_masks
 
 DEFAULT_EVALUE = 0.05
 LEAST_MISS_RATE = 1e-4  # a lower one cannot be confirmed by a simulation of reasonable size
-FORMATS = ("paf", "maf", "axt", "psl", "blast6", "segments")
+FORMATS = ("paf", "maf", "axt", "psl", "sam", "blast6", "segments")
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ class SearchOptions(WindowOptions):
     max_copies: int = declare(
         100, MASKING, "N", "More copies than this on both sides make a repeat.", bounds=(2, 10**9)
     )
+    min_identity: float | None = declare(
+        None, OUTPUT, "X", "The least share of matches among the columns: 0.9 or 90.", bounds=(0.0, 100.0)
+    )
+    min_coverage: float | None = declare(
+        None, OUTPUT, "X", "The least share of the shorter record that is spanned.", bounds=(0.0, 100.0)
+    )
+    min_length: int | None = declare(None, OUTPUT, "N", "The least number of columns.", bounds=(0, math.inf))
     best: bool = declare(False, OUTPUT, "", "Keep only the best alignment of each query region.")
     max_hits: int | None = declare(
         None, OUTPUT, "N", "Keep each query record's N best target records.", shown="no limit", bounds=(1, math.inf)

@@ -72,8 +72,19 @@ class Details:
         cost = np.cumsum(self.columns["length"] + 1000) // (_CHUNK * 1000)
         cuts = [0, *(np.flatnonzero(np.diff(cost)) + 1).tolist(), len(cost)]
         for rows in map(slice, cuts, cuts[1:]):
-            columns = {name: column[rows] for name, column in self.columns.items()}
-            yield replace(self, columns=columns, hits=self.hits.take(rows), counts=self.counts[rows])
+            yield self.take(rows)
+
+    def take(self, rows: Array | slice) -> "Details":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, hits=self.hits.take(rows), counts=self.counts[rows])
+
+    @property
+    def records(self) -> tuple[Array, Array]:
+        """The numbers of each row's target record and query record."""
+        corpus, rows = self.corpus, self.hits.rows
+        return corpus.target.locate(rows["t_start"])[0], corpus.query.locate(
+            corpus.forward(rows["q_start"], rows["q_end"])[0]
+        )[0]
 
     def rows(self) -> Iterator[Row]:
         return map(Row, *(self.columns[name].tolist() for name in Row._fields))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gpulsh.errors import GpulshError, UsageError
+from gpulsh.runtime.partials import PARTIAL_FILES
 
 COMPRESSIONS = ("gz", "bz2", "xz", "zst")
 PathLike = str | os.PathLike[str]
@@ -24,8 +25,16 @@ def _is_stream(path: PathLike) -> bool:
     return os.fspath(path).startswith(("/dev/std", "/dev/fd/")) or (os.path.exists(path) and not os.path.isfile(path))
 
 
-def _partial_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.partial")
+@contextlib.contextmanager
+def partial_file(path: Path) -> Iterator[Path]:
+    """A name beside `path` for its content so far. No file of that name outlives the block."""
+    partial = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.partial")
+    PARTIAL_FILES.add(str(partial))
+    try:
+        yield partial
+    finally:
+        partial.unlink(missing_ok=True)
+        PARTIAL_FILES.discard(str(partial))
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
@@ -46,9 +55,8 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         with _explained(path):
             if os.path.exists(real):
                 os.close(os.open(real, os.O_WRONLY))
-            trial = _partial_name(Path(real))
-            trial.touch()
-            trial.unlink()
+            with partial_file(Path(real)) as trial:
+                trial.touch()
 
 
 @contextlib.contextmanager
@@ -73,18 +81,14 @@ def atomic_output(path: PathLike | None, durable: bool = False) -> Iterator[IO[b
             yield stream
     else:
         final = Path(os.path.realpath(path))
-        partial = _partial_name(final)
-        with _explained(path):
-            try:
-                with open(partial, "wb") as file:
-                    with _compressed(file, path) as stream:
-                        yield stream
-                    if durable:
-                        file.flush()
-                        os.fsync(file.fileno())
-                partial.replace(final)
-            finally:
-                partial.unlink(missing_ok=True)
+        with _explained(path), partial_file(final) as partial:
+            with open(partial, "wb") as file:
+                with _compressed(file, path) as stream:
+                    yield stream
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(final)
 
 
 def _compressed(file: IO[bytes], path: PathLike) -> Any:

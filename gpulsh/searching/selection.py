@@ -23,6 +23,10 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
         counts, evalues = _tested(setup, hits)
         passed = hits.rows["score"] >= options.min_score if options.min_score else evalues <= options.max_evalue
         chosen = np.flatnonzero(passed)
+        if options.min_identity or options.min_coverage or options.min_length:
+            kept = _within_filters(setup, hits.rows[chosen], counts[chosen])
+            report.count("alignments_filtered", len(kept) - kept.sum())
+            chosen = chosen[kept]
         chosen = chosen[_order(setup, hits.rows[chosen])]
         rows = hits.rows[chosen]
         primary, mapq = ranking.rank(*corpus.forward(rows["q_start"], rows["q_end"]), rows["score"])
@@ -56,6 +60,26 @@ def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
         counts[rows] = measure.count_columns(setup.corpus, hits.take(rows))
         evalues[rows] = setup.evalues(hits.take(rows))
     return counts, evalues
+
+
+def _within_filters(setup: Setup, rows: Array, counts: Array) -> Array:
+    """A share above 1 is a percentage."""
+    corpus, options = setup.corpus, setup.options
+    identity, coverage = (x / 100 if x > 1 else x for x in (options.min_identity or 0, options.min_coverage or 0))
+    spans = np.stack([rows["t_end"] - rows["t_start"], rows["q_end"] - rows["q_start"]])
+    starts = rows["t_start"], corpus.forward(rows["q_start"], rows["q_end"])[0]
+    sizes = np.stack(
+        [side.lengths[side.locate(at)[0]] / side.step for side, at in zip((corpus.target, corpus.query), starts)]
+    )
+    columns, covered = (
+        spans.sum(axis=0) - counts["matches"] - counts["mismatches"],
+        np.where(sizes[0] < sizes[1], *spans),
+    )
+    return (
+        (columns >= (options.min_length or 0))
+        & (counts["matches"] / columns >= identity - 1e-12)
+        & (covered / sizes.min(axis=0) >= coverage - 1e-12)
+    )
 
 
 def _order(setup: Setup, rows: Array) -> Array:

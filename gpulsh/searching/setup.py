@@ -23,7 +23,7 @@ from gpulsh.runtime.jit import Array
 from gpulsh.scoring.composition import composition_factors
 from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.scheme import Scoring
-from gpulsh.searching.molecules import Molecule, molecule_of
+from gpulsh.searching.molecules import Dna, Molecule, molecule_of
 from gpulsh.sequence.corpus import Corpus
 
 Unit = tuple[int, range]  # a group's number, and partitions
@@ -100,6 +100,14 @@ class Setup:
             corpus.codes, self.plan.check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
         )
 
+    def chosen_segments(self, table: Array) -> Array:
+        """Of all the segments, those that go on."""
+        return table
+
+    def completed(self, hits: Hits, threads: int) -> Hits:
+        """All the alignments, given those of the anchors."""
+        return hits
+
     def evalues(self, hits: Hits) -> Array:
         return best_evalues(self.scheme, self.scoring, hits, self.molecule.evalues)
 
@@ -126,6 +134,7 @@ class Tuning(NamedTuple):
     """What the jobs that build on a search may settle for it."""
 
     scores: ScoreFile | None = None
+    scoring: Scoring | None = None  # for DNA, in place of all that the options and the composition would give
     segment_score: int | None = None  # the least that starts an extension
     states_promise: bool = True
 
@@ -136,7 +145,7 @@ UNTUNED = Tuning()
 def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
-    molecule = molecule_of(corpus, options, tuning.scores)
+    molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
     scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(side.size for side in corpus.sides))
     threshold = least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
     if options.is_gapped:

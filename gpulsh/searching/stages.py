@@ -118,6 +118,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
         parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks.too_deep, budget, report)
         table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
         del parts
+        table = setup.chosen_segments(table)
         if options.is_gapped:
             table = groups.grouped_anchors(corpus, setup.scoring.scores, table)
     return table, crowded
@@ -128,4 +129,4 @@ def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, repor
         return Hits.ungapped(anchors)
     with report.stage("extend", len(anchors)) as advance:
         threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
-        return Hits.join(gapped.extend(setup.scheme, setup.limits, anchors, threads, advance))
+        return setup.completed(Hits.join(gapped.extend(setup.scheme, setup.limits, anchors, threads, advance)), threads)

@@ -64,11 +64,14 @@ def stem_of(path: str) -> str:
     return re.sub(r"[^\S ]", "_", os.fsencode(stem).decode(errors="replace"))
 
 
-def read(source: Source, threads: int = 1) -> Iterator[Event]:
-    """A `Header` for each record, followed by its letters in pieces. Alignment gaps are dropped."""
+def read(source: Source, threads: int = 1, only: str | None = None) -> Iterator[Event]:
+    """A `Header` for each record, followed by its letters in pieces. Alignment gaps are dropped.
+
+    `only` names the one record that is wanted of a 2bit file.
+    """
     path, label = path_of(source), describe(source)
     gaps = letters = 0
-    for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads), threads):
+    for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads, only), threads):
         if isinstance(event, bytes):
             if 45 in event or 46 in event or 126 in event:  # the bytes of _GAPS
                 size, event = len(event), event.translate(None, _GAPS)
@@ -93,12 +96,12 @@ def _from_memory(source: Source) -> Iterator[Event]:
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)
 
 
-def _from_file(path: str, threads: int) -> Iterator[Event]:
+def _from_file(path: str, threads: int, only: str | None) -> Iterator[Event]:
     label, blocks = label_of(path), read_ahead(read_blocks(path), threads)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
     if first[:4] in twobit.SIGNATURES:
-        return twobit.parse(blocks, label)
+        return twobit.parse(blocks, label, only)
     blocks = as_text(blocks, label)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)

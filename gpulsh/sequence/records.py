@@ -25,6 +25,7 @@ class Header(NamedTuple):
     name: str
     place: str  # such as "line 7"
     is_read: bool = False
+    title: bytes | None = None  # all that follows the ">", in a text file
 
 
 Event = Header | bytes
@@ -38,7 +39,7 @@ def header_of(text: bytes, label: str, line: int, is_read: bool = False) -> Head
         raise GpulshError(f"{label}, line {line}: a name may have {MAX_NAME} characters and a header {MAX_HEADER}")
     if b"\0" in text:
         raise GpulshError(f"{label}, line {line}: holds binary data; fetch or copy the file again")
-    return Header(name or f"unnamed_line_{line}", f"line {line}", is_read)
+    return Header(name or f"unnamed_line_{line}", f"line {line}", is_read, text)
 
 
 @kernel

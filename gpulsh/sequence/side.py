@@ -39,6 +39,7 @@ class Side:
     piece_offsets: Array
     code_counts: Array  # of each code with its flag for case
     alphabet: Alphabet
+    step: int = 1  # the letters of a record that one code stands for: 3 if it is translated
 
     @cached_property
     def letter_counts(self) -> Array:

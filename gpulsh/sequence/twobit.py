@@ -52,7 +52,7 @@ class _Cursor:
             self.take(min(position - self.position, BLOCK_BYTES))
 
 
-def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:
+def parse(blocks: Iterator[bytes], label: str, only: str | None = None) -> Iterator[Event]:
     cursor = _Cursor(blocks, label)
     version, count, _ = cursor.numbers(3).tolist()
     if version > 1:
@@ -63,6 +63,9 @@ def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:
         if not words or "\0" in words[0]:
             raise cursor.damaged("its index has a record with no name")
         index.append((cursor.number(4 + 4 * version), Header(words[0], f"record {number}")))
+    index = [entry for entry in index if only in (None, entry[1].name)]
+    if only and not index:
+        raise GpulshError(f"{label}: has no record {only}")
     for position, header in sorted(index):
         cursor.skip_to(position)
         yield header

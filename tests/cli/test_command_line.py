@@ -9,7 +9,23 @@ import time
 import pytest
 from sequences import HUMAN, MOUSE, random_text, write
 
-COMMANDS = ["search", "plot", "plan", "pairs", "nearest", "dist", "sketch", "tree", "embed", "demo", "doctor", "batch"]
+COMMANDS = [
+    "search",
+    "chain",
+    "train",
+    "lastz",
+    "plot",
+    "plan",
+    "pairs",
+    "nearest",
+    "dist",
+    "sketch",
+    "tree",
+    "embed",
+    "demo",
+    "doctor",
+    "batch",
+]
 COMMANDS += [f"batch {name}" for name in ("plan", "run", "status", "merge", "submit")]
 
 

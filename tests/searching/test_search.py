@@ -159,3 +159,14 @@ def test_the_papers_pipeline(rng):
         and len(curve) == found.report["plan"]["iterations"]
     )
     assert np.array_equal(found.score, found.matches - found.mismatches)
+
+
+def test_filters_on_identity_coverage_and_length(rng):
+    text = random_text(rng, 2000)
+    queries = {"close": text[:400], "far": diverged(rng, text[500:900], 0.2), "part": text[1000:1150] + "N" * 300}
+    for options, kept in (
+        ({"min_identity": 90}, "close part"),
+        ({"min_coverage": 0.5}, "close far"),
+        ({"min_length": 151}, "close far"),
+    ):
+        assert gpulsh.search({"t": text}, queries, evalue=1e-6, **options).query.tolist() == kept.split()

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import os
-import struct
 import textwrap
 import threading
 
@@ -14,7 +13,7 @@ import pytest
 from Bio import SeqIO, bgzf
 from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
-from sequences import random_text, write
+from sequences import random_text, two_bit, write
 from xopen import xopen
 
 import gpulsh
@@ -38,21 +37,6 @@ def fastq(width):
         return "\n".join(textwrap.wrap(text, width))
 
     return "".join(f"@{name} x\n{wrapped(text)}\n+\n{wrapped('@' * len(text))}\n" for name, text in RECORDS.items())
-
-
-def two_bit(order="<", long=False):
-    def blocks(flags):
-        edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-        sizes = np.subtract(edges[1::2], edges[::2]).tolist()
-        return struct.pack(f"{order}{1 + len(edges)}I", len(sizes), *edges[::2], *sizes)
-
-    index, body, start = b"", b"", 16 + sum(len(name) + 5 + 4 * long for name in RECORDS)
-    for name, text in RECORDS.items():
-        index += bytes([len(name)]) + name.encode() + struct.pack(order + "IQ"[long], start + len(body))
-        codes = np.array([max("TCAG".find(c), 0) for c in text.upper() + "T" * (-len(text) % 4)]).reshape(-1, 4)
-        body += struct.pack(order + "I", len(text)) + blocks([c == "N" for c in text]) + blocks([c > "Z" for c in text])
-        body += bytes(4) + bytes((codes @ [64, 16, 4, 1]).tolist())
-    return struct.pack(order + "4I", 0x1A412743, long, len(RECORDS), 0) + index + body
 
 
 def through(opener):
@@ -97,9 +81,9 @@ SAME = {
     "no last newline": PLAIN[:-1],
     "FASTQ": fastq(1000).encode(),
     "wrapped FASTQ": fastq(50).encode(),
-    "2bit": two_bit(),
-    "2bit, big-endian": two_bit(">"),
-    "2bit, long, compressed": gzip.compress(two_bit(long=True)),
+    "2bit": two_bit(RECORDS),
+    "2bit, big-endian": two_bit(RECORDS, ">"),
+    "2bit, long, compressed": gzip.compress(two_bit(RECORDS, long=True)),
 }
 
 
@@ -113,7 +97,7 @@ def test_the_same_records(tmp_path, monkeypatch, kind, block):
 
 
 def test_biopython_agrees_on_the_2bit_that_is_tested(tmp_path):
-    (tmp_path / "x.2bit").write_bytes(two_bit(">"))
+    (tmp_path / "x.2bit").write_bytes(two_bit(RECORDS, ">"))
     assert {r.id: str(r.seq) for r in SeqIO.parse("x.2bit", "twobit")} == RECORDS
 
 
@@ -152,7 +136,7 @@ BROKEN = {
     "web page": b"<!DOCTYPE html>\n<html><body>Not found</body></html>",
     "binary": b"\x89PNG\r\n\x1a\n" + bytes(range(256)),
     "does not look like sequence": b"Dear all, the data will follow soon.\n",
-    "bad 2bit": two_bit()[:20] + b"\xff" * 4 + two_bit()[24:],
+    "bad 2bit": two_bit(RECORDS)[:20] + b"\xff" * 4 + two_bit(RECORDS)[24:],
     "on line 1 and on line 3": b">a\nACGT\n>a\nACGT\n",
     "line 3: '%'": b">a\nACGT\nAC%GT\n",
     "a name may have": b">" + b"n" * 5000 + b"\nACGT\n",

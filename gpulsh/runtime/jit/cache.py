@@ -9,6 +9,8 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from gpulsh.runtime.writing import partial_file
+
 log = logging.getLogger("gpulsh")
 _DIGEST_BYTES = 32
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
@@ -69,11 +71,7 @@ def read_code(symbol: str) -> bytes | None:
 def write_code(symbol: str, code: bytes) -> None:
     """A cache that cannot be written only costs time."""
     if folder := cache_folder():
-        partial = folder / f".{symbol}.{os.urandom(4).hex()}"
-        with contextlib.suppress(OSError):
-            try:
-                partial.touch(0o644, exist_ok=False)
-                partial.write_bytes(hashlib.sha256(code).digest() + code)
-                partial.replace(folder / symbol)
-            finally:
-                partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError), partial_file(folder / symbol) as partial:
+            partial.touch(0o644, exist_ok=False)
+            partial.write_bytes(hashlib.sha256(code).digest() + code)
+            partial.replace(folder / symbol)

@@ -1,0 +1,1 @@
+"""A stand-in for `lastz`: its syntax and its formats, translated onto the one search."""
