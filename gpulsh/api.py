@@ -23,7 +23,7 @@ from gpulsh.distance.trees import Tree, build_tree
 from gpulsh.errors import UsageError
 from gpulsh.forecast.plan import Plan, make_plan
 from gpulsh.options.chain import SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
-from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
@@ -133,7 +133,7 @@ def train(target: Source, query: Source, **options: Any) -> Scores:
 def nearest(target: Source, queries: Source, **options: Any) -> Neighbours:
     """The `top` closest windows to each short query. For many calls on one target, keep a `WindowIndex`."""
     machine, chosen = _split(options)
-    return find_nearest(target, queries, NearestOptions(**chosen), machine)
+    return find_nearest(target, queries, NearestOptions(**chosen), machine)[0]
 
 
 @_keywords(DistanceOptions)
@@ -150,8 +150,9 @@ def dist(genomes: Genomes | Sketches, **options: Any) -> Distances:
     return measure_distances(genomes, DistanceOptions(**chosen), machine)
 
 
-@_keywords(DistanceOptions)
-def tree(genomes: Genomes | Sketches | Distances, *, upgma: bool = False, **options: Any) -> Tree:
+@_keywords(TreeOptions)
+def tree(genomes: Genomes | Sketches | Distances, **options: Any) -> Tree:
     """A neighbour-joining or UPGMA tree. A single path may be a PHYLIP matrix."""
     machine, chosen = _split(options)
-    return build_tree(distances_for_tree(genomes, DistanceOptions(**chosen), machine), upgma)
+    settings = TreeOptions(**chosen)
+    return build_tree(distances_for_tree(genomes, settings, machine), settings)

@@ -13,7 +13,7 @@ from gpulsh.batch import store
 from gpulsh.batch.arrays import anchors_of, hits_of, segments_of
 from gpulsh.batch.manifest import STAGES, Job, Manifest, describe_input
 from gpulsh.batch.stored_corpus import read_corpus, write_corpus
-from gpulsh.batch.stored_plan import plan_from_json, plan_to_json
+from gpulsh.batch.stored_plan import plans_from_json, plans_to_json
 from gpulsh.errors import GpulshError
 from gpulsh.extend import groups
 from gpulsh.extend.hits import Hits
@@ -44,7 +44,7 @@ def plan_batch(
     files = {"target": target, "query": query, "scores": None if options.trains else options.scores, "matrix": matrix}
     inputs = {role: describe_input(path, folder) for role, path in files.items() if path}
     setup, _ = prepare(target, query, options, machine, Report())
-    manifest = Manifest.new(folder, inputs, options, parts, plan_to_json(setup.plan))
+    manifest = Manifest.new(folder, inputs, options, parts, plans_to_json(setup))
     if (folder / "manifest.json").exists() and Manifest.load(folder).identity != manifest.identity:
         raise GpulshError(f"{folder}: holds another batch; choose another --dir, or remove it")
     folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +69,7 @@ def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setu
     paths = manifest.checked_inputs
     files: dict[str, Any] = {role: paths[role] for role in ("scores", "matrix") if role in paths}
     options = dataclasses.replace(manifest.options, **files)
-    plan = plan_from_json(manifest.plan)
+    plan = plans_from_json(manifest.plan)
     if stored := read_corpus(manifest):
         return stages.plan(*stored, options, report, plan), stored[0].budget(machine.memory_bytes)
     corpus, budget = stages.read(paths["target"], paths.get("query"), options, machine, report)

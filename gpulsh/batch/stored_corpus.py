@@ -15,7 +15,7 @@ from gpulsh.sequence.corpus import Corpus, Sizes
 from gpulsh.sequence.side import Side
 
 _JOB = Job(-1, "corpus", 0)  # all but the codes is stored like a job's result
-_ARRAYS = ("lengths", "piece_starts", "piece_records", "piece_offsets", "code_counts")
+_ARRAYS = ("lengths", "piece_starts", "piece_records", "piece_offsets", "piece_minus", "code_counts")
 
 
 def _codes_path(manifest: Manifest) -> Path:

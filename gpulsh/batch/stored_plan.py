@@ -1,7 +1,7 @@
 """A plan as JSON. Jobs use the stored plan, so a batch outlives any change to the planner."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,10 @@ import numpy as np
 from gpulsh.backends.interface import NO_COSTS, Check, Costs, Group, Metric, Projection, Tabulation
 from gpulsh.lsh.planner import SeedPlan
 from gpulsh.lsh.trials import Filters
+from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
+from gpulsh.searching.setup import Plans, Setup
+from gpulsh.searching.short import ShortClass
 
 
 @dataclass(frozen=True)
@@ -65,3 +68,19 @@ def plan_from_json(content: dict[str, Any]) -> SeedPlan:
     (scores, *check), (signature, context, unknown, *later) = content["check"], content["limits"]
     filters = Filters(signature, context=context)._replace(**dict(zip(("wide", "near"), later)))
     return SeedPlan(shape, groups, filters, Check(np.array(scores, np.int32), *check), 0.0, content["facts"], unknown)
+
+
+def plans_to_json(setup: Setup) -> dict[str, Any]:
+    short = [
+        [each.least, each.most, each.records, asdict(each.promise), each.plan and plan_to_json(each.plan)]
+        for each in setup.short
+    ]
+    return plan_to_json(setup.plan) | {"short": short}
+
+
+def plans_from_json(content: dict[str, Any]) -> Plans:
+    short = [
+        ShortClass(least, most, records, Promise(**promise), plan and plan_from_json(plan))
+        for least, most, records, promise, plan in content.get("short", ())
+    ]
+    return Plans(plan_from_json(content), short)

@@ -89,7 +89,7 @@ def build_chains(corpus: Corpus, scores: Array, gaps: GapCosts, blocks: Array, l
     del linking, links, order
     rows = rows[:found]
     rows["target"], rows["query"], rows["minus"] = records_of_pairs(corpus, rows["target"].copy())
-    sides = (Records(side.names, side.lengths) for side in (corpus.target, corpus.query))
-    chains = ChainSet(*sides, rows, kept[: rows["block_count"].sum()]).by_score()  # type: ignore[call-arg]
+    target, query = (Records(side.names, side.lengths) for side in (corpus.target, corpus.query))
+    chains = ChainSet(target, query, rows, kept[: rows["block_count"].sum()]).by_score()
     chains.rows["id"] = np.arange(1, found + 1)
     return chains

@@ -85,4 +85,4 @@ def load_gap_costs(name: str) -> GapCosts:
         or not 0 <= table.min() <= table.max() < 1 << 24
     ):
         raise GpulshError(f"{name}: positions must rise from 1, and costs must lie below 16 million and never fall")
-    return GapCosts.of(table[0], table[1:])
+    return GapCosts.of(table[0].tolist(), table[1:].tolist())

@@ -57,7 +57,7 @@ def _numbers(numbers: dict[bytes, int], names: Sequence[bytes]) -> Array:
 
 def _blocks_of(corpus: Corpus, label: str, numbers: list[dict[bytes, int]], entries: list[Entry]) -> tuple[Array, int]:
     """Also how many blocks lie where no sequence is stored."""
-    columns = Entry(*zip(*entries))
+    columns = Entry._make(zip(*entries))
 
     def check(fine: Array, problem: Callable[[Entry], str]) -> None:
         if not fine.all():
@@ -78,8 +78,8 @@ def _blocks_of(corpus: Corpus, label: str, numbers: list[dict[bytes, int]], entr
         real = side.lengths[records[-1]]
         check(
             ((length == real) | (length < 0)) & (end <= real),
-            lambda e, s=side, name=name: f"{decode(name(e))} has another length in {s.label}; {_WRONG}",
-        )  # type: ignore[misc]
+            lambda e, s=side, name=name: f"{decode(name(e))} has another length in {s.label}; {_WRONG}",  # type: ignore[misc]
+        )
         check((start >= 0) & (end - start == span), lambda _: "its columns do not add up to its coordinates")
         starts.append(start[cut["owner"]])
     pairs = pair_numbers(corpus, records[0], records[1], np.array(columns.minus))[cut["owner"]]

@@ -105,6 +105,13 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
         f"{row['simulated_miss_rate']:.0%} at {row['length']} {unit}" for row in promise.get("with_indels", ())
     ]:
         yield f"with an indel in every {promise['indel_every']} {unit}, a simulation misses {' and '.join(rates)}"
+    for short in report.get("short_queries", ()):
+        lengths = " to ".join(map(str, dict.fromkeys(short["lengths"])))
+        yield (f"promise for {short['records']:,} short queries of {lengths} {unit}: {short['length']} {unit} at "
+               f"{short['identity']:.0%} identity are missed "
+               f"with probability at most {short['miss_rate']:.3g}")  # fmt: skip
+    if count := report.get("too_short_queries"):
+        yield f"no promise for {count:,} query record{'s' * (count > 1)}: too short"
     for role, masked in report.get("masked", {}).items():
         kinds = {
             "lower case": masked["lowercase"],

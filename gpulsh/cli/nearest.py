@@ -12,7 +12,10 @@ EXAMPLE = "gpulsh nearest genome.fa primers.fa --mismatches 3 --top 5"
 @takes(NearestOptions, Machine, only=(*NEAREST_KEYWORDS, "device", "threads", "memory"))
 def run(
     target: Target,
-    queries: Annotated[str, typer.Argument(metavar="QUERIES", help="Short sequences, such as probes or primers.")],
+    queries: Annotated[
+        str,
+        typer.Argument(metavar="QUERIES", help="Short sequences, such as primers or peptides; IUPAC codes are sets."),
+    ],
     output: Output = None,
     quiet: Quiet = False,
     **chosen: Any,
@@ -24,9 +27,9 @@ def run(
     from gpulsh.windows.nearest import find_nearest
 
     check_outputs([output], [target, queries])
-    found = find_nearest(target, queries, options, machine)
+    found, count = find_nearest(target, queries, options, machine)
     found.write(output)
-    log.info(f"{len(found):,} windows for {len(set(found.query)):,} queries")
+    log.info(f"{len(found):,} windows for {count:,} queries, of which {count - len(set(found.query)):,} have no hit")
     log.info(
         f"promise: a window within {options.mismatches} mismatches is missed with probability at most "
         + f"{options.allowed_miss_rate:g}"

@@ -8,7 +8,7 @@ from gpulsh.options.machine import Machine
 EXAMPLE = "gpulsh sketch reads.fq.gz --min-copies 2 -o reads.sketch"
 
 
-@takes(DistanceOptions, Machine, only=("k", "sketch_size", "min_copies", "per_record", "threads"))
+@takes(DistanceOptions, Machine, only=("k", "sketch_size", "min_copies", "per_record", "number_duplicates", "threads"))
 def run(files: Files, output: Output = None, quiet: Quiet = False, **chosen: Any) -> None:
     """Store MinHash sketches, for dist and tree."""
     machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)

@@ -1,25 +1,23 @@
-from typing import Annotated, Any
+from typing import Any
 
 from gpulsh.cli.dist import Files
-from gpulsh.cli.shared import Output, Plot, Quiet, option, takes
-from gpulsh.options.declared import OUTPUT
-from gpulsh.options.distance import DistanceOptions
+from gpulsh.cli.shared import Output, Plot, Quiet, takes
+from gpulsh.options.distance import TreeOptions
 from gpulsh.options.machine import Machine
 
 EXAMPLE = "gpulsh tree genomes/*.fa.gz -o tree.nwk --plot tree.png"
 
 
-@takes(DistanceOptions, Machine)
+@takes(TreeOptions, Machine)
 def run(
     files: Files,
-    upgma: Annotated[bool, option(OUTPUT, "A rooted UPGMA tree instead of neighbour joining.", "--upgma")] = False,
     output: Output = None,
     plot: Plot = None,
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
     """Build a Newick tree from genomes, sketches or a PHYLIP matrix."""
-    machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)
+    machine, options = Machine.taken_from(chosen), TreeOptions(**chosen)
     from gpulsh.distance.run import distances_for_tree
     from gpulsh.distance.trees import build_tree
     from gpulsh.plot.figure import picture_format
@@ -29,7 +27,7 @@ def run(
     if plot:
         picture_format(plot)
     check_outputs([output, plot], files)
-    tree = build_tree(distances_for_tree(files, options, machine), upgma)
+    tree = build_tree(distances_for_tree(files, options, machine), options)
     tree.write(output)
     if plot:
         draw_tree(tree, plot)

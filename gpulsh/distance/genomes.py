@@ -2,10 +2,13 @@
 
 import itertools
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from gpulsh.errors import GpulshError
+from gpulsh.options.distance import DistanceOptions
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import PROTEIN, guess_alphabet
 from gpulsh.sequence.records import Event, Header
@@ -24,10 +27,27 @@ def sources_of(genomes: Genomes) -> list[reader.Source]:
     return [genomes] if isinstance(genomes, str | os.PathLike | Mapping) else list(genomes)
 
 
-def read_genomes(source: reader.Source, per_record: bool) -> Iterator[Genome]:
+def file_names(sources: list[reader.Source]) -> list[str]:
+    """A file's stem, after as many of its folders as tell it from other files of that stem."""
+    paths = [reader.path_of(source) or "" for source in sources]
+    names, folders = (
+        [reader.stem_of(path) for path in paths],
+        [list(Path(path).absolute().parent.parts[1:]) for path in paths],
+    )
+    while True:
+        counts = Counter(names)
+        clashing = [i for i, name in enumerate(names) if counts[name] > 1 and folders[i]]
+        if not clashing:
+            return names
+        for i in clashing:
+            names[i] = f"{folders[i].pop()}/{names[i]}"
+
+
+def read_genomes(source: reader.Source, name: str, options: DistanceOptions) -> Iterator[Genome]:
+    """`name` is the genome's, if the file is one."""
     path, label = reader.path_of(source), reader.describe(source)
-    if path is not None and not per_record:
-        yield Genome(reader.stem_of(path), label, reader.read(source))
+    if path is not None and not options.per_record:
+        yield Genome(name, label, reader.read(source))
         return
     current = Header("", "")
 
@@ -36,8 +56,9 @@ def read_genomes(source: reader.Source, per_record: bool) -> Iterator[Genome]:
         current = event if isinstance(event, Header) else current
         return current
 
+    unique = reader.UniqueNames(label, "number" if options.number_duplicates else "refuse")
     for header, events in itertools.groupby(reader.read(source), record_of):
-        yield Genome(header.name, f"{label}, {header.place}", events)
+        yield Genome(unique.add(header), f"{label}, {header.place}", events)
 
 
 def check_names(named: Iterable[tuple[str, str]]) -> None:

@@ -3,13 +3,16 @@
 import logging
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import KEY_BITS, PARTITIONS
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS
 from gpulsh.distance import windows as w
 from gpulsh.distance.genomes import Genome, check_names, joined_letters, refuse_protein
+from gpulsh.distance.orthologs import orthologous
 from gpulsh.distance.table import Distances
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.dmers import binomial
@@ -18,46 +21,135 @@ from gpulsh.lsh.seedable import seed_layout
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, record, records_of
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.alphabet import DNA
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.records import Header
-from gpulsh.sequence.side import PADDING, append_side, new_buffer
+from gpulsh.sequence.side import PADDING, append_letters, encode_side, new_buffer
 
 log = logging.getLogger("gpulsh")
 
 _SAMPLE = 600_000  # windows of a typical genome, over all iterations
 _TOTAL_SAMPLE, _LEAST_SAMPLE = 16_000_000, 50_000  # with many genomes, each gives fewer
 _MOST_ITERATIONS = 100
-_SMALL_SAMPLE = 60_000_000  # small genomes are sampled many times over, which evens out the luck of the projections
+# A small genome is sampled several times over, which evens out the luck of the projections, until that adds nothing.
+_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 1_500_000, 40_000_000
+_REGION = 1024  # bases, at the full sample, within which one copy is taken to be the ortholog
+BLOCKS = 128  # of the first genome, which a bootstrap resamples
+_SUMS = record("kept c g cg cc gg")  # of the matches, their cores' and guards' mismatches, and the products
 _LEAST_WINDOWS = 10
 _BYTES_PER_WINDOW = 64
 
 
-def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine) -> Distances:
-    corpus, names, sizes, are_reads = _load(genomes, machine)
-    budget, count = corpus.budget(machine.memory_bytes), len(names)
-    budget.check_room(count * count * 8 * w.SUMS * 4, f"{count:,} genomes")
+class _Pair(NamedTuple):
+    sums: Array  # a row for each block, if they are wanted, and else one
+    compared: int
+    ani: float
+    shared: tuple[float, float]
+
+
+def _sampled(corpus: Corpus, starts: Array, plan: tuple[int, int, int], seed: int, machine: Machine) -> w.Pool:
+    (k, iterations, partitions), budget, draws = plan, corpus.budget(machine.memory_bytes), Draws(seed, "distance")
     masks = apply_masks(corpus, frozenset({"complexity"}), 0, machine.thread_count)
-    layout = seed_layout(corpus, w.WINDOW, range(w.WINDOW), masks.flags)
-    k, iterations, partitions = _plan(2 * int(np.median(sizes)) + 1, count)
-    guard_limit = (w.GUARD - (k + 1) // 2) // 2
-    starts = PADDING + np.cumsum(sizes) - sizes
-    pool = w.Pool(packed_context(corpus.codes, BASE, 0).packed, starts, count, corpus.flip, guard_limit)
-    sums, draws = np.zeros((count, count, w.SUMS), np.int64), Draws(seed, "distance")
-    step = max(1, min(budget.working, 1 << 28) * PARTITIONS // (_BYTES_PER_WINDOW * corpus.codes.size))
-    backend = choose_backend(machine, budget.working // 2)
-    with Report().stage("match", iterations) as advance:
+    layout, each = (
+        seed_layout(corpus, w.WINDOW, range(w.WINDOW), masks.flags),
+        masks.sizes.windows * partitions // PARTITIONS,
+    )
+    budget.check_room(each * (16 * iterations + _BYTES_PER_WINDOW), f"{len(starts):,} genomes")
+    backend, runs, counts = choose_backend(machine, budget.working // 2), [], [np.zeros(1, np.int64)]
+    with Report().stage("sample", iterations) as advance:
         for _ in range(iterations):
-            projection = w.guard_projection(k, draws)
-            for first in range(0, partitions, step):
-                found = backend.buckets(layout, projection, range(first, min(first + step, partitions)))
-                w.tally(pool, found, len(found), np.zeros(4 * count, np.int64), np.zeros(count, np.int64), sums)
+            windows = backend.buckets(layout, w.guard_projection(k, draws), range(partitions)).view(np.int64)
+            places = windows & ((1 << POSITION_BITS) - 1)
+            owners = np.searchsorted(starts, np.minimum(places, corpus.flip - w.WINDOW - places), "right") - 1
+            runs.append(windows[np.argsort(owners.astype(np.min_scalar_type(len(starts))), kind="stable")])
+            counts.append(np.bincount(owners, minlength=len(starts)))
             advance(1)
+    windows, bounds = np.concatenate([*runs, np.zeros(16, np.int64)]), np.cumsum(np.concatenate(counts))
+    return w.Pool(
+        packed_context(corpus.codes, BASE, 0).packed,
+        windows,
+        bounds,
+        iterations,
+        len(starts),
+        (w.GUARD - (k + 1) // 2) // 2,
+    )
+
+
+def _sums(matches: Array, blocks: Array, count: int) -> Array:
+    c, g = matches["core"], matches["guards"]
+    return records_of(_SUMS, *(np.bincount(blocks, values, count) for values in (None, c, g, c * g, c * c, g * g)))
+
+
+def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, resampled: bool) -> Distances:
+    """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
+    corpus, names, sizes, are_reads = _load(genomes, machine)
+    windows, starts, blocks = (
+        2 * int(np.median(sizes)) + 1,
+        PADDING + np.cumsum(sizes) - sizes,
+        BLOCKS if resampled else 1,
+    )
+    k, iterations, partitions = plan = _plan(windows, len(names))
+    pool, (first, second) = _sampled(corpus, starts, plan, seed, machine), np.triu_indices(len(names), 1)
+    region = _REGION * max(1, PARTITIONS // (12 * iterations * partitions))
+
+    def homologues(genome: int) -> tuple[Array, Array]:
+        """Places of a genome, with the block of each."""
+        reference = places = np.zeros(0, np.int64)
+        if genome:
+            _, reference, places = orthologous(w.matches_of(pool, 0, genome)[0], corpus.flip, region)
+        if not len(places):
+            places = reference = np.linspace(0, sizes[genome], 4 * BLOCKS, dtype=np.int64) + starts[genome]
+        order = np.argsort(places, kind="stable")
+        return places[order], (reference[order] - PADDING) * BLOCKS // max(sizes[0], 1) % BLOCKS
+
+    maps = run_all(homologues, range(len(names) - 1) if resampled else (), machine.thread_count)
+
+    def measure(pair: tuple[int, int]) -> _Pair:
+        (matches, compared), (a, b) = w.matches_of(pool, *pair), pair
+        places, other = (np.minimum(matches[side], corpus.flip - matches[side]) for side in ("first", "second"))
+        if not (are_reads[a] or are_reads[b]):
+            matches, places, other = orthologous(matches, corpus.flip, region)
+        block = maps[a][1][np.searchsorted(maps[a][0][:-1], places)] if resampled else np.zeros(len(places), np.int64)
+        regions = [(at - starts[genome]) // region for at, genome in ((places, a), (other, b))]
+        counts = [np.bincount(numbers) for numbers in regions]
+        rates = np.bincount(regions[0], matches["core"])[counts[0] > 0] / counts[0][counts[0] > 0] / w.CORE
+        shared = [min(1, np.count_nonzero(n) / -(-max(sizes[g] - w.WINDOW, 1) // region)) for n, g in zip(counts, pair)]
+        return _Pair(
+            _sums(matches, block, blocks), compared, 1 - float(rates.sum()) / max(len(rates), 1), (shared[0], shared[1])
+        )
+
+    pairs = run_all(measure, zip(first.tolist(), second.tolist()), machine.thread_count)
+    errors = np.array([_error_rate(pool, i) if is_read else 0 for i, is_read in enumerate(are_reads)])
     shares = corpus.target.letter_counts + corpus.target.letter_counts[::-1] + 1
-    chance = _chance_of_passing(k, guard_limit, float(((shares / shares.sum()) ** 2).sum()))
-    a, b = np.triu_indices(count, 1)
-    return Distances.of(names, _estimate(sums, k, chance, sizes, are_reads)[a, b], windows=sums[a, b, w.KEPT])
+    chance = _chance_of_passing(k, pool.guard_limit, float(((shares / shares.sum()) ** 2).sum()))
+    sums = np.array([pair.sums for pair in pairs], _SUMS).reshape(len(pairs), blocks)
+    kept, reads = sums["kept"].sum(axis=1), are_reads[first] | are_reads[second]
+    evident = kept >= _LEAST_WINDOWS + 5 * chance * np.array([pair.compared for pair in pairs])
+
+    def estimate(weights: Array) -> Array:
+        totals = {name: sums[name] @ weights for name in _SUMS.names or ()}
+        rates = _rates(totals, k, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
+        return np.where(evident & (rates < 0.7), -0.75 * np.log1p(-np.minimum(rates, 0.7) * 4 / 3), np.nan)
+
+    distance, shared = (
+        estimate(np.ones(blocks)),
+        np.array([pair.shared for pair in pairs]).reshape(-1, 2) * evident[:, None],
+    )
+    ani = np.where(
+        reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), np.where(evident, [pair.ani for pair in pairs], np.nan)
+    )
+    shared[reads] = np.nan
+    table = Distances.of(names, distance, windows=kept, ani=100 * ani, fraction1=shared[:, 0], fraction2=shared[:, 1])
+    return replace(table, _resampled=(blocks, estimate) if resampled else None)
+
+
+def _error_rate(pool: w.Pool, genome: int) -> float:
+    """Half of the mismatches between two reads of one place."""
+    matches = w.matches_of(pool, genome, genome)[0]
+    return float(matches["core"].mean()) / w.CORE / 2 if len(matches) >= 100 else 0.0
 
 
 def _load(genomes: Iterable[Genome], machine: Machine) -> tuple[Corpus, list[str], Array, Array]:
@@ -78,7 +170,9 @@ def _load(genomes: Iterable[Genome], machine: Machine) -> tuple[Corpus, list[str
                 yield letters.replace(b"N", b"\0").replace(b"n", b"\0")  # cutting out a run of N would shift `starts`
 
     buffer = new_buffer()
-    side = append_side(buffer, events(), "the genomes", "dna", machine.memory_bytes, copies=2)
+    side = encode_side(
+        append_letters(buffer, events(), "the genomes", machine.memory_bytes, copies=2), DNA, machine.thread_count
+    )
     check_names(named)
     return (
         Corpus.of(buffer, side, side, "both"),
@@ -96,7 +190,11 @@ def _plan(windows: int, genomes: int) -> tuple[int, int, int]:
     k = max(6, min(KEY_BITS // 2, math.ceil(windows.bit_length() / 2) + 1))
     sample = max(_LEAST_SAMPLE, min(_SAMPLE, _TOTAL_SAMPLE // genomes))
     if windows < sample // 4:
-        return k, max(4, min(_MOST_ITERATIONS, _SMALL_SAMPLE // (genomes * windows))), PARTITIONS
+        return (
+            k,
+            max(4, min(_MOST_ITERATIONS, min(_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE // genomes) // windows)),
+            PARTITIONS,
+        )
     iterations = max(2, sample // windows)
     return k, iterations, max(1, min(PARTITIONS, PARTITIONS * sample // (iterations * windows)))
 
@@ -106,20 +204,16 @@ def _chance_of_passing(k: int, guard_limit: int, match: float) -> float:
     return float(np.prod(guards) * binomial(w.CORE, 1 - match)[: w.MOST_CORE_MISMATCHES + 1].sum())
 
 
-def _estimate(sums: Array, k: int, chance: float, sizes: Array, are_reads: Array) -> Array:
+def _rates(sums: dict[str, Array], k: int, sizes: Array, errors: Array) -> Array:
     """The cores' mismatch rate, corrected for the windows that collide less often, and for sequencing errors.
 
     A window with rate p collides in proportion to (1 - p)^k. Undoing that raises the mean, to first order, by
     k / (1 - p) times the covariance of the core's rate with the guards'. What noise could explain of it is left out.
     """
-    kept, free = np.maximum(sums[..., w.KEPT], 1), 2 * w.GUARD - k
-    c, g, cg, cc, gg = (sums[..., field] / kept for field in (w.C, w.G, w.CG, w.CC, w.GG))
-    independent = np.minimum(kept, np.minimum.outer(sizes, sizes) // w.CORE + 1)  # a small genome is sampled repeatedly
+    kept, free = np.maximum(sums["kept"], 1), 2 * w.GUARD - k
+    c, g, cg, cc, gg = (sums[name] / kept for name in ("c", "g", "cg", "cc", "gg"))
+    independent = np.minimum(kept, sizes // w.CORE + 1)  # a small genome is sampled repeatedly
     noise = np.sqrt(np.maximum((cc - c * c) * (gg - g * g), 0) / independent)
     covariance = np.maximum(cg - c * g - 3 * noise, 0) / (w.CORE * free)
     rates = c / w.CORE + k * covariance / (1 - g / free)
-    errors = np.where(are_reads & (kept.diagonal() >= 100), c.diagonal() / w.CORE / 2, 0)
-    both = errors[:, None] + errors
-    rates = np.maximum(rates - both, 0) / (1 - both * 4 / 3)
-    evident = (sums[..., w.KEPT] >= _LEAST_WINDOWS + 5 * chance * sums[..., w.COMPARED]) & (rates < 0.7)
-    return np.where(evident, -0.75 * np.log1p(-np.minimum(rates, 0.7) * 4 / 3), np.nan)
+    return np.maximum(rates - errors, 0) / (1 - errors * 4 / 3)

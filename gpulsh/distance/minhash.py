@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,13 @@ from gpulsh.distance.genomes import Genome, joined_letters, refuse_protein
 from gpulsh.distance.table import Distances
 from gpulsh.options.declared import check_range
 from gpulsh.options.distance import DEFAULT_K, DEFAULT_SKETCH_SIZE
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, kernel, record
 
 log = logging.getLogger("gpulsh")
 
 MOST_CANDIDATES = 1 << 21  # with --min-copies, the hashes that are counted at one time
 _BLOCK, _STEP = 1 << 20, 1 << 15
+_BLOCKS = 128  # of hashes, which a bootstrap resamples
 _BASES = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT")).get(byte, 0) for byte in range(256))
 
 
@@ -85,34 +86,59 @@ def _merged(values: Array, copies: Array, hashes: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _compare_all(hashes: Array, bounds: Array, count: int, size: int, out: Array) -> int:
-    """For each pair of sketches: how many of their union's bottom `size` hashes they share, and out of how many."""
+def _compare_all(hashes: Array, bounds: Array, count: int, size: int, blocks: int, bottom: Array, reach: Array) -> int:
+    """For each pair of sketches, in `bottom`: how many of their union's bottom `size` hashes they share, and out of how
+    many, by block. In `reach`: how many they share as far as both go, and how many each has there.
+    """
     pair = 0
     for a in range(count):
         for b in range(a + 1, count):
-            i, j, shared, taken = bounds[a], bounds[b], 0, 0
-            while taken < size and (i < bounds[a + 1] or j < bounds[b + 1]):
+            i, j, taken, both = bounds[a], bounds[b], 0, reach[pair]
+            while i < bounds[a + 1] or j < bounds[b + 1]:
                 first = i < bounds[a + 1] and (j == bounds[b + 1] or hashes[i] <= hashes[j])
                 second = j < bounds[b + 1] and (i == bounds[a + 1] or hashes[j] <= hashes[i])
-                i, j, shared, taken = i + int(first), j + int(second), shared + int(first and second), taken + 1
-            out[2 * pair], out[2 * pair + 1] = shared, taken
+                block = bottom[pair * blocks + (hashes[i if first else j] & (blocks - 1))]
+                block.shared, block.taken = (
+                    block.shared + (first & second & (taken < size)),
+                    block.taken + (taken < size),
+                )
+                # A sketch with fewer than `size` hashes is all of its genome, so it goes on for ever.
+                if (i < bounds[a + 1] or i - bounds[a] < size) and (j < bounds[b + 1] or j - bounds[b] < size):
+                    both.shared, both.first, both.second = (
+                        both.shared + (first & second),
+                        both.first + first,
+                        both.second + second,
+                    )
+                i, j, taken = i + first, j + second, taken + 1
             pair += 1
     return 0
 
 
-def minhash_distances(sketches: Sequence[Sketch], parameters: Parameters) -> Distances:
+def _mash_distances(shared: Array, taken: Array, k: int) -> Array:
+    return np.minimum(-np.log(np.where(shared, 2 * shared / np.maximum(taken + shared, 1), np.nan)) / k, 1)
+
+
+def minhash_distances(sketches: Sequence[Sketch], parameters: Parameters, resampled: bool) -> Distances:
     from scipy.special import bdtrc
 
-    a, b = np.triu_indices(len(sketches), 1)
+    (a, b), blocks = np.triu_indices(len(sketches), 1), _BLOCKS if resampled else 1
     signed = (np.concatenate([sketch.hashes for sketch in sketches]) ^ np.uint64(1 << 63)).view(np.int64)
-    bounds, counts = np.cumsum([0, *(len(sketch.hashes) for sketch in sketches)]), np.empty((len(a), 2), np.int64)
-    _compare_all(signed, bounds, len(sketches), parameters.size, counts)
-    shared, taken = counts.T
+    bounds = np.cumsum([0, *(len(sketch.hashes) for sketch in sketches)])
+    bottom, reach = np.zeros((len(a), blocks), record("shared taken")), np.zeros(len(a), record("shared first second"))
+    _compare_all(signed, bounds, len(sketches), parameters.size, blocks, bottom, reach)
+    shared, taken = bottom["shared"].sum(axis=1), bottom["taken"].sum(axis=1)
+
+    def estimate(weights: Array) -> Array:
+        return _mash_distances(bottom["shared"] @ weights, bottom["taken"] @ weights, parameters.k)
+
     jaccard = shared / np.maximum(taken, 1)
-    distance = np.minimum(-np.log(np.where(shared, 2 * jaccard / (1 + jaccard), np.nan)) / parameters.k, 1)
+    distance = estimate(np.ones(blocks))
     present = 1 / (1 + 4.0**parameters.k / np.array([max(sketch.length, 1) for sketch in sketches], float))
     by_chance = present[a] * present[b] / (present[a] + present[b] - present[a] * present[b])
     p_value = np.where(shared, bdtrc(np.maximum(shared - 1, 0), taken, by_chance), 1.0)
-    return Distances.of(
-        [s.name for s in sketches], distance, jaccard=jaccard, p_value=p_value, shared=shared, hashes=taken
+    first, second = (reach["shared"] / np.where(reach[side], reach[side], np.nan) for side in ("first", "second"))
+    columns = {"jaccard": jaccard, "p_value": p_value, "shared": shared, "hashes": taken, "ani": 100 * (1 - distance)}
+    table = Distances.of(
+        [sketch.name for sketch in sketches], distance, **columns, containment1=first, containment2=second
     )
+    return replace(table, _resampled=(blocks, estimate) if resampled else None)

@@ -6,13 +6,13 @@ import os
 
 import numpy as np
 
-from gpulsh.distance.genomes import Genomes, read_genomes, sources_of
+from gpulsh.distance.genomes import Genomes, file_names, read_genomes, sources_of
 from gpulsh.distance.hamming import hamming_distances
 from gpulsh.distance.minhash import minhash_distances
 from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketch_file
 from gpulsh.distance.table import Distances, looks_like_phylip, parse_phylip
 from gpulsh.errors import require
-from gpulsh.options.distance import DistanceOptions
+from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.reading import first_text, label_of, read_text
 from gpulsh.sequence import reader
@@ -22,35 +22,34 @@ _TOO_FEW = "distances need at least two genomes; --per-record makes one of each 
 
 
 def sketches_of(genomes: Genomes, options: DistanceOptions, machine: Machine) -> Sketches:
-    sources = sources_of(genomes)
-    return gather_sketches(
-        sources, options.k, options.sketch_size, options.min_copies, options.per_record, machine.thread_count
-    )
+    return gather_sketches(sources_of(genomes), options, machine.thread_count)
 
 
-def measure_distances(genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine) -> Distances:
+def measure_distances(
+    genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine, resampled: bool = False
+) -> Distances:
     sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
     sketched = isinstance(genomes, Sketches) or any(map(is_sketch_file, sources))
     if options.method == "minhash" or sketched:
         require(options.method != "hamming", "sketches hold no windows; give the sequences, or use --method minhash")
         sketches = genomes if isinstance(genomes, Sketches) else sketches_of(sources, options, machine)  # type: ignore[arg-type]
         require(len(sketches.names) > 1, _TOO_FEW)
-        distances = minhash_distances(sketches._sketches, sketches._parameters)
+        distances = minhash_distances(sketches._sketches, sketches._parameters, resampled)
     else:
         require((options.k, options.sketch_size, options.min_copies) == (None, None, 1),
                 "-k, --sketch-size and --min-copies need --method minhash")  # fmt: skip
         require(sources, _TOO_FEW)
-        all_genomes = itertools.chain.from_iterable(read_genomes(source, options.per_record) for source in sources)
-        distances = hamming_distances(all_genomes, options.seed, machine)
+        all_genomes = itertools.chain.from_iterable(
+            read_genomes(*each, options) for each in zip(sources, file_names(sources))
+        )
+        distances = hamming_distances(all_genomes, options.seed, machine, resampled)
         require(len(distances.names) > 1, _TOO_FEW)
     if unknown := int(np.isnan(distances.distance).sum()):
         log.warning(f"{unknown:,} of {len(distances):,} pairs show no evidence of being related; their distance is nan")
     return distances
 
 
-def distances_for_tree(
-    genomes: Genomes | Sketches | Distances, options: DistanceOptions, machine: Machine
-) -> Distances:
+def distances_for_tree(genomes: Genomes | Sketches | Distances, options: TreeOptions, machine: Machine) -> Distances:
     """A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes."""
     if isinstance(genomes, Distances):
         return genomes
@@ -60,4 +59,5 @@ def distances_for_tree(
         text = read_text(path)
         require(looks_like_phylip(text[:100_000].encode()), f"{label_of(path)}: is no PHYLIP matrix, and {_TOO_FEW}")
         return parse_phylip(text, label_of(path))
-    return measure_distances(genomes if isinstance(genomes, Sketches) else sources, options, machine)  # type: ignore[arg-type]
+    given = genomes if isinstance(genomes, Sketches) else sources
+    return measure_distances(given, options, machine, options.bootstrap > 0)  # type: ignore[arg-type]

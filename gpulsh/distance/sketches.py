@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpulsh.distance import murmur
-from gpulsh.distance.genomes import check_names, read_genomes
+from gpulsh.distance.genomes import check_names, file_names, read_genomes
 from gpulsh.distance.minhash import Parameters, Sketch, sketch_genome
 from gpulsh.errors import GpulshError, require
-from gpulsh.options.declared import check_range
+from gpulsh.options.distance import DistanceOptions
 from gpulsh.runtime.reading import first_text, read_text
 from gpulsh.runtime.stored import parse_stored, stored_text
 from gpulsh.runtime.workers import run_all
@@ -58,11 +58,9 @@ def _load(path: str) -> Sketches:
         )
 
 
-def gather_sketches(
-    sources: list[reader.Source], k: int | None, size: int | None, min_copies: int, per_record: bool, threads: int
-) -> Sketches:
+def gather_sketches(sources: list[reader.Source], options: DistanceOptions, threads: int) -> Sketches:
     """Load sketch files and sketch the rest. Parameters that are not given are those of the first sketch file."""
-    check_range("--min-copies", min_copies, 1)
+    k, size, min_copies, names = options.k, options.sketch_size, options.min_copies, file_names(sources)
     require(sources, "give at least one file")
     stored = {i: _load(str(source)) for i, source in enumerate(sources) if is_sketch_file(source)}
     defaults = next(iter(stored.values()))._parameters if stored else Parameters()
@@ -77,7 +75,9 @@ def gather_sketches(
     def sketch(i: int) -> list[tuple[Sketch, str]]:
         if i in stored:
             return [(sketch, str(sources[i])) for sketch in stored[i]._sketches]
-        return [(sketch_genome(g, parameters, min_copies), g.label) for g in read_genomes(sources[i], per_record)]
+        return [
+            (sketch_genome(g, parameters, min_copies), g.label) for g in read_genomes(sources[i], names[i], options)
+        ]
 
     found = [entry for entries in run_all(sketch, range(len(sources)), threads) for entry in entries]
     check_names((sketch.name, place) for sketch, place in found)

@@ -1,8 +1,9 @@
 """The table of distances, as TSV and as a PHYLIP matrix."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ FORMATS = ("tsv", "phylip")
 class Distances(Table):
     """One row for each pair of genomes. `distance` is NaN for a pair with no evidence of being related.
 
-    The Hamming method has `windows`; MinHash has `jaccard`, `p_value`, `shared` and `hashes`.
+    `ani` is in percent. The Hamming method has `windows`, and the `fraction1` and `fraction2` of each genome that is
+    shared. MinHash has `jaccard`, `p_value`, `shared`, `hashes`, and the `containment1` and `containment2` of each.
     """
 
     names: list[str]
@@ -31,9 +33,16 @@ class Distances(Table):
     p_value: Array | None = None
     shared: Array | None = None
     hashes: Array | None = None
+    ani: Array | None = None
+    fraction1: Array | None = None
+    fraction2: Array | None = None
+    containment1: Array | None = None
+    containment2: Array | None = None
+    # The number of blocks that the data are kept in, and the distances for any weights of those.
+    _resampled: tuple[int, Callable[[Array], Array]] | None = field(default=None, kw_only=True, repr=False)
 
     @classmethod
-    def of(cls, names: list[str], distance: Array, **columns: Array) -> "Distances":
+    def of(cls, names: list[str], distance: Array, **columns: Any) -> "Distances":
         """The columns run through the upper triangle, row by row."""
         first, second = (np.array(names, object)[numbers] for numbers in np.triu_indices(len(names), 1))
         return cls(names, first, second, distance + 0.0, **columns)

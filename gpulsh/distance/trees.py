@@ -1,12 +1,15 @@
 """Neighbour joining (Saitou and Nei 1987) and UPGMA. Biopython's versions take minutes for a few hundred genomes."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpulsh.distance.table import Distances
-from gpulsh.errors import GpulshError
+from gpulsh.errors import GpulshError, require
+from gpulsh.options.distance import TreeOptions
+from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.writing import PathLike, write_text
 
 Join = list[tuple[int, float]]  # the children of an inner node, with the lengths of their branches
@@ -16,12 +19,14 @@ Join = list[tuple[int, float]]  # the children of an inner node, with the length
 class Tree:
     names: list[str]
     _joins: list[Join]  # node `len(names) + i` is `_joins[i]`, and the last is the root
+    _support: dict[int, int] = field(default_factory=dict)  # of inner nodes, in percent
 
     @property
     def newick(self) -> str:
         texts = dict(enumerate(map(_quoted, self.names)))
         for node, children in enumerate(self._joins, len(self.names)):
             texts[node] = "(" + ",".join(f"{texts.pop(child)}:{length:.6g}" for child, length in children) + ")"
+            texts[node] += str(self._support.get(node, ""))
         return texts.popitem()[1] + ";"
 
     def write(self, path: PathLike | None = None) -> None:
@@ -34,14 +39,51 @@ def _quoted(name: str) -> str:
     return name if re.fullmatch(r"[\w.|/+-]+", name) else "'" + name.replace("'", "''") + "'"
 
 
-def build_tree(distances: Distances, upgma: bool) -> Tree:
+def _splits(joins: list[Join], leaves: int, rooted: bool) -> dict[int, int]:
+    """For each inner node but the root, the leaves on one side of its branch, as bits."""
+    below = [1 << leaf for leaf in range(leaves)]
+    for children in joins:
+        below.append(sum(below[child] for child, _ in children))
+    return {
+        node: bits if rooted or bits & 1 else below[-1] ^ bits for node, bits in enumerate(below[leaves:-1], leaves)
+    }
+
+
+def _support(distances: Distances, joins: list[Join], options: TreeOptions) -> dict[int, int]:
+    """Felsenstein's bootstrap, over blocks. A replicate in which some pair has no distance supports nothing."""
+    require(distances._resampled, "--bootstrap needs the genomes or their sketches, not their distances")
+    assert distances._resampled
+    (blocks, estimate), draws, leaves, seen = (
+        distances._resampled,
+        Draws(options.seed, "bootstrap"),
+        len(distances.names),
+        Counter[int](),
+    )
+    for _ in range(options.bootstrap):
+        replicate = replace(distances, distance=estimate(np.bincount(draws.below(blocks, blocks), minlength=blocks)))
+        if np.isfinite(replicate.distance).all():
+            seen.update(
+                set(
+                    _splits(
+                        (_upgma if options.upgma else _neighbour_joining)(replicate), leaves, options.upgma
+                    ).values()
+                )
+            )
+    return {
+        node: round(100 * seen[bits] / options.bootstrap)
+        for node, bits in _splits(joins, leaves, options.upgma).items()
+    }
+
+
+def build_tree(distances: Distances, options: TreeOptions) -> Tree:
     unknown = np.flatnonzero(~np.isfinite(distances.distance))
     if unknown.size:
         pair = f"{distances.name1[unknown[0]]} and {distances.name2[unknown[0]]}"
         raise GpulshError(
             f"{pair} have no distance, so there is no tree ({unknown.size} such pairs); leave out unrelated genomes"
         )
-    return Tree(distances.names, _upgma(distances) if upgma else _neighbour_joining(distances))
+    joins = (_upgma if options.upgma else _neighbour_joining)(distances)
+    return Tree(distances.names, joins, _support(distances, joins, options) if options.bootstrap else {})
 
 
 def _upgma(distances: Distances) -> list[Join]:

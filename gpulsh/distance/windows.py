@@ -1,4 +1,4 @@
-"""Match windows across all genomes at once, and tally their mismatches for each pair of genomes.
+"""Match the sampled windows of two genomes.
 
 A window is a *core* between two *guards*. Keys sample the guards only, and the distance is read from the core
 only, so sampled positions cannot bias it. Both guards must look related. That prunes chance matches, and also
@@ -11,28 +11,31 @@ import numpy as np
 
 from gpulsh.backends.interface import POSITION_BITS, Projection
 from gpulsh.lsh.projection import BASE, concatenate
-from gpulsh.runtime.draws import Draws, random_bits
-from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import load_unaligned, popcount, prefetch, shift_right
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import larger, load_unaligned, popcount, prefetch, shift_right, smaller
 
 GUARD, CORE = 24, 28
 WINDOW = 2 * GUARD + CORE
 MOST_CORE_MISMATCHES = 17
 
-# Sums for each pair of genomes. C is the core's mismatches and G the guards'.
-COMPARED, KEPT, C, G, CG, CC, GG, SUMS = range(8)
 
 _LOW_BITS = 0x5555555555555555
 _POSITION_MASK = (1 << POSITION_BITS) - 1
 _MOST_SLIP, _SLIP_MISMATCHES = 6, 4
-_SAME_READ_LIMIT = 4  # guard mismatches between two reads of one place
+_SAME_READ_LIMIT = 2  # mismatches in each guard, between two reads of one place
+
+
+_MOST_COPIES = 64  # of a genome's windows in one bucket; more are a repeat in which no ortholog can be told
+MATCH = record("first second core guards")  # the windows' positions, and their mismatches
 
 
 class Pool(NamedTuple):
     packed: Array
-    starts: Array  # of each genome on the forward strand
+    windows: Array  # `key << POSITION_BITS | position`, sorted within each iteration and genome
+    bounds: Array  # of those runs, by iteration and then by genome
+    iterations: int
     genomes: int
-    flip: int
     guard_limit: int
 
 
@@ -79,67 +82,62 @@ def _has_slipped(first: int, second: int) -> bool:
 
 
 @helper
-def _genome_at(pool: Pool, position: int) -> int:
-    position = position if 2 * position < pool.flip else pool.flip - position - WINDOW
-    low, high = 0, pool.genomes
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if pool.starts[middle] <= position else (low, middle)
-    return low
+def _bucket_end(windows: Array, start: int, end: int, key: int) -> int:
+    while start < end and shift_right(windows[start], POSITION_BITS) == key:
+        start += 1
+    return start
 
 
 @helper
-def _add(sums: Array, at: int, core: int, guards: int) -> None:
-    sums[at + KEPT] += 1
-    sums[at + C] += core
-    sums[at + G] += guards
-    sums[at + CG] += core * guards
-    sums[at + CC] += core * core
-    sums[at + GG] += guards * guards
+def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at: int) -> bool:
+    """Describe two windows in `matches[at]`. Are both guards within `limit`, and the cores related?"""
+    match, packed = matches[at], pool.packed
+    left = _differing(_bases(packed, first, GUARD), _bases(packed, second, GUARD))
+    right = _differing(_bases(packed, first + GUARD + CORE, GUARD), _bases(packed, second + GUARD + CORE, GUARD))
+    mine, other = _bases(packed, first + GUARD, CORE), _bases(packed, second + GUARD, CORE)
+    match.first, match.second, match.core, match.guards = first, second, _differing(mine, other), left + right
+    return (larger(left, right) <= limit) & (match.core <= MOST_CORE_MISMATCHES) and not _has_slipped(mine, other)
 
 
 @kernel
-def tally(pool: Pool, windows: Array, count: int, chosen: Array, present: Array, sums: Array) -> int:
-    """Add the sorted `windows` to `sums[a, b]`, a <= b. `chosen` has four zeros for each genome, and keeps them.
+def _match(pool: Pool, a: int, b: int, matches: Array, room: int, compared: Array) -> int:
+    """Returns the number of matches, which are all written only if it is at most `room`."""
+    found, windows = 0, pool.windows
+    for run in range(0, pool.iterations * pool.genomes, pool.genomes):
+        i, i_end, j, j_end = (
+            pool.bounds[run + a],
+            pool.bounds[run + a + 1],
+            pool.bounds[run + b],
+            pool.bounds[run + b + 1],
+        )
+        while i < i_end and j < j_end:
+            prefetch(pool.packed, (windows[i + 8] & _POSITION_MASK) >> 2)
+            prefetch(pool.packed, (windows[j + 8] & _POSITION_MASK) >> 2)
+            key, other = shift_right(windows[i], POSITION_BITS), shift_right(windows[j], POSITION_BITS)
+            if key != other:
+                i, j = i + (key < other), j + (other < key)
+                continue
+            i_next, j_next = _bucket_end(windows, i, i_end, key), _bucket_end(windows, j, j_end, key)
+            for m in range(i, smaller(i_next, i + _MOST_COPIES)):
+                for n in range(m + 1 if a == b else j, smaller(j_next, m + 2 if a == b else j + _MOST_COPIES)):
+                    limit = _SAME_READ_LIMIT if a == b else pool.guard_limit
+                    found += _compare(
+                        pool,
+                        windows[m] & _POSITION_MASK,
+                        windows[n] & _POSITION_MASK,
+                        limit,
+                        matches,
+                        smaller(found, room),
+                    )
+                    compared[0] += 1
+            i, j = i_next, j_next
+    return found
 
-    A genome's representative in a bucket is the window whose guards hash lowest, so that genomes tend to choose the
-    same copy of a repeat. Its other windows there are tallied against itself, which measures sequencing errors.
-    """
-    members = 0
-    for i in range(count):
-        if i + 16 < count:
-            prefetch(pool.packed, (windows[i + 16] & _POSITION_MASK) >> 2)
-        position = windows[i] & _POSITION_MASK
-        genome, left = _genome_at(pool, position), _bases(pool.packed, position, GUARD)
-        core, right = _bases(pool.packed, position + GUARD, CORE), _bases(pool.packed, position + GUARD + CORE, GUARD)
-        rank, at = random_bits(random_bits(left) ^ right) | 1, 4 * genome
-        if chosen[at] == 0:
-            present[members] = genome
-            members += 1
-        guards = _differing(left, chosen[at + 1]) + _differing(right, chosen[at + 3])
-        if chosen[at] and guards <= _SAME_READ_LIMIT:
-            _add(sums, SUMS * genome * (pool.genomes + 1), _differing(core, chosen[at + 2]), guards)
-        if (
-            chosen[at] == 0
-            or rank < chosen[at]
-            or (rank == chosen[at] and random_bits(core) < random_bits(chosen[at + 2]))
-        ):
-            chosen[at], chosen[at + 1], chosen[at + 2], chosen[at + 3] = rank, left, core, right
-        if i + 1 < count and shift_right(windows[i] ^ windows[i + 1], POSITION_BITS) == 0:
-            continue
-        for m in range(members):
-            for n in range(m):
-                a, b = (present[m], present[n]) if present[m] < present[n] else (present[n], present[m])
-                first, last = (
-                    _differing(chosen[4 * a + 1], chosen[4 * b + 1]),
-                    _differing(chosen[4 * a + 3], chosen[4 * b + 3]),
-                )
-                middle, pair = _differing(chosen[4 * a + 2], chosen[4 * b + 2]), SUMS * (a * pool.genomes + b)
-                sums[pair + COMPARED] += 1
-                related = (first <= pool.guard_limit) & (last <= pool.guard_limit) & (middle <= MOST_CORE_MISMATCHES)
-                if related and not _has_slipped(chosen[4 * a + 2], chosen[4 * b + 2]):
-                    _add(sums, pair, middle, first + last)
-        for m in range(members):
-            chosen[4 * present[m]] = 0
-        members = 0
-    return 0
+
+def matches_of(pool: Pool, a: int, b: int) -> tuple[Array, int]:
+    """The related windows of two genomes, and how many were compared. Of one genome, its reads of the same place."""
+    room, found = -1, 2 * int(np.diff(pool.bounds)[a :: pool.genomes].sum()) + 64
+    while found > room:
+        room, matches, compared = found, np.empty(found + 1, MATCH), np.zeros(1, np.int64)
+        found = _match(pool, a, b, matches, room, compared)
+    return matches[:found], int(compared[0])

@@ -17,7 +17,7 @@ from gpulsh.extend.xdrop import HISTORY, MAX_COLUMNS, MAX_ROWS, Band, Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger
 from gpulsh.runtime.workers import run_in_order
-from gpulsh.sequence.alphabet import column_score
+from gpulsh.sequence.alphabet import SEPARATOR, column_score
 
 THREAD_BYTES = 3 * HISTORY
 _BATCH = 256
@@ -36,6 +36,17 @@ def _join_sides(ops: Array, first: int, middle: int, end: int) -> int:
 
 
 @helper
+def _in_short_query(work: Workspace, anchor: int) -> bool:
+    """Its alignments may be written with less than a trial asks for."""
+    codes, first, last = work.scheme.codes, work.anchors[anchor].query, work.anchors[anchor].query
+    while last - first < work.limits.short_length and codes[first - 1] != SEPARATOR:
+        first -= 1
+    while last - first < work.limits.short_length and codes[last + 1] != SEPARATOR:
+        last += 1
+    return last - first < work.limits.short_length
+
+
+@helper
 def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first_op: int) -> int:
     """Fill row `number`. Returns 0 or why that failed.
 
@@ -47,7 +58,7 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
     for turn in range(0 if work.anchors[anchor].score < work.limits.trial_score else _TRIAL_TURNS, _TURNS):
         if turn == _TRIAL_TURNS:
             failed, row.score = 0 < row.score < work.limits.trial_score, 0
-            if failed:
+            if failed and not _in_short_query(work, anchor):
                 return 0
         middle = end
         score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, turn < _TRIAL_TURNS, middle)

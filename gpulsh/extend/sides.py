@@ -28,6 +28,7 @@ class Limits(NamedTuple):
     # An anchor below `trial_score` must reach it with the smaller `trial_drop`, before the full extension is paid for.
     trial_drop: int
     trial_score: int
+    short_length: int = 0  # a query of up to this length is spared the trial
 
 
 class Workspace(NamedTuple):

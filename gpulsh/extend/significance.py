@@ -17,7 +17,7 @@ from gpulsh.scoring.composition import composition_factors
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, column_score
 
-PART = record("t_start t_end q_start q_end score alignment")
+PART = record("t_start t_end q_start q_end score alignment gaps")  # `gaps` is 0 if the whole alignment has none
 _TILES = (1 << 40, 1024, 256)  # target letters in which a best part is sought: first the whole alignment
 _BEYOND_DOUBT = 1e-100
 _SKEWED = 0.8  # below this share of lambda, shorter parts are worth a look
@@ -41,7 +41,7 @@ def _best_parts(scheme: Scheme, hits: Hits, count: int, tile: int, parts: Array)
                     part, found, tile_end, score, masked = parts[found], found + 1, t + k + tile, 0, 0
                     part.t_start = part.t_end = t + k
                     part.q_start = part.q_end = q + k
-                    part.score, part.alignment = 0, i
+                    part.score, part.alignment, part.gaps = 0, i, row.op_count - 1
                 flags, value = (
                     (codes[t + k] | codes[q + k]) & LOW_COMPLEXITY,
                     column_score(scheme.scores, codes, t + k, q + k),

@@ -60,7 +60,9 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
     setup, budget = prepare(target, query, SearchOptions(**chosen), machine, report)
     open_letters = setup.masks.sizes.targets + setup.masks.sizes.queries // setup.corpus.strands
     later = setup.molecule.extension_seconds * open_letters * setup.options.is_gapped
-    return _modelled(report.facts, setup.corpus, setup.masks, budget, machine, setup.plan.seconds + later)
+    return _modelled(
+        report.facts, setup.corpus, setup.masks, budget, machine, sum(plan.seconds for plan, _ in setup.passes) + later
+    )
 
 
 def _without_files(options: PairsOptions) -> dict[str, Any]:

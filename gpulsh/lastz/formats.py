@@ -113,6 +113,7 @@ def _lav(run: Run, details: Details) -> Iterator[str]:
         before = length - (query.end or length) if minus else query.start
         for a in group:
             yield from _lav_alignment(a, a.row.target_start - target.start, a.row.strand_start - before)
+        yield "x {\n  n 0\n}\n" * bool(numbers["masking"])
     yield "m {\n  n 0\n}\n#:eof\n"
 
 

@@ -11,10 +11,11 @@ from typing import Any
 from gpulsh.errors import GpulshError, require
 from gpulsh.runtime.reading import decode
 from gpulsh.sequence import reader
+from gpulsh.sequence.alphabet import DNA
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.records import Event, Header
 from gpulsh.sequence.regions import Skip
-from gpulsh.sequence.side import append_side, new_buffer
+from gpulsh.sequence.side import append_letters, encode_side, new_buffer
 
 _RANGE = re.compile(r"(\d+)?(?:\.\.|,)(\d+)?(?=,|$)")
 _SUFFIX = re.compile(r"\.(nib|2bit|hsx|fasta|fa)$")
@@ -94,7 +95,8 @@ class Input:
 def load_corpus(target: Input, query: Input, strand: str, memory: int) -> Corpus:
     buffer = new_buffer()
     sides = [
-        append_side(buffer, side.events(), side.label, "dna", memory, duplicates="allow") for side in (target, query)
+        encode_side(append_letters(buffer, side.events(), side.label, memory, duplicates="allow"), DNA)
+        for side in (target, query)
     ]
     if len(sides[0].names) > 1 and not target.multiple:
         raise GpulshError(f"{target.label}: has more than one sequence; add the action [multiple]")

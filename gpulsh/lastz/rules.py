@@ -11,12 +11,15 @@ from gpulsh.chaining.filling import boxes_around
 from gpulsh.chaining.gaps import load_gap_costs
 from gpulsh.extend.boxes import search_boxes
 from gpulsh.extend.hits import Hits
+from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
+from gpulsh.extend.xdrop import Scheme
 from gpulsh.lastz.arguments import Request
 from gpulsh.lastz.ends import untrimmed
 from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.scalar import larger
 from gpulsh.searching.setup import Setup
-from gpulsh.sequence.alphabet import CODE_MASK, LOWER_CASE
+from gpulsh.sequence.alphabet import CODE_MASK, DNA, LOW_COMPLEXITY, LOWER_CASE, column_score
 
 _INNER_REACH = 20_000
 _LEAST_MATCHES = 20  # fewer are not discounted
@@ -29,6 +32,27 @@ def _count_matches(codes: Array, segments: Array, count: int, matches: Array) ->
             code = codes[segments[i].target + k] & CODE_MASK
             matches[4 * i + (code & 3)] += (code == codes[segments[i].query + k] & CODE_MASK) & (code < 4)
     return 0
+
+
+@kernel
+def _unmasked_parts(scheme: Scheme, shut: int, segments: Array, count: int, least: int, parts: Array) -> int:
+    """LASTZ's ungapped extension stops at lower case, and at codes from `shut` on. Write what that leaves."""
+    codes, found = scheme.codes, 0
+    for i in range(count):
+        t, q, length = segments[i].target, segments[i].query, segments[i].length
+        score = start = parts[found].score = 0
+        for k in range(length + 1):
+            if k == length or larger(codes[t + k] & ~LOW_COMPLEXITY, codes[q + k] & ~LOW_COMPLEXITY) >= shut:
+                score = 0
+            else:
+                score += column_score(scheme.scores, codes, t + k, q + k)
+            part = parts[found]
+            if score > part.score:
+                part.target, part.query, part.length, part.score = t + start, q + start, k + 1 - start, score
+            if score <= 0:
+                found, score, start = found + (part.score >= least), 0, k + 1
+                parts[found].score = 0
+    return found
 
 
 def _discounted(codes: Array, segments: Array, threshold: int) -> Array:
@@ -54,6 +78,9 @@ class LastzSetup(Setup):
 
     def assemble(self, seeds: Array) -> Array:
         segments, least = super().assemble(seeds), self.request.numbers["hspthresh"]
+        parts = np.empty(segments["length"].sum() * max(self.scoring.scores.max(), 1) // least + 1, SEGMENT)
+        shut = LOWER_CASE if self.request.ambiguous else DNA.known
+        segments = parts[: _unmasked_parts(self.scheme, shut, segments, len(segments), least, parts)]
         if self.request.entropy:
             segments["score"] = _discounted(self.corpus.codes, segments, least)
         return segments[segments["score"] >= least]

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from dataclasses import fields
 
 import numpy as np
 
@@ -130,7 +131,8 @@ def run_lastz(arguments: list[str], as_kegalign: bool) -> None:
     corpus = load_corpus(target, query, request.strand, machine.memory_bytes)
     masks = apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, literal=True)
     tuning = Tuning(scoring=scoring, segment_score=numbers["hspthresh"], states_promise=False)
-    setup = LastzSetup(**vars(set_up(corpus, options, masks, tuning=tuning)), request=request)
+    plain = set_up(corpus, options, masks, tuning=tuning)
+    setup = LastzSetup(**{each.name: getattr(plain, each.name) for each in fields(plain)}, request=request)
     report.facts |= setup.facts()
     details = _filtered(request, details_of(align(setup, machine, corpus.budget(machine.memory_bytes), report)))
     ending = ["# lastz end-of-file\n"] * request.markend

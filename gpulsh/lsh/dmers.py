@@ -76,6 +76,7 @@ class DmerShape:
     window: int
     k: int
     blocks: bool = False
+    letters: int = 4
     metric: Metric = MISMATCHES
     group_size: int = 1
     costs: ClassVar[Costs] = NO_COSTS
@@ -101,11 +102,11 @@ class DmerShape:
         for number in range(_MOST_ITERATIONS):
             drawn = np.arange(self.k) + number * self.k if self.blocks else draws.below(self.window, self.k)
             offsets = list(dict.fromkeys(drawn.tolist()))
-            if 2 * len(offsets) <= KEY_BITS:
+            if self.letters == 4 and 2 * len(offsets) <= KEY_BITS:
                 key = concatenate(offsets, [BASE] * len(offsets))
             else:  # hashed down, which can only add collisions
                 key = Tabulation(np.array(offsets), draws.bits(len(offsets), 32) >> np.uint64(64 - KEY_BITS))
-                key.tables[:, 4:] = 0
+                key.tables[:, self.letters :] = 0
             others = [offset for offset in draws.orders(self.window).tolist() if offset not in offsets][:32]
             yield Projection(key, concatenate(others, [BASE] * len(others)))
 

@@ -208,10 +208,13 @@ def _wide_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, flo
         projection, offsets, shape, [problem.related if i else problem.background for i in inside]
     )
     compared = problem.sizes.pairs * collision_chance(projection, problem.background)
-    affordable = max(_WIDE_CHANCE, _UNNOTICED / costs.CONTEXT_PAIR / (compared + 1))
-    limit = int(
-        max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 0.98 if shape.costs.used else 0.9))
+    lost = (
+        (0.02 if shape.costs.used else 0.1)
+        if problem.promise.length > len(offsets) + 16
+        else problem.promise.miss_rate / 8
     )
+    affordable = max(_WIDE_CHANCE, _UNNOTICED / costs.CONTEXT_PAIR / (compared + 1))
+    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 1 - lost)))
     return limit, float(unrelated[limit])
 
 

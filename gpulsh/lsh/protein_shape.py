@@ -46,6 +46,7 @@ class ProteinShape:
     samples: int
     splits: Splits
     costs: Costs
+    longest: int  # of the sample
     metric: Metric = HAMMING
     group_size: int = 1
 
@@ -59,7 +60,7 @@ class ProteinShape:
 
     @property
     def sample(self) -> range:
-        span = min(2 * self.samples + 2, 16)
+        span = min(2 * self.samples + 2, 16, self.longest)
         return range((self.window - span) // 2, (self.window + span) // 2)
 
     @property

@@ -65,15 +65,15 @@ def _any_bits(bits: Array, starts: Array, ends: Array, count: int, found: Array)
     return 0
 
 
-def unseeded_queries(corpus: Corpus, layout: Layout, sample: range) -> list[str]:
-    """The names of the query records that have letters, but no window that takes part."""
+def seeded_queries(corpus: Corpus, layout: Layout, sample: range) -> Array:
+    """Marks the query records that have a window that takes part."""
     side, has_window = corpus.query, np.zeros(len(corpus.query.names), bool)
     starts, ends = side.piece_starts, side.piece_ends
     starts, ends = (corpus.flip - ends, corpus.flip - starts) if corpus.strand == "minus" else (starts, ends)
     found = np.zeros(len(starts), np.uint8)
     _any_bits(layout.seedable, starts - sample.start, ends - sample.start, len(starts), found)
     has_window[side.piece_records[found.view(bool)]] = True
-    return [side.names[i] for i in np.flatnonzero(~has_window & (side.lengths > 0))]
+    return has_window
 
 
 def seed_layout(

@@ -27,6 +27,11 @@ class InputOptions(Options):
     seed: int = declare(1, SENSITIVITY, "N", "Seeds the random projections.", bounds=(0, MAX_SEED))
 
     @property
+    def translation(self) -> int | None:
+        """The genetic code, if DNA may meet proteins."""
+        return None
+
+    @property
     def duplicates(self) -> str:
         return "number" if self.number_duplicates else "refuse"
 

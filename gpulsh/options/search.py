@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 
 from gpulsh.errors import require
-from gpulsh.options.declared import MASKING, OUTPUT, SCORES, SENSITIVITY, check_range, declare
+from gpulsh.options.declared import INPUT, MASKING, OUTPUT, SCORES, SENSITIVITY, check_range, declare
 from gpulsh.options.inputs import WindowOptions, parse_masks
 
 DEFAULT_EVALUE = 0.05
@@ -39,6 +39,7 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class SearchOptions(WindowOptions):
+    genetic_code: int = declare(1, INPUT, "N", "NCBI's number, for DNA against proteins.", bounds=(1, 99))
     preset: str = declare(
         "default",
         SENSITIVITY,
@@ -103,6 +104,10 @@ class SearchOptions(WindowOptions):
                 "-d, -r, -k and --iterations need --preset paper",
             )
             check_range("--miss-rate", self.miss_rate, LEAST_MISS_RATE, 0.999)
+
+    @property
+    def translation(self) -> int:
+        return self.genetic_code
 
     @property
     def trains(self) -> bool:

@@ -34,4 +34,4 @@ class NearestOptions(WindowOptions):
         return DEFAULT_MISS_RATE if self.miss_rate is None else self.miss_rate
 
 
-NEAREST_KEYWORDS = ("mismatches", "top", "strand", "miss_rate", "seed")
+NEAREST_KEYWORDS = ("mismatches", "top", "strand", "miss_rate", "seed", "alphabet", "number_duplicates")

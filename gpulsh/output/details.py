@@ -57,11 +57,13 @@ class Details:
     ) -> "Details":  # fmt: skip
         rows, columns = hits.rows, dict[str, Any]()
         spans = (rows["t_start"], rows["t_end"]), corpus.forward(rows["q_start"], rows["q_end"])
+        minus = rows["q_start"] >= corpus.reverse_start
         for role, side, (starts, ends) in zip(("target", "query"), (corpus.target, corpus.query), spans):
-            records, offsets = side.locate(starts)
+            records, first, last, backward = side.spans(starts, ends)
+            minus |= backward
             columns |= {role: np.array(side.names, object)[records], f"{role}_length": side.lengths[records]}
-            columns |= {f"{role}_start": offsets, f"{role}_end": offsets + ends - starts}
-        columns["strand"] = np.where(rows["q_start"] >= corpus.reverse_start, "-", "+")
+            columns |= {f"{role}_start": first, f"{role}_end": last}
+        columns["strand"] = np.where(minus, "-", "+")
         columns |= {"score": rows["score"].copy(), "evalue": evalues}
         columns |= {name: counts[name].copy() for name in ("matches", "mismatches")}
         columns["length"] = sum(ends - starts for starts, ends in spans) - counts["matches"] - counts["mismatches"]

@@ -32,5 +32,6 @@ def write_alignments(details: Details, path: PathLike | None, format: str | None
     format = named_format(path, format) or ("paf" if cs else _USUAL[details.corpus.alphabet.name])
     require(format == "paf" or not cs, "--cs is a tag of PAF only")
     require(format != "sam" or details.corpus.alphabet.has_strands, "SAM is for DNA")
+    require(not details.corpus.is_translated or format == "blast6", "a translated search is written as blast6 only")
     require(format != "segments" or not gapped, "segments need an ungapped search")
     write_text(path, paf.lines(details, cs) if format == "paf" else _WRITERS[format](details))

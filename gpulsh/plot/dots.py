@@ -1,15 +1,12 @@
 """Dot plots: the target along x, the query along y, and alignments coloured by identity."""
 
-from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.errors import GpulshError
 from gpulsh.output.alignments import Alignments, details_of
 from gpulsh.plot.figure import new_figure, shortened
 from gpulsh.runtime.jit import Array
-from gpulsh.runtime.reading import as_text, decode, label_of, read_blocks, split_lines
 from gpulsh.runtime.writing import PathLike
 
 _GRID = 700  # alignments that share their ends on a grid this fine are drawn once
@@ -29,7 +26,8 @@ class Axis(NamedTuple):
 class Dots(NamedTuple):
     target: Axis
     query: Axis
-    identity: Array
+    identity: Array  # chains have none, and are all given 1
+    noun: str = "alignments"
 
     @classmethod
     def of(cls, table: Alignments) -> "Dots":
@@ -44,66 +42,58 @@ class Dots(NamedTuple):
             axes.append(Axis(side.names, side.lengths, np.array([numbers[name] for name in names], np.int64), ends))
         return cls(axes[0], axes[1], table.matches / table.length)
 
-    @classmethod
-    def read(cls, path: str) -> "Dots":
-        """From PAF or chains, which name only the records that align. Those are drawn longest first."""
-        targets: dict[tuple[bytes, bytes], int] = {}
-        queries: dict[tuple[bytes, bytes], int] = {}
-        values, label = array("q"), label_of(path)
-        lines = split_lines(as_text(read_blocks(path), label))
-        for number, line in enumerate(lines, 1):
-            f = line.split(None, 12)
-            if not f or (f[0].startswith(b"#") and len(f) < 12) or f[4:6] == [b"*", b"*"]:
-                continue
-            try:
-                start, end = {b"+": (f[2], f[3]), b"-": (f[3], f[2])}[f[4]]
-                values.extend(
-                    (targets.setdefault((f[5], f[6]), len(targets)), queries.setdefault((f[0], f[1]), len(queries)))
-                )
-                values.extend(map(int, (f[7], f[8], start, end, f[9], f[10], f[6], f[1])))
-            except (ValueError, IndexError, KeyError, OverflowError):
-                raise GpulshError(f"{label}, line {number}: is not PAF, which has 12 tab-separated columns") from None
-        columns, axes = np.array(values, np.int64).reshape(-1, 10).T, []
-        for i, records in enumerate((targets, queries)):
-            ordered = sorted(records, key=lambda record: (-int(record[1]), record[0]))
-            places = np.argsort(np.array([records[record] for record in ordered], np.int64))
-            names, lengths = (
-                [decode(name) for name, _ in ordered],
-                np.array([int(size) for _, size in ordered], np.int64),
-            )
-            axes.append(Axis(names, lengths, places[columns[i]], columns[2 + 2 * i : 4 + 2 * i]))
-        return cls(axes[0], axes[1], columns[6] / np.maximum(columns[7], 1))
-
 
 def draw_dots(dots: Dots, path: PathLike) -> None:
     with new_figure(path, 8.2, 7) as figure:
-        from matplotlib.artist import setp
         from matplotlib.collections import LineCollection
 
         axes = figure.add_subplot()
         x, y = _lay_out(axes, dots.target, "x", "target"), _lay_out(axes, dots.query, "y", "query")
         cells = np.vstack([x / axes.get_xlim()[1], y / axes.get_ylim()[1]]).clip(0, 1) * _GRID
-        order = np.argsort(-dots.identity, kind="stable")
-        shown = order[np.unique(((_GRID + 1) ** np.arange(4) @ cells.astype(np.int64))[order], return_index=True)[1]]
+        places = sum(row.astype(np.int64) << 10 * i for i, row in enumerate(cells))
+        order = np.argsort(places << 20 | (dots.identity.clip(0, 1) * ((1 << 20) - 1)).astype(np.int64))
+        shown = order[np.diff(places[order], append=-1) != 0]  # type: ignore[index]
         extent = np.abs(cells[1::2, shown] - cells[::2, shown]).max(axis=0, initial=0)
-        order = np.argsort(dots.identity[shown], kind="stable")  # the best are drawn last, on top
+        order = np.argsort(
+            (dots.identity[shown] * 1000).astype(np.int16), kind="stable"
+        )  # the best are drawn last, on top
         lines, points = shown[order][extent[order] > 1.5], shown[order][extent[order] <= 1.5]
         many, width = len(shown) > _MOST_SHAPES, 1.0 if len(shown) > _MOST_SHAPES else 2.0
         floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
         style: dict[str, Any] = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
-        axes.scatter(
-            x[0, points], y[0, points], width**2, 100 * dots.identity[points], marker="s", linewidths=0, **style
-        )
+        if len(points) > _MOST_SHAPES:  # a cell of the grid each, where the best is written last
+            image, (column, row) = (
+                np.full((_GRID + 1, _GRID + 1), np.nan, np.float32),
+                cells[::2, points].astype(np.int64),
+            )
+            image[row, column] = 100 * dots.identity[points]
+            axes.imshow(
+                image,
+                origin="lower",
+                aspect="auto",
+                interpolation="none",
+                extent=(*axes.get_xlim(), *axes.get_ylim()),
+                **style,
+            )
+        else:
+            axes.scatter(
+                x[0, points], y[0, points], width**2, 100 * dots.identity[points], marker="s", linewidths=0, **style
+            )
         drawn = LineCollection(
             np.stack([x.T, y.T], axis=2)[lines], array=100 * dots.identity[lines], linewidths=width, **style
         )
         drawn.set_capstyle("projecting")
-        figure.colorbar(axes.add_collection(drawn, autolim=False), label="identity (%)", shrink=0.6)
-        axes.set_title(f"{len(dots.identity):,} alignments")
-        setp(axes.collections, visible=False)  # the layout is found without the data, which are slow to draw
+        axes.add_collection(drawn, autolim=False)
+        if dots.noun == "alignments":
+            figure.colorbar(drawn, label="identity (%)", shrink=0.6)
+        axes.set_title(f"{len(dots.identity):,} {dots.noun}")
+        data = [*axes.collections, *axes.images]
+        for artist in data:  # the layout is found without them, as they are slow to draw
+            artist.set_visible(False)
         figure.draw_without_rendering()
         figure.set_layout_engine(None)
-        setp(axes.collections, visible=True)
+        for artist in data:
+            artist.set_visible(True)
 
 
 def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:

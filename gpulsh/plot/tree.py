@@ -27,5 +27,7 @@ def draw_tree(tree: Tree, path: PathLike) -> None:
         axes.add_collection(LineCollection(lines, colors="0.2", linewidths=1))
         for leaf, name in enumerate(tree.names):
             axes.text(x[leaf], y[leaf], " " + shortened(name, 48), va="center", fontsize=min(8, 60 * height / leaves))
+        for node, percent in tree._support.items():
+            axes.text(x[node], y[node], f"{percent} ", ha="right", va="bottom", fontsize=6, color="0.35")
         axes.set(xlim=(-0.02 * width, 1.2 * width), ylim=(-1, leaves))
         axes.spines[["left", "right", "top"]].set_visible(False)

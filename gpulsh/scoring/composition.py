@@ -18,15 +18,23 @@ def _count_letters(codes: Array, starts: Array, ends: Array, count: int, counts:
     return 0
 
 
-def composition_factors(codes: Array, scoring: Scoring, spans: Array) -> Array:
-    """Lambda for the unmasked letters in each row's two spans, as a share of the general lambda; at most 1."""
-    sides = []
-    for side, general in zip("tq", scoring.frequencies):
-        counts = np.zeros((len(spans), 32), np.int64)
-        _count_letters(codes, spans[f"{side}_start"].copy(), spans[f"{side}_end"].copy(), len(spans), counts)
-        sides.append(counts[:, : len(general)] + _PRIOR_LETTERS * general)
+def letter_counts(codes: Array, starts: Array, ends: Array, known: int) -> Array:
+    """A row for each interval, of its definite letters outside low complexity."""
+    counts = np.zeros((len(starts), 32), np.int64)
+    _count_letters(codes, starts.copy(), ends.copy(), len(starts), counts)
+    return counts[:, :known]
+
+
+def composition_factors(codes: Array, scoring: Scoring, spans: Array, most: float = 1.0) -> Array:
+    """Lambda for the unmasked letters in each row's two spans, as a share of the general lambda; at `most` that."""
+    sides = [
+        letter_counts(codes, spans[f"{side}_start"], spans[f"{side}_end"], len(general)) + _PRIOR_LETTERS * general
+        for side, general in zip("tq", scoring.frequencies)
+    ]
     values = np.array(sorted(set(scoring.definite.ravel().tolist())))
     by_value = (scoring.definite[:, None, :] == values[:, None]).reshape(len(scoring.definite), -1).astype(float)
     chances = np.einsum("rvb,rb->rv", (sides[0] @ by_value).reshape(len(spans), len(values), -1), sides[1])
-    own = solve_lambda(values.astype(float), chances / chances.sum(axis=1, keepdims=True), scoring.ungapped.lambda_)
+    own = solve_lambda(
+        values.astype(float), chances / chances.sum(axis=1, keepdims=True), most * scoring.ungapped.lambda_
+    )
     return (own / scoring.ungapped.lambda_).round(5)

@@ -1,8 +1,8 @@
 """E-values for each query against the whole target, as BLASTP computes them.
 
 The area of a pair of proteins has the finite-size correction of Park, Sheetlin, Ma, Madden and Spouge (2012), and is
-scaled up to the target's size. Lambda is lowered where the composition of the two proteins, or of their aligned parts,
-makes high scores easier (Schaffer et al. 2001); the raw score stays the matrix's own.
+scaled up to the target's size. Lambda follows the composition of the two proteins, and is lowered further where their
+aligned parts are unusually skewed (Schaffer et al. 2001); the raw score stays the matrix's own.
 """
 
 import math
@@ -17,6 +17,10 @@ from gpulsh.sequence.corpus import Corpus
 # By what factors gaps raise the mean and the variance of an alignment's length for each unit of score, and the
 # covariance of its two lengths. These are BLOSUM62's with 11/1, and stand in for other schemes.
 _GAPPED_FACTORS = (1.9 / 0.7916, 42.6 / 4.965, 43.6 / 4.965)
+_AROUND = 300  # residues on each side that stand for a protein's composition
+_MOST_FACTOR = 1.05
+# A chance alignment scores high because its two parts are alike, in composition too. To this factor, that is usual.
+_USUAL_PART = 0.85
 
 
 def _erfc(values: Array) -> Array:
@@ -48,14 +52,18 @@ def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> A
 
 def evalues_for_lengths(corpus: Corpus, scoring: Scoring, scores: Array, target: Array, query: Array) -> Array:
     area = np.maximum(pair_area(scoring, scores, target, query) / target, 1e-200) * corpus.target.size
-    return scoring.statistics.k * area * np.exp(-scoring.statistics.lambda_ * scores)
+    frames = 6 if corpus.query.step > 1 else 1  # one query is all of its frames
+    return scoring.statistics.k * frames * area * np.exp(-scoring.statistics.lambda_ * scores)
 
 
 def protein_evalues(corpus: Corpus, scoring: Scoring, parts: Array, factors: Array) -> Array:
-    whole = parts.copy()
+    around, lengths = parts.copy(), []
     for side, letter in ((corpus.target, "t"), (corpus.query, "q")):
-        piece = np.searchsorted(side.piece_starts, parts[f"{letter}_start"], "right") - 1
-        whole[f"{letter}_start"], whole[f"{letter}_end"] = side.piece_starts[piece], side.piece_ends[piece]
-    scores = parts["score"] * np.minimum(factors, composition_factors(corpus.codes, scoring, whole))
-    lengths = whole["t_end"] - whole["t_start"], whole["q_end"] - whole["q_start"]
+        starts, ends = parts[f"{letter}_start"], parts[f"{letter}_end"]
+        piece = np.searchsorted(side.piece_starts, starts, "right") - 1
+        around[f"{letter}_start"] = np.maximum(side.piece_starts[piece], starts - _AROUND)
+        around[f"{letter}_end"] = np.minimum(side.piece_ends[piece], ends + _AROUND)
+        lengths.append(np.maximum(side.piece_ends[piece] - side.piece_starts[piece], 1))
+    general = composition_factors(corpus.codes, scoring, around, _MOST_FACTOR)
+    scores = parts["score"] * np.minimum(general, np.where(factors < 1, factors / _USUAL_PART, _MOST_FACTOR))
     return evalues_for_lengths(corpus, scoring, scores, *lengths)

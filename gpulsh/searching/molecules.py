@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,11 +33,16 @@ class Molecule(Protocol):
     narrow_share: float  # of the Y-drop, for the narrow drop
     extension_seconds: float  # for each unmasked letter, in the cost model
 
+    short_classes: tuple[int, ...]  # the least length of each class of short queries that is planned for apart
+
     def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
         """With ever longer keys."""
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         """Of parts of alignments, with their composition factors."""
+
+    def own_evalues(self, evalues: Array, lengths: Array) -> Array:
+        """Those E-values, for queries of these lengths on their own."""
 
     def highest_evalues(self, scores: Array, length: int) -> Array:
         """The most that these scores can get, in records of at least that length."""
@@ -49,6 +55,7 @@ class Molecule(Protocol):
 
 
 class Dna:
+    short_classes: tuple[int, ...] = (12, 16, 18, 22, 25, 32, 45, 64)
     letters_per_chance_anchor, narrow_share, extension_seconds = (
         8000,
         1 / 3,
@@ -61,10 +68,14 @@ class Dna:
         self.least_area = self.usual_area = corpus.area
 
     def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
-        return [DnaShape.for_windows(bits, windows) for bits in range(8, KEY_BITS + 1)]
+        shapes = [DnaShape.for_windows(bits, windows) for bits in range(8, KEY_BITS + 1)]
+        return [replace(s, longest=max(s.whole + s.half + 2, min(s.longest, promise.length * 3 // 4))) for s in shapes]
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         return self.highest_evalues(parts["score"] * factors, 0)
+
+    def own_evalues(self, evalues: Array, lengths: Array) -> Array:
+        return evalues * lengths / max(self._corpus.query.size, 1)
 
     def highest_evalues(self, scores: Array, length: int) -> Array:
         lambda_, k = self.scoring.statistics
@@ -78,6 +89,7 @@ class Dna:
 
 
 class Protein:
+    short_classes: tuple[int, ...] = (6, 8, 11, 15, 22, 32, 50)
     letters_per_chance_anchor, narrow_share, extension_seconds = 80, 0.6, 2e-6  # extensions are short, and segments too
 
     def __init__(self, corpus: Corpus, options: SearchOptions) -> None:
@@ -91,13 +103,21 @@ class Protein:
         related = promise.identity * self.columns[0] + (1 - promise.identity) * self.columns[1]
         splits = self._splits._replace(labels=refined_labels(self._splits.labels, related, self.scoring.background))
         costs = label_costs(splits.labels, related, self.scoring.background)
-        return [ProteinShape(samples, splits, costs) for samples in range(3, KEY_BITS // CLASS_BITS + 1)]
+        return [
+            ProteinShape(samples, splits, costs, max(samples + 1, promise.length * 3 // 4))
+            for samples in range(3, KEY_BITS // CLASS_BITS + 1)
+        ]
 
     def evalues(self, parts: Array, factors: Array) -> Array:
         return protein_evalues(self._corpus, self.scoring, parts, factors)
 
+    def own_evalues(self, evalues: Array, lengths: Array) -> Array:
+        return evalues
+
     def highest_evalues(self, scores: Array, length: int) -> Array:
-        lengths = (max(int(side.lengths.max()), length) for side in (self._corpus.target, self._corpus.query))
+        lengths = (
+            max(int(side.lengths.max()) // side.step, length) for side in (self._corpus.target, self._corpus.query)
+        )
         return evalues_for_lengths(self._corpus, self.scoring, scores, *map(np.array, lengths))
 
     def facts(self) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from gpulsh.errors import UsageError, require
 from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
 from gpulsh.lsh import dmers, runs
-from gpulsh.lsh.planner import SeedPlan
 from gpulsh.mask.masking import Masks
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.jit import Array, kernel, records_of
@@ -19,7 +18,7 @@ from gpulsh.scoring.dna import base_frequencies
 from gpulsh.scoring.scheme import Scoring, score_table, statistics_of
 from gpulsh.searching.discoveries import EXPANSION
 from gpulsh.searching.molecules import Dna
-from gpulsh.searching.setup import Setup
+from gpulsh.searching.setup import Plans, Setup
 from gpulsh.sequence.alphabet import DNA, column_score
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import MAX_REACH
@@ -83,7 +82,7 @@ def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
     )
 
 
-def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None) -> Setup:
+def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None) -> Setup:
     require(corpus.alphabet is DNA, "--preset paper is for DNA; `gpulsh pairs --min-score` is the method for proteins")
     frequencies, identity = base_frequencies(corpus), options.identity or _IDENTITY
     match = float(frequencies[0] @ frequencies[1])
@@ -93,5 +92,5 @@ def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, plan: Seed
     statistics = statistics_of("+1/-1", scores, frequencies)
     scoring = Scoring("+1/-1", scores, (0, 1), 0, 0, frequencies, statistics, statistics)
     least_score = options.min_score or statistics.score_for(options.max_evalue, corpus.area)
-    plan = plan or dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
+    plan = stored.main if stored else dmers.plan_dmers(d, r, options, masks.sizes, match, published=True)
     return PaperSetup(corpus, options, masks, Dna(corpus, scoring), least_score, plan)

@@ -29,7 +29,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
             chosen = chosen[kept]
         chosen = chosen[_order(setup, hits.rows[chosen])]
         rows = hits.rows[chosen]
-        primary, mapq = ranking.rank(*corpus.forward(rows["q_start"], rows["q_end"]), rows["score"])
+        primary, mapq = ranking.rank(*corpus.query_spans(rows["q_start"], rows["q_end"])[1:], rows["score"])
         wanted = primary.copy() if options.best else np.ones(len(rows), bool)
         if options.max_hits:
             wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
@@ -45,6 +45,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
             setup.scoring.statistics,
             left_out,
         )
+        report.facts["too_short_queries"] = setup.too_short
         aligned = set(details.columns["query"]) | (set(details.columns["target"]) if corpus.is_self else set())
         report.facts["unsearched_queries"] = [n for n in setup.unsearched_queries(crowded) if n not in aligned]
     report.count("alignments", len(rows))

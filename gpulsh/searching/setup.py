@@ -1,11 +1,13 @@
 """All that follows from a search's inputs and options before any seed is found."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Task, cells_in
+from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Group, Layout, Task, cells_in
 from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.sides import Limits
@@ -13,7 +15,7 @@ from gpulsh.extend.significance import best_evalues
 from gpulsh.extend.xdrop import Scheme
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
-from gpulsh.lsh.seedable import seed_layout, unseeded_queries
+from gpulsh.lsh.seedable import seed_layout, seeded_queries
 from gpulsh.lsh.trials import Model, Trials
 from gpulsh.lsh.written import written_promise
 from gpulsh.mask.masking import Masks
@@ -23,10 +25,12 @@ from gpulsh.runtime.jit import Array
 from gpulsh.scoring.composition import composition_factors
 from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.scheme import Scoring
+from gpulsh.scoring.short_evalues import short_evalues
 from gpulsh.searching.molecules import Dna, Molecule, molecule_of
+from gpulsh.searching.short import ShortClass, other_pieces, plan_short, query_lengths
 from gpulsh.sequence.corpus import Corpus
 
-Unit = tuple[int, range]  # a group's number, and partitions
+Unit = tuple[int, Group, range]  # a pass, one of its groups, and partitions
 _LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
 _LEAST_LETTERS = 160_000  # a smaller input admits as many chance anchors as this one
 _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
@@ -40,6 +44,21 @@ class Setup:
     molecule: Molecule
     least_score: int  # nothing below it can be reported
     plan: SeedPlan
+    short: Sequence[ShortClass] = field(default=(), kw_only=True)
+
+    @cached_property
+    def passes(self) -> list[tuple[SeedPlan, ShortClass | None]]:
+        return [(self.plan, None), *((short.plan, short) for short in self.short if short.plan)]
+
+    @property
+    def segment_check(self) -> Check:
+        return min((plan.check for plan, _ in self.passes), key=lambda check: check.threshold)
+
+    @property
+    def too_short(self) -> int:
+        """How many query records are too short for any promise."""
+        lengths = query_lengths(self.corpus)
+        return int(((self.corpus.query.lengths > 0) & (lengths < self.molecule.short_classes[0])).sum())
 
     @property
     def scoring(self) -> Scoring:
@@ -55,9 +74,16 @@ class Setup:
         return Scheme.of(self.corpus, self.scoring)
 
     @property
+    def long_least_score(self) -> int:
+        """As `least_score`, for the queries that are not short."""
+        return self.options.min_score or self.scoring.statistics.score_for(
+            self.options.max_evalue, self.molecule.least_area
+        )
+
+    @property
     def limits(self) -> Limits:
         significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, self.molecule.usual_area)
-        trial_score = min(self.least_score, (self.plan.check.threshold + significant) // 2)
+        trial_score = min(self.long_least_score, (self.plan.check.threshold + significant) // 2)
         drop, corpus = self.scoring.y_drop, self.corpus
         thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT
         narrow = (
@@ -68,36 +94,54 @@ class Setup:
                 max(int(drop * self.molecule.narrow_share), sum(self.scoring.gaps) * 5 // 2 + self.scoring.x_drop // 2),
             )
         )
-        return Limits(drop, narrow, self.least_score, min(drop // 3, narrow // 2), trial_score)
+        return Limits(
+            drop,
+            narrow,
+            self.least_score,
+            min(drop // 3, narrow // 2),
+            trial_score,
+            self.short[-1].most if self.short else 0,
+        )
 
     def units(self, part: int = 0, parts: int = 1) -> list[Unit]:
         """An even share of all the groups' partitions."""
-        count = len(self.plan.groups)
+        groups = [(number, group) for number, (plan, _) in enumerate(self.passes) for group in plan.groups]
+        count = len(groups)
         first, end = (count * PARTITIONS * edge // parts for edge in (part, part + 1))
         shares = (range(max(first - n * PARTITIONS, 0), min(end - n * PARTITIONS, PARTITIONS)) for n in range(count))
-        return [(number, partitions) for number, partitions in enumerate(shares) if partitions]
+        return [(*group, partitions) for group, partitions in zip(groups, shares) if partitions]
 
-    def task(self) -> Task:
-        plan, shape, codes = self.plan, self.plan.shape, self.corpus.codes
-        layout = seed_layout(
-            self.corpus, shape.window, shape.sample, self.masks.flags, self.masks.blocked, plan.unknown
+    def _seed_layout(self, number: int, crowded: Array) -> Layout:
+        plan, short = self.passes[number]
+        blocked = [self.masks.high_copy, crowded, *([other_pieces(self.corpus, short)] if short else [])]
+        return seed_layout(
+            self.corpus, plan.shape.window, plan.shape.sample, self.masks.flags, np.concatenate(blocked), plan.unknown
         )
-        filters = plan.filters
-        context = NO_CONTEXT if filters.context is None else packed_context(codes, shape.labels, filters.context)
+
+    def task(self, number: int = 0) -> Task:
+        """For one pass."""
+        plan, layout = self.passes[number][0], self._seed_layout(number, self.masks.too_deep)
+        shape, filters = plan.shape, plan.filters
+        context = (
+            NO_CONTEXT if filters.context is None else packed_context(self.corpus.codes, shape.labels, filters.context)
+        )
         return Task(
             layout, shape.metric, filters.signature, context, plan.check, filters.wide, filters.near, shape.costs
         )
 
     def unsearched_queries(self, crowded: Array) -> list[str]:
-        plan, shape, blocked = self.plan, self.plan.shape, np.concatenate([self.masks.high_copy, crowded])
-        layout = seed_layout(self.corpus, shape.window, shape.sample, self.masks.flags, blocked, plan.unknown)
-        return unseeded_queries(self.corpus, layout, shape.sample)
+        """The names of the query records that have letters, but no window that seeds."""
+        side, passes = self.corpus.query, enumerate(self.passes)
+        seeds = [
+            seeded_queries(self.corpus, self._seed_layout(n, crowded), plan.shape.sample) for n, (plan, _) in passes
+        ]
+        return [side.names[i] for i in np.flatnonzero(~np.any(seeds, axis=0) & (side.lengths > 0))]
 
     def assemble(self, seeds: Array) -> Array:
         """The segments of sorted seeds that hold whole diagonals."""
         corpus = self.corpus
         return segments.assemble(
-            corpus.codes, self.plan.check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
+            corpus.codes, self.segment_check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
         )
 
     def chosen_segments(self, table: Array) -> Array:
@@ -109,7 +153,16 @@ class Setup:
         return hits
 
     def evalues(self, hits: Hits) -> Array:
-        return best_evalues(self.scheme, self.scoring, hits, self.molecule.evalues)
+        return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
+
+    def _part_evalues(self, parts: Array, factors: Array) -> Array:
+        corpus, evalues = self.corpus, self.molecule.evalues(parts, factors)
+        if self.short:
+            lengths = query_lengths(corpus)[corpus.query_spans(parts["q_start"], parts["q_start"] + 1)[0]]
+            chosen = lengths <= self.short[-1].most
+            usual = self.molecule.own_evalues(evalues[chosen], lengths[chosen])
+            evalues[chosen] = short_evalues(corpus, self.scoring, parts[chosen], lengths[chosen], usual)
+        return evalues
 
     def is_written(self, planted: Trials) -> Array:
         scores = planted.best["score"]
@@ -126,7 +179,9 @@ class Setup:
             "alphabet": self.corpus.alphabet.name,
             "gapped": self.options.is_gapped,
             "masked": self.masks.counts,
-            "scores": scores | {"least_score": self.least_score, "least_segment_score": self.plan.check.threshold},
+            "scores": scores | {"least_score": self.long_least_score, "least_segment_score": self.plan.check.threshold},
+            "translated": self.corpus.is_translated,
+            "short_queries": [short.facts() for short in self.short],
         } | self.plan.facts
 
 
@@ -139,11 +194,16 @@ class Tuning(NamedTuple):
     states_promise: bool = True
 
 
+class Plans(NamedTuple):
+    main: SeedPlan
+    short: Sequence[ShortClass]
+
+
 UNTUNED = Tuning()
 
 
 def set_up(
-    corpus: Corpus, options: SearchOptions, masks: Masks, plan: SeedPlan | None = None, tuning: Tuning = UNTUNED
+    corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
     scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(side.size for side in corpus.sides))
@@ -159,14 +219,16 @@ def set_up(
         [scoring.background, *molecule.columns], promise.identity, check, scoring.gaps if options.is_gapped else None
     )
     problem = Problem(promise, masks.sizes, model, least_score, options.seed)
-    setup = Setup(
-        corpus,
-        options,
-        masks,
-        molecule,
-        least_score,
-        plan or plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise)),
-    )
-    if plan is None and tuning.states_promise:
-        setup.plan.facts["promise"] |= written_promise(problem, setup.plan, setup.is_written)
+    if stored:
+        plan, short = stored
+    else:
+        plan = plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise))
+        short = plan_short(corpus, molecule, problem, plan, fixed_score=bool(options.min_score))
+    if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
+        least_score = min(
+            least_score, plan.check.threshold, *(each.plan.check.threshold for each in short if each.plan)
+        )
+    setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short)
+    if not stored and tuning.states_promise:
+        plan.facts["promise"] |= written_promise(problem, plan, setup.is_written)
     return setup

@@ -1,5 +1,6 @@
 """The stages of a search, each timed and counted. A batch runs them as separate jobs."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from gpulsh.backends.interface import cells_in
 from gpulsh.extend import gapped, groups
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.lsh.planner import SeedPlan
 from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
@@ -23,7 +23,7 @@ from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.paper import paper_setup
-from gpulsh.searching.setup import Setup, Tuning, Unit, set_up
+from gpulsh.searching.setup import Plans, Setup, Tuning, Unit, set_up
 from gpulsh.searching.survey import surveyed
 from gpulsh.searching.training import trained_scores
 from gpulsh.sequence.corpus import Corpus
@@ -60,13 +60,13 @@ def train(
 
 
 def plan(
-    corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: SeedPlan | None = None,
+    corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: Plans | None = None,
     scores: ScoreFile | None = None,
 ) -> Setup:  # fmt: skip
     """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`."""
     with report.stage("plan"):
-        if stored and "trained_scores" in stored.facts:
-            scores = parse_scores(stored.facts["trained_scores"], "trained")
+        if stored and "trained_scores" in stored.main.facts:
+            scores = parse_scores(stored.main.facts["trained_scores"], "trained")
         if options.preset == "paper":
             setup = paper_setup(corpus, options, masks, stored)
         else:
@@ -88,10 +88,10 @@ def seed(
 ) -> SeedSet:  # fmt: skip
     seeds = SeedSet(budget.spool, machine.scratch)
     with report.stage("seed", len(units)) as advance:
-        backend, task = choose_backend(machine, budget.backend), setup.task()
-        for done, (number, partitions) in enumerate(units, 1):
-            more = done < len(units) and not discoveries
-            work = backend.seeds(task, setup.plan.groups[number], partitions, (discoveries or seeds).add, more)
+        backend, task_of = choose_backend(machine, budget.backend), functools.lru_cache(1)(setup.task)
+        for done, (number, group, partitions) in enumerate(units, 1):
+            more = done < len(units) and units[done][0] == number and not discoveries
+            work = backend.seeds(task_of(number), group, partitions, (discoveries or seeds).add, more)
             if discoveries:
                 seeds.add(discoveries.end_iteration())
             report.count_all(work._asdict())

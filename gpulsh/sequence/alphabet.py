@@ -20,7 +20,7 @@ class Alphabet:
     known: int  # codes below this are definite letters; only they seed and only they match
     unknown: str
     synonyms: str  # pairs: a letter, and the one that it is read as
-    unit: str
+    sets: str  # words: a letter, and then those for which it stands in the queries of `nearest`
     has_strands: bool
     has_repeat_families: bool
     tandem_scores: tuple[int, int, int]  # what a match gains and a mismatch loses, and the least that marks a repeat
@@ -45,12 +45,12 @@ class Alphabet:
 
 # In this order the high bit tells purine from pyrimidine, and the complement of a code is `code ^ 3`.
 DNA = Alphabet(
-    "dna", "AGCTN", known=4, unknown="N", synonyms="UT", unit="bases", has_strands=True, has_repeat_families=True,
-    tandem_scores=(2, 3, 26),
+    "dna", "AGCTN", known=4, unknown="N", synonyms="UT", has_strands=True, has_repeat_families=True,
+    sets="RAG YCT SCG WAT KGT MAC BCGT DAGT HACT VACG NACGT UT",    tandem_scores=(2, 3, 26),
 )  # fmt: skip
 PROTEIN = Alphabet(
-    "protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK", unit="residues", has_strands=False,
-    has_repeat_families=False, tandem_scores=(3, 1, 18),
+    "protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK", has_strands=False,
+    has_repeat_families=False, tandem_scores=(3, 1, 18), sets="BDN ZEQ JIL UC OK XARNDCQEGHILKMFPSTWYV",
 )  # fmt: skip
 ACGT = [DNA.letters.index(base) for base in "ACGT"]  # the codes, in the order that people use
 ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
@@ -61,7 +61,19 @@ def column_score(scores: Array, codes: Array, t: int, q: int) -> int:
     return scores[(codes[t] & CODE_MASK) << 5 | codes[q] & CODE_MASK]
 
 
-def guess_alphabet(sample: bytes) -> Alphabet:
-    """These six letters are a third of a protein, and are no codes for bases."""
-    telling = len(sample) - len(sample.translate(None, b"EFILPQefilpq"))
-    return PROTEIN if telling > 0.05 * len(sample) else DNA
+def guess_alphabet(sample: bytes) -> Alphabet | None:
+    """None if the letters could be either, as those of a very degenerate primer could."""
+    letters = sample.upper().translate(None, b"\0*?")
+    unusual = letters.translate(None, b"ACGTUNX")
+    no_bases = len(unusual.translate(None, b"RYSWKMBDHV"))
+    if no_bases > 0.05 * len(letters):
+        return PROTEIN
+    return DNA if len(unusual) <= 0.25 * len(letters) else None
+
+
+def alphabets_of(samples: list[bytes], chosen: str) -> list[Alphabet]:
+    """An input that could be either is what the other one is. If both could, it is DNA where most letters are bases."""
+    guesses = [ALPHABETS.get(chosen) or guess_alphabet(sample) for sample in samples]
+    letters = b"".join(samples).upper().replace(b"\0", b"")
+    by_majority = PROTEIN if 2 * len(letters.translate(None, b"ACGTUN")) > len(letters) else DNA
+    return [guess or next(filter(None, guesses), by_majority) for guess in guesses]

@@ -16,9 +16,10 @@ from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
-from gpulsh.sequence.alphabet import CODE_MASK, PROTEIN, Alphabet
+from gpulsh.sequence.alphabet import CODE_MASK, PROTEIN, Alphabet, alphabets_of
 from gpulsh.sequence.regions import read_region
-from gpulsh.sequence.side import PADDING, Side, append_side, new_buffer
+from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encode_side, new_buffer
+from gpulsh.sequence.translation import in_one_alphabet
 
 _MOST_CODES = 1 << 36
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
@@ -61,24 +62,29 @@ class Corpus:
         """Read the inputs. The reverse strand stays blank until `fill_reverse`, so that masks are made only once."""
         buffer, strand, regions = new_buffer(), options.strand, (options.target_region, options.query_region)
 
-        def side(source: reader.Source, region: str | None, is_query: bool) -> Side:
+        def letters(source: reader.Source, region: str | None, is_query: bool) -> Unencoded:
             events = reader.read(source, threads) if region is None else read_region(source, region)
             copies = 2 if is_query and strand != "plus" else 1
-            return append_side(
-                buffer, events, reader.describe(source), options.alphabet, memory, copies, threads, options.duplicates
-            )
+            return append_letters(buffer, events, reader.describe(source), memory, copies, options.duplicates)
 
         if query is None and regions[1] not in (None, regions[0]):
             query = target
-        first = side(target, regions[0], query is None)
-        return cls.of(buffer, first, first if query is None else side(query, regions[1], True), strand)
+        inputs = [
+            letters(target, regions[0], query is None),
+            *([] if query is None else [letters(query, regions[1], True)]),
+        ]
+        alphabets = alphabets_of([each.sample for each in inputs], options.alphabet)
+        sides = [encode_side(*each, threads) for each in zip(inputs, alphabets)]
+        if options.translation and alphabets[0] is not alphabets[-1]:
+            buffer, sides = in_one_alphabet(buffer, sides, strand, options.translation)
+        return cls.of(buffer, sides[0], sides[-1], strand)
 
     @classmethod
     def of(cls, buffer: bytearray, target: Side, query: Side, strand: str) -> "Corpus":
         if target.alphabet is not query.alphabet:
             protein, dna = (target, query) if target.alphabet is PROTEIN else (query, target)
             raise GpulshError(
-                f"{protein.label} is protein and {dna.label} is DNA; translate the DNA, or set --alphabet"
+                f"{protein.label} is protein and {dna.label} is DNA; only `search` translates, or set --alphabet"
             )
         strand = strand if target.alphabet.has_strands else "plus"
         missing = 0 if strand == "plus" else query.end - query.start + PADDING
@@ -125,6 +131,19 @@ class Corpus:
         """Query intervals on either strand, as intervals on the forward strand."""
         minus = starts >= self.reverse_start
         return np.where(minus, self.flip - ends, starts), np.where(minus, self.flip - starts, ends)
+
+    @property
+    def is_translated(self) -> bool:
+        return self.target.step != self.query.step
+
+    def query_spans(self, starts: Array, ends: Array) -> tuple[Array, Array, Array]:
+        """The records of query intervals on any strand or frame, and the intervals with the records set end to end."""
+        forward = self.forward(starts, ends)
+        records, starts, ends, _ = self.query.spans(*forward)
+        if self.query.step == 1:  # the codes are closer together than the records, which may have long runs of N
+            return records, *forward
+        origins = (np.cumsum(self.query.lengths) - self.query.lengths)[records]
+        return records, origins + starts, origins + ends
 
     def piece_pairs(self, targets: Array, queries: Array) -> Array:
         """A number for each pair of positions, equal where both lie in the same pieces and on the same strand."""

@@ -28,10 +28,11 @@ def parse(blocks: Iterator[bytes], label: str, kind: str) -> Iterator[Event]:
 def _record(text: str, label: str, kind: str, line: int) -> Iterator[Event]:
     from Bio import SeqIO
 
+    text = text.replace("\xa0", " ").encode("ascii", "replace").decode()  # one "?" each, so the columns stay in place
     try:
         with warnings.catch_warnings(action="ignore"):
             record = SeqIO.read(io.StringIO(text), kind)
-        letters = bytes(record.seq)
+        letters = bytes(record.seq).replace(b"?", b"")
     except Exception as error:  # the parser raises many kinds, assertions among them
         cause = " ".join(str(error).split())[:200]
         raise GpulshError(f"{label}, line {line}: no sequence can be read from this record ({cause})") from None

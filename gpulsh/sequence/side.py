@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, too_little_memory
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
-from gpulsh.sequence.alphabet import ALPHABETS, CODE_MASK, LOWER_CASE, Alphabet, guess_alphabet
+from gpulsh.sequence.alphabet import CODE_MASK, LOWER_CASE, Alphabet
 from gpulsh.sequence.records import Event, Header
 from gpulsh.sequence.regions import Skip
 
@@ -39,6 +40,7 @@ class Side:
     piece_offsets: Array
     code_counts: Array  # of each code with its flag for case
     alphabet: Alphabet
+    piece_minus: Array  # a translated piece may run backward from its offset
     step: int = 1  # the letters of a record that one code stands for: 3 if it is translated
 
     @cached_property
@@ -65,8 +67,19 @@ class Side:
         stored = (piece >= 0) & (self.piece_records[piece] == records)
         return positions, np.maximum(self.piece_ends[piece] - positions, 0) * stored
 
+    def spans(self, starts: Array, ends: Array) -> tuple[Array, Array, Array, Array]:
+        """For intervals of the codes: their records, their starts and ends there, and whether they run backward."""
+        piece = np.searchsorted(self.piece_starts, starts, side="right") - 1
+        minus, origins = self.piece_minus[piece], self.piece_offsets[piece]
+        first, last = ((edge - self.piece_starts[piece]) * self.step for edge in (starts, ends))
+        return (
+            self.piece_records[piece],
+            *np.where(minus, [origins - last, origins - first], [origins + first, origins + last]),
+            minus,
+        )  # type: ignore[return-value]
+
     def locate(self, positions: Array) -> tuple[Array, Array]:
-        """The record of each position in the codes, and the position within that record."""
+        """The record of each position in the codes, and the position within that record unless it is translated."""
         piece = np.searchsorted(self.piece_starts, positions, side="right") - 1
         return self.piece_records[piece], positions - self.piece_starts[piece] + self.piece_offsets[piece]
 
@@ -161,16 +174,33 @@ def _encode(codes: Array, count: int, table: Array, counts: Array) -> int:
     return 0
 
 
-def append_side(
-    buffer: bytearray, events: Iterable[Event | Skip], label: str, alphabet: str, memory: int, copies: int = 1,
-    threads: int = 1, duplicates: str = "refuse",
-) -> Side:  # fmt: skip
+class Unencoded(NamedTuple):
+    """An input that is in the buffer as ASCII, until its alphabet is known."""
+
+    read: _Appender
+    end: int
+    sample: bytes
+
+
+def append_letters(
+    buffer: bytearray,
+    events: Iterable[Event | Skip],
+    label: str,
+    memory: int,
+    copies: int = 1,
+    duplicates: str = "refuse",
+) -> Unencoded:
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
     appender = _Appender(buffer, label, memory, copies, duplicates)
     appender.add(events)
     start, end = appender.start, len(buffer)
-    chosen = ALPHABETS.get(alphabet) or guess_alphabet(bytes(buffer[start : end : (end - start) // 50_000 + 1]))
     buffer += bytes(PADDING)
+    return Unencoded(appender, end, bytes(buffer[start : end : (end - start) // 50_000 + 1]))
+
+
+def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
+    appender, end = letters.read, letters.end
+    buffer, start, label = appender.buffer, appender.start, appender.label
     codes, table = np.frombuffer(buffer, np.uint8), np.frombuffer(chosen.encoding, np.uint8)
 
     def encode(first: int, last: int) -> Array:
@@ -178,11 +208,23 @@ def append_side(
         _encode(codes[first:], last - first, table, some)
         return some
 
-    counts = np.sum(run_in_steps(encode, start, len(buffer), threads), axis=0)
+    counts = np.sum(run_in_steps(encode, start, end + PADDING, threads), axis=0)
     codes = codes[:0].copy()  # no view may keep the buffer from growing
     pieces = np.array(appender.pieces or [start, 0, 0], np.int64).reshape(-1, 3).T.copy()
     lengths = np.array(appender.lengths, np.int64)
-    return Side(label, appender.names, lengths, start, end, pieces[0], pieces[1], pieces[2], counts.sum(0), chosen)
+    return Side(
+        label,
+        appender.names,
+        lengths,
+        start,
+        end,
+        pieces[0],
+        pieces[1],
+        pieces[2],
+        counts.sum(0),
+        chosen,
+        np.zeros(pieces.shape[1], bool),
+    )
 
 
 def new_buffer() -> bytearray:

@@ -24,6 +24,7 @@ from gpulsh.scoring.matrix import RESIDUES
 from gpulsh.scoring.scheme import score_table
 from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.corpus import Corpus, Sizes
+from gpulsh.windows.exhaustive import PAIR_SECONDS
 from gpulsh.windows.passes import PairsPlan, Pass
 
 _QUANTILES = (0.4, 0.75, 0.94, 0.995, 1.0)  # the top bins are the dearest, so they are the smallest
@@ -131,6 +132,16 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
             yield Pass(task, map(Group, _projections(embedding, d, choice, Draws(options.seed, "bins", a, b))))
 
     seconds, iterations = sum(plan[3].seconds for plan in plans), sum(plan[3].iterations for plan in plans)
+    everything = corpus.area * PAIR_SECONDS
+    if everything < min(seconds, costs.RUINOUS) and not options.k:
+        facts = {"promise": {"d": d, "min_score": options.min_score, "miss_rate": 0.0}}
+        return PairsPlan(
+            lambda: iter(()),
+            check,
+            everything,
+            facts | {"plan": {"k": 0, "iterations": 1, "false_positive_rate": 1.0, "bins": []}},
+            True,
+        )
     if seconds > costs.RUINOUS:
         raise costs.ruinous(
             f"finding all {d}-mers that score {options.min_score}", seconds, iterations, "raise --min-score"

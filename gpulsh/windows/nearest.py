@@ -14,21 +14,20 @@ from gpulsh.options.windows import NearestOptions
 from gpulsh.output.tables import Neighbours
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence import reader
-from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.alphabet import DNA, PROTEIN, Alphabet, guess_alphabet
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.records import Header
 from gpulsh.sequence.side import MAX_REACH
 from gpulsh.windows import neighbours
 
-_COMPLEMENT = bytes([3, 2, 1, 0]).ljust(256, b"\4")
 _EXPECTED_QUERIES = 100_000  # what a kept index is planned for
 
 
 class _Target:
     def __init__(self, source: reader.Source, options: NearestOptions, machine: Machine) -> None:
-        self.corpus = Corpus.load(source, None, InputOptions(strand="plus"), machine.memory_bytes)
-        if self.corpus.alphabet is not DNA:
-            raise GpulshError(f"{self.corpus.target.label}: is protein, and nearest neighbours are for DNA")
+        inputs = InputOptions(strand="plus", alphabet=options.alphabet, number_duplicates=options.number_duplicates)
+        self.corpus, self.duplicates = Corpus.load(source, None, inputs, machine.memory_bytes), inputs.duplicates
+        self.query_count = 0  # of the last search
         self.mismatches, self.miss_rate, self.seed, self.machine = (
             options.mismatches,
             options.allowed_miss_rate,
@@ -39,7 +38,13 @@ class _Target:
 
     def plan(self, length: int, queries: int) -> list[Projection]:
         return neighbours.plan_index(
-            length, self.mismatches, self.miss_rate, self.corpus.target.size, queries, self.seed
+            length,
+            self.mismatches,
+            self.miss_rate,
+            self.corpus.target.size,
+            queries,
+            self.seed,
+            self.corpus.alphabet.known,
         )
 
     def tables(self, length: int, projections: list[Projection], kept: int) -> Iterable[neighbours.Table]:
@@ -55,12 +60,13 @@ class _Target:
         groups_of: Callable[[Array], Iterable[tuple[Array, Iterable[neighbours.Table]]]],
     ) -> Neighbours:  # fmt: skip
         """`groups_of` takes the queries' lengths, and gives the numbers of some queries with the tables for them."""
-        top, strand = options.top, options.strand
-        names, queries = _read_queries(source, least)
+        top, strand = options.top, options.strand if self.corpus.alphabet.has_strands else "plus"
+        names, queries = _read_queries(source, least, self.corpus.alphabet, self.duplicates)
+        self.query_count = len(names)
         self.budget.check_room(len(names) * top * 64, f"{len(names):,} queries", "; or lower --top")
         best = np.full((len(names), top), neighbours.NONE)
         for chosen, tables in groups_of(queries.lengths):
-            group = neighbours.Queries(queries.codes, queries.starts[chosen], queries.lengths[chosen])
+            group = neighbours.Queries(queries.sets, queries.starts[chosen], queries.lengths[chosen])
             threads = self.machine.thread_count
             best[chosen] = neighbours.best_hits(self.corpus, tables, group, strand, self.mismatches, top, threads)
         numbers, hits = np.nonzero(best != neighbours.NONE)[0], best[best != neighbours.NONE]
@@ -69,32 +75,43 @@ class _Target:
         return Neighbours(targets, starts, np.array(names, object)[numbers], np.zeros_like(starts), strands, hits >> 40)
 
 
-def _read_queries(source: reader.Source, least: int) -> tuple[list[str], neighbours.Queries]:
+def _letter_sets(alphabet: Alphabet) -> Array:
+    """For each ASCII letter, a bit for each code that it matches."""
+    sets = np.zeros(256, np.uint32)
+    for entry in [*(2 * letter for letter in alphabet.letters[: alphabet.known]), *alphabet.sets.split()]:
+        letter, members = entry[0], entry[1:]
+        sets[[ord(letter), ord(letter.lower())]] = sum(1 << alphabet.letters.index(member) for member in members)
+    return sets
+
+
+def _read_queries(
+    source: reader.Source, least: int, alphabet: Alphabet, duplicates: str
+) -> tuple[list[str], neighbours.Queries]:
     records: list[tuple[Header, list[bytes]]] = []
     for event in reader.read(source):
         if isinstance(event, Header):
             records.append((event, []))
         else:
             records[-1][1].append(event)
-    strands, names = [], reader.UniqueNames(reader.describe(source))
-    for header, parts in records:
-        names.add(header)
-        codes = b"".join(parts).upper().translate(DNA.encoding)
-        if 0 < len(codes) < least:
+    unique, texts = reader.UniqueNames(reader.describe(source), duplicates), [b"".join(parts) for _, parts in records]
+    names, letters = [unique.add(header) for header, _ in records], b"".join(texts)
+    if alphabet is DNA and guess_alphabet(letters[:50_000]) is PROTEIN:
+        raise GpulshError(f"{unique.label} is protein and the target is DNA; `gpulsh search` translates")
+    for (header, _), text in zip(records, texts):
+        if 0 < len(text) < least:
             raise GpulshError(
-                f"{names.label}, {header.place}: {header.name} has {len(codes)} bases, and needs at least {least}"
+                f"{unique.label}, {header.place}: {header.name} has {len(text)} letters, and needs at least {least}"
             )
-        strands += [codes, codes[::-1].translate(_COMPLEMENT)]
-    sizes = np.array([len(codes) for codes in strands], np.int64)
-    starts = (np.cumsum(sizes) - sizes).reshape(-1, 2)
-    codes_array = np.frombuffer(b"".join(strands) + bytes(32), np.uint8)
-    return [header.name for header, _ in records], neighbours.Queries(codes_array, starts, sizes[::2].copy())
+    forward, sizes = _letter_sets(alphabet)[np.frombuffer(letters, np.uint8)], np.array(list(map(len, texts)), np.int64)
+    reverse = sum((forward[::-1] >> code & 1) << (code ^ 3) for code in range(4))
+    starts = np.stack([np.cumsum(sizes) - sizes, 2 * len(letters) - np.cumsum(sizes)], axis=1)
+    return names, neighbours.Queries(np.append(forward, reverse).astype(np.uint32), starts, sizes)
 
 
 def find_nearest(
     target: reader.Source, queries: reader.Source, options: NearestOptions, machine: Machine
-) -> Neighbours:
-    """Queries of like length share tables, which are made and dropped one at a time."""
+) -> tuple[Neighbours, int]:
+    """Also the number of queries. Those of like length share tables, which are made and dropped one at a time."""
     loaded = _Target(target, options, machine)
 
     def groups_of(lengths: Array) -> Iterable[tuple[Array, Iterable[neighbours.Table]]]:
@@ -104,13 +121,13 @@ def find_nearest(
             length = min(int(lengths[chosen].min()), MAX_REACH)
             yield chosen, loaded.tables(length, loaded.plan(length, len(chosen)), kept=1)
 
-    return loaded.search(queries, options, options.mismatches + 1, groups_of)
+    return loaded.search(queries, options, options.mismatches + 1, groups_of), loaded.query_count
 
 
 class WindowIndex:
-    """An in-memory index of a DNA target, built once and queried many times.
+    """An in-memory index of a target, built once and queried many times.
 
-    A query needs at least `length` bases. Each window within `mismatches` of it is missed with probability at most
+    A query needs at least `length` letters. Each window within `mismatches` of it is missed with probability at most
     `miss_rate`, and with 0 none is.
     """
 

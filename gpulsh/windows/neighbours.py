@@ -9,8 +9,7 @@ from gpulsh.backends.interface import PARTITIONS, POSITION_BITS, Backend, Projec
 from gpulsh.lsh import costs, dmers
 from gpulsh.lsh.seedable import seed_layout
 from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import popcount, prefetch, shift_right, smaller
-from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, splat_bytes
+from gpulsh.runtime.jit.scalar import larger, offset, popcount, prefetch, shift_right, smaller, trailing_zeros
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
@@ -19,12 +18,13 @@ NONE = 1 << 62  # an empty place among the best; a hit is `mismatches << 40 | po
 _POSITION_MASK = (1 << POSITION_BITS) - 1
 _INDEX_WINDOW, _LOOKUP, _CANDIDATE = 80e-9, 1e-6, 50e-9  # seconds, as in `costs`
 _BATCH = 64
+_LOOKUP_WINDOWS = 16  # that could be tried in the time of one look-up
 
 
 class Queries(NamedTuple):
-    """Query i is `lengths[i]` codes from `starts[2 * i]`, and its reverse complement from `starts[2 * i + 1]`."""
+    """Query i is `lengths[i]` sets from `starts[2 * i]`, and its reverse complement from `starts[2 * i + 1]`."""
 
-    codes: Array
+    sets: Array  # a bit for each code that matches
     starts: Array
     lengths: Array
 
@@ -36,23 +36,27 @@ class Table(NamedTuple):
     size: int
 
 
-def plan_index(d: int, r: int, miss_rate: float, size: int, queries: int, seed: int) -> list[Projection]:
+def plan_index(d: int, r: int, miss_rate: float, size: int, queries: int, seed: int, letters: int) -> list[Projection]:
     """The projections that are cheapest for building the index and answering that many queries."""
 
     def seconds(shape: dmers.DmerShape, tables: float) -> float:
-        collision = 0.26**shape.k if shape.blocks else dmers.false_collision(d, -1, shape.k, unrelated)
+        collision = match**shape.k if shape.blocks else dmers.false_collision(d, -1, shape.k, unrelated)
         return float(
             np.float32(
                 min(1e30, tables * (size * _INDEX_WINDOW + 2 * queries * (_LOOKUP + size * collision * _CANDIDATE)))
             )
         )
 
-    unrelated = dmers.binomial(d, 0.74)
+    match = 0.26 if letters == 4 else 0.06
+    unrelated = dmers.binomial(d, 1 - match)
     choices: list[tuple[dmers.DmerShape, float]] = [
-        (dmers.DmerShape(d, min(d // (r + 1), dmers.MAX_K), blocks=True), r + 1)
+        (dmers.DmerShape(d, min(d // (r + 1), dmers.MAX_K), blocks=True, letters=letters), r + 1)
     ]
     if miss_rate:
-        choices += [(dmers.DmerShape(d, k), dmers.iterations_for((1 - r / d) ** k, miss_rate)) for k in range(1, 21)]
+        choices += [
+            (dmers.DmerShape(d, k, letters=letters), dmers.iterations_for((1 - r / d) ** k, miss_rate))
+            for k in range(1, 21)
+        ]
 
     shape, tables = min(choices, key=lambda choice: seconds(*choice))
     if seconds(shape, tables) > costs.RUINOUS:
@@ -70,16 +74,27 @@ def build_tables(
 
 
 @helper
-def _mismatches(codes: Array, t: int, queries: Array, q: int, length: int, limit: int) -> int:
-    """More than `limit` if the window leaves its record."""
-    count, letter = 0, splat_bytes(CODE_MASK)
-    for i in range(0, length, 32):
-        window, lanes = load_bytes(codes, t + i) & letter, (1 << smaller(32, length - i)) - 1
-        same = equal(window, load_bytes(queries, q + i) & letter) & at_most(window, splat_bytes(3))
-        count += popcount(~same & lanes)
-        if count > limit or equal(window, splat_bytes(SEPARATOR)) & lanes:
-            return limit + 1
+def _mismatches(codes: Array, t: int, sets: Array, length: int, limit: int) -> int:
+    """More than `limit` if the window leaves its record. An unknown letter of the target matches nothing."""
+    count = i = 0
+    while i < length and count <= limit:
+        code = codes[t + i] & CODE_MASK
+        count, i = count + (limit + 1 if code == SEPARATOR else 1 - (sets[i] >> code & 1)), i + 1
     return count
+
+
+@helper
+def _spelling(table: Table, sets: Array, number: int) -> int:
+    """The key of the `number`-th way to spell the sampled sets."""
+    key = 0
+    for j in range(table.terms):
+        members = sets[table.key.offsets[j]]
+        members = members if members else 1  # an empty set matches nothing, so any key will do
+        size = popcount(members)
+        for _ in range(number % size if size > 1 else 0):
+            members &= members - 1
+        key, number = key ^ table.key.tables[32 * j + trailing_zeros(members)], number // size if size > 1 else number
+    return key
 
 
 @helper
@@ -102,20 +117,24 @@ def _look_up(
     for n in range(2 * first, 2 * end):
         if not strands >> (n & 1) & 1:
             continue
-        key, start = 0, queries.starts[n]
+        sets, ways = offset(queries.sets, queries.starts[n]), 1
         for j in range(table.terms):
-            key ^= table.key.tables[32 * j + (queries.codes[start + table.key.offsets[j]] & CODE_MASK)]
-        low, high = 0, table.size
-        while low < high:
-            middle = (low + high) >> 1
-            low, high = (middle + 1, high) if shift_right(table.windows[middle], POSITION_BITS) < key else (low, middle)
-        while low < table.size and shift_right(table.windows[low], POSITION_BITS) == key:
-            prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & _POSITION_MASK)
-            t = table.windows[low] & _POSITION_MASK
-            count = _mismatches(codes, t, queries.codes, start, queries.lengths[n >> 1], limit)
-            if count <= limit:
-                _insert(best, (n >> 1) * top, top, count << 40 | t << 1 | n & 1)
-            low += 1
+            ways = smaller(ways * larger(popcount(sets[table.key.offsets[j]]), 1), table.size + 1)
+        everywhere = ways * _LOOKUP_WINDOWS > table.size  # so degenerate that trying each window is quicker
+        for way in range(1 if everywhere else ways):
+            key, low, high = _spelling(table, sets, way), 0, 0 if everywhere else table.size
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (
+                    (middle + 1, high) if shift_right(table.windows[middle], POSITION_BITS) < key else (low, middle)
+                )
+            while low < table.size and (everywhere or shift_right(table.windows[low], POSITION_BITS) == key):
+                prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & _POSITION_MASK)
+                t = table.windows[low] & _POSITION_MASK
+                count = _mismatches(codes, t, sets, queries.lengths[n >> 1], limit)
+                if count <= limit:
+                    _insert(best, (n >> 1) * top, top, count << 40 | t << 1 | n & 1)
+                low += 1
     return 0
 
 

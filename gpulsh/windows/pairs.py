@@ -26,6 +26,7 @@ from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 from gpulsh.windows.bins import plan_bins
+from gpulsh.windows.exhaustive import scan_all
 from gpulsh.windows.pair_rows import spell_out
 from gpulsh.windows.passes import PairsPlan, Pass
 
@@ -81,6 +82,8 @@ def stream_pairs(
     seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
         backend = choose_backend(machine, budget.backend)
+        if setup.plan.exhaustive:
+            scan_all(corpus, check, machine.thread_count, seeds.add)
         for task, groups in setup.plan.passes():
             for group in groups:
                 report.count_all(backend.seeds(task, group, range(PARTITIONS), seeds.add)._asdict())

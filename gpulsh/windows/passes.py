@@ -16,3 +16,4 @@ class PairsPlan(NamedTuple):
     check: Check  # the exact test of a pair
     seconds: float  # by the cost model
     facts: dict[str, Any]  # "promise" and "plan", for the report
+    exhaustive: bool = False  # then there are no passes, and every pair is scored

@@ -29,7 +29,9 @@ PHYLUCE = (
     "--ydrop=8370 --hspthresh=3000 --gappedthresh=3000 --noentropy --format=general-:score,name1,strand1,zstart1,end1,"
     "length1,name2,strand2,zstart2,end2,length2,diff,cigar,identity,continuity"
 )
-FIELDS = "name1,size1,start1,text1,text2,start2,start2+,nmatch,nmismatch,npair,ncolumn,ngap,cgap,cigarx,idfrac,id%,"
+FIELDS = (
+    "name1,name2,size1,start1,text1,text2,start2,start2+,nmatch,nmismatch,npair,ncolumn,ngap,cgap,cigarx,idfrac,id%,"
+)
 FIELDS += "blastid%,confrac,con%,covfrac,cov%,gaprate,diagonal,number,znumber"
 COMMANDS = [
     *(f"{DARK} --format=paf:wfmash {preset} --queryhspbest=100000" for preset in CACTUS),

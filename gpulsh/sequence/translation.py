@@ -1,0 +1,82 @@
+"""DNA as the proteins of its six frames. Each frame of each piece becomes a piece of the same record."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from gpulsh.errors import require
+from gpulsh.runtime.jit import Array, kernel, record, records_of
+from gpulsh.sequence.alphabet import DNA, LOWER_CASE, PROTEIN, SEPARATOR
+from gpulsh.sequence.side import PADDING, Side, new_buffer
+
+_FRAME = record("source size step start")  # where its first codon is, its codons, its direction, and where it goes
+
+
+def _codon_table(number: int) -> Array:
+    """For three codes of three bits each, a residue's code. A codon with an unknown base is unknown."""
+    from Bio.Data import CodonTable
+
+    known = CodonTable.unambiguous_dna_by_id
+    require(number in known, f"--genetic-code takes one of NCBI's numbers: {', '.join(map(str, known))}")
+    table = np.full((8, 8, 8), PROTEIN.letters.index("X"), np.uint8)
+    for codes in itertools.product(range(4), repeat=3):
+        table[codes] = PROTEIN.letters.index(
+            known[number].forward_table.get("".join(DNA.letters[c] for c in codes), "*")
+        )
+    return table
+
+
+@kernel
+def _translate(bases: Array, frames: Array, count: int, table: Array, residues: Array, counts: Array) -> int:
+    for i in range(count):
+        frame = frames[i]
+        step, complement = frame.step, 3 * (frame.step < 0)
+        for n in range(frame.size):
+            at = frame.source + 3 * n * step
+            first, second, third = (
+                bases[at] ^ complement,
+                bases[at + step] ^ complement,
+                bases[at + 2 * step] ^ complement,
+            )
+            code = table[(first & 7) << 6 | (second & 7) << 3 | third & 7] | (first | second | third) & LOWER_CASE
+            residues[frame.start + n] = code
+            counts[code] += 1
+    return 0
+
+
+def append_translated(buffer: bytearray, bases: Array, side: Side, strand: str, genetic_code: int) -> Side:
+    shifts = np.array({"plus": [0, 1, 2], "minus": [3, 4, 5], "both": range(6)}[strand])
+    piece, minus, shift = (
+        np.repeat(np.arange(len(side.piece_starts)), len(shifts)),
+        *np.divmod(np.tile(shifts, len(side.piece_starts)), 3),
+    )
+    lengths = (side.piece_ends - side.piece_starts)[piece]
+    sizes, edges, start = np.maximum(lengths - shift, 0) // 3, np.where(minus, lengths - shift, shift), len(buffer)
+    starts = start + np.cumsum(sizes + 1) - sizes - 1
+    frames = records_of(_FRAME, side.piece_starts[piece] + edges - minus, sizes, 1 - 2 * minus, starts)
+    buffer += bytes([SEPARATOR]) * int(sizes.sum() + len(sizes) + PADDING)
+    counts = np.zeros(128, np.int64)
+    _translate(bases, frames, len(frames), _codon_table(genetic_code), np.frombuffer(buffer, np.uint8), counts)
+    return replace(
+        side, start=start, end=len(buffer) - PADDING, piece_starts=starts, piece_records=side.piece_records[piece],
+        piece_offsets=side.piece_offsets[piece] + edges, piece_minus=minus.astype(bool), code_counts=counts,
+        alphabet=PROTEIN, step=3,
+    )  # fmt: skip
+
+
+def in_one_alphabet(
+    buffer: bytearray, sides: list[Side], strand: str, genetic_code: int
+) -> tuple[bytearray, list[Side]]:
+    """A new buffer, with the proteins as they are and the DNA translated."""
+    codes, proteins, moved = np.frombuffer(buffer, np.uint8), new_buffer(), []
+    for side in sides:
+        if side.alphabet is DNA:
+            moved.append(append_translated(proteins, codes, side, strand, genetic_code))
+        else:
+            shift = len(proteins) - side.start
+            proteins += codes[side.start : side.end + PADDING].data
+            moved.append(
+                replace(side, start=side.start + shift, end=side.end + shift, piece_starts=side.piece_starts + shift)
+            )
+    return proteins, moved
