@@ -1,9 +1,10 @@
 PYTHON ?= python3
+CUDA ?= cuda13
 VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint gpu-check
 
 setup: $(VENV)/.installed
 	@$(BIN)/python -m compileall -q gpulsh
@@ -28,3 +29,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+gpu-check: $(VENV)/.installed-dev setup
+	$(BIN)/pip install --quiet --editable '.[$(CUDA)]'
+	PATH="$(abspath $(BIN)):$$PATH" bash bench/gpu_check.sh gpu-check.txt

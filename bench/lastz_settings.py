@@ -45,6 +45,7 @@ if __name__ == "__main__":
     parser.add_argument("target")
     parser.add_argument("queries", nargs="+")
     parser.add_argument("--short", action="store_true", help="a thousand pieces of each query instead")
+    parser.add_argument("--only", default="", help="the settings with this in their name")
     parser.add_argument("--reuse-peers", action="store_true")
     options = parser.parse_args()
     target, queries = fasta(options.target), list(map(fasta, options.queries))
@@ -52,7 +53,7 @@ if __name__ == "__main__":
     if options.short:
         runs = [(name, pieces(query, size), line) for query in queries for name, (size, line) in SHORT.items()]
     else:
-        runs = [(name, query, line) for query in queries for name, line in GENOMES.items()]
+        runs = [(name, query, line) for query in queries for name, line in GENOMES.items() if options.only in name]
     header = [
         "Query",
         "Settings",

@@ -46,9 +46,9 @@ def seeding(length: int, bits: int) -> tuple[float, int, int]:
     inputs = ({"random": text_of(random_bases(rng, length))} for _ in range(2))
     setup, _ = prepare(*inputs, SearchOptions(ungapped=True), Machine(), Report())
     task, backend = setup.task()._replace(max_distance=0), CpuBackend(1, 1 << 32)
-    projection = next(DnaShape(bits).projections(1))
-    work = backend.seeds(task, projection, range(PARTITIONS), len)
-    return seconds(lambda: backend.seeds(task, projection, range(PARTITIONS), len)), *work
+    group = next(DnaShape(bits).groups(1))
+    work = backend.seeds(task, group, range(PARTITIONS), len)
+    return seconds(lambda: backend.seeds(task, group, range(PARTITIONS), len)), *work[:2]
 
 
 if __name__ == "__main__":

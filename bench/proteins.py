@@ -74,10 +74,14 @@ def check_scores(target: Path, query: Path, wanted: dict[tuple[str, str], float]
     aligner = PairwiseAligner(mode="local", substitution_matrix=BLOSUM62, open_gap_score=-12, extend_gap_score=-1)
     equal = [best[q, t] == aligner.score(targets[t], queries[q]) for q, t in wanted.keys() & best]
     print(f"raw scores equal Smith-Waterman's for {np.mean(equal):.2%} of {len(equal):,} pairs")
-    reversed_queries = {name: text[::-1] for name, text in queries.items()}
-    for evalue in (1e-3, 0.05):
-        count = len(gpulsh.search(target, reversed_queries, evalue=evalue))
-        print(f"reversed queries at E <= {evalue}: {count} hits, where the E-value allows {evalue * len(queries):.0f}")
+    rng = np.random.default_rng(0)
+    for kind, unrelated in {
+        "reversed": {name: text[::-1] for name, text in queries.items()},
+        "shuffled": {name: "".join(rng.permutation(list(text))) for name, text in queries.items()},
+    }.items():
+        for evalue in (0.003, 0.05, 1):
+            count = len(gpulsh.search(target, unrelated, evalue=evalue))
+            print(f"{kind} queries at E <= {evalue}: {count} hits, where {evalue * len(queries):.0f} are expected")
 
 
 @numba.njit

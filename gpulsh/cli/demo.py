@@ -8,7 +8,7 @@ from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 
 EXAMPLE = "gpulsh demo --dir demo"
-DATA = Path(__file__).parents[1] / "data"
+SLICES = [Path(__file__).parents[1] / "data" / f"{name}_slice.fa.gz" for name in ("human_chr16", "mouse_chr17")]
 
 
 @takes(Machine)
@@ -20,10 +20,7 @@ def run(
     """Compare the slices of human and mouse that ship with gpulsh."""
     from gpulsh.searching.run import run_search
 
-    machine, inputs = (
-        Machine.taken_from(chosen),
-        [str(DATA / f"{name}_slice.fa.gz") for name in ("human_chr16", "mouse_chr17")],
-    )
+    machine, inputs = Machine.taken_from(chosen), list(map(str, SLICES))
     Path(folder).mkdir(parents=True, exist_ok=True)
     destinations = Destinations(str(Path(folder, "demo.paf")), None, False, str(Path(folder, "demo.png")), None, None)
     destinations.check([*inputs])

@@ -1,9 +1,16 @@
+from typing import Annotated
+
+import typer
+
 from gpulsh.errors import GpulshError
 
 EXAMPLE = "gpulsh doctor"
 
 
-def run() -> None:
+Compile = Annotated[bool, typer.Option("--compile", help="Also compile the kernels of every command, as for an image.")]
+
+
+def run(precompile: Compile = False) -> None:
     """List versions, CPU features and devices, and test each GPU against the CPU."""
     from gpulsh.backends.doctor import examine
 
@@ -13,3 +20,7 @@ def run() -> None:
         healthy &= fine
     if not healthy:
         raise GpulshError("a device gives wrong answers; please report the lines above, and use --device cpu meanwhile")
+    if precompile:
+        from gpulsh.cli.precompile import fill_cache
+
+        print(f"{'compiled into':<18}{fill_cache()}")

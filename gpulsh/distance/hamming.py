@@ -35,7 +35,7 @@ _SAMPLE = 600_000  # windows of a typical genome, over all iterations
 _TOTAL_SAMPLE, _LEAST_SAMPLE = 16_000_000, 50_000  # with many genomes, each gives fewer
 _MOST_ITERATIONS = 100
 # A small genome is sampled several times over, which evens out the luck of the projections, until that adds nothing.
-_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 1_500_000, 40_000_000
+_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 2_000_000, 50_000_000
 _REGION = 1024  # bases, at the full sample, within which one copy is taken to be the ortholog
 BLOCKS = 128  # of the first genome, which a bootstrap resamples
 _SUMS = record("kept c g cg cc gg")  # of the matches, their cores' and guards' mismatches, and the products
@@ -57,17 +57,18 @@ def _sampled(corpus: Corpus, starts: Array, plan: tuple[int, int, int], seed: in
         seed_layout(corpus, w.WINDOW, range(w.WINDOW), masks.flags),
         masks.sizes.windows * partitions // PARTITIONS,
     )
-    budget.check_room(each * (16 * iterations + _BYTES_PER_WINDOW), f"{len(starts):,} genomes")
-    backend, runs, counts = choose_backend(machine, budget.working // 2), [], [np.zeros(1, np.int64)]
+    budget.check_room(each * (8 * iterations + _BYTES_PER_WINDOW), f"{len(starts):,} genomes")
+    backend, kept, counts = choose_backend(machine, budget.working // 2), bytearray(), [np.zeros(1, np.int64)]
     with Report().stage("sample", iterations) as advance:
         for _ in range(iterations):
             windows = backend.buckets(layout, w.guard_projection(k, draws), range(partitions)).view(np.int64)
             places = windows & ((1 << POSITION_BITS) - 1)
             owners = np.searchsorted(starts, np.minimum(places, corpus.flip - w.WINDOW - places), "right") - 1
-            runs.append(windows[np.argsort(owners.astype(np.min_scalar_type(len(starts))), kind="stable")])
+            kept += windows[np.argsort(owners.astype(np.min_scalar_type(len(starts))), kind="stable")].data
             counts.append(np.bincount(owners, minlength=len(starts)))
             advance(1)
-    windows, bounds = np.concatenate([*runs, np.zeros(16, np.int64)]), np.cumsum(np.concatenate(counts))
+    kept += bytes(128)  # room to read ahead
+    windows, bounds = np.frombuffer(kept, np.int64), np.cumsum(np.concatenate(counts))
     return w.Pool(
         packed_context(corpus.codes, BASE, 0).packed,
         windows,
@@ -136,7 +137,7 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, re
 
     distance, shared = (
         estimate(np.ones(blocks)),
-        np.array([pair.shared for pair in pairs]).reshape(-1, 2) * evident[:, None],
+        np.array([pair.shared for pair in pairs], float).reshape(-1, 2) * evident[:, None],
     )
     ani = np.where(
         reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), np.where(evident, [pair.ani for pair in pairs], np.nan)

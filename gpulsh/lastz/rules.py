@@ -21,7 +21,7 @@ from gpulsh.runtime.jit.scalar import larger
 from gpulsh.searching.setup import Setup
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, LOW_COMPLEXITY, LOWER_CASE, column_score
 
-_INNER_REACH = 20_000
+_INNER_GAP, _INNER_BEYOND = 20_000, 4000  # the widest gap that is searched whole, and the reach beyond an end
 _LEAST_MATCHES = 20  # fewer are not discounted
 
 
@@ -118,6 +118,6 @@ class LastzSetup(Setup):
         chains = build_chains(
             self.corpus, self.scoring.definite, load_gap_costs("loose"), blocks_of(self.corpus, hits), 0
         )
-        boxes = boxes_around(self.corpus, placed_of(self.corpus, chains), chains.owners, _INNER_REACH, _INNER_REACH)
+        boxes = boxes_around(self.corpus, placed_of(self.corpus, chains), chains.owners, _INNER_GAP, _INNER_BEYOND)
         boxes["least"], limits = least, self.limits._replace(least_score=least, trial_score=0)
         return search_boxes(self.scheme, limits, self.scoring.x_drop, boxes, LOWER_CASE, threads)[0]

@@ -39,6 +39,7 @@ class Model(NamedTuple):
     identity: float
     check: Check
     gaps: tuple[int, int] | None  # their costs, if a stretch may go on across an indel
+    bare: bool = False  # the similarity is the whole of the query's record
 
     def mismatches(self, length: int) -> int:
         return math.floor(length * (1 - self.identity) + 1e-9)
@@ -111,6 +112,9 @@ def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0
     indels = _Indels(indel_every and _TABLE // indel_every, *model.gaps or (1 << 30, 0))
     check = model.check._replace(x_drop=1 << 30) if model.gaps and indel_every else model.check
     _plant(trials, length, model.mismatches(length), tables, indels, check, Draws(seed, "trials").key())
+    if model.bare and not indel_every:
+        queries = codes[: 2 * count * stride].reshape(count, 2, stride)[:, 1]
+        queries[:, :FLANK] = queries[:, FLANK + planted :] = SEPARATOR
     return trials
 
 

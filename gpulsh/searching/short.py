@@ -54,7 +54,7 @@ def plan_short(
         if not len(present):
             continue
         promise, check = _promise_for(int(present.min()), problem.promise), problem.model.check
-        model = problem.model._replace(identity=promise.identity)
+        model = problem.model._replace(identity=promise.identity, bare=True)
         planted = trials.plant(model, min(trial_count(promise), 12_000), promise.length, problem.seed)
         if not fixed_score:
             wrong = model.mismatches(promise.length)

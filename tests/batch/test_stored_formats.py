@@ -33,6 +33,13 @@ def test_batch_version_1_merges_and_resumes(cli, tmp_path, lost):
     assert found == expected
 
 
+@pytest.mark.parametrize("lost", ["results/extend-0001.bin", "results/seed-0000.bin", "corpus.codes"])
+def test_batch_version_2_resumes(cli, tmp_path, lost):
+    (tmp_path / "v2.batch" / lost).unlink()
+    cli("batch", "run", "v2.batch")
+    assert cli("batch", "merge", "v2.batch") == (tmp_path / "v2.paf").read_text()
+
+
 @pytest.mark.parametrize(
     ("path", "command"),
     [

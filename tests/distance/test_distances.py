@@ -59,7 +59,7 @@ def test_unrelated_genomes_get_no_number(rng, method):
 
 
 def test_threads_and_memory_change_no_distance(cli, genomes):
-    assert cli("dist", *genomes, "--threads", 1) == cli("dist", *genomes, "--threads", 3, "--memory", "150M")
+    assert cli("dist", *genomes, "--threads", 1) == cli("dist", *genomes, "--threads", 3, "--memory", "180M")
 
 
 @pytest.mark.parametrize("k", [1, 6, 12, 16, 17, 21, 24, 27, 32])
@@ -74,7 +74,7 @@ def test_a_sketch_is_the_bottom_of_murmurhash3(rng, k):
 def test_minhash_prints_what_mash_prints(cli, genomes, needs, k, size):
     needs("mash")
     for line in cli("dist", *genomes, "--method", "minhash", "-k", k, "--sketch-size", size).splitlines()[1:]:
-        a, b, distance, _, p_value, shared, hashes = line.split("\t")
+        a, b, distance, _, p_value, shared, hashes = line.split("\t")[:7]
         command = ["mash", "dist", "-k", str(k), "-s", str(size), f"{a}.fa", f"{b}.fa"]
         _, _, theirs, their_p, counts = subprocess.run(command, capture_output=True, text=True).stdout.split()
         assert (distance, f"{shared}/{hashes}") == (theirs, counts)

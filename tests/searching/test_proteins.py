@@ -28,7 +28,7 @@ def test_scores_equal_smith_watermans():
 
 def test_evalues_and_bit_scores_equal_blastps_without_composition(cli, needs, tmp_path, monkeypatch):
     for module in ("scoring.protein_evalues", "extend.significance"):
-        monkeypatch.setattr(f"gpulsh.{module}.composition_factors", lambda _, __, spans: np.ones(len(spans)))
+        monkeypatch.setattr(f"gpulsh.{module}.composition_factors", lambda _, __, spans, *___: np.ones(len(spans)))
     needs("blastp", "makeblastdb")
     target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=120)))
     subprocess.run(["makeblastdb", "-in", target, "-dbtype", "prot", "-out", "db"], check=True, capture_output=True)
@@ -59,5 +59,7 @@ def test_odd_letters_and_max_hits(cli, rng, tmp_path):
     ]
 
 
-def test_dna_against_protein_is_an_error(attempt, pair_files, tmp_path):
-    attempt("search", pair_files[0], write(tmp_path / "p.faa", proteomes(1)[0])).refused("is protein", "is DNA")
+def test_pairs_of_dna_and_protein_are_an_error(attempt, pair_files, tmp_path):
+    attempt("pairs", pair_files[0], write(tmp_path / "p.faa", proteomes(1)[0]), "-d", 20, "-r", 2).refused(
+        "is protein", "is DNA"
+    )

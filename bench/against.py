@@ -1,0 +1,37 @@
+"""This tree beside an earlier commit, in turns, on any gpulsh command: `against.py COMMIT search a.fa b.fa`."""
+
+import argparse
+import io
+import subprocess
+import tarfile
+from pathlib import Path
+
+from harness import GPULSH, cost_cells, measure, print_table, scratch
+
+ROOT = Path(__file__).parents[1]
+
+
+def unpacked(commit: str) -> Path:
+    archive, folder = subprocess.check_output(["git", "-C", ROOT, "archive", commit]), scratch(f"tree-{commit}")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder)
+    return folder
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("commit")
+    parser.add_argument("command", nargs=argparse.REMAINDER)
+    options = parser.parse_args()
+    trees = {options.commit: unpacked(options.commit), "This tree": ROOT}
+    costs = {name: [] for name in trees}
+    for _ in range(options.repeats + 1):  # the first turn compiles
+        for name, tree in trees.items():
+            command = ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={tree}", *GPULSH, *options.command]
+            costs[name].append(measure(command, scratch(f"against-{tree.name}")))
+    medians = {name: sorted(runs[1:])[options.repeats // 2] for name, runs in costs.items()}
+    old = medians[options.commit].cpu
+    rows = ([name, *cost_cells(cost), f"{cost.wall:.1f}", f"{old / cost.cpu:.2f}x"] for name, cost in medians.items())
+    print_table(["Code", "CPU s", "MB", "Wall s", "Speed"], rows)
+    print("\nSame output:", len({scratch(f"against-{tree.name}").read_bytes() for tree in trees.values()}) == 1)

@@ -1,0 +1,69 @@
+"""Fill the kernel cache, by running each kind of command on small inputs."""
+
+import gzip
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from Bio.Seq import translate
+
+from gpulsh.cli.demo import SLICES
+from gpulsh.errors import GpulshError
+from gpulsh.options.machine import Machine
+from gpulsh.runtime.jit.cache import cache_folder
+from gpulsh.runtime.workers import run_all
+
+_COMMANDS = (
+    "chain t.fa q.fa --scores auto --keep one-to-one --net out.net",
+    "search t.faa t.faa",
+    "search t.faa t.fa --best",
+    "search t.fa --cs --plot out.png",
+    "search t.fa q.fa --ungapped --format sam",
+    "search t.fa q.fa --format maf",
+    "search t.fa q.fa --format psl",
+    "search t.fa short.fa --format blast6",
+    "search t.fa q.fa --preset paper",
+    "chain t.fa q.fa --alignments first.paf --format axt",
+    "lastz t.fa q.fa H=2000 --noytrim",
+    "pairs t.fa q.fa -d 60 -r 10",
+    "pairs t.faa t.faa -d 10 --min-score 70",
+    "pairs t.faa t.faa -d 20 --min-score 47",
+    "nearest t.fa short.fa",
+    "tree t.fa q.fa t2.fa --bootstrap 2",
+    "sketch t.fa --min-copies 2",
+    "dist t.fa q.fa --method minhash",
+)
+
+
+def _write_inputs(folder: Path) -> None:
+    human, mouse = ("".join(gzip.decompress(path.read_bytes()).decode().splitlines()[1:]) for path in SLICES)
+    protein = translate(human[:9000]).replace("*", "")
+    texts = {
+        "t.fa": human,
+        "t2.fa": human[1000:],
+        "q.fa": mouse,
+        "short.fa": human[5000:5025].upper(),
+        "t.faa": protein,
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(f">{name}\n{text}\n")
+
+
+def fill_cache() -> Path:
+    """Returns the cache's folder."""
+    cache = cache_folder()
+    if cache is None:
+        raise GpulshError("there is no folder for the kernels; set GPULSH_CACHE_DIR to one that only you can write")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(line: str) -> None:
+            command = [sys.executable, "-m", "gpulsh", *line.split()]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            if done.returncode:
+                raise GpulshError(f"`gpulsh {line}` failed: {done.stderr.strip().rpartition('error: ')[2]}")
+
+        _write_inputs(Path(folder))
+        run("search t.fa q.fa -o first.paf")  # alone, since the others share its kernels
+        run_all(run, _COMMANDS, min(Machine().thread_count, 4))
+    return cache
