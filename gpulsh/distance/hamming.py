@@ -84,6 +84,16 @@ def _sums(matches: Array, blocks: Array, count: int) -> Array:
     return records_of(_SUMS, *(np.bincount(blocks, values, count) for values in (None, c, g, c * g, c * c, g * g)))
 
 
+def _identity(matches: Array, regions: Array, k: int) -> float:
+    """The mean over regions, so that each counts alike. Within one, the correction is that of `_rates`."""
+    sums, free = _sums(matches, regions, 1), 2 * w.GUARD - k
+    sums = sums[sums["kept"] > 0]
+    c, g, cg = (sums[name] / sums["kept"] for name in ("c", "g", "cg"))
+    covariance = (cg - c * g) * sums["kept"] / np.maximum(sums["kept"] - 1, 1) / (w.CORE * free)
+    correction = max(float((k * covariance / (1 - g / free)).sum()), 0)
+    return 1 - (float(c.sum()) / w.CORE + correction) / max(len(sums), 1)
+
+
 def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, resampled: bool) -> Distances:
     """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
     corpus, names, sizes, are_reads = _load(genomes, machine)
@@ -116,11 +126,8 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, re
         block = maps[a][1][np.searchsorted(maps[a][0][:-1], places)] if resampled else np.zeros(len(places), np.int64)
         regions = [(at - starts[genome]) // region for at, genome in ((places, a), (other, b))]
         counts = [np.bincount(numbers) for numbers in regions]
-        rates = np.bincount(regions[0], matches["core"])[counts[0] > 0] / counts[0][counts[0] > 0] / w.CORE
         shared = [min(1, np.count_nonzero(n) / -(-max(sizes[g] - w.WINDOW, 1) // region)) for n, g in zip(counts, pair)]
-        return _Pair(
-            _sums(matches, block, blocks), compared, 1 - float(rates.sum()) / max(len(rates), 1), (shared[0], shared[1])
-        )
+        return _Pair(_sums(matches, block, blocks), compared, _identity(matches, regions[0], k), (shared[0], shared[1]))
 
     pairs = run_all(measure, zip(first.tolist(), second.tolist()), machine.thread_count)
     errors = np.array([_error_rate(pool, i) if is_read else 0 for i, is_read in enumerate(are_reads)])

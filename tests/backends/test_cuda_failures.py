@@ -13,6 +13,7 @@ from sequences import random_text, related_pair, write
 
 import gpulsh
 from gpulsh.backends import choice, self_test
+from gpulsh.lsh.planner import plan_seeding
 from gpulsh.runtime.jit.cache import cache_folder
 from gpulsh.runtime.spool import SeedSet
 
@@ -28,6 +29,14 @@ def small(tmp_path, monkeypatch):
     monkeypatch.setattr(self_test, "agrees_with_cpu", lambda *_: True)
     monkeypatch.setattr("gpulsh.backends.cuda.source.SEEN_BITS", 10)
     monkeypatch.setattr("gpulsh.searching.setup.written_promise", lambda *_: {})
+    plans = []
+
+    def plan_once(*given):
+        if not plans:
+            plans.append(plan_seeding(*given))
+        return plans[0]
+
+    monkeypatch.setattr("gpulsh.searching.setup.plan_seeding", plan_once)
     return [write(tmp_path / name, records) for name, records in zip(("t.fa", "q.fa"), related_pair(1, 2, 1100))]
 
 
