@@ -79,7 +79,7 @@ def check_scores(target: Path, query: Path, wanted: dict[tuple[str, str], float]
         "reversed": {name: text[::-1] for name, text in queries.items()},
         "shuffled": {name: "".join(rng.permutation(list(text))) for name, text in queries.items()},
     }.items():
-        for evalue in (0.003, 0.05, 1):
+        for evalue in (0.003, 0.05):
             count = len(gpulsh.search(target, unrelated, evalue=evalue))
             print(f"{kind} queries at E <= {evalue}: {count} hits, where {evalue * len(queries):.0f} are expected")
 

@@ -19,8 +19,6 @@ from gpulsh.sequence.corpus import Corpus
 _GAPPED_FACTORS = (1.9 / 0.7916, 42.6 / 4.965, 43.6 / 4.965)
 _AROUND = 300  # residues on each side that stand for a protein's composition
 _MOST_FACTOR = 1.05
-# A chance alignment scores high because its two parts are alike, in composition too. To this factor, that is usual.
-_USUAL_PART = 0.85
 
 
 def _erfc(values: Array) -> Array:
@@ -65,5 +63,5 @@ def protein_evalues(corpus: Corpus, scoring: Scoring, parts: Array, factors: Arr
         around[f"{letter}_end"] = np.minimum(side.piece_ends[piece], ends + _AROUND)
         lengths.append(np.maximum(side.piece_ends[piece] - side.piece_starts[piece], 1))
     general = composition_factors(corpus.codes, scoring, around, _MOST_FACTOR)
-    scores = parts["score"] * np.minimum(general, np.where(factors < 1, factors / _USUAL_PART, _MOST_FACTOR))
+    scores = parts["score"] * np.minimum(general, np.where(factors < 1, factors, _MOST_FACTOR))
     return evalues_for_lengths(corpus, scoring, scores, *lengths)

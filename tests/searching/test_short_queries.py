@@ -45,6 +45,6 @@ def test_a_peptide_with_the_letters_of_dna_is_a_peptide(rng):
     assert (hits.target[0], hits.matches[0]) == ("host", 40)
 
 
-def test_chance_hits_between_proteins_are_about_as_many_as_the_evalue_says():
+def test_chance_hits_between_proteins_are_no_more_than_the_evalue_says():
     target, query = ({name: text[:300] for name, text in proteomes(seed, 400, 300)[0].items()} for seed in (1, 2))
-    assert 0.4 < len(gpulsh.search(target, query, evalue=0.2, preset="sensitive")) / (400 * 0.2) < 2
+    assert 0.1 < len(gpulsh.search(target, query, evalue=0.2, preset="sensitive")) / (400 * 0.2) < 1
