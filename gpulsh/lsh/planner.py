@@ -19,7 +19,8 @@ from gpulsh.sequence.corpus import Sizes
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
-_SHAPES_TRIED = 3
+_SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
+_LONG_SEARCH = 5  # seconds
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
 _NOT_WORTH_A_TRIAL = 0.3  # seconds; simulating another shape would cost more than it could save
 # Filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
@@ -95,8 +96,11 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
         raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
     planted = trials.plant(problem.model, trial_count(promise), promise.length, problem.seed)
     best = None
-    for estimate, _, shape in estimates[:_SHAPES_TRIED]:
-        if best and (estimate > _OUTCLASSED * seconds or best.seconds < _NOT_WORTH_A_TRIAL):
+    for tried, (estimate, _, shape) in enumerate(estimates):
+        worthwhile = _NOT_WORTH_A_TRIAL if tried < _SHAPES_TRIED else _LONG_SEARCH
+        if best and (estimate > _OUTCLASSED * seconds or best.seconds < worthwhile):
+            break
+        if not best and tried == _SHAPES_TRIED:
             break
         best = _simulate(problem, shape, planted, best.seconds if best else costs.RUINOUS) or best
     if best is None:
