@@ -82,13 +82,13 @@ def _scoring(request: Request) -> Scoring:
 
 
 def _promised_identity(request: Request, scoring: Scoring) -> float:
-    """Two points below where LASTZ's seed becomes sure, but not so low that a similarity would hardly score."""
+    """Four points below where LASTZ's seed becomes sure, but not so low that a similarity would hardly score."""
     identities, weight = np.arange(64, 78) / 100, request.pattern.count("1") + request.pattern.count("T") / 2
     forgiven = (1 + weight * (1 - identities) / (3 * identities)) ** request.transitions
     hits = (_LENGTH + 1 - len(request.pattern)) / request.numbers["step"] * identities**weight * forgiven
     sure = identities[min(int(np.searchsorted(hits, _SURE_HITS)), len(identities) - 1)]
     match, mismatch = scoring.definite.diagonal().mean(), scoring.definite[~np.eye(4, dtype=bool)].mean()
-    return round(float(max(sure - 0.02, (_LEAST_GAIN * match - mismatch) / (match - mismatch))), 2)
+    return round(float(max(sure - 0.04, (_LEAST_GAIN * match - mismatch) / (match - mismatch))), 2)
 
 
 def _machine(request: Request) -> Machine:
