@@ -1,10 +1,11 @@
 """From seeds to segments: scan each seeded stretch of a diagonal for its best-scoring ungapped alignments."""
 
-import numpy as np
+from functools import partial
 
 from gpulsh.backends.interface import CELL, Check
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, prefetch
+from gpulsh.runtime.rows import written_rows
 from gpulsh.sequence.alphabet import column_score
 
 SEGMENT = record("target query length score")  # positions are in the corpus's codes
@@ -65,10 +66,5 @@ def _scan_diagonals(
 
 def assemble(codes: Array, check: Check, cells: int, flip: int, seeds: Array) -> Array:
     """The segments that reach the check's threshold. `seeds` are sorted, and hold whole diagonals."""
-    capacity = len(seeds) + 16
-    while True:
-        rows = np.empty(capacity, SEGMENT)
-        found = _scan_diagonals(codes, check, seeds, len(seeds), cells, flip, rows, capacity)
-        if found <= capacity:
-            return rows[:found].copy()
-        capacity = found
+    scan = partial(_scan_diagonals, codes, check, seeds, len(seeds), cells, flip)
+    return written_rows(SEGMENT, len(seeds) + 16, scan)

@@ -3,10 +3,11 @@
 One seed yields its whole run, so pairs come out once each, and more surely than the bound for one pair says.
 """
 
-import numpy as np
+from functools import partial
 
 from gpulsh.backends.interface import CELL, Check, Layout
 from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.rows import written_rows
 from gpulsh.sequence.alphabet import column_score
 
 RUN = record("target query windows")
@@ -64,10 +65,5 @@ def _scan_runs(
 
 def find_runs(layout: Layout, check: Check, cells: int, seeds: Array, reach: int = 0) -> Array:
     """The runs that come within `reach` of a seed's cell. `seeds` are sorted, and hold whole diagonals."""
-    capacity = 2 * len(seeds) + 16
-    while True:
-        rows = np.empty(capacity, RUN)
-        found = _scan_runs(layout, check, seeds, len(seeds), cells, reach, rows, capacity)
-        if found <= capacity:
-            return rows[:found].copy()
-        capacity = found
+    scan = partial(_scan_runs, layout, check, seeds, len(seeds), cells, reach)
+    return written_rows(RUN, 2 * len(seeds) + 16, scan)
