@@ -142,6 +142,5 @@ def merge(manifest: Manifest, machine: Machine) -> Alignments:
         else:
             parts.append(hits_of(*result))
     report.facts["device"] = "; ".join(sorted(devices))
-    return select(
-        setup, Hits.join(parts) if manifest.options.is_gapped else Hits.ungapped(segments_of(table)), crowded, report
-    )
+    hits = Hits.join(parts) if manifest.options.is_gapped else Hits.ungapped(segments_of(table))
+    return select(setup, hits, crowded, report, machine.thread_count)

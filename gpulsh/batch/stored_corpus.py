@@ -1,7 +1,7 @@
 """The masked sequences, stored once in a batch's folder, so that a job maps them instead of reading the inputs."""
 
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,7 @@ def write_corpus(manifest: Manifest, corpus: Corpus, masks: Masks) -> None:
         "masks": {"flags": masks.flags, "counts": masks.counts, "sizes": asdict(masks.sizes)},
     }
     arrays = [getattr(side, name) for side in corpus.sides for name in _ARRAYS]
-    store.write_result(manifest, _JOB, facts, [masks.high_copy, masks.too_deep, *arrays])
+    store.write_result(manifest, _JOB, facts, [masks.high_copy, masks.too_deep, *arrays, masks.examples])
 
 
 def read_corpus(manifest: Manifest) -> tuple[Corpus, Masks] | None:
@@ -54,4 +54,6 @@ def read_corpus(manifest: Manifest) -> tuple[Corpus, Masks] | None:
     ]
     stored = facts["masks"]
     masks = Masks(stored["flags"], high_copy, stored["counts"], Sizes(**stored["sizes"]), too_deep)
+    if len(arrays) > len(sides) * len(_ARRAYS):
+        masks = replace(masks, examples=arrays[-1])
     return Corpus(codes, sides[0], sides[-1], facts["strand"]), masks

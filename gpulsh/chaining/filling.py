@@ -8,9 +8,9 @@ import numpy as np
 from gpulsh.chaining.blocks import placed_of
 from gpulsh.extend.boxes import BOX, search_boxes
 from gpulsh.extend.hits import Hits
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
-from gpulsh.extend.xdrop import Scheme
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.scoring.scheme import Scoring

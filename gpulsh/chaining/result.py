@@ -11,8 +11,8 @@ from gpulsh.chaining.net_file import net_lines
 from gpulsh.chaining.nets import Net
 from gpulsh.extend import measure, ranking
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.significance import best_evalues
-from gpulsh.extend.xdrop import Scheme
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet

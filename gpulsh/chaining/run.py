@@ -14,7 +14,7 @@ from gpulsh.chaining.nets import LEAST_SCORE, Net, reduced
 from gpulsh.chaining.result import Chains, as_alignments, table_of
 from gpulsh.errors import GpulshError, require
 from gpulsh.extend.boxes import BOX
-from gpulsh.extend.xdrop import Scheme
+from gpulsh.extend.scheme import Scheme
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions

@@ -127,6 +127,7 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
         yield (f"not searched: {count:,} query record{'s' * (count > 1)}, wholly masked, capped or too short to seed "
                "(--report names them)")  # fmt: skip
     if counts.get("letters_too_deep"):
-        yield (f"capped: {counts['letters_too_deep']:,} {unit} have too many copies; the "
-               f"{counts['segments_left_out']:,} "
-               "segments found there are left out (--max-copies changes this)")  # fmt: skip
+        examples = counts.get("segments_as_examples")
+        but = f", and {examples:,} kept as examples" if examples else ""
+        yield (f"capped: {counts['letters_too_deep']:,} {unit} have too many copies; {counts['segments_left_out']:,} "
+               f"segments found there are left out{but} (--max-copies changes this)")  # fmt: skip

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpulsh.extend import gapped, groups
 from gpulsh.extend.hits import Hits
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
-from gpulsh.extend.xdrop import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.workers import run_all

@@ -10,13 +10,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpulsh.extend import groups
+from gpulsh.extend.band import HISTORY, MAX_LETTERS, Band
 from gpulsh.extend.hits import ALIGNMENT, Hits, push
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, has_room, take_path, taken_columns
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import LOST_PATH, OUT_OF_ROOM, Limits, Workspace, extend_side
-from gpulsh.extend.xdrop import HISTORY, MAX_COLUMNS, MAX_ROWS, Band, Scheme
-from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger
 from gpulsh.runtime.workers import run_in_order
+from gpulsh.scoring.scheme import score_table
 from gpulsh.sequence.alphabet import SEPARATOR, column_score
 
 THREAD_BYTES = 3 * HISTORY
@@ -60,8 +62,10 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
             failed, row.score = 0 < row.score < work.limits.trial_score, 0
             if failed and not _in_short_query(work, anchor):
                 return 0
-        middle = end
-        score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, turn < _TRIAL_TURNS, middle)
+        middle, wanted = end, work.limits.trial_score - row.score if turn < _TRIAL_TURNS else 0
+        if turn < _TRIAL_TURNS and wanted <= 0:
+            continue
+        score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, wanted, middle)
         if end < 0:
             return end
         row.score += score
@@ -128,7 +132,7 @@ def extend(
         rows, progress = np.empty(len(batch) + 2, ALIGNMENT), np.zeros(1, _PROGRESS)
         expected = 4 * len(batch) + int((batch["end"] - batch["start"]).sum() >> STRIP_BITS)
         size = room + 8 * expected
-        ops, traced = np.empty(size, np.int64), np.empty(MAX_ROWS + MAX_COLUMNS, np.int64)
+        ops, traced = np.empty(size, np.int64), np.empty(MAX_LETTERS, np.int64)
         work = Workspace(scheme, limits, idle.get(), Paths.new(size, expected), batch, len(batch), ops, size, traced)
         try:
             while (outcome := _extend_anchors(work, order, rows, len(rows), progress)) == OUT_OF_ROOM:
@@ -144,3 +148,10 @@ def extend(
     for count, hits in run_in_order(extend_batch, groups.batches(anchors, size), threads, ahead=256):
         advance(count)
         yield hits
+
+
+def rehearse() -> None:
+    """Extend one anchor, for the sake of the kernel cache."""
+    codes, anchors = np.full(8192, SEPARATOR, np.uint8), records_of(groups.ANCHOR, [4096], 4096, 1, 0, 0, 0, 0, 0)
+    scheme = Scheme(codes, score_table(np.ones((4, 4)), -1), 4, 1, 1, 0, 0)
+    list(extend(scheme, Limits(1, 1, 1, 1, 1), anchors, 1, lambda _: None))

@@ -3,19 +3,15 @@
 import numpy as np
 
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits, steps_of
-from gpulsh.extend.xdrop import Scheme
+from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import popcount, smaller
+from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, column_score
 from gpulsh.sequence.corpus import Corpus
 
 COUNTS = record("matches mismatches gap_opens unknown")
-
-
-@helper
-def _is_match(first: int, second: int, known: int) -> bool:
-    return (first & CODE_MASK == second & CODE_MASK) & (first & CODE_MASK < known)
+_EQUAL, _UNEQUAL, _INSERTED, _DELETED = b"=XID"
 
 
 @kernel
@@ -87,6 +83,11 @@ def count_pairs(corpus: Corpus, hits: Hits) -> tuple[Array, int, int]:
 
 @helper
 def _write_op(text: Array, at: int, length: int, symbol: int) -> int:
+    if length < 100:
+        tens = length * 103 >> 10
+        text[at], at = 48 + tens, at + (tens > 0)
+        text[at], text[at + 1] = 48 + length - 10 * tens, symbol
+        return at + 2
     end, rest = at + 1, length // 10
     while rest:
         end, rest = end + 1, rest // 10
@@ -97,25 +98,26 @@ def _write_op(text: Array, at: int, length: int, symbol: int) -> int:
 
 
 @kernel
-def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array, capacity: int) -> int:
-    """One line for each alignment. Returns the length of the text, or -1 if it does not fit."""
-    at = 0
+def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array) -> int:
+    """One line for each alignment. Returns the length of the text, which is at most two for each letter."""
+    at, letter, last = 0, splat_bytes(CODE_MASK), splat_bytes(known - 1)
     for i in range(count):
         row = hits.rows[i]
         t, q = row.t_start, row.q_start
         for n in range(row.first_op, row.first_op + row.op_count):
-            kind, left = hits.ops[n] & 3, hits.ops[n] >> 2
-            while left:
-                run, symbol = left, 73 if kind == QUERY_ONLY else 68  # I, D
-                if kind == COLUMNS:
-                    same, run = _is_match(codes[t], codes[q], known), 1
-                    while run < left and _is_match(codes[t + run], codes[q + run], known) == same:
-                        run += 1
-                    symbol = 61 if same else 88  # =, X
-                if at + 24 > capacity:
-                    return -1
-                at, left = _write_op(text, at, run, symbol), left - run
-                t, q = (t if kind == QUERY_ONLY else t + run), (q + run if kind <= QUERY_ONLY else q)
+            down, along = steps_of(hits.ops[n])
+            start, same = 0, 0
+            for k in range(0, smaller(down, along), 32):
+                first, second = load_bytes(codes, t + k) & letter, load_bytes(codes, q + k) & letter
+                matches = equal(first, second) & at_most(first, last)
+                same = same if k else matches & 1
+                changes = (matches ^ (matches << 1 | same)) & ((1 << smaller(32, down - k)) - 1)
+                while changes:
+                    end = k + trailing_zeros(changes)
+                    at = _write_op(text, at, end - start, _EQUAL if same else _UNEQUAL)
+                    start, same, changes = end, same ^ 1, changes & (changes - 1)
+            symbol = (_EQUAL if same else _UNEQUAL) if down == along else (_INSERTED if along else _DELETED)
+            at, t, q = _write_op(text, at, larger(down, along) - start, symbol), t + down, q + along
         text[at] = 10
         at += 1
     return at
@@ -123,11 +125,10 @@ def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array,
 
 def cigars(corpus: Corpus, hits: Hits) -> list[str]:
     """CIGAR strings with = and X, along the target."""
-    capacity, size = min(int((hits.rows["t_end"] - hits.rows["t_start"]).sum()) * 2 + 64, 1 << 24), -1
-    while size < 0:
-        text = np.empty(capacity, np.uint8)
-        size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), text, capacity)
-        capacity *= 4
+    rows = hits.rows
+    spans = rows["t_end"] - rows["t_start"] + rows["q_end"] - rows["q_start"]
+    text = np.empty(int((2 * spans + 1).sum()), np.uint8)  # memory that is never written costs nothing
+    size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(rows), text)
     return text[:size].tobytes().decode().splitlines()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, Hits, steps_of
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, take_path, taken_columns
-from gpulsh.extend.xdrop import Scheme
+from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.sequence.alphabet import column_score
 

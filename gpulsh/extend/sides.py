@@ -6,11 +6,14 @@ narrow drop, and a wider one, up to the full drop, is spent where the narrow one
 
 from typing import NamedTuple
 
+from gpulsh.extend.band import Band, score_at
 from gpulsh.extend.hits import COLUMNS, push, steps_of
 from gpulsh.extend.paths import Paths, free_columns, taken_columns
-from gpulsh.extend.xdrop import CALM, FULL, STALLED, Band, Origin, Scheme, calm_columns, fill_band, score_at, trace_back
+from gpulsh.extend.scheme import Origin, Scheme, calm_columns
+from gpulsh.extend.traceback import trace_back
+from gpulsh.extend.xdrop import CALM, FULL, STALLED, fill_band
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
 OUT_OF_ROOM, LOST_PATH = -1, -2
@@ -48,12 +51,14 @@ def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
     """The drop that what lies beyond `at` could pay for: the group's unused segments, or masked letters, which have
     none to show for them. A gapped alignment scores about twice its segments.
     """
-    lower = simple = 0
+    lower = simple_t = simple_q = 0
     for ahead in range(0, _MASK_LOOKAHEAD, 16):
-        flags = work.scheme.codes[at.t + at.step * ahead] | work.scheme.codes[at.q + at.step * ahead]
-        lower, simple = lower | flags & LOWER_CASE, simple + (flags & LOW_COMPLEXITY != 0)
+        target, query = work.scheme.codes[at.t + at.step * ahead], work.scheme.codes[at.q + at.step * ahead]
+        lower |= (target | query) & LOWER_CASE
+        simple_t, simple_q = simple_t + (target & LOW_COMPLEXITY != 0), simple_q + (query & LOW_COMPLEXITY != 0)
+    hidden = larger(simple_t, simple_q) >= _LONG_MASK // 16 and smaller(simple_t, simple_q) >= _LONG_MASK // 32
     full, group, n = work.limits.drop, work.anchors[anchor].group, anchor
-    drop = full if lower != 0 or simple >= _LONG_MASK // 16 else 0
+    drop = full if lower != 0 or hidden else 0
     while drop < full and 0 <= n < work.anchor_count and work.anchors[n].group == group:
         other = work.anchors[n]
         if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
@@ -107,20 +112,32 @@ def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: in
 
 
 @helper
-def extend_side(work: Workspace, anchor: int, step: int, trial: bool, first: int) -> tuple[int, int, int, int]:
-    """As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`. A trial gives only a score.
+def _sum_of_columns(scheme: Scheme, at: Origin, count: int) -> int:
+    score = 0
+    for k in range(count):
+        score += column_score(scheme.scores, scheme.codes, at.t + at.step * k, at.q + at.step * k)
+    return score
 
+
+@helper
+def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int) -> tuple[int, int, int, int]:
+    """As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`.
+
+    With a `wanted` score it is a trial, which gives only a score, and ends when it has that much.
     The band is filled again and again, each time from the end of the path so far.
     """
     scheme, limits, band = work.scheme, work.limits, work.band
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
-    narrow = limits.trial_drop if trial else limits.narrow_drop
+    trial = wanted > 0
+    narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, 1 << 40)
     at, end, drop, switch, ending, more = origin, first, narrow, 0, CALM, True
+    score = highest = 0
     while more:
         calm = _calm_and_free(work, at) if ending == CALM and not trial else 0
         if calm > 0:
+            score += _sum_of_columns(scheme, at, calm)
             end, at = push(work.ops, first, end, COLUMNS, calm), Origin(at.t + step * calm, at.q + step * calm, step)
-        best, i, j, ending = fill_band(scheme, band, work.paths, at, drop, narrow, 1 << 40 if trial else switch)
+        best, i, j, ending = fill_band(scheme, band, work.paths, at, drop, narrow, 1 << 40 if trial else switch, enough)
         if trial:
             return best, first, at.t, at.q
         wider = 0
@@ -137,5 +154,9 @@ def extend_side(work: Workspace, anchor: int, step: int, trial: bool, first: int
             down, along = steps_of(work.traced[n])
             i, j = i + down, j + along
         at = Origin(at.t + step * i, at.q + step * j, step)
-        drop, switch = (wider, best - score_at(band, i, j) + narrow) if bridge else (narrow, 0)
+        kept = score_at(scheme, band, i, j)
+        score, highest = score + kept, larger(highest, score + best)
+        drop, switch = (wider, best - kept + narrow) if bridge else (narrow, 0)
+    if score >= highest and best > 0:
+        return score, end, at.t, at.q
     return _best_prefix(scheme, origin, work.ops, first, end)

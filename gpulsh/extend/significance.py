@@ -10,17 +10,33 @@ from collections.abc import Callable
 import numpy as np
 
 from gpulsh.extend.hits import COLUMNS, Hits, steps_of
-from gpulsh.extend.xdrop import Scheme
-from gpulsh.runtime.jit import Array, kernel, record
-from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.scoring.composition import composition_factors
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, column_score
 
 PART = record("t_start t_end q_start q_end score alignment gaps")  # `gaps` is 0 if the whole alignment has none
 _TILES = (1 << 40, 1024, 256)  # target letters in which a best part is sought: first the whole alignment
+_RUN = 1 << 16
 _BEYOND_DOUBT = 1e-100
 _SKEWED = 0.8  # below this share of lambda, shorter parts are worth a look
+
+
+@helper
+def _climb(scheme: Scheme, t: int, end: int, diagonal: int, score: int) -> tuple[int, int, int, int]:
+    """Add up to `_RUN` columns, until one is masked or the score is gone.
+
+    Gives the score and where it stopped, and the same for the first peak. One maximum holds both of those, so that
+    there is no branch to mispredict.
+    """
+    codes, last, peak = scheme.codes, smaller(end, t + _RUN), 0
+    while True:
+        score, t = score + column_score(scheme.scores, codes, t, t + diagonal), t + 1
+        peak = larger(peak, score * _RUN + last - t)
+        if t == last or score <= 0 or (codes[t] | codes[t + diagonal]) & LOW_COMPLEXITY:
+            return score, t, peak // _RUN, last - peak % _RUN
 
 
 @kernel
@@ -36,26 +52,24 @@ def _best_parts(scheme: Scheme, hits: Hits, count: int, tile: int, parts: Array)
             if hits.ops[n] & 3 != COLUMNS:
                 cost = scheme.gap_open + (down + along) * scheme.gap_extend
                 score, masked = (score, masked - cost) if flags else (score - cost, masked)
-            for k in range(smaller(down, along)):
-                if t + k >= tile_end:
-                    part, found, tile_end, score, masked = parts[found], found + 1, t + k + tile, 0, 0
-                    part.t_start = part.t_end = t + k
-                    part.q_start = part.q_end = q + k
+            at, end, diagonal = t, t + smaller(down, along), q - t
+            while at < end:
+                if at >= tile_end:
+                    part, found, tile_end, score, masked = parts[found], found + 1, at + tile, 0, 0
+                    part.t_start = part.t_end = at
+                    part.q_start = part.q_end = at + diagonal
                     part.score, part.alignment, part.gaps = 0, i, row.op_count - 1
-                flags, value = (
-                    (codes[t + k] | codes[q + k]) & LOW_COMPLEXITY,
-                    column_score(scheme.scores, codes, t + k, q + k),
-                )
+                flags = (codes[at] | codes[at + diagonal]) & LOW_COMPLEXITY
                 if flags:
-                    masked += value
+                    masked, at = masked + column_score(scheme.scores, codes, at, at + diagonal), at + 1
                     continue
                 score, masked = score + smaller(masked, 0), 0
                 if score <= 0:
-                    score, start_t, start_q = 0, t + k, q + k
-                score += value
-                if score > part.score:
-                    part.t_start, part.t_end, part.q_start, part.q_end = start_t, t + k + 1, start_q, q + k + 1
-                    part.score = score
+                    score, start_t, start_q = 0, at, at + diagonal
+                score, at, best, best_end = _climb(scheme, at, smaller(end, tile_end), diagonal, score)
+                if best > part.score:
+                    part.t_start, part.t_end, part.q_start, part.q_end = start_t, best_end, start_q, best_end + diagonal
+                    part.score = best
             t, q = t + down, q + along
     return found
 

@@ -1,306 +1,198 @@
-"""Affine X-drop extension in one direction, a row at a time in 16-bit lanes.
+"""Affine X-drop extension in one direction, in 16-bit lanes. `band` has the layout.
 
-Row i and column j stand for the i-th target letter and the j-th query letter from the origin. The band is the run
-of vectors that hold a score within the drop of the best. Only the scores H are kept, since the traceback can work
-out each move from them.
+After each tier, the band moves to the lanes that hold a score within the drop of the best. Only the cells' scores are
+kept, since the traceback can work out each move from them.
 
-A *wall* is a block of columns that another alignment has taken. A path may pass it in a gap, but not use it.
+Before a tier's rows lie two more of their size: the gaps that leave the latest row, and the row before the first.
 """
 
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, push
-from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of, taken_columns
-from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
-from gpulsh.runtime.jit.scalar import larger, offset, popcount, smaller, trailing_zeros
+from gpulsh.extend.band import HISTORY, MAX_LANES, MAX_ROWS, NO_SCORE, TIER, Band
+from gpulsh.extend.columns import add_letters, base_scores, block_walls, find_walls, score_row
+from gpulsh.extend.paths import Paths
+from gpulsh.extend.scheme import Origin, Scheme, calm_columns
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import larger, leading_zeros, offset, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
     at_most,
     equal,
     largest_word,
-    load_bytes,
     load_words,
     maximum,
-    running_maximum,
+    minimum,
     shifted_in,
-    splat_bytes,
-    splat_last,
+    shifted_out,
     splat_words,
     store,
-    words_to_rows,
 )
-from gpulsh.scoring.lastz_scores import MAX_SCORE
-from gpulsh.scoring.scheme import DEAD, MAX_WIDTH, Scoring
-from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.scoring.scheme import DEAD
 
-MAX_ROWS = 8192
-MAX_COLUMNS = MAX_ROWS + MAX_WIDTH + 160
-HISTORY = 1 << 20
 STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or columns that need no band
 _LANES = WORD_LANES
-_ROOM = 32767  # in a lane: for a score, one more column's, and the ramp's cost added back
-_MOST_WALLS = 4096
-_WALL_ROWS = 32  # rows between two searches for walls
-
-# A row's scores are `history[at + low : at + high]` plus `base`, which grows to keep them within 16 bits.
-_ROW = record("at low high base")
-_WALL = record("first last shift")  # it takes column `i + shift` of each row i from `first` to `last`
-
-
-class Scheme(NamedTuple):
-    codes: Array
-    scores: Array
-    letters: int
-    known: int
-    gap_open: int
-    gap_extend: int
-    flip: int  # positive in a self-comparison, where the main diagonal and mirror images are out of bounds
-    calm_mismatches: int  # so few in 32 columns lose less than two gaps would cost
-
-    @classmethod
-    def of(cls, corpus: Corpus, scoring: Scoring) -> "Scheme":
-        alphabet = corpus.alphabet
-        loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
-        calm, flip = min(4, int(2 * sum(scoring.gaps) / loss)), corpus.flip * corpus.is_self
-        return cls(corpus.codes, scoring.scores, len(alphabet.letters), alphabet.known, *scoring.gaps, flip, calm)
-
-
-class Band(NamedTuple):
-    """One thread's buffers."""
-
-    history: Array  # the rows of H, with a dead vector between them
-    rows: Array
-    down: Array  # for each column, the best score that ends in a gap in the query
-    profile: Array  # the score of each target letter against each column
-    by_query: Array  # the scores in 16 bits, a row for each query letter
-    staged: Array  # where in `by_query` the letters of 16 columns are
-    ramp: Array  # the cost of extending a gap to each lane
-    walls: Array
-
-    @classmethod
-    def new(cls, scheme: Scheme) -> "Band":
-        sizes = HISTORY, MAX_COLUMNS, (scheme.letters + 7) // 8 * 8 * MAX_COLUMNS
-        history, down, profile = (aligned_zeros(size, np.int16) for size in sizes)
-        by_query, ramp = (
-            scheme.scores.T.astype(np.int16, order="C"),
-            np.arange(_LANES, dtype=np.int16) * scheme.gap_extend,
-        )
-        rows, walls = np.empty(MAX_ROWS, _ROW), np.empty(_MOST_WALLS, _WALL)
-        return cls(history, rows, down, profile, by_query, np.empty(16, np.int64), ramp, walls)
-
-
-class Origin(NamedTuple):
-    """The first letters of an extension, and its direction: 1 or -1."""
-
-    t: int
-    q: int
-    step: int
+_CALM_AHEAD = 64
 
 
 @helper
-def calm_columns(scheme: Scheme, origin: Origin, most: int) -> int:
-    """How many columns from the origin, up to about `most`, have so few mismatches that no gap could gain."""
-    t, q, step = origin
-    count, letter = 0, splat_bytes(CODE_MASK)
-    most = smaller(most, ((scheme.flip - t - q) >> 1) - 32) if scheme.flip and step > 0 else most
-    while count < most:
-        start = count if step > 0 else -count - 31
-        target, query = load_bytes(scheme.codes, t + start) & letter, load_bytes(scheme.codes, q + start) & letter
-        definite = at_most(maximum(target, query), splat_bytes(scheme.known - 1))
-        if popcount(definite) < 32 or 32 - popcount(equal(target, query)) > scheme.calm_mismatches:
-            break
-        count += 16
-    return count
+def _cells(opening: Any, here: Array, k: int, diagonal: Any, across: Any, down: Any) -> tuple[Any, Any, Any]:
+    """One vector of cells, from the column and the gaps that enter them. Gives them, and the gaps that leave them."""
+    cell = maximum(maximum(diagonal, down), across)
+    store(here, k, cell)
+    return cell, maximum(across, cell - opening), maximum(down, cell - opening)
 
 
 @helper
-def _first_row(scheme: Scheme, band: Band, drop: int) -> int:
-    """Row 0 is one gap. Returns its width."""
-    width = smaller(MAX_WIDTH, (drop // scheme.gap_extend + _LANES) & -_LANES)
-    store(band.history, 0, splat_words(DEAD))
-    gaps = splat_words(-scheme.gap_open) - load_words(band.ramp, 0)
-    for j in range(0, width, _LANES):
-        store(band.history, _LANES + j, gaps)
-        store(band.down, j, splat_words(DEAD))
-        gaps = gaps - splat_words(_LANES * scheme.gap_extend)
-    store(band.history, _LANES + width, splat_words(DEAD))
-    band.history[_LANES] = 0
-    row = band.rows[0]
-    row.at, row.low, row.high, row.base = _LANES, 0, width, 0
-    return width
+def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: bool, plain: bool) -> int:
+    """Returns its best score above the base. A `plain` tier has only bases and no walls.
 
-
-@helper
-def _add_profile(scheme: Scheme, band: Band, origin: Origin, first: int, last_column: int) -> int:
-    """Score 16 columns from `first`. Returns the last column that lies within the query's record."""
-    for j in range(first, first + 16):
-        code = scheme.codes[origin.q + origin.step * (j - 1)] & CODE_MASK if 0 < j <= last_column else SEPARATOR
-        last_column = j - 1 if (code == SEPARATOR) & (0 < j <= last_column) else last_column
-        band.staged[j - first] = code << 5
-    for letter in range(0, scheme.letters, 8):
-        words_to_rows(
-            band.by_query, band.staged, letter, offset(band.profile, letter * MAX_COLUMNS + first), MAX_COLUMNS
-        )
-    return last_column
-
-
-@helper
-def _find_walls(scheme: Scheme, band: Band, paths: Paths, origin: Origin, i: int, low: int, high: int) -> int:
-    """List the walls that the band can meet in the `_WALL_ROWS` rows after row i, and count them."""
-    t, q, step = origin
-    low, high = low - i - _WALL_ROWS, smaller(high + _LANES * _WALL_ROWS, low + MAX_WIDTH) - i  # as shifts
-    count, top = 0, smaller(t + step * i, t + step * (i + _WALL_ROWS - 1))
-    if scheme.flip and low <= step * (t - q) <= high:
-        band.walls[0].first, band.walls[0].last, band.walls[0].shift, count = 0, MAX_ROWS, step * (t - q), 1
-    least = q - t + smaller(step * low, step * high)
-    for strip in range(top >> STRIP_BITS, ((top + _WALL_ROWS - 1) >> STRIP_BITS) + 1):
-        for diagonals in range(least >> BAND_BITS, ((least + high - low) >> BAND_BITS) + 1):
-            n = paths.latest[slot_of(paths, strip, diagonals)]
-            while n >= paths.live[0] and count < _MOST_WALLS:
-                block, wall = paths.blocks[n], band.walls[count]
-                wall.first = block.start - t + 1 if step > 0 else t - block.end + 2
-                wall.last, wall.shift = wall.first + block.end - block.start - 1, step * (block.diagonal - q + t)
-                count += (wall.first <= i + _WALL_ROWS) & (wall.last > i) & (low <= wall.shift <= high)
-                n = block.earlier
-    return count
-
-
-@helper
-def _score_walls(
-    scheme: Scheme, band: Band, origin: Origin, walls: int, i: int, letter: int, low: int, end: int, lifted: bool
-) -> None:
-    """Make the walls' columns of row i dead in the profile; or, once `lifted`, give them their scores back."""
-    for n in range(walls):
-        wall, j = band.walls[n], i + band.walls[n].shift
-        if (wall.first <= i <= wall.last) & (larger(low, 1) <= j < end):
-            code = scheme.codes[origin.q + origin.step * (j - 1)] & CODE_MASK
-            band.profile[letter * MAX_COLUMNS + j] = band.by_query[code << 5 | letter] if lifted else DEAD
-
-
-@helper
-def _next_row(scheme: Scheme, band: Band, above: int, here: int, scores: int, low: int, high: int) -> int:
-    """Compute columns `low` to `high`, and return their best score.
-
-    A gap along the row is a running maximum, once each lane has had its distance's cost added back.
+    The odd half of a row follows a vector behind the even one, since it needs the next lane.
     """
-    gap_open, gap_extend = splat_words(scheme.gap_open), splat_words(scheme.gap_extend)
-    ramp, vector_cost = load_words(band.ramp, 0), splat_words(_LANES * scheme.gap_extend)
-    opened, before = ramp + gap_open, load_words(band.history, above + low - _LANES)
-    carry = top = splat_words(DEAD)
-    for j in range(low, high, _LANES):
-        up = load_words(band.history, above + j)
-        down = maximum(load_words(band.down, j), up - gap_open) - gap_extend
-        store(band.down, j, down)
-        cell = maximum(shifted_in(before, up) + load_words(band.profile, scores + j), down)
-        top, before = maximum(top, cell), up
-        across = running_maximum(cell + ramp)
-        store(band.history, here + j, maximum(cell, maximum(across, carry) - opened))
-        carry = maximum(splat_last(across), carry) - vector_cost
-    store(band.history, here + high, splat_words(DEAD))
-    return largest_word(top)
+    low, width, at = band.tiers[number].low, band.tiers[number].width, band.tiers[number].at
+    gaps, here = offset(band.history, at - 4 * width), offset(band.history, at - 2 * width)
+    table, opening, dead = load_words(band.base_scores, 0), splat_words(scheme.gap_open), splat_words(DEAD)
+    even_top = odd_top = dead
+    for row in range(number * TIER, (number + 1) * TIER):
+        above, here = here, offset(here, 2 * width)
+        if not plain:
+            score_row(band, row, low, width, only_bases, here)
+            block_walls(band, walls, row, width, here)
+        even_top, odd_top = even_top + splat_words(2 * scheme.gap_extend), odd_top + splat_words(2 * scheme.gap_extend)
+        entering, scores = load_words(gaps, 0), base_scores(band, table, row, low, 0) if plain else load_words(here, 0)
+        even, across, down = _cells(
+            opening, here, 0, load_words(above, 0) + scores, shifted_in(dead, entering), load_words(gaps, width)
+        )
+        for k in range(0, width, _LANES):
+            even_top, next_across, next_down, ahead = maximum(even_top, even), dead, dead, k + _LANES
+            if ahead < width:
+                before, entering = entering, load_words(gaps, ahead)
+                scores = base_scores(band, table, row, low + ahead, 0) if plain else load_words(here, ahead)
+                even, next_across, next_down = _cells(
+                    opening,
+                    here,
+                    ahead,
+                    load_words(above, ahead) + scores,
+                    shifted_in(before, entering),
+                    load_words(gaps, width + ahead),
+                )
+            scores = base_scores(band, table, row, low + k, 1) if plain else load_words(here, width + k)
+            odd, across, down = _cells(
+                opening, here, width + k, load_words(above, width + k) + scores, across, shifted_out(down, next_down)
+            )
+            store(gaps, k, across)
+            store(gaps, width + k, down)
+            odd_top, across, down = maximum(odd_top, odd), next_across, next_down
+    return (
+        largest_word(maximum(even_top + splat_words(scheme.gap_extend), odd_top)) - (2 * TIER - 1) * scheme.gap_extend
+    )
 
 
 @helper
-def _column_of(band: Band, i: int, score: int) -> int:
-    row = band.rows[i]
-    j, wanted = row.low, splat_words(score - row.base)
-    while not equal(load_words(band.history, row.at + j), wanted):
-        j += _LANES
-    return j + trailing_zeros(equal(load_words(band.history, row.at + j), wanted))
+def _carry_over(scheme: Scheme, band: Band, number: int) -> None:
+    """Give a tier the gaps and the last row of the one before, in its own lanes and relative to its own base."""
+    old, new, history = band.tiers[number - 1], band.tiers[number], band.history
+    gained, raised = splat_words(new.base - old.base), splat_words(2 * TIER * scheme.gap_extend)
+    for k in range(0, new.width, _LANES):
+        lane = new.low + k - old.low
+        ceiling = minimum(
+            load_words(band.ceilings, _LANES + smaller(lane, 0)),
+            load_words(band.ceilings, _LANES + larger(lane + _LANES - old.width, 0)),
+        )
+        for half in range(4):
+            source = old.at + (half - 4 if half < 2 else 2 * TIER + half - 4) * old.width + lane
+            store(
+                history,
+                new.at + (half - 4) * new.width + k,
+                minimum(load_words(history, source), ceiling) - gained - raised,
+            )
+
+
+@helper
+def _lanes_from(row: Array, width: int, least: int) -> tuple[int, int]:
+    """The first lane that scores at least so much, and the end of the last."""
+    low, high, wanted = width + MAX_LANES, -MAX_LANES, splat_words(smaller(larger(least, DEAD + 1), ~DEAD))
+    for k in range(0, width, _LANES):
+        lanes = at_most(wanted, maximum(load_words(row, k), load_words(row, width + k)))
+        low = smaller(low, k + trailing_zeros(lanes) if lanes else low)
+        high = k + 64 - leading_zeros(lanes) if lanes else high
+    return low, high
+
+
+@helper
+def _place_of(scores: Array, count: int, score: int) -> int:
+    """Of the first that is equal, or `count`."""
+    for k in range(0, count, _LANES):
+        lanes = equal(load_words(scores, k), splat_words(score))
+        if lanes:
+            return k + trailing_zeros(lanes)
+    return count
+
+
+@helper
+def _cell_with(scheme: Scheme, band: Band, number: int, first_row: int, score: int) -> tuple[int, int]:
+    """The first cell of a tier that has this score, from one of its rows on; (0, 0) if there is none."""
+    tier = band.tiers[number]
+    for half in range(2 * first_row, 2 * TIER):
+        k = _place_of(
+            offset(band.history, tier.at + half * tier.width), tier.width, score - tier.base + half * scheme.gap_extend
+        )
+        if k < tier.width:
+            row = number * TIER + (half >> 1)
+            return row - tier.low - k, row + tier.low + k + (half & 1)
+    return 0, 0
 
 
 @helper
 def fill_band(
-    scheme: Scheme, band: Band, paths: Paths, origin: Origin, drop: int, later_drop: int, switch: int
+    scheme: Scheme, band: Band, paths: Paths, origin: Origin, drop: int, later_drop: int, switch: int, enough: int
 ) -> tuple[int, int, int, int]:
-    """Gives the best score, its row and column, and why the filling ended.
+    """Gives the best score, its cell, and why the filling ended.
 
-    `later_drop` takes over from `drop` once the best score is above `switch`.
+    `later_drop` takes over from `drop` once the best score is above `switch`. A score that is `enough` ends it.
     """
     t, q, step = origin
-    last_row = last_column = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 62
-    low, high = 0, _first_row(scheme, band, drop)
-    cursor, ending, end, highest = (
-        high + 2 * _LANES,
-        STALLED,
-        high,
-        _ROOM - MAX_SCORE - (_LANES - 1) * scheme.gap_extend,
-    )
-    best = best_row = base = profiled = walls = i = 0
-    while low < high and i < last_row and ending == STALLED:
-        letter = scheme.codes[t + step * i] & CODE_MASK
-        if letter == SEPARATOR:
-            break
-        while profiled < end:
-            last_column, profiled = _add_profile(scheme, band, origin, profiled, last_column), profiled + 16
-        if i % _WALL_ROWS == 0:
-            walls = _find_walls(scheme, band, paths, origin, i, low, high)
-        i, here, inside = i + 1, cursor - low, smaller(end - 1, last_column) + 1
-        store(band.down, high, splat_words(DEAD))
-        _score_walls(scheme, band, origin, walls, i, letter, low, inside, False)
-        top = _next_row(scheme, band, band.rows[i - 1].at, here, letter * MAX_COLUMNS, low, end) + base
-        _score_walls(scheme, band, origin, walls, i, letter, low, inside, True)
+    last_i = last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
+    rare_i = rare_j = NO_SCORE
+    low, width, at, ending = -_LANES // 2, _LANES, 5 * _LANES, STALLED
+    done_i = done_j = 1
+    best = best_tier = number = 0
+    for k in range(0, at, _LANES):
+        store(band.history, k, splat_words(DEAD))
+    band.history[at - 2 * width - low] = -band.headroom - band.scores[0]
+    while True:
+        tier, row = band.tiers[number], number * TIER
+        tier.at, tier.low, tier.width, tier.base = at, low, width, best + band.headroom
+        if number:
+            _carry_over(scheme, band, number)
+        end_i, end_j = row + TIER - low, row + TIER + low + width
+        done_i, last_i, rare_i = add_letters(scheme.codes, band.target, True, t, step, done_i, end_i, last_i, rare_i)
+        done_j, last_j, rare_j = add_letters(scheme.codes, band.query, False, q, step, done_j, end_j, last_j, rare_j)
+        only_bases = (rare_i <= row - low - width) & (rare_j < row + low)
+        tier.walls = walls = find_walls(scheme, band, paths, origin, row, low, width)
+        if only_bases and walls == 0:
+            top = _fill_tier(scheme, band, number, 0, True, True) + tier.base
+        else:
+            top = _fill_tier(scheme, band, number, walls, only_bases, False) + tier.base
+        calm, here = False, offset(band.history, at + 2 * (TIER - 1) * width)
         if top > best:
-            best, best_row, drop = top, i, later_drop if top > switch else drop
-        if best - base > highest:
-            lowered, base = splat_words(best - base), best
-            for j in range(low, end, _LANES):
-                store(band.history, here + j, load_words(band.history, here + j) - lowered)
-                store(band.down, j, load_words(band.down, j) - lowered)
-        row = band.rows[i]
-        row.at, row.low, row.high, row.base = here, low, end, base
-        cursor, high, cutoff = here + end + _LANES, end, splat_words(best - base - drop)
-        while low < high and not at_most(cutoff, load_words(band.history, here + low)):
-            low += _LANES
-        while low < high and not at_most(cutoff, load_words(band.history, here + high - _LANES)):
-            high -= _LANES
-        at_edge = at_most(cutoff, load_words(band.history, here + high - _LANES)) >> (_LANES - 2) != 0
-        end = smaller(high + _LANES * at_edge, low + MAX_WIDTH)
-        if (i + 1 >= MAX_ROWS) | (cursor + MAX_WIDTH + _LANES > HISTORY) | (end + _LANES > MAX_COLUMNS):
+            best, best_tier, drop = top, number, later_drop if top > switch else drop
+            if best > switch:
+                i, j = _cell_with(scheme, band, number, TIER - 1, best)
+                calm = (
+                    i > 0 and calm_columns(scheme, Origin(t + step * i, q + step * j, step), _CALM_AHEAD) >= _CALM_AHEAD
+                )
+        # In the next tier a gap can cross up to `TIER` lanes, if its score lasts so long.
+        cutoff = best - tier.base - drop + 2 * (TIER - 1) * scheme.gap_extend
+        first, end = _lanes_from(here, width, cutoff)
+        inner_first, inner_end = _lanes_from(here, width, cutoff + 3 * TIER // 2 * scheme.gap_extend)
+        if calm or first >= end or best >= enough or 2 * (row + TIER) > last_i + last_j:
+            ending = CALM if calm else STALLED
+            break
+        first, end = smaller(first - 2, inner_first - TIER), larger(end + 2, inner_end + TIER)
+        at, width = at + 2 * TIER * width, smaller((end - first + _LANES - 5) & -_LANES, MAX_LANES)
+        at, low, number = at + 4 * width, low + ((first + end - width) >> 1), number + 1
+        if (row + 2 * TIER > MAX_ROWS) | (at + 2 * TIER * width + _LANES > HISTORY):
             ending = FULL
-        elif (i & 15 == 0) & (best_row == i) & (best > switch):
-            ahead = Origin(t + step * i, q + step * _column_of(band, i, best), step)
-            ending = CALM if calm_columns(scheme, ahead, 64) >= 64 else STALLED
-    return best, best_row, _column_of(band, best_row, best), ending
-
-
-@helper
-def score_at(band: Band, i: int, j: int) -> int:
-    row = band.rows[larger(i, 0)]
-    return band.history[row.at + j] + row.base if (i >= 0) & (row.low <= j < row.high) else -(1 << 40)
-
-
-@helper
-def trace_back(
-    scheme: Scheme, band: Band, paths: Paths, origin: Origin, i: int, j: int, last_row: int, ops: Array
-) -> int:
-    """Write the path to cell (i, j) from its end to the origin, and count the ops; -1 would be a bug.
-
-    The path is cut after its last column in a row up to `last_row`. Ties go to a column, then to the shortest gap.
-    """
-    count, score, walled = 0, score_at(band, i, j), paths.live[0] < paths.live[1]
-    while i > 0 or j > 0:
-        diagonal, t, q = (
-            score_at(band, i - 1, j - 1),
-            origin.t + origin.step * (i - 1),
-            origin.q + origin.step * (j - 1),
-        )
-        fits = i > 0 and diagonal + band.profile[(scheme.codes[t] & CODE_MASK) * MAX_COLUMNS + j] == score
-        if fits and t != q and not (walled and taken_columns(paths, t, q)):
-            if i <= last_row:
-                count = push(ops, 0, count, COLUMNS, 1)
-            i, j, score = i - 1, j - 1, diagonal
-            continue
-        length, score = 1, score + scheme.gap_open + scheme.gap_extend
-        while score_at(band, i, j - length) != score and score_at(band, i - length, j) != score:
-            length, score = length + 1, score + scheme.gap_extend
-            if length > i + j:
-                return -1
-        along = score_at(band, i, j - length) == score
-        if count:
-            count = push(ops, 0, count, QUERY_ONLY if along else TARGET_ONLY, length)
-        i, j = (i if along else i - length), (j - length if along else j)
-    return count
+            break
+    i, j = _cell_with(scheme, band, best_tier, 0, best)
+    return best, i, j, ending

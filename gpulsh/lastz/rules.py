@@ -11,9 +11,9 @@ from gpulsh.chaining.filling import boxes_around
 from gpulsh.chaining.gaps import load_gap_costs
 from gpulsh.extend.boxes import search_boxes
 from gpulsh.extend.hits import Hits
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
-from gpulsh.extend.xdrop import Scheme
 from gpulsh.lastz.arguments import Request
 from gpulsh.lastz.ends import untrimmed
 from gpulsh.runtime.jit import Array, kernel

@@ -1,8 +1,15 @@
-"""Apply the depth limit to all the segments of a search."""
+"""Apply the depth limit to all the segments of a search.
+
+In a self-comparison, a stretch that the limit would leave with no segment keeps one as an *example*, so that the output
+still shows it to be repeated. Between two genomes an example could be taken for the ortholog, so there is none.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from gpulsh.mask import depth
+from gpulsh.mask.masking import Masks
 from gpulsh.runtime.budget import BYTES_PER_RESULT, Budget
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
@@ -13,9 +20,10 @@ _DEAD_ENDS = 300  # columns that extending a segment costs beyond its own
 
 
 def uncrowded(
-    corpus: Corpus, spool: Spool, limit: int | None, known: Array, budget: Budget, report: Report
+    corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, budget: Budget, report: Report
 ) -> tuple[list[Array], Array]:
-    """The segments that the depth limit keeps, and the crowded intervals, of which some were `known` before."""
+    """The segments that the depth limit keeps, and the crowded intervals, of which a survey may have found some."""
+    known, examples = masks.too_deep, []
     kept, crowded = [np.ones(len(part), bool) for part in spool.parts], known
     if limit and (bins := depth.crowded_bins(corpus, spool.arrays, limit) | depth.bins_of(corpus, known)).any():
         outside, columns = [], 0
@@ -24,7 +32,19 @@ def uncrowded(
             columns += (table["length"][~outside[-1]] + _DEAD_ENDS).sum()
         if columns > depth.HARMLESS or len(known):
             kept, crowded = outside, depth.intervals_of(bins)
+            examples = _examples(corpus, spool, kept, masks.examples) if corpus.is_self else []
     count = sum(int(flags.sum()) for flags in kept)
-    report.count("segments_left_out", sum(map(len, kept)) - count)
+    report.count("segments_left_out", sum(map(len, kept)) - count)  # a few may come back as examples
+    report.count("segments_as_examples", sum(map(len, examples)))
     budget.check_room(count * BYTES_PER_RESULT, f"{count:,} segments", "; or lower --max-copies")
-    return [table[flags] for table, flags in zip(spool.drain(), kept)], crowded
+    return [table[flags] for table, flags in zip(spool.drain(), kept)] + examples, crowded
+
+
+def _examples(corpus: Corpus, spool: Spool, kept: list[Array], surveyed: Array) -> list[Array]:
+    def left_out() -> Iterator[Array]:
+        yield from (table[~flags] for table, flags in zip(spool.arrays(), kept))
+        if len(surveyed):
+            yield surveyed
+
+    bare = depth.depth_of(corpus, (table[flags] for table, flags in zip(spool.arrays(), kept))) == 0
+    return depth.examples_for(corpus, bare, left_out)

@@ -12,11 +12,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import smaller
+from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.corpus import Corpus
 
 BIN = 64
 HARMLESS = 3_000_000  # if the segments in crowded bins cost no more columns than this, they are all kept
+_SERVED = 2**31 - 1
 
 
 @helper
@@ -81,3 +82,36 @@ def bins_of(corpus: Corpus, intervals: Array) -> Array:
     edges = np.zeros(corpus.query.end // BIN + 3, np.int8)
     np.add.at(edges, intervals // BIN, [1, -1])
     return np.cumsum(edges[:-1], dtype=np.int8) > 0
+
+
+@kernel
+def _note_best(segments: Array, count: int, flip: int, best: Array) -> int:
+    for i in range(count):
+        for side in range(2):
+            first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            for at in range(first, end):
+                best[at] = larger(best[at], smaller(segments[i].score, _SERVED - 1))
+    return 0
+
+
+@kernel
+def _choose_best(segments: Array, count: int, flip: int, best: Array, chosen: Array) -> int:
+    for i in range(count):
+        for turn in range(4):  # look at both sides, and then mark both
+            first, end = _bins(segments[i].query if turn & 1 else segments[i].target, segments[i].length, flip)
+            for at in range(first, end):
+                chosen[i] |= best[at] == smaller(segments[i].score, _SERVED - 1)
+                best[at] = _SERVED if turn > 1 and chosen[i] else best[at]
+    return 0
+
+
+def examples_for(corpus: Corpus, wanted: Array, tables: Callable[[], Iterable[Array]]) -> list[Array]:
+    """A few of the segments, which lie over each `wanted` bin that any does. Each is the best over one of them."""
+    best, found = np.where(wanted, np.int32(0), np.int32(_SERVED)), []
+    for table in tables():
+        _note_best(table, len(table), corpus.flip, best)
+    for table in tables():
+        chosen = np.zeros(len(table), np.uint8)
+        _choose_best(table, len(table), corpus.flip, best, chosen)
+        found.append(table[chosen.view(bool)])
+    return found

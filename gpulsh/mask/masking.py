@@ -24,6 +24,7 @@ class Masks:
     counts: dict[str, dict[str, int]]  # letters, by side and by the first reason that applies
     sizes: Sizes
     too_deep: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))  # nor what a survey finds crowded
+    examples: Array = field(default_factory=lambda: np.empty(0, np.int64))  # its best segments there; see `crowding`
 
     @property
     def blocked(self) -> Array:

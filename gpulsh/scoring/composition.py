@@ -3,6 +3,8 @@
 import numpy as np
 
 from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.scalar import popcount, smaller
+from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes
 from gpulsh.scoring.karlin import solve_lambda
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY
@@ -11,18 +13,21 @@ _PRIOR_LETTERS = 20  # of the general composition, added to a part's own
 
 
 @kernel
-def _count_letters(codes: Array, starts: Array, ends: Array, count: int, counts: Array) -> int:
+def _count_letters(codes: Array, starts: Array, ends: Array, count: int, known: int, counts: Array) -> int:
     for i in range(count):
-        for position in range(starts[i], ends[i]):
-            counts[i << 5 | codes[position] & CODE_MASK] += codes[position] & LOW_COMPLEXITY == 0
+        for position in range(starts[i], ends[i], 32):
+            letters = load_bytes(codes, position) & splat_bytes(CODE_MASK | LOW_COMPLEXITY)
+            lanes = (1 << smaller(32, ends[i] - position)) - 1
+            for letter in range(known):
+                counts[i * known + letter] += popcount(equal(letters, splat_bytes(letter)) & lanes)
     return 0
 
 
 def letter_counts(codes: Array, starts: Array, ends: Array, known: int) -> Array:
     """A row for each interval, of its definite letters outside low complexity."""
-    counts = np.zeros((len(starts), 32), np.int64)
-    _count_letters(codes, starts.copy(), ends.copy(), len(starts), counts)
-    return counts[:, :known]
+    counts = np.zeros((len(starts), known), np.int64)
+    _count_letters(codes, starts.copy(), ends.copy(), len(starts), known, counts)
+    return counts
 
 
 def composition_factors(codes: Array, scoring: Scoring, spans: Array, most: float = 1.0) -> Array:

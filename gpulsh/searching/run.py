@@ -39,7 +39,7 @@ def align(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Ali
     del seeds
     hits = stages.extend(setup, anchors, machine, budget, report)
     del anchors
-    alignments = select(setup, hits, crowded, report)
+    alignments = select(setup, hits, crowded, report, machine.thread_count)
     if discoveries:
         alignments.report["found_after_iteration"] = discoveries.curve(setup.corpus, details_of(alignments).hits.rows)
     return alignments
@@ -47,8 +47,9 @@ def align(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Ali
 
 def run_search(target: Source, query: Source | None, options: SearchOptions, machine: Machine) -> Alignments:
     report = Report()
-    setup, budget = prepare(target, query, options, machine, report)
-    return align(setup, machine, budget, report)
+    with stages.compiling_ahead(options, machine):
+        setup, budget = prepare(target, query, options, machine, report)
+        return align(setup, machine, budget, report)
 
 
 def run_training(target: Source, query: Source, options: SearchOptions, machine: Machine) -> Scores:

@@ -9,18 +9,19 @@ from gpulsh.output.alignments import Alignments
 from gpulsh.output.details import Details
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.searching.setup import Setup
 
 _CHUNK = 1 << 13
 
 
-def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignments:
+def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: int) -> Alignments:
     """Keep what is significant; then order and rank it."""
     corpus, options = setup.corpus, setup.options
     with report.stage("test"):
         if options.is_gapped:
             hits = without_shared_columns(setup.scheme, hits, setup.least_score)
-        counts, evalues = _tested(setup, hits)
+        counts, evalues = _tested(setup, hits, threads)
         passed = hits.rows["score"] >= options.min_score if options.min_score else evalues <= options.max_evalue
         chosen = np.flatnonzero(passed)
         if options.min_identity or options.min_coverage or options.min_length:
@@ -53,13 +54,16 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report) -> Alignmen
     return Alignments(**details.columns, report=report.as_dict(), _details=details)
 
 
-def _tested(setup: Setup, hits: Hits) -> tuple[Array, Array]:
+def _tested(setup: Setup, hits: Hits, threads: int) -> tuple[Array, Array]:
     """Each alignment's counts and its E-value."""
     counts, evalues = np.empty(len(hits.rows), measure.COUNTS), np.empty(len(hits.rows))
-    for start in range(0, len(hits.rows), _CHUNK):
-        rows = slice(start, start + _CHUNK)
+
+    def test(start: int, end: int) -> None:
+        rows = slice(start, end)
         counts[rows] = measure.count_columns(setup.corpus, hits.take(rows))
         evalues[rows] = setup.evalues(hits.take(rows))
+
+    run_in_steps(test, 0, len(hits.rows), threads, _CHUNK)
     return counts, evalues
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Group, Layout, Task, cells_in
 from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
+from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
-from gpulsh.extend.xdrop import Scheme
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
 from gpulsh.lsh.seedable import seed_layout, seeded_queries

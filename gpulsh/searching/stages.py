@@ -1,6 +1,7 @@
 """The stages of a search, each timed and counted. A batch runs them as separate jobs."""
 
 import functools
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.budget import Budget
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, ahead
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_in_order
@@ -31,6 +32,13 @@ from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
 _SEEDS_AT_ONCE = 1 << 15
+_TWO_COMPILERS = 1 << 30  # bytes
+
+
+def compiling_ahead(options: SearchOptions, machine: Machine) -> AbstractContextManager[None]:
+    """Within it, a first run has the extension compiled on a second core."""
+    has_room = machine.thread_count > 1 and machine.memory_bytes >= _TWO_COMPILERS
+    return ahead.offered(gapped.rehearse) if has_room and options.is_gapped else nullcontext()
 
 
 def read(
@@ -115,7 +123,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             report.count("segments", len(found))
             spool.add(found)
         report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks.too_deep, budget, report)
+        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks, budget, report)
         table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
         del parts
         table = setup.chosen_segments(table)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpulsh.backends.interface import Task
+from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask import depth
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
@@ -27,7 +28,7 @@ _LEAST_COUNT = 6  # sampled segments; fewer say too little
 class Survey:
     def __init__(self, setup: Setup, machine: Machine, budget: Budget) -> None:
         self.setup, self._sampler = setup, Sampler(machine, budget)
-        self._task = self._two_sided(setup.task())
+        self._task, self._all_bins = self._two_sided(setup.task()), depth.depth_of(setup.corpus, []) == 0
 
     def _two_sided(self, task: Task) -> Task:
         """Of a self-comparison, the forward strand against the reverse one, which can be sampled apart."""
@@ -38,6 +39,16 @@ class Survey:
 
     def segments(self, share: int, targets: bool, queries: bool) -> list[Array]:
         return self._sampler.segments(self.setup, self._task, share, targets, queries)
+
+    def _examples(self, look: list[Array]) -> Array:
+        """With the earlier ones. A segment beyond the mirror is turned into its image, and one across it is dropped."""
+        corpus, earlier = self.setup.corpus, self.setup.masks.examples
+        table = np.concatenate([np.empty(0, SEGMENT), *depth.examples_for(corpus, self._all_bins, lambda: look)])
+        t, q, length = (table[name].copy() for name in ("target", "query", "length"))
+        beyond = t + q >= corpus.flip
+        table["target"][beyond], table["query"][beyond] = ((corpus.flip - start - length)[beyond] for start in (q, t))
+        table = table[beyond | (t + q + 2 * length <= corpus.flip)]
+        return np.concatenate([earlier, table]) if len(earlier) else table
 
     def block_crowded(self, share: int, limit: int) -> None:
         corpus, masks = self.setup.corpus, self.setup.masks
@@ -53,7 +64,8 @@ class Survey:
             looks = [[table[depth.sides_within(corpus, crowded, table) == 2] for table in look] for look in looks]
             crowded = deep_bins()
         intervals = depth.intervals_of(crowded | depth.bins_of(corpus, masks.too_deep))
-        self.setup = replace(self.setup, masks=replace(masks, too_deep=intervals))
+        examples = self._examples(looks[0]) if corpus.is_self else masks.examples
+        self.setup = replace(self.setup, masks=replace(masks, too_deep=intervals, examples=examples))
         self._task = self._two_sided(self.setup.task())
 
 

@@ -55,7 +55,7 @@ class _Workspace:
     """The buffers of one thread."""
 
     def __init__(self, task: Task, seed_buffer: int) -> None:
-        self.sorter, close = Sorter.new(0), np.empty(pairs.ROWS + 1, pairs.CLOSE)
+        self.sorter, close = Sorter.new(0), np.empty(pairs.CLOSE_ROOM, pairs.CLOSE)
         self.comparer = pairs.Comparer(
             pairs.distance_tables(task.metric, task.costs), aligned_zeros(16 * pairs.TILE), close
         )

@@ -16,16 +16,26 @@ from gpulsh.backends.interface import KEY_BITS, Costs, Metric, Task
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import bit_range
 from gpulsh.runtime.jit.scalar import larger, load_byte, offset, shift_right, smaller, trailing_zeros
-from gpulsh.runtime.jit.simd import at_most, load_bytes, load_wide, lookup, records_to_nibbles, splat_bytes, splat_wide
+from gpulsh.runtime.jit.simd import (
+    at_most,
+    has_shuffle,
+    load_bytes,
+    load_wide,
+    lookup,
+    records_to_nibbles,
+    splat_bytes,
+    splat_wide,
+)
 
 TILE = 128
-ROWS = 32  # queries that meet a tile before their close pairs are looked at
+ROWS = 128  # queries that meet a tile before their close pairs are looked at
 QUEUE = 128  # close pairs gathered before they are tested; enough to hide the wait for memory
 HEADROOM = QUEUE + TILE * ROWS  # the most seeds that one step can add
 _FEW_PAIRS = 12  # a bucket with no more pairs than this is not worth a tile
 
 
-CLOSE = record("row low high")  # a query, and one bit for each lane of the tile that is close to it
+CLOSE = record("row lanes")  # twice a query and a half of the tile, and one bit for each of its lanes that is close
+CLOSE_ROOM = 4 * ROWS  # of a ring
 # Where the kernel goes on after its output was full: a slice, a member, a bucket, a tile and a row.
 PROGRESS = record("slice member buckets bucket tile row pairs waiting")
 
@@ -68,14 +78,16 @@ def _close_lanes(tile: Array, blocks: int, tables: Array, item: Array, max_dista
 
 
 @helper
-def _close_rows(items: Array, first: int, end: int, comparer: Comparer, blocks: int, max_distance: int) -> int:
+def _close_rows(items: Array, first: int, end: int, comparer: Comparer, blocks: int, width: int, limit: int) -> int:
     """The inner loop. It has no branch to mispredict: a row with no close lane is overwritten by the next."""
-    found = 0
+    found, low_lanes, high_lanes = 0, bit_range(0, width, 0), bit_range(0, width, 1)
     for row in range(first, end):
-        low, high = _close_lanes(comparer.tile, blocks, comparer.tables, offset(items, row), max_distance)
-        close = comparer.close[found]
-        close.row, close.low, close.high = row, low, high
-        found += low | high != 0
+        low, high = _close_lanes(comparer.tile, blocks, comparer.tables, offset(items, row), limit)
+        comparer.close[found].row, comparer.close[found].lanes = 2 * row, low & low_lanes
+        found += low & low_lanes != 0
+        if blocks > 2:
+            comparer.close[found].row, comparer.close[found].lanes = 2 * row + 1, high & high_lanes
+            found += high & high_lanes != 0
     return found
 
 
@@ -88,28 +100,30 @@ def _close_few(task: Task, items: Array, lanes: int, width: int, first: int, end
         for lane in range(width):
             apart = signature_distance(task.metric, task.costs, items[lanes + lane].signature, items[row].signature)
             low |= (apart <= task.max_distance) << lane
-        close.row, close.low, close.high = row, low, 0
+        close.row, close.lanes = 2 * row, low
         found += low != 0
     return found
 
 
 @helper
-def _queue(task: Task, items: Array, lanes: int, width: int, close: Array, rows: int, sink: Sink, waiting: int) -> int:
-    """Test the close pairs on all that their items carry, and add those that pass to the `waiting` ones."""
-    mirror = task.layout.mirror if task.layout.mirror else 1 << 62
-    for n in range(rows):
-        row = items[close[n].row]
-        low, high = close[n].low & bit_range(0, width, 0), close[n].high & bit_range(0, width, 1) if width > 64 else 0
-        while low | high:
-            lane = lanes + (trailing_zeros(low) if low else 64 + trailing_zeros(high))
-            low, high = low & (low - 1), (high if low else high & (high - 1))
-            apart = distance(task.metric, items[lane].signature ^ row.signature)
-            wide = apart + distance(task.metric, (items[lane].place ^ row.place) & ((1 << KEY_BITS) - 1))
-            t, q = position_of(items, lane), shift_right(row.place, KEY_BITS)
-            t, q = (t, q) if task.layout.mirror else (smaller(t, q), larger(t, q))
-            sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + task.check.anchor, q + task.check.anchor
-            wanted = (t < q) & (t < mirror - q) & (wide <= task.max_wide_distance)
-            waiting += wanted & (not is_thinned(task.near_distance, apart, t))
+def _queue(task: Task, items: Array, lanes: int, close: Array, count: int, sink: Sink, waiting: int) -> int:
+    """Test the close pairs on all that their items carry, and add those that pass to the `waiting` ones.
+
+    A row gives one lane at a time, and goes to the back of the ring while it has more, so the loop has one branch.
+    """
+    mirror, n = task.layout.mirror if task.layout.mirror else 1 << 62, 0
+    while n < count:
+        number, bits, back = close[n % CLOSE_ROOM].row, close[n % CLOSE_ROOM].lanes, close[count % CLOSE_ROOM]
+        back.row, back.lanes = number, bits & (bits - 1)
+        n, count = n + 1, count + (bits & (bits - 1) != 0)
+        row, lane = items[number >> 1], items[lanes + 64 * (number & 1) + trailing_zeros(bits)]
+        apart = distance(task.metric, lane.signature ^ row.signature)
+        wide = apart + distance(task.metric, (lane.place ^ row.place) & ((1 << KEY_BITS) - 1))
+        t, q = shift_right(lane.place, KEY_BITS), shift_right(row.place, KEY_BITS)
+        t, q = (t, q) if task.layout.mirror else (smaller(t, q), larger(t, q))
+        sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + task.check.anchor, q + task.check.anchor
+        wanted = (t < q) & (t < mirror - q) & (wide <= task.max_wide_distance)
+        waiting += wanted & (not is_thinned(task.near_distance, apart, t))
     return waiting
 
 
@@ -134,17 +148,17 @@ def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer
             last = first_at(items, row, end, layout.mirror - position_of(items, first))
         while row < last:
             stop = smaller(row + ROWS, last)
-            if blocks == 4:
-                found = _close_rows(items, row, stop, comparer, 4, limit)
+            if blocks == 4 or (blocks == 3 and has_shuffle(64)):
+                found = _close_rows(items, row, stop, comparer, 4, width, limit)
             elif blocks == 3:
-                found = _close_rows(items, row, stop, comparer, 3, limit)
+                found = _close_rows(items, row, stop, comparer, 3, width, limit)
             elif blocks == 2:
-                found = _close_rows(items, row, stop, comparer, 2, limit)
+                found = _close_rows(items, row, stop, comparer, 2, width, limit)
             elif blocks == 1:
-                found = _close_rows(items, row, stop, comparer, 1, limit)
+                found = _close_rows(items, row, stop, comparer, 1, width, limit)
             else:
                 found = _close_few(task, items, first, width, row, stop, comparer)
-            row, done.waiting = stop, _queue(task, items, first, width, comparer.close, found, sink, done.waiting)
+            row, done.waiting = stop, _queue(task, items, first, comparer.close, found, sink, done.waiting)
             if done.waiting >= QUEUE:
                 done.tile, done.row = first, row
                 return False

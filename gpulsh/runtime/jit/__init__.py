@@ -7,6 +7,7 @@ Importing numba and waking its compiler takes longer than a search of two bacter
 - An array arrives as a bare pointer: it has no size, and an index is neither checked nor wrapped.
   Kernels allocate nothing.
 - An element of an array of `record`s is a reference, so `rows[i].score = 0` writes to the array.
+- A variable keeps one type throughout its function, and a tuple is unpacked, never indexed.
 - Reading an integer array gives an int64 and writing truncates, so all integer arithmetic is signed 64-bit.
 """
 

@@ -1,27 +1,23 @@
 """Turn a kernel into an object file with numba. Imported only when the cache has no code for it."""
 
-import contextlib
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
-from unittest import mock
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import codegen
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
 from gpulsh.runtime.jit.fingerprint import reachable
 from gpulsh.runtime.jit.host import target_machine
+from gpulsh.runtime.jit.pipeline import LeanCompiler, lowering_only
 from gpulsh.runtime.jit.simd import OPERATORS
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": LeanCompiler}
 _registered: set[Any] = set()
 
 
@@ -120,40 +116,11 @@ def _numba_type(kind: Any) -> Any:
     return {"int": types.int64, "float": types.float64}.get(kind) or Pointer(numba.from_dtype(np.dtype(kind)))
 
 
-@contextlib.contextmanager
-def _lowering_only() -> Iterator[None]:
-    """numba would optimise and assemble each helper with all that it calls, and then each caller again."""
-
-    def finish(library: Any) -> None:
-        library._finalized = True
-
-    def skip(*_: Any) -> int:
-        return 0
-
-    def link(library: Any, _name: str) -> int:
-        library._ensure_finalized()
-        return 0
-
-    cpu_target.target_context.refresh()  # numba's own runtime must be built in full, for other code in this process
-    with (
-        global_compiler_lock,
-        mock.patch.multiple(
-            codegen.JITCodeLibrary,
-            _optimize_functions=skip,
-            _optimize_final_module=skip,
-            _finalize_final_module=finish,
-            get_pointer_to_function=link,
-        ),
-        mock.patch.object(codegen.JITCPUCodegen, "set_env", skip),
-    ):
-        yield
-
-
 def compile_kernel(function: Any, signature: tuple[Any, ...], symbol: str) -> bytes:
     """Machine code that exports `symbol` alone and needs nothing of numba's runtime."""
     _register(function)
     arguments = tuple(map(_numba_type, signature))
-    with _lowering_only():
+    with lowering_only():
         dispatcher = numba.njit(types.int64(*arguments), no_cpython_wrapper=True, **_OPTIONS)(function)
     module, machine = llvm.parse_assembly(dispatcher.inspect_llvm(arguments)), target_machine()
     module.get_function(dispatcher.overloads[arguments].fndesc.mangled_name).name = symbol

@@ -12,6 +12,8 @@ import llvmlite
 
 from gpulsh.runtime.jit.host import cpu
 
+_COMPILER = "compiler.py", "pipeline.py"
+
 
 def reachable(function: Any, visited: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
     """The globals that a kernel uses, and their attributes if they are modules; directly or through its helpers."""
@@ -29,7 +31,7 @@ def reachable(function: Any, visited: set[Any] | None = None) -> Iterator[tuple[
 
 def fingerprint_of(function: Any, signature: tuple[Any, ...]) -> str:
     """Covers all that the code depends on, so a change to a helper or a constant in another file is noticed."""
-    files = {function.__code__.co_filename, str(Path(__file__).with_name("compiler.py"))}
+    files = {function.__code__.co_filename, *(str(Path(__file__).with_name(name)) for name in _COMPILER)}
     constants = {}
     for name, value in reachable(function):
         if isinstance(value, FunctionType):

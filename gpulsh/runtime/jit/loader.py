@@ -7,6 +7,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from gpulsh.runtime.jit.ahead import share_work
 from gpulsh.runtime.jit.cache import cache_folder, read_code, write_code
 from gpulsh.runtime.jit.fingerprint import fingerprint_of
 from gpulsh.runtime.jit.host import target_machine
@@ -22,6 +23,9 @@ def _linker() -> Any:
 def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
     symbol = f"{function.__name__}_{fingerprint_of(function, signature)}"
     code = read_code(symbol)
+    if code is None and cache_folder():
+        share_work(function.__module__)
+        code = read_code(symbol)
     if code is None:
         _announce()
         from gpulsh.runtime.jit.compiler import compile_kernel
@@ -36,6 +40,6 @@ def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
 @functools.cache
 def _announce() -> None:
     if cache_folder():
-        log.info("compiling kernels for this CPU; it takes up to half a minute, once")
+        log.info("compiling kernels for this CPU; it takes some seconds, once")
     else:
         log.warning("compiling kernels; set GPULSH_CACHE_DIR to a writable folder to keep them for the next run")

@@ -1,7 +1,7 @@
 """Vectors for kernels: `bytes` are 32 unsigned 8-bit lanes, `wide` 64 of them, and `words` 32 signed 16-bit lanes.
 
 `+` and `-` saturate; `&`, `|` and `^` are bitwise. A comparison gives an int with one bit a lane. All of it is
-portable LLVM code except `lookup`, so the results are the same on every CPU.
+portable LLVM code except the look-ups, which have a portable form too, so the results are the same on every CPU.
 """
 
 import operator
@@ -131,9 +131,16 @@ def high_nibbles(b: Any, vector: Any) -> Any:
     return b.lshr(vector, vector.type([4] * BYTE_LANES))
 
 
+@intrinsic("int")
+def has_shuffle(b: Any, lanes: Any) -> Any:
+    """1 if a `lookup` of so many lanes is one instruction. A branch on it is gone after compilation."""
+    widest = max((width for width, (feature, _) in _SHUFFLES.items() if feature in cpu()[1].split(",")), default=0)
+    return b.zext(b.icmp_signed("<=", lanes, lanes.type(widest)), lanes.type)
+
+
 @intrinsic("last")
 def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
-    """`tables[start + (index & 15)]` in each lane. Indices must be below 128."""
+    """`tables[start + (index & 15)]` in each lane, or 0 for an index from 128 on."""
     return _look_up(b, _load(b, tables, start, _type(8, 16)), indices)
 
 
@@ -161,22 +168,8 @@ def _portable_lookup(module: Any) -> Any:
         table, indices, result = function.args[0], b.and_(function.args[1], kind([15] * 16)), kind(None)
         for lane in map(ir.IntType(32), range(16)):
             result = b.insert_element(result, b.extract_element(table, b.extract_element(indices, lane)), lane)
-        b.ret(result)
+        b.ret(b.select(b.icmp_signed("<", function.args[1], kind(None)), kind(None), result))
     return module.globals[name]
-
-
-@intrinsic("words")
-def running_maximum(b: Any, vector: Any) -> Any:
-    """In each lane, the largest of the lanes up to it."""
-    for step in (1, 2, 4, 8, 16):
-        lanes = [lane - lane % (2 * step) + step - 1 if lane & step else lane for lane in range(WORD_LANES)]
-        vector = maximum(b, vector, _shuffle(b, vector, vector, lanes))
-    return vector
-
-
-@intrinsic("words")
-def splat_last(b: Any, vector: Any) -> Any:
-    return _shuffle(b, vector, vector, [WORD_LANES - 1] * WORD_LANES)
 
 
 @intrinsic("int")
@@ -226,25 +219,46 @@ def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: 
         store(b, rows, b.mul(stride, stride.type(n)), row)
 
 
-@intrinsic("none")
-def words_to_rows(b: Any, table: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
-    """Write 8 rows of 16 words, `stride` apart. Lane i of row n is `table[starts[i] + shift + n]`."""
-    places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(16)]
-    loaded = [_load(b, table, place, _type(16, 8)) for place in places]
-    vectors = [_shuffle(b, loaded[i], loaded[i + 8], range(16)) for i in range(8)]
-    low, high = (
-        [half + start + lane + other for half in (0, 8) for lane in range(4) for other in (0, 16)] for start in (0, 4)
-    )
-    for _ in range(3):
-        vectors = [_shuffle(b, vectors[i], vectors[i + 4], lanes) for i in range(4) for lanes in (low, high)]
-    for n, vector in enumerate(vectors):
-        store(b, rows, b.mul(stride, stride.type(n)), vector)
-
-
 @intrinsic("words")
 def shifted_in(b: Any, before: Any, vector: Any) -> Any:
     """`vector` one lane further on, with the last lane of `before` as its first."""
     return _shuffle(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))
+
+
+@intrinsic("words")
+def shifted_out(b: Any, vector: Any, after: Any) -> Any:
+    """`vector` one lane further back, with the first lane of `after` as its last."""
+    return _shuffle(b, vector, after, range(1, WORD_LANES + 1))
+
+
+@intrinsic("words")
+def widened(b: Any, vector: Any, factor: Any) -> Any:
+    """Each byte as a word, times `factor`."""
+    kind = _type(16, WORD_LANES)
+    return b.mul(b.zext(vector, kind), _splat(b, factor, kind))
+
+
+@intrinsic("bytes")
+def reversed_bytes(b: Any, vector: Any) -> Any:
+    return _shuffle(b, vector, vector, reversed(range(BYTE_LANES)))
+
+
+@intrinsic("words")
+def lookup_words(b: Any, table: Any, indices: Any) -> Any:
+    """One of the table's first 16 words, by an index that stands in both bytes of its lane.
+
+    An index with bits 4 and 7 set gives the lowest word there is, which must fill the rest of the table.
+    """
+    if "+avx512bw" in cpu()[1].split(","):
+        return call(b, "llvm.x86.avx512.permvar.hi.512", table.type, table, indices)
+    lowest, lanes = table.type([-32768] * WORD_LANES), _type(8, 2 * WORD_LANES)
+    planes = b.bitcast(b.xor(table, lowest), lanes)
+    low, high = (
+        b.bitcast(_look_up(b, _shuffle(b, planes, planes, range(byte, 32, 2)), b.bitcast(indices, lanes)), table.type)
+        for byte in (0, 1)
+    )
+    words = b.or_(b.and_(low, low.type([255] * WORD_LANES)), b.and_(high, low.type([-256] * WORD_LANES)))
+    return b.xor(words, lowest)
 
 
 @intrinsic("last")

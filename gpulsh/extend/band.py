@@ -1,0 +1,91 @@
+"""Where a filling keeps its scores.
+
+Cell (i, j) stands for the i-th target letter and the j-th query letter from the origin. It lies in *row* `(i + j) // 2`
+and *lane* `(j - i) // 2`, in the row's even or odd half. A half is an antidiagonal, so no cell of it waits for another.
+A *tier* is `TIER` rows that have the same lanes.
+
+A tier keeps its scores less its `base`, so that they fit in 16 bits. Each half is also raised over the one before by
+the cost of extending a gap, which saves the subtraction.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
+from gpulsh.runtime.jit.scalar import larger
+from gpulsh.runtime.jit.simd import WORD_LANES
+from gpulsh.scoring.scheme import DEAD, MAX_WIDTH
+from gpulsh.sequence.alphabet import SEPARATOR
+
+TIER = 16
+MAX_ROWS = 8192
+MAX_LANES = MAX_WIDTH // 2
+MAX_LETTERS = 2 * (MAX_ROWS + MAX_LANES)  # of either sequence, in one filling
+MARGIN = 2 * MAX_LANES  # before the first letter
+HISTORY = 1 << 20
+MOST_WALLS = 4096
+NO_SCORE = -(1 << 40)
+
+# The rows lie from `history[at]` on, each of `2 * width` scores.
+_TIER = record("at low width base walls")
+_WALL = record("first last lane odd")  # it takes that cell of the rows from `first` to `last`
+
+
+TARGET_ZERO, QUERY_ZERO = MAX_LETTERS + MARGIN, MARGIN  # the target runs backward
+UNKNOWN_BASE, NO_LETTER = 0x9090, 0xB0B0  # in `Letters.bases`; both look up as `DEAD`
+
+
+class Letters(NamedTuple):
+    """One sequence's letters from the origin, laid out so that a row's are a run.
+
+    Letter 0 is always code 0, so that the origin is a cell like any other.
+    """
+
+    codes: Array  # a target's and a query's add up to an index of `scores`
+    bases: Array  # and these combine to one of `base_scores`
+
+    @classmethod
+    def new(cls, zero: int, factor: int) -> "Letters":
+        size = MAX_LETTERS + 2 * MARGIN
+        letters = cls(np.full(size, SEPARATOR * factor, np.int16), np.full(size, NO_LETTER, np.uint16))
+        letters.codes[zero] = letters.bases[zero] = 0
+        return letters
+
+
+class Band(NamedTuple):
+    """One thread's buffers."""
+
+    history: Array
+    tiers: Array
+    walls: Array
+    target: Letters
+    query: Letters
+    scores: Array  # raised by two halves
+    base_scores: Array  # likewise, for `lookup_words`
+    unknown_score: int  # of any column with a letter that is no base; `DEAD` if they differ
+    headroom: int  # how far a tier's base must lie above the best score so far
+    ceilings: Array  # a vector each of the lowest score, the highest, and the lowest
+
+    @classmethod
+    def new(cls, scheme: Scheme) -> "Band":
+        scores = np.where(scheme.scores > DEAD, scheme.scores + 2 * scheme.gap_extend, DEAD).astype(np.int16)
+        base_scores = np.pad(scores[:4, :4].ravel(), (0, WORD_LANES - 16), constant_values=DEAD)
+        others = np.append(scores[4:SEPARATOR, :SEPARATOR], scores[:SEPARATOR, 4:SEPARATOR])
+        return cls(
+            aligned_zeros(HISTORY, np.int16), np.empty(MAX_ROWS // TIER + 1, _TIER), np.empty(MOST_WALLS, _WALL),
+            Letters.new(TARGET_ZERO, 32), Letters.new(QUERY_ZERO, 1), scores, base_scores,
+            int(others[0]) if (others == others[0]).all() else DEAD,
+            max(0, TIER * max(int(scores.max()), 2 * scheme.gap_extend) + DEAD + 1),
+            np.repeat(np.int16([DEAD, ~DEAD, DEAD]), WORD_LANES),
+        )  # fmt: skip
+
+
+@helper
+def score_at(scheme: Scheme, band: Band, i: int, j: int) -> int:
+    half, tier = (i + j) % (2 * TIER), band.tiers[larger(i + j, 0) // (2 * TIER)]
+    lane = ((j - i) >> 1) - tier.low
+    if (i | j | lane < 0) | (lane >= tier.width):
+        return NO_SCORE
+    return band.history[tier.at + half * tier.width + lane] + tier.base - half * scheme.gap_extend

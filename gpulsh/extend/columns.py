@@ -1,0 +1,134 @@
+"""The scores of a row's columns. Those of bases are looked up on the way; others are written where the cells will be.
+
+A *wall* is a block of columns that another alignment has taken. A path may pass it in a gap, but not use it.
+"""
+
+from typing import Any
+
+from gpulsh.extend.band import (
+    MAX_ROWS,
+    MOST_WALLS,
+    NO_LETTER,
+    QUERY_ZERO,
+    TARGET_ZERO,
+    TIER,
+    UNKNOWN_BASE,
+    Band,
+    Letters,
+)
+from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of
+from gpulsh.extend.scheme import Origin, Scheme
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import larger, popcount, smaller
+from gpulsh.runtime.jit.simd import (
+    WORD_LANES,
+    at_most,
+    load_bytes,
+    load_words,
+    lookup_words,
+    reversed_bytes,
+    splat_bytes,
+    splat_words,
+    store,
+    where_equal,
+    widened,
+)
+from gpulsh.scoring.scheme import DEAD
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+
+
+@helper
+def add_letters(
+    codes: Array, letters: Letters, is_target: bool, start: int, step: int, done: int, end: int, last: int, rare: int
+) -> tuple[int, int, int]:
+    """Lay out the letters from `done` to `end` or a little more.
+
+    Gives the new `done`, the `last` letter of the record, and the latest `rare` one, which is no base.
+    """
+    factor, base_factor = (32, 4 * 257) if is_target else (1, 257)
+    while done < end:
+        if done + WORD_LANES <= last:
+            run = load_bytes(codes, start + done - 1 if step > 0 else start - done + 2 - WORD_LANES) & splat_bytes(
+                CODE_MASK
+            )
+            if popcount(at_most(run, splat_bytes(3))) == WORD_LANES:
+                run = reversed_bytes(run) if is_target == (step > 0) else run
+                at = TARGET_ZERO - done + 1 - WORD_LANES if is_target else QUERY_ZERO + done
+                store(letters.codes, at, widened(run, factor))
+                store(letters.bases, at, widened(run, base_factor))
+                done += WORD_LANES
+                continue
+        for n in range(done, done + WORD_LANES):
+            code = codes[start + step * (n - 1)] & CODE_MASK if n <= last else SEPARATOR
+            last = n - 1 if (code == SEPARATOR) & (n <= last) else last
+            rare = n if 4 <= code < SEPARATOR else rare
+            at = TARGET_ZERO - n if is_target else QUERY_ZERO + n
+            letters.codes[at], other = code * factor, NO_LETTER if code == SEPARATOR else UNKNOWN_BASE
+            letters.bases[at] = code * base_factor if code < 4 else other
+        done += WORD_LANES
+    return done, last, rare
+
+
+@helper
+def _base_pairs(band: Band, row: int, lane: int, odd: int) -> Any:
+    target = load_words(band.target.bases, TARGET_ZERO - row + lane)
+    return target | load_words(band.query.bases, QUERY_ZERO + row + lane + odd)
+
+
+@helper
+def base_scores(band: Band, table: Any, row: int, lane: int, odd: int) -> Any:
+    """Of one vector of cells that have only bases. `table` holds `band.base_scores`."""
+    return lookup_words(table, _base_pairs(band, row, lane, odd))
+
+
+@helper
+def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scores: Array) -> None:
+    if only_bases or band.unknown_score != DEAD:
+        table, mend = load_words(band.base_scores, 0), splat_words(band.unknown_score ^ DEAD)
+        for k in range(0, width, WORD_LANES):
+            for odd in range(2):
+                pairs = _base_pairs(band, row, low + k, odd)
+                unknown = where_equal(pairs & splat_words(NO_LETTER), splat_words(UNKNOWN_BASE))
+                store(scores, odd * width + k, lookup_words(table, pairs) ^ unknown & mend)
+        return
+    t, q = TARGET_ZERO - row + low, QUERY_ZERO + row + low
+    following = band.query.codes[q]
+    for k in range(width):
+        letter, other, following = band.target.codes[t + k], following, band.query.codes[q + k + 1]
+        scores[k], scores[width + k] = band.scores[letter + other], band.scores[letter + following]
+
+
+@helper
+def _add_wall(band: Band, count: int, first: int, last: int, shift: int, row: int, low: int, width: int) -> int:
+    """It takes cell (i, i + shift) for each i from `first` to `last`. It counts if it meets the tier."""
+    wall, lane = band.walls[count], shift >> 1
+    wall.first, wall.last, wall.lane, wall.odd = larger(first, 1) + lane, last + lane, lane - low, shift & 1
+    return count + ((wall.first < row + TIER) & (wall.last >= row) & (0 <= wall.lane < width))
+
+
+@helper
+def find_walls(scheme: Scheme, band: Band, paths: Paths, origin: Origin, row: int, low: int, width: int) -> int:
+    """List the walls of the tier that starts at `row`, and count them."""
+    t, q, step = origin
+    count = _add_wall(band, 0, 0, 2 * MAX_ROWS, step * (t - q), row, low, width) if scheme.flip else 0
+    if paths.live[0] == paths.live[1]:
+        return count
+    near, far = t + step * (larger(1, row - low - width) - 1), t + step * (row + TIER - low)
+    least = q - t + smaller(2 * step * low, 2 * step * (low + width))
+    for strip in range(smaller(near, far) >> STRIP_BITS, (larger(near, far) >> STRIP_BITS) + 1):
+        for diagonals in range(least >> BAND_BITS, ((least + 2 * width) >> BAND_BITS) + 1):
+            n = paths.latest[slot_of(paths, strip, diagonals)]
+            while n >= paths.live[0] and count < MOST_WALLS:
+                block = paths.blocks[n]
+                first, shift = block.start - t + 1 if step > 0 else t - block.end + 2, step * (block.diagonal - q + t)
+                count = _add_wall(band, count, first, first + block.end - block.start - 1, shift, row, low, width)
+                n = block.earlier
+    return count
+
+
+@helper
+def block_walls(band: Band, walls: int, row: int, width: int, scores: Array) -> None:
+    for n in range(walls):
+        wall = band.walls[n]
+        if wall.first <= row <= wall.last:
+            scores[wall.odd * width + wall.lane] = DEAD
