@@ -22,10 +22,12 @@ count_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has_
 
 // A thread hashes windows as above, and each warp appends those in partitions `first` to `last` to `windows`.
 // `count_keys` has sized that array; nothing is written past `capacity` all the same.
+// The sort costs the same for any key, so a group's key takes `spare` bits of the core below it. Neighbours in a slice
+// then go to few of a member's buckets, and their writes share sectors.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
 gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has_bases,
             const u64 *__restrict__ seedable, i64 start, i64 end, const u64 *__restrict__ key_terms, int first, int last,
-            u64 *__restrict__ windows, i64 capacity, u64 *count) {
+            const u64 *__restrict__ core_terms, int spare, u64 *__restrict__ windows, i64 capacity, u64 *count) {
   const Letters letters = {codes, bases, has_bases};
   for (i64 p = start + thread_number(); p - lane_number() < end; p += thread_count()) {
     const bool present = p < end && is_seedable(seedable, p);
@@ -33,7 +35,9 @@ gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has
     const int partition = key % PARTITIONS;
     const bool wanted = present && first <= partition && partition <= last;
     const u64 slot = claim_slot(wanted, count);
-    if (wanted && slot < (u64)capacity) windows[slot] = key << POSITION_BITS | p;
+    if (!wanted || slot >= (u64)capacity) continue;
+    const u64 order = spare ? tabulate(window_at(letters, p), core_terms) & ((1u << spare) - 1) : 0;
+    windows[slot] = (key << spare | order) << POSITION_BITS | p;
   }
 }
 

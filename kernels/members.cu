@@ -2,9 +2,9 @@
 
 // A thread finds where one slice starts, for each of the `slices` keys and one more. `starts` has that many places.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
-find_slices(const u64 *__restrict__ windows, i64 count, i64 slices, i64 *__restrict__ starts) {
+find_slices(const u64 *__restrict__ windows, i64 count, i64 slices, int spare, i64 *__restrict__ starts) {
   for (i64 key = thread_number(); key <= slices; key += thread_count())
-    starts[key] = lower_bound(windows, count, (u64)key << POSITION_BITS);
+    starts[key] = key == slices ? count : lower_bound(windows, count, (u64)key << (POSITION_BITS + spare));
 }
 
 __device__ __forceinline__ u32 digit_of(u32 core, u32 mask) {
@@ -42,7 +42,7 @@ sort_slice(const u64 *__restrict__ places, const u64 *__restrict__ shared_signat
       total += __shfl_sync(ALL_LANES, sum, 31);
     }
     __syncthreads();
-    for (i64 i = first + threadIdx.x; i - lane_number() < end; i += BLOCK_THREADS) {
+    for (i64 i = first + threadIdx.x; i - threadIdx.x < end; i += BLOCK_THREADS) {
       if (i < end) {
         const u64 place = places[i], signature = shared_signatures[i];
         const u32 digit = digit_of(place, mask);
@@ -50,7 +50,7 @@ sort_slice(const u64 *__restrict__ places, const u64 *__restrict__ shared_signat
         windows[at] = (u64)(slice << MEMBER_BITS | digit) << POSITION_BITS | place >> KEY_BITS;
         signatures[at] = split_pairs(signature ^ ((signature ^ place) & swap));
       }
-      __syncwarp();
+      __syncthreads();  // warps that drifted apart would write to more buckets at a time
     }
   }
 }

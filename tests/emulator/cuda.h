@@ -192,16 +192,19 @@ template <class... Parameters, void (*function)(Parameters...)> struct Entry<fun
 
 #ifdef COUNT_TRAFFIC
 // The compiler calls these for each load and store. Global memory moves in sectors of 32 bytes. One counts when it
-// is not among the 1,024 that were touched last, which stand for a multiprocessor's own cache.
+// misses a cache of 1,024 in sets of 16, which stands for one block's share of the device's caches.
 namespace emulator {
-constexpr size_t cached_sectors = 1024;
+constexpr size_t cached_sectors = 1024, ways = 16;
 static uintptr_t tags[2][cached_sectors], bounds[64], array_count, traffic[2];
 __attribute__((no_sanitize_address)) static void touch(uintptr_t address, int writes) {
   for (uintptr_t i = 0; i < 2 * array_count; i += 2) {
     if (address < bounds[i] || address >= bounds[i + 1]) continue;
-    uintptr_t &tag = tags[writes][(address >> 5) * 0x9E3779B97F4A7C15ull >> 54];
-    traffic[writes] += 32 * (tag != address >> 5);
-    tag = address >> 5;
+    uintptr_t *const set = tags[writes] + ((address >> 5) * 0x9E3779B97F4A7C15ull >> 58) * ways;  // latest first
+    size_t way = 0;
+    while (way < ways - 1 && set[way] != address >> 5) way++;
+    traffic[writes] += 32 * (set[way] != address >> 5);
+    for (; way; way--) set[way] = set[way - 1];
+    set[0] = address >> 5;
     return;
   }
 }

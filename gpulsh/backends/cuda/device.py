@@ -10,7 +10,18 @@ import numpy as np
 from gpulsh.backends.cuda import source
 from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
 from gpulsh.backends.cuda.seed_store import SeedStore
-from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Context, Group, Layout, Tabulation, Task, Work, bits_of
+from gpulsh.backends.interface import (
+    KEY_BITS,
+    NO_CONTEXT,
+    PARTITIONS,
+    Context,
+    Group,
+    Layout,
+    Tabulation,
+    Task,
+    Work,
+    bits_of,
+)
 from gpulsh.runtime.jit import Array
 
 BYTES_PER_WINDOW = 33  # a window and its signature, for the group and for one member; and its share of the strips
@@ -66,6 +77,7 @@ class Device:
         self._letters = codes, packed, _reads_bases(context, *hashes)
         self._seedable = self._kept("seedable", layout.seedable)
         self._key, self._signature, self._core = map(_terms, hashes)
+        self._spare = KEY_BITS - bits_of(group.shared.key).bit_length() if len(group.core.offsets) else 0
         if task and task is not self._task:
             self._task = self._store = None
             most = min(MAX_WINDOWS, self.launcher.free_bytes() // (8 * _SEED_SHARE))
@@ -90,7 +102,7 @@ class Device:
     def sorted_windows(self, span: Span, part: range) -> Any:
         windows = empty(int(span.sizes[part.start : part.stop].sum()))
         if windows.size:
-            where = self._seedable, span.start, span.end, self._key, part[0], part[-1]
+            where = self._seedable, span.start, span.end, self._key, part[0], part[-1], self._core, self._spare
             self._launch("gather_keys", span.end - span.start, *self._letters, *where, windows, windows.size, zeros(1))
             with allocating():
                 windows.sort()
@@ -102,7 +114,7 @@ class Device:
         has_core, shared = len(group.core.offsets) > 0, empty(count)
         if has_core:
             starts = empty(slices + 1, np.int64)
-            self._launch("find_slices", slices + 1, windows, count, slices, starts)
+            self._launch("find_slices", slices + 1, windows, count, slices, self._spare, starts)
         self._launch("gather_signatures", count, *self._letters, windows, count, self._signature, self._core, shared)
         side = _Side(empty(count), empty(count)) if has_core else _Side(windows, shared)
         for member, mask in enumerate(group.masks):

@@ -18,9 +18,9 @@ _BLOCKS_PER_PROCESSOR = 16
 _LETTERS = "*u1 *u8 i4"
 _PARAMETERS = {
     "count_keys": f"{_LETTERS} *u8 i8 i8 *u8 *u8",
-    "gather_keys": f"{_LETTERS} *u8 i8 i8 *u8 i4 i4 *u8 i8 *u8",
+    "gather_keys": f"{_LETTERS} *u8 i8 i8 *u8 i4 i4 *u8 i4 *u8 i8 *u8",
     "gather_signatures": f"{_LETTERS} *u8 i8 *u8 *u8 *u8",
-    "find_slices": "*u8 i8 i8 *i8",
+    "find_slices": "*u8 i8 i8 i4 *i8",
     "sort_slice": "*u8 *u8 *i8 i8 u4 u4 *u8 *u8",
     "count_strips": "*u8 i8 *u8 i8 *i8 *i8 *u8",
     "bucket_pairs": "*u8 *u8 i8 *u8 *u8 *i8 *i8 i8 i8 *i8 *u1 *u8 *i4 *u1 *u8 *u8 *u8 *u8 i8 *u8",
