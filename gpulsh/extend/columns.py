@@ -92,10 +92,16 @@ def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scor
                 store(scores, odd * width + k, lookup_words(table, pairs) ^ unknown & mend)
         return
     t, q = TARGET_ZERO - row + low, QUERY_ZERO + row + low
-    following = band.query.codes[q]
-    for k in range(width):
-        letter, other, following = band.target.codes[t + k], following, band.query.codes[q + k + 1]
-        scores[k], scores[width + k] = band.scores[letter + other], band.scores[letter + following]
+    for k in range(0, width, WORD_LANES):
+        for odd in range(2):
+            store(
+                scores,
+                odd * width + k,
+                load_words(band.target.codes, t + k) + load_words(band.query.codes, q + k + odd),
+            )
+    for k in range(0, 2 * width, 8):
+        for n in range(8):
+            scores[k + n] = band.scores[scores[k + n]]
 
 
 @helper

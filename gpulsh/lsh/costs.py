@@ -10,14 +10,14 @@ from gpulsh.errors import UsageError
 from gpulsh.sequence.corpus import Sizes
 
 START_UP = 0.8
-PREPARE_LETTER = 45e-9  # reading and masking
-PARTITION_WINDOW = 20e-9  # the trip through memory, once for a group
-BUCKET_WINDOW = 7e-9  # and then for each member
+PREPARE_LETTER = 20e-9  # reading and masking
+PARTITION_WINDOW = 25e-9  # the trip through memory, once for a group
+BUCKET_WINDOW = 5e-9  # and then for each member
 BUCKET = 60e-9  # one that has both targets and queries
-TILE_ROW = 9e-9  # one query against 32 targets
-CLOSE_PAIR = 20e-9
-CONTEXT_PAIR = 150e-9
-CHECK_PAIR = 1300e-9
+TILE_ROW = 15e-9  # one query against 64 targets
+CLOSE_PAIR = 24e-9
+CONTEXT_PAIR = 70e-9
+CHECK_PAIR = 400e-9
 RUINOUS = 30 * 24 * 3600
 
 
@@ -31,7 +31,7 @@ def member_seconds(sizes: Sizes, collision: float, close: Any, wide: Any, checke
     """
     bucket = sizes.targets * collision
     buckets = math.expm1(-bucket) * math.expm1(-sizes.queries * collision) / max(collision, 1e-30)
-    rows = sizes.pairs * collision / 32 + min(sizes.targets, sizes.queries) * 0.6 * -math.expm1(
+    rows = sizes.pairs * collision / 64 + min(sizes.targets, sizes.queries) * 0.6 * -math.expm1(
         -max(sizes.targets, sizes.queries) * collision
     )
     survivors = sizes.pairs * collision * (close * CLOSE_PAIR + wide * CONTEXT_PAIR + checked * CHECK_PAIR)

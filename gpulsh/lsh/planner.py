@@ -19,6 +19,7 @@ from gpulsh.sequence.corpus import Sizes
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
+_TRIALS_A_SECOND = 500
 _SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
 _LONG_SEARCH = 5  # seconds
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
@@ -67,8 +68,9 @@ def upper_bound(misses: Array, count: int) -> Array:
     return (misses + z2 / 2 + _SIGMAS * np.sqrt(misses * (1 - misses / count) + z2 / 4)) / (count + z2)
 
 
-def trial_count(promise: Promise) -> int:
-    return min(100_000, max(4000, round(150 / promise.miss_rate)))
+def trial_count(promise: Promise, seconds: float = 0) -> int:
+    """More trials narrow the margin, which saves a long search some iterations."""
+    return min(100_000, max(4000, round(150 / promise.miss_rate), min(40_000, int(seconds) * _TRIALS_A_SECOND)))
 
 
 def seeded(plan: SeedPlan, planted: trials.Trials) -> Array:
@@ -94,7 +96,7 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
     seconds, iterations, _ = estimates[0]
     if seconds > costs.RUINOUS or iterations > MAX_ITERATIONS:
         raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
-    planted = trials.plant(problem.model, trial_count(promise), promise.length, problem.seed)
+    planted = trials.plant(problem.model, trial_count(promise, seconds), promise.length, problem.seed)
     best = None
     for tried, (estimate, _, shape) in enumerate(estimates):
         worthwhile = _NOT_WORTH_A_TRIAL if tried < _SHAPES_TRIED else _LONG_SEARCH

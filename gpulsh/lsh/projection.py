@@ -99,7 +99,7 @@ class DnaShape:
     @property
     def group_size(self) -> int:
         """The members of a larger group would collide too much alike, the more so the shorter the key."""
-        return 4 if self.bits < 23 else 6
+        return 4 if self.bits < 24 else 6
 
     @property
     def span(self) -> int:

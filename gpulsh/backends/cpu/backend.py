@@ -41,7 +41,7 @@ THREAD_BYTES = 8 * ((1 << check.SEEN_BITS) + 2 * _SEED_BUFFER)
 
 def useful_items(windows: int) -> int:
     """How many items are worth holding at once. A few more passes cost less than first touching more memory."""
-    return max(1 << 20, windows * (35 if windows < 1 << 27 else 21) // 100)
+    return max(1 << 20, windows // 7)
 
 
 def _batches(bounds: Array, threads: int) -> list[Array]:

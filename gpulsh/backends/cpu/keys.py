@@ -3,7 +3,7 @@
 A partition is scattered in *slices*, by more bits of the shared key, so that a slice can be bucketed within the cache.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,25 @@ from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Tabulation
 from gpulsh.runtime.jit import Array, aligned_zeros, helper, kernel, record
 from gpulsh.runtime.jit.scalar import offset, popcount, prefetch, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
-    at_most,
+    equal,
     gather_rows,
     load_bytes,
+    load_wide,
     lookup,
     lookup_32,
+    maximum,
+    minimum,
     rows_to_records,
     splat_bytes,
+    splat_wide,
     store,
 )
 
 BLOCK = 128  # windows hashed at once
 ROWS = 14  # a row holds one byte of each window in a block: eight of the signature, four of the rest, two of the slice
 PARTITION_ROW = 12
+_STEP = 2048  # windows looked through at once
+_AHEAD = 4096  # letters; the processor would not fetch across a page by itself
 ITEM = record("signature place")  # `place` is `position << KEY_BITS | rest`, where the rest of the key is its core
 
 
@@ -83,8 +89,17 @@ def hash_block(
 
 
 @helper
-def _hash_partitions(layout: Layout, terms: Terms, block: int, rows: Array, count: int) -> None:
-    hash_block(offset(layout.codes, block), 1, layout.alphabet_size, terms, rows, PARTITION_ROW, PARTITION_ROW + count)
+def _key_byte(layout: Layout, terms: Terms, start: int, row: int) -> Any:
+    """One row's byte for the 64 windows from `start`."""
+    prefetch(layout.codes, start + _AHEAD)
+    hashed = splat_wide(0)
+    for term in range(terms.first[row], terms.first[row + 1]):
+        letters = load_wide(layout.codes, start + terms.offsets[term])
+        if layout.alphabet_size <= 16:
+            hashed = hashed ^ lookup(terms.tables, term * 32, letters)
+        else:
+            hashed = hashed ^ lookup_32(terms.tables, term * 32, letters)
+    return hashed
 
 
 @helper
@@ -95,21 +110,19 @@ def _slice_of(terms: Terms, partition: int, rest: int) -> int:
 @kernel
 def count_keys(layout: Layout, terms: Terms, start: int, end: int, rows: Array, counts: Array) -> int:
     """Add to `counts` the windows of each slice between `start` and `end`, which are multiples of `BLOCK`."""
-    partition = offset(rows, PARTITION_ROW * BLOCK)
-    for block in range(start, end, BLOCK):
-        if layout.seedable[block >> 6] | layout.seedable[(block >> 6) + 1] == 0:
+    for block in range(start, end, 64):
+        chosen = layout.seedable[block >> 6]
+        if chosen == 0:
             continue
-        _hash_partitions(layout, terms, block, rows, 2)
-        for lane in range(0, BLOCK, 64):
-            chosen = layout.seedable[(block + lane) >> 6]
-            if popcount(chosen) == 64:
-                for i in range(lane, lane + 64):
-                    counts[_slice_of(terms, partition[i], partition[BLOCK + i])] += 1
-                continue
-            while chosen:
-                i = lane + trailing_zeros(chosen)
-                counts[_slice_of(terms, partition[i], partition[BLOCK + i])] += 1
-                chosen &= chosen - 1
+        store(rows, 0, _key_byte(layout, terms, block, PARTITION_ROW))
+        store(rows, 64, _key_byte(layout, terms, block, PARTITION_ROW + 1))
+        if chosen == -1:
+            for i in range(64):
+                counts[_slice_of(terms, rows[i], rows[64 + i])] += 1
+            continue
+        while chosen:
+            counts[_slice_of(terms, rows[trailing_zeros(chosen)], rows[64 + trailing_zeros(chosen)])] += 1
+            chosen &= chosen - 1
     return 0
 
 
@@ -117,6 +130,7 @@ class Staging(NamedTuple):
     """One thread's buffers."""
 
     rows: Array
+    chosen: Array  # a bit for each window of a step
     picked: Array  # positions that wait for a full block
     letters: Array  # row i has the i-th letter of each picked window
     records: Array
@@ -124,17 +138,18 @@ class Staging(NamedTuple):
     @classmethod
     def new(cls, terms: Terms) -> "Staging":
         letters, records = aligned_zeros((terms.reach + 16) * BLOCK), aligned_zeros(BLOCK, ITEM)
-        return cls(aligned_zeros(ROWS * BLOCK), np.zeros(2 * BLOCK + 8, np.int64), letters, records)
+        chosen, picked = np.zeros(_STEP // 64, np.int64), np.zeros(_STEP + 2 * BLOCK, np.int64)
+        return cls(aligned_zeros(ROWS * BLOCK), chosen, picked, letters, records)
 
 
 @helper
-def _scatter(layout: Layout, terms: Terms, staging: Staging, count: int, cursors: Array, items: Array) -> None:
+def _scatter(
+    layout: Layout, terms: Terms, staging: Staging, picked: Array, count: int, cursors: Array, items: Array
+) -> None:
     """Hash the first `count` picked windows, and write each item at its slice's cursor."""
     for lane in range(0, BLOCK, 32):
         for first in range(0, terms.reach, 16):
-            gather_rows(
-                layout.codes, offset(staging.picked, lane), first, offset(staging.letters, first * BLOCK + lane), BLOCK
-            )
+            gather_rows(layout.codes, offset(picked, lane), first, offset(staging.letters, first * BLOCK + lane), BLOCK)
     hash_block(staging.letters, BLOCK, layout.alphabet_size, terms, staging.rows, 0, ROWS)
     for lane in range(0, BLOCK, 32):
         rows_to_records(staging.rows, lane, BLOCK, offset(staging.records, lane))
@@ -144,8 +159,34 @@ def _scatter(layout: Layout, terms: Terms, staging: Staging, count: int, cursors
         at = cursors[number]
         cursors[number] = at + 1
         items[at].signature = hashes.signature
-        items[at].place = staging.picked[i] << KEY_BITS | hashes.place & 0xFFFFFFFF
+        items[at].place = picked[i] << KEY_BITS | hashes.place & 0xFFFFFFFF
         prefetch(items, at + 4)
+
+
+@helper
+def _pick(
+    layout: Layout, terms: Terms, start: int, end: int, first: int, last: int, staging: Staging, count: int
+) -> int:
+    """Add to the `count` picked windows those of these partitions, and return their new number.
+
+    The first loop has no branch that hangs on the letters. The second has few, as it writes four at a time.
+    """
+    lowest, highest, chosen, picked = splat_wide(first), splat_wide(last), staging.chosen, staging.picked
+    for word in range((end - start) >> 6):
+        chosen[word] = layout.seedable[(start >> 6) + word]
+        if chosen[word]:
+            partitions = _key_byte(layout, terms, start + 64 * word, PARTITION_ROW)
+            chosen[word] &= equal(partitions, minimum(maximum(partitions, lowest), highest))
+    for word in range((end - start) >> 6):
+        lanes = chosen[word]
+        at, count = count, count + popcount(lanes)
+        while True:
+            for i in range(4):
+                picked[at + i], lanes = start + 64 * word + trailing_zeros(lanes), lanes & (lanes - 1)
+            at += 4
+            if lanes == 0:
+                break
+    return count
 
 
 @kernel
@@ -165,29 +206,13 @@ def gather_keys(
     Only the partition's byte is hashed for all windows, so a narrow key range costs little more than its own windows.
     `count_keys` has sized the partitions, so `items` cannot overflow.
     """
-    lowest, highest, picked, count = splat_bytes(first), splat_bytes(last), staging.picked, 0
-    for block in range(start, end + BLOCK, BLOCK):
-        if block < end and layout.seedable[block >> 6] | layout.seedable[(block >> 6) + 1]:
-            _hash_partitions(layout, terms, block, staging.rows, 1)
-            for lane in range(0, BLOCK, 64):
-                low, high = (
-                    load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane),
-                    load_bytes(staging.rows, PARTITION_ROW * BLOCK + lane + 32),
-                )
-                chosen = (
-                    at_most(lowest, low) & at_most(low, highest)
-                    | (at_most(lowest, high) & at_most(high, highest)) << 32
-                )
-                chosen &= layout.seedable[(block + lane) >> 6]
-                at, count = count, count + popcount(chosen)
-                while at < count:  # eight at a time, with few branches to mispredict; the excess is overwritten
-                    for i in range(8):
-                        picked[at + i] = block + lane + trailing_zeros(chosen)
-                        chosen &= chosen - 1
-                    at += 8
-        if count >= BLOCK or (block >= end and count):
-            _scatter(layout, terms, staging, smaller(count, BLOCK), cursors, items)
-            count -= smaller(count, BLOCK)
-            for i in range(count):
-                picked[i] = picked[BLOCK + i]
+    picked, count = staging.picked, 0
+    for step in range(start, end, _STEP):
+        count, done = _pick(layout, terms, step, smaller(step + _STEP, end), first, last, staging, count), 0
+        while count - done >= (BLOCK if step + _STEP < end else 1):
+            _scatter(layout, terms, staging, offset(picked, done), smaller(count - done, BLOCK), cursors, items)
+            done += BLOCK
+        count -= done
+        for i in range(count if done else 0):
+            picked[i] = picked[done + i]
     return 0

@@ -8,10 +8,10 @@ import numpy as np
 from gpulsh.backends.cpu.keys import ITEM
 from gpulsh.backends.interface import KEY_BITS, MEMBER_BITS, Layout
 from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
-from gpulsh.runtime.jit.scalar import offset, prefetch, shift_right
+from gpulsh.runtime.jit.scalar import can_extract_bits, extract_bits, offset, prefetch, shift_right
 
 BUCKET = record("start targets_end queries end")  # in a self-comparison, targets and queries overlap
-_FIELD_BITS = 10  # a digit is the sum of three look-ups, one for each ten bits of the rest of the key
+_FIELD_BITS = 10  # where no instruction extracts it, a digit is the sum of three look-ups, one for each ten bits
 
 
 class Members(NamedTuple):
@@ -20,6 +20,7 @@ class Members(NamedTuple):
     count_: int
     passes: int
     digit_bits: int
+    digit_masks: Array
     tables: Array
     swaps: Array
     masks: Array
@@ -31,23 +32,24 @@ class Members(NamedTuple):
         digit_bits = -(-places.shape[1] // passes)
         fields = np.arange(1 << _FIELD_BITS) << _FIELD_BITS * np.arange(3)[:, None]
         tables = np.zeros((len(masks), passes, *fields.shape), np.uint16)
+        digit_masks = np.zeros((len(masks), passes), np.int64)
         for n, bits in enumerate(places.T):
+            digit_masks[:, n // digit_bits] |= 1 << bits
             tables[:, n // digit_bits] |= ((fields >> bits[:, None, None] & 1) << n % digit_bits).astype(np.uint16)
-        return cls(len(masks), passes, digit_bits, tables, np.array(swaps), np.array(masks))
+        return cls(len(masks), passes, digit_bits, digit_masks, tables, np.array(swaps), np.array(masks))
 
 
 class Sorter(NamedTuple):
     """One thread's buffers."""
 
     items: Array
-    digits: Array
     cursors: Array
     buckets: Array
 
     @classmethod
     def new(cls, size: int) -> "Sorter":
         buckets = np.empty(max(size // 2, 1 << MEMBER_BITS) + 1, BUCKET)
-        return cls(aligned_zeros(size, ITEM), np.empty(size, np.uint16), np.empty(2 << MEMBER_BITS, np.int32), buckets)
+        return cls(aligned_zeros(size, ITEM), np.empty(2 << MEMBER_BITS, np.int32), buckets)
 
 
 @helper
@@ -66,37 +68,44 @@ def first_at(items: Array, low: int, high: int, position: int) -> int:
 
 
 @helper
+def _digit_of(place: int, mask: int, tables: Array) -> int:
+    if can_extract_bits():
+        return extract_bits(place, mask)
+    size = 1 << _FIELD_BITS
+    low, middle, high = place % size, (place >> _FIELD_BITS) % size, (place >> 2 * _FIELD_BITS) % size
+    return tables[low] | tables[size + middle] | tables[2 * size + high]
+
+
+@helper
 def _counting_sort(
-    items: Array, count: int, targets: int, tables: Array, bits: int, swap: int, sorter: Sorter, out: Array
+    items: Array, count: int, targets: int, members: Members, member: int, step: int, sorter: Sorter, out: Array
 ) -> int:
     """Sort stably by one digit, and list the digits' runs. The first `targets` items are counted apart."""
-    digits, cursors, field = sorter.digits, sorter.cursors, (1 << _FIELD_BITS) - 1
-    for digit in range(2 << bits):
-        cursors[digit] = 0
-    for i in range(count):
-        place = items[i].place
-        prefetch(items, i + 64)
-        digit = tables[place & field] | tables[(field + 1) + (place >> _FIELD_BITS & field)]
-        digit = 2 * (digit | tables[2 * (field + 1) + (place >> 2 * _FIELD_BITS & field)]) + (i >= targets)
-        digits[i] = digit
-        cursors[digit] += 1
+    number, digits, swap = member * members.passes + step, 1 << members.digit_bits, members.swaps[member]
+    mask, tables = members.digit_masks[number], offset(members.tables, 3 * number << _FIELD_BITS)
+    for digit in range(2 * digits):
+        sorter.cursors[digit] = 0
+    for side in range(2):
+        cursors = offset(sorter.cursors, side * digits)
+        for i in range(targets if side else 0, count if side else targets):
+            prefetch(items, i + 128)
+            cursors[_digit_of(items[i].place, mask, tables)] += 1
     total = found = 0
-    for digit in range(0, 2 << bits, 2):
-        bucket, middle = sorter.buckets[found], total + cursors[digit]
-        bucket.start, bucket.targets_end, bucket.queries, bucket.end = (
-            total,
-            middle,
-            middle,
-            middle + cursors[digit + 1],
-        )
-        cursors[digit], cursors[digit + 1], total = total, middle, middle + cursors[digit + 1]
-        found += (middle > bucket.start) & (total > bucket.start + 1)
-    for i in range(count):
-        signature, place, digit = items[i].signature, items[i].place, digits[i]
-        at, exchanged = cursors[digit], (signature ^ place) & swap
-        cursors[digit] = at + 1
-        out[at].signature, out[at].place = signature ^ exchanged, place ^ exchanged
-        prefetch(out, at + 4)
+    for digit in range(digits):
+        bucket, middle = sorter.buckets[found], total + sorter.cursors[digit]
+        end = middle + sorter.cursors[digits + digit]
+        bucket.start, bucket.targets_end, bucket.queries, bucket.end = total, middle, middle, end
+        found += (middle > total) & (end > total + 1)
+        sorter.cursors[digit], sorter.cursors[digits + digit], total = total, middle, end
+    for side in range(2):
+        cursors = offset(sorter.cursors, side * digits)
+        for i in range(targets if side else 0, count if side else targets):
+            signature, place = items[i].signature, items[i].place
+            digit, exchanged = _digit_of(place, mask, tables), (signature ^ place) & swap
+            at = cursors[digit]
+            cursors[digit] = at + 1
+            out[at].signature, out[at].place = signature ^ exchanged, place ^ exchanged
+            prefetch(out, at + 4)
     return found
 
 
@@ -121,7 +130,6 @@ def sort_slice(layout: Layout, items: Array, count: int, members: Members, membe
     targets = first_at(items, 0, count, layout.target_end) if members.passes == 1 else 0
     source, out, found = items, sorter.items, 0
     for n in range(members.passes):
-        tables = offset(members.tables, 3 * (member * members.passes + n) << _FIELD_BITS)
-        found = _counting_sort(source, count, targets, tables, members.digit_bits, members.swaps[member], sorter, out)
+        found = _counting_sort(source, count, targets, members, member, n, sorter, out)
         source, out = out, source
     return found if members.passes == 1 else _list_runs(layout, source, count, members.masks[member], sorter.buckets)

@@ -86,7 +86,7 @@ def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
         if function is not emit and not isinstance(args[0], Vector):
             return None
         widened = [types.int64 if isinstance(a, types.Integer | types.Boolean) else a for a in args]
-        return results.get(result, widened[-1 if result == "last" else 0])(*widened)
+        return (results.get(result) or widened[-1 if result == "last" else 0])(*widened)
 
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         value = emit(builder, *args)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from gpulsh.runtime.jit.host import cpu
+
 
 def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`result` is "int", "none", "bytes", "wide", "words", or "same" or "last" for the first or last argument's."""
@@ -52,6 +54,24 @@ def leading_zeros(b: Any, value: Any) -> Any:
 def shift_right(b: Any, value: Any, bits: Any) -> Any:
     """A logical shift, where `>>` is arithmetic."""
     return b.lshr(value, bits)
+
+
+def _extracts_bits() -> bool:
+    """AMD's processors before Zen 3 have the instruction, but take hundreds of cycles for it."""
+    name, features = cpu()
+    return "+bmi2" in features.split(",") and name not in ("bdver4", "znver1", "znver2")
+
+
+@intrinsic("int")
+def can_extract_bits(b: Any) -> Any:
+    """1 if `extract_bits` may be called. A branch on it is gone after compilation."""
+    return llvm_ir().IntType(64)(int(_extracts_bits()))
+
+
+@intrinsic("int")
+def extract_bits(b: Any, value: Any, mask: Any) -> Any:
+    """The bits of `value` that `mask` has, side by side."""
+    return call(b, "llvm.x86.bmi.pext.64", value.type, value, mask) if _extracts_bits() else value.type(None)
 
 
 @intrinsic("int")
