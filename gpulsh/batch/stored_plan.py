@@ -26,6 +26,9 @@ class _StoredShape:
     costs: Costs
     group_size: int = 1
 
+    def regrouped(self) -> Sequence["_StoredShape"]:
+        return ()
+
     def groups(self, seed: int) -> Iterator[Group]:
         return iter(self.drawn)
 

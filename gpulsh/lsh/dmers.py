@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -92,6 +92,9 @@ class DmerShape:
     @property
     def labels(self) -> Array:
         return BASE
+
+    def regrouped(self) -> Sequence["DmerShape"]:
+        return ()
 
     def groups(self, seed: int) -> Iterator[Group]:
         return map(Group, self.projections(seed))

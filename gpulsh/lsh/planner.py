@@ -19,7 +19,7 @@ from gpulsh.sequence.corpus import Sizes
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
-_TRIALS_A_SECOND = 500
+_TRIALS_A_SECOND = 2000
 _SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
 _LONG_SEARCH = 5  # seconds
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
@@ -104,7 +104,10 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
             break
         if not best and tried == _SHAPES_TRIED:
             break
-        best = _simulate(problem, shape, planted, best.seconds if best else costs.RUINOUS) or best
+        for variant in (shape, *shape.regrouped()):
+            best = _simulate(problem, variant, planted, best.seconds if best else costs.RUINOUS) or best
+            if not best or best.seconds < _LONG_SEARCH:
+                break
     if best is None:
         raise UsageError(f"finding {promise} would take more than {MAX_ITERATIONS:,} iterations or "
                          f"{costs.format_duration(costs.RUINOUS)} of CPU time; {_SUGGESTION}")  # fmt: skip

@@ -26,6 +26,7 @@ BASE = np.arange(4)  # a whole base, in two bits
 _CORE_BASES = KEY_BITS // 2
 _SLICE_WINDOWS = 28_000
 _CANDIDATES = 100
+_GROUP_SIZES = (4, 6, 8)
 _CODING_SAMPLES = 12  # more would make the pattern so regular that its collisions clump
 _CLUMPING = np.array([13**bits * 100 // 10**bits for bits in range(64)])  # a shared bit saves a factor of 1.3
 
@@ -64,6 +65,9 @@ class Shape(Protocol):
     @property
     def group_size(self) -> int: ...
 
+    def regrouped(self) -> Sequence["Shape"]:
+        """The same with other sizes of group. The members of a larger one collide more alike, but share more work."""
+
     def groups(self, seed: int) -> Iterator[Group]:
         """Without end, and a member at a time: each group comes first with one member, then with two, and so on."""
 
@@ -82,6 +86,7 @@ class DnaShape:
     shared: int = 4
     longest: int = 26  # of the sample
     metric: Metric = TRANSVERSIONS_TWICE
+    group_size: int = 4
     costs: ClassVar[Costs] = NO_COSTS
 
     @property
@@ -96,10 +101,8 @@ class DnaShape:
     def half(self) -> int:
         return self.bits - 2 * self.whole
 
-    @property
-    def group_size(self) -> int:
-        """The members of a larger group would collide too much alike, the more so the shorter the key."""
-        return 4 if self.bits < 24 else 6
+    def regrouped(self) -> Sequence["DnaShape"]:
+        return [replace(self, group_size=size) for size in _GROUP_SIZES if size != self.group_size]
 
     @property
     def span(self) -> int:
@@ -117,7 +120,7 @@ class DnaShape:
     def for_windows(cls, bits: int, windows: int, longest: int = 26) -> "DnaShape":
         """With as many shared bases as make a slice fit the cache."""
         wanted = max(4, ((windows // _SLICE_WINDOWS).bit_length() + 1) // 2, (bits - MEMBER_BITS + 1) // 2)
-        return cls(bits, min(wanted, SHARED_BITS // 2, cls(bits).whole), longest)
+        return cls(bits, min(wanted, SHARED_BITS // 2, cls(bits).whole), longest, group_size=4 if bits < 24 else 6)
 
     def groups(self, seed: int) -> Iterator[Group]:
         weights, sample = np.array([2] * self.whole + [1] * self.half), self.sample

@@ -1,6 +1,6 @@
 """Projections for proteins: a class of each sampled residue."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +66,9 @@ class ProteinShape:
     @property
     def labels(self) -> Array:
         return self.splits.labels
+
+    def regrouped(self) -> Sequence["ProteinShape"]:
+        return ()
 
     def groups(self, seed: int) -> Iterator[Group]:
         """Of one each: with so few windows for so many pairs, a trip through memory costs little."""

@@ -21,6 +21,7 @@ from gpulsh.sequence.side import PADDING
 LEAST_WINDOWS = 1 << 24  # a smaller search is over before a survey could pay
 WORTHWHILE = 1_000_000  # segments that the whole search must be expected to give
 _SHARES = (2048, 128, 8)  # one block in so many is sampled; each round spares the next its deepest families
+_PROBE_SHARE = 24  # enough to tell whether a round is worth its while
 _LEAST_BLOCKS = 100
 _LEAST_COUNT = 6  # sampled segments; fewer say too little
 
@@ -82,7 +83,8 @@ def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
     survey = Survey(setup, machine, budget)
     for share in _SHARES:
         if share == _SHARES[-1] or windows // share >= _LEAST_BLOCKS * BLOCK_LETTERS:
-            expected = sum(map(len, survey.segments(share, True, True))) * share**2
+            probe = max(share, _PROBE_SHARE)
+            expected = sum(map(len, survey.segments(probe, True, True))) * probe**2
             if expected > max(WORTHWHILE, windows // 100) * share // _SHARES[-1]:
                 survey.block_crowded(share, limit)
     return survey.setup

@@ -61,7 +61,9 @@ class _Workspace:
         )
         pending, seen = np.empty(2 * pairs.HEADROOM + 2, np.int64), np.zeros(1 << check.SEEN_BITS, np.int64)
         capacity = seed_buffer + pairs.HEADROOM
-        self.sink = check.Sink(pending, seen, np.empty(capacity, np.int64), capacity, task.cells)
+        self.sink = check.Sink(
+            pending, seen, np.empty(capacity, np.int64), capacity, task.cells, *check.base_scores_of(task)
+        )
 
 
 class CpuBackend:

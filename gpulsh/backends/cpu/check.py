@@ -2,10 +2,27 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gpulsh.backends.filters import context_is_close, passes
-from gpulsh.backends.interface import CELL, CONTEXT_LEAD, Task
+from gpulsh.backends.interface import CELL, CONTEXT_LEAD, Check, Task
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import prefetch, shift_right
+from gpulsh.runtime.jit.scalar import larger, popcount, prefetch, shift_right
+from gpulsh.runtime.jit.simd import (
+    WORD_LANES,
+    at_most,
+    largest_word,
+    last_word,
+    load_bytes,
+    load_words,
+    lookup_words,
+    maximum,
+    reversed_bytes,
+    running_sum,
+    splat_bytes,
+    widened,
+)
+from gpulsh.sequence.alphabet import CODE_MASK
 
 SEEN_BITS = 18
 _GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
@@ -17,11 +34,41 @@ class Sink(NamedTuple):
     seeds: Array
     capacity: int
     cells: int
+    base_scores: Array  # for `lookup_words`
+    has_base_scores: int
 
 
 @helper
 def _slot(seed: int) -> int:
     return shift_right(seed * _GOLDEN, 64 - SEEN_BITS)
+
+
+def base_scores_of(task: Task) -> tuple[Array, int]:
+    """The last two fields of a `Sink`."""
+    scores = task.check.scores[:4, :4].ravel()
+    usable = task.check.length == 0 and task.layout.alphabet_size < 16 and np.abs(scores).max() * WORD_LANES < 1 << 15
+    return np.pad(scores, (0, WORD_LANES - 16)).astype(np.int16), int(usable)
+
+
+@helper
+def _might_pass(codes: Array, check: Check, base_scores: Array, t: int, q: int) -> bool:
+    """False only if `passes` is. It takes a vector of columns at a time, and tests the drop only between them."""
+    wanted, letter = check.threshold, splat_bytes(CODE_MASK)
+    for side in range(2):
+        at, score, best = -WORD_LANES * side, 0, 0
+        while score >= best - check.x_drop:
+            target, query = load_bytes(codes, t + at) & letter, load_bytes(codes, q + at) & letter
+            if popcount(at_most(maximum(target, query), splat_bytes(3))) < WORD_LANES:
+                return True
+            pairs = target + target + (target + target) | query
+            pairs = reversed_bytes(pairs) if side else pairs
+            sums = running_sum(lookup_words(load_words(base_scores, 0), widened(pairs, 257)))
+            best, score = larger(best, score + largest_word(sums)), score + last_word(sums)
+            if best >= wanted:
+                return True
+            at += -WORD_LANES if side else WORD_LANES
+        wanted -= best
+    return False
 
 
 @helper
@@ -54,7 +101,11 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
     for i in range(fresh):
         t, q = pending[2 * i], pending[2 * i + 1]
         seed = (q - t) * sink.cells + t // CELL
-        if sink.seen[_slot(seed)] != seed and passes(codes, check, t, q):
+        if sink.seen[_slot(seed)] == seed or (
+            sink.has_base_scores and not _might_pass(codes, check, sink.base_scores, t, q)
+        ):
+            continue
+        if passes(codes, check, t, q):
             sink.seen[_slot(seed)] = sink.seeds[emitted] = seed
             emitted += 1
     return emitted

@@ -48,6 +48,15 @@ class Comparer(NamedTuple):
     close: Array
 
 
+class _Rows(NamedTuple):
+    """The items from `first` to `end`, which meet the `width` items from `lanes` on."""
+
+    first: int
+    end: int
+    lanes: int
+    width: int
+
+
 def distance_tables(metric: Metric, costs: Costs) -> Array:
     """For each value of a query's byte, 32 bytes: the distances of its low and its high nibble to all nibbles."""
     pair = np.array([(low | high & metric.merge) + (high & metric.repeat) for high in (0, 1) for low in (0, 1)])
@@ -78,11 +87,14 @@ def _close_lanes(tile: Array, blocks: int, tables: Array, item: Array, max_dista
 
 
 @helper
-def _close_rows(items: Array, first: int, end: int, comparer: Comparer, blocks: int, width: int, limit: int) -> int:
+def _close_rows(items: Array, rows: _Rows, comparer: Comparer, blocks: int, limit: int) -> int:
     """The inner loop. It has no branch to mispredict: a row with no close lane is overwritten by the next."""
-    found, low_lanes, high_lanes = 0, bit_range(0, width, 0), bit_range(0, width, 1)
-    for row in range(first, end):
+    found, low_lanes, high_lanes = 0, bit_range(0, rows.width, 0), bit_range(0, rows.width, 1)
+    for row in range(rows.first, rows.end):
         low, high = _close_lanes(comparer.tile, blocks, comparer.tables, offset(items, row), limit)
+        if 0 < row - rows.lanes < rows.width:  # in a self-comparison: not the window itself, nor those after it
+            before = bit_range(0, row - rows.lanes, (row - rows.lanes - 1) >> 6)
+            low, high = (low & before, 0) if row - rows.lanes <= 64 else (low, high & before)
         comparer.close[found].row, comparer.close[found].lanes = 2 * row, low & low_lanes
         found += low & low_lanes != 0
         if blocks > 2:
@@ -92,9 +104,9 @@ def _close_rows(items: Array, first: int, end: int, comparer: Comparer, blocks: 
 
 
 @helper
-def _close_few(task: Task, items: Array, lanes: int, width: int, first: int, end: int, comparer: Comparer) -> int:
+def _close_few(task: Task, items: Array, rows: _Rows, comparer: Comparer) -> int:
     """As `_close_rows`, with no tile."""
-    found = 0
+    found, (first, end, lanes, width) = 0, rows
     for row in range(first, end):
         close, low = comparer.close[found], 0
         for lane in range(width):
@@ -147,18 +159,18 @@ def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer
         if layout.mirror:
             last = first_at(items, row, end, layout.mirror - position_of(items, first))
         while row < last:
-            stop = smaller(row + ROWS, last)
+            rows = _Rows(row, smaller(row + ROWS, last), first, width)
             if blocks == 4 or (blocks == 3 and has_shuffle(64)):
-                found = _close_rows(items, row, stop, comparer, 4, width, limit)
+                found = _close_rows(items, rows, comparer, 4, limit)
             elif blocks == 3:
-                found = _close_rows(items, row, stop, comparer, 3, width, limit)
+                found = _close_rows(items, rows, comparer, 3, limit)
             elif blocks == 2:
-                found = _close_rows(items, row, stop, comparer, 2, width, limit)
+                found = _close_rows(items, rows, comparer, 2, limit)
             elif blocks == 1:
-                found = _close_rows(items, row, stop, comparer, 1, width, limit)
+                found = _close_rows(items, rows, comparer, 1, limit)
             else:
-                found = _close_few(task, items, first, width, row, stop, comparer)
-            row, done.waiting = stop, _queue(task, items, first, comparer.close, found, sink, done.waiting)
+                found = _close_few(task, items, rows, comparer)
+            row, done.waiting = rows.end, _queue(task, items, first, comparer.close, found, sink, done.waiting)
             if done.waiting >= QUEUE:
                 done.tile, done.row = first, row
                 return False

@@ -232,6 +232,20 @@ def shifted_out(b: Any, vector: Any, after: Any) -> Any:
 
 
 @intrinsic("words")
+def running_sum(b: Any, vector: Any) -> Any:
+    """Each lane plus all before it."""
+    for distance in (1, 2, 4, 8, 16):
+        earlier = _shuffle(b, vector.type(None), vector, range(WORD_LANES - distance, 2 * WORD_LANES - distance))
+        vector = b.add(vector, earlier)
+    return vector
+
+
+@intrinsic("int")
+def last_word(b: Any, vector: Any) -> Any:
+    return b.sext(b.extract_element(vector, llvm_ir().IntType(32)(WORD_LANES - 1)), llvm_ir().IntType(64))
+
+
+@intrinsic("words")
 def widened(b: Any, vector: Any, factor: Any) -> Any:
     """Each byte as a word, times `factor`."""
     kind = _type(16, WORD_LANES)
