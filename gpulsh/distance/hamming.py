@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from gpulsh.backends.choice import choose_backend
 from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS
 from gpulsh.distance import windows as w
 from gpulsh.distance.genomes import Genome, check_names, joined_letters, refuse_protein
+from gpulsh.distance.identity import average_identity
 from gpulsh.distance.orthologs import orthologous
+from gpulsh.distance.rates import SUMS, rates_of, sums_of
 from gpulsh.distance.table import Distances
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.dmers import binomial
@@ -21,7 +24,7 @@ from gpulsh.lsh.seedable import seed_layout
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.jit import Array, record, records_of
+from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import DNA
@@ -38,7 +41,6 @@ _MOST_ITERATIONS = 100
 _SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 2_000_000, 50_000_000
 _REGION = 1024  # bases, at the full sample, within which one copy is taken to be the ortholog
 BLOCKS = 128  # of the first genome, which a bootstrap resamples
-_SUMS = record("kept c g cg cc gg")  # of the matches, their cores' and guards' mismatches, and the products
 _LEAST_WINDOWS = 10
 _BYTES_PER_WINDOW = 64
 
@@ -79,22 +81,22 @@ def _sampled(corpus: Corpus, starts: Array, plan: tuple[int, int, int], seed: in
     )
 
 
-def _sums(matches: Array, blocks: Array, count: int) -> Array:
-    c, g = matches["core"], matches["guards"]
-    return records_of(_SUMS, *(np.bincount(blocks, values, count) for values in (None, c, g, c * g, c * c, g * g)))
+def _blocks_of(
+    pool: w.Pool, corpus: Corpus, starts: Array, sizes: Array, region: int, genome: int
+) -> tuple[Array, Array]:
+    """Places of a genome, with the block of the first genome that each is homologous to."""
+    reference = places = np.zeros(0, np.int64)
+    if genome:
+        _, reference, places = orthologous(w.matches_of(pool, 0, genome)[0], corpus.flip, region)
+    if not len(places):
+        places = reference = np.linspace(0, sizes[genome], 4 * BLOCKS, dtype=np.int64) + starts[genome]
+    order = np.argsort(places, kind="stable")
+    return places[order], (reference[order] - PADDING) * BLOCKS // max(sizes[0], 1) % BLOCKS
 
 
-def _identity(matches: Array, regions: Array, k: int) -> float:
-    """The mean over regions, so that each counts alike. Within one, the correction is that of `_rates`."""
-    sums, free = _sums(matches, regions, 1), 2 * w.GUARD - k
-    sums = sums[sums["kept"] > 0]
-    c, g, cg = (sums[name] / sums["kept"] for name in ("c", "g", "cg"))
-    covariance = (cg - c * g) * sums["kept"] / np.maximum(sums["kept"] - 1, 1) / (w.CORE * free)
-    correction = max(float((k * covariance / (1 - g / free)).sum()), 0)
-    return 1 - (float(c.sum()) / w.CORE + correction) / max(len(sums), 1)
-
-
-def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, resampled: bool) -> Distances:
+def hamming_distances(
+    genomes: Iterable[Genome], seed: int, machine: Machine, resampled: bool, with_ani: bool
+) -> Distances:
     """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
     corpus, names, sizes, are_reads = _load(genomes, machine)
     windows, starts, blocks = (
@@ -106,16 +108,7 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, re
     pool, (first, second) = _sampled(corpus, starts, plan, seed, machine), np.triu_indices(len(names), 1)
     region = _REGION * max(1, PARTITIONS // (12 * iterations * partitions))
 
-    def homologues(genome: int) -> tuple[Array, Array]:
-        """Places of a genome, with the block of each."""
-        reference = places = np.zeros(0, np.int64)
-        if genome:
-            _, reference, places = orthologous(w.matches_of(pool, 0, genome)[0], corpus.flip, region)
-        if not len(places):
-            places = reference = np.linspace(0, sizes[genome], 4 * BLOCKS, dtype=np.int64) + starts[genome]
-        order = np.argsort(places, kind="stable")
-        return places[order], (reference[order] - PADDING) * BLOCKS // max(sizes[0], 1) % BLOCKS
-
+    homologues = partial(_blocks_of, pool, corpus, starts, sizes, region)
     maps = run_all(homologues, range(len(names) - 1) if resampled else (), machine.thread_count)
 
     def measure(pair: tuple[int, int]) -> _Pair:
@@ -127,19 +120,21 @@ def hamming_distances(genomes: Iterable[Genome], seed: int, machine: Machine, re
         regions = [(at - starts[genome]) // region for at, genome in ((places, a), (other, b))]
         counts = [np.bincount(numbers) for numbers in regions]
         shared = [min(1, np.count_nonzero(n) / -(-max(sizes[g] - w.WINDOW, 1) // region)) for n, g in zip(counts, pair)]
-        return _Pair(_sums(matches, block, blocks), compared, _identity(matches, regions[0], k), (shared[0], shared[1]))
+        wanted = with_ani and not (are_reads[a] or are_reads[b])
+        ani = average_identity(corpus, matches, regions[0], k, len(first)) if wanted else np.nan
+        return _Pair(sums_of(matches, block, blocks), compared, ani, (shared[0], shared[1]))
 
     pairs = run_all(measure, zip(first.tolist(), second.tolist()), machine.thread_count)
     errors = np.array([_error_rate(pool, i) if is_read else 0 for i, is_read in enumerate(are_reads)])
     shares = corpus.target.letter_counts + corpus.target.letter_counts[::-1] + 1
     chance = _chance_of_passing(k, pool.guard_limit, float(((shares / shares.sum()) ** 2).sum()))
-    sums = np.array([pair.sums for pair in pairs], _SUMS).reshape(len(pairs), blocks)
+    sums = np.array([pair.sums for pair in pairs], SUMS).reshape(len(pairs), blocks)
     kept, reads = sums["kept"].sum(axis=1), are_reads[first] | are_reads[second]
     evident = kept >= _LEAST_WINDOWS + 5 * chance * np.array([pair.compared for pair in pairs])
 
     def estimate(weights: Array) -> Array:
-        totals = {name: sums[name] @ weights for name in _SUMS.names or ()}
-        rates = _rates(totals, k, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
+        totals = {name: sums[name] @ weights for name in SUMS.names or ()}
+        rates = rates_of(totals, k, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
         return np.where(evident & (rates < 0.7), -0.75 * np.log1p(-np.minimum(rates, 0.7) * 4 / 3), np.nan)
 
     distance, shared = (
@@ -210,18 +205,3 @@ def _plan(windows: int, genomes: int) -> tuple[int, int, int]:
 def _chance_of_passing(k: int, guard_limit: int, match: float) -> float:
     guards = [binomial(w.GUARD - samples, 1 - match)[: guard_limit + 1].sum() for samples in (k // 2, k - k // 2)]
     return float(np.prod(guards) * binomial(w.CORE, 1 - match)[: w.MOST_CORE_MISMATCHES + 1].sum())
-
-
-def _rates(sums: dict[str, Array], k: int, sizes: Array, errors: Array) -> Array:
-    """The cores' mismatch rate, corrected for the windows that collide less often, and for sequencing errors.
-
-    A window with rate p collides in proportion to (1 - p)^k. Undoing that raises the mean, to first order, by
-    k / (1 - p) times the covariance of the core's rate with the guards'. What noise could explain of it is left out.
-    """
-    kept, free = np.maximum(sums["kept"], 1), 2 * w.GUARD - k
-    c, g, cg, cc, gg = (sums[name] / kept for name in ("c", "g", "cg", "cc", "gg"))
-    independent = np.minimum(kept, sizes // w.CORE + 1)  # a small genome is sampled repeatedly
-    noise = np.sqrt(np.maximum((cc - c * c) * (gg - g * g), 0) / independent)
-    covariance = np.maximum(cg - c * g - 3 * noise, 0) / (w.CORE * free)
-    rates = c / w.CORE + k * covariance / (1 - g / free)
-    return np.maximum(rates - errors, 0) / (1 - errors * 4 / 3)

@@ -26,7 +26,11 @@ def sketches_of(genomes: Genomes, options: DistanceOptions, machine: Machine) ->
 
 
 def measure_distances(
-    genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine, resampled: bool = False
+    genomes: Genomes | Sketches,
+    options: DistanceOptions,
+    machine: Machine,
+    resampled: bool = False,
+    with_ani: bool = True,
 ) -> Distances:
     sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
     sketched = isinstance(genomes, Sketches) or any(map(is_sketch_file, sources))
@@ -42,7 +46,7 @@ def measure_distances(
         all_genomes = itertools.chain.from_iterable(
             read_genomes(*each, options) for each in zip(sources, file_names(sources))
         )
-        distances = hamming_distances(all_genomes, options.seed, machine, resampled)
+        distances = hamming_distances(all_genomes, options.seed, machine, resampled, with_ani)
         require(len(distances.names) > 1, _TOO_FEW)
     if unknown := int(np.isnan(distances.distance).sum()):
         log.warning(f"{unknown:,} of {len(distances):,} pairs show no evidence of being related; their distance is nan")
@@ -60,4 +64,4 @@ def distances_for_tree(genomes: Genomes | Sketches | Distances, options: TreeOpt
         require(looks_like_phylip(text[:100_000].encode()), f"{label_of(path)}: is no PHYLIP matrix, and {_TOO_FEW}")
         return parse_phylip(text, label_of(path))
     given = genomes if isinstance(genomes, Sketches) else sources
-    return measure_distances(given, options, machine, options.bootstrap > 0)  # type: ignore[arg-type]
+    return measure_distances(given, options, machine, options.bootstrap > 0, with_ani=False)  # type: ignore[arg-type]

@@ -40,3 +40,11 @@ def test_folders_tell_genomes_apart_and_clear_branches_have_support(rng, tmp_pat
     tree = Phylo.read(io.StringIO(gpulsh.tree(paths, bootstrap=20).newick), "newick")
     assert sorted(leaf.name[:2] for leaf in tree.get_terminals()) == ["a1", "a2", "b1", "b2"]
     assert [clade.confidence for clade in tree.get_nonterminals() if clade.confidence is not None] == [100]
+
+
+def test_ani_counts_the_stretches_where_few_windows_match(rng):
+    parts = [random_text(rng, 300) for _ in range(600)]
+    changed = [75 if i % 3 == 0 else 6 for i in range(len(parts))]
+    other = "".join(substituted(rng, part, count) for part, count in zip(parts, changed))
+    truth = 100 * (1 - sum(changed) / len(other))
+    assert gpulsh.dist({"a": "".join(parts), "b": other}).ani[0] == pytest.approx(truth, abs=0.4)
