@@ -78,7 +78,7 @@ class Band(NamedTuple):
             Letters.new(TARGET_ZERO, 32), Letters.new(QUERY_ZERO, 1), scores, base_scores,
             int(others[0]) if (others == others[0]).all() else DEAD,
             max(0, TIER * max(int(scores.max()), 2 * scheme.gap_extend) + DEAD + 1),
-            np.repeat(np.int16([DEAD, ~DEAD, DEAD]), WORD_LANES),
+            np.repeat(np.array([DEAD, ~DEAD, DEAD], np.int16), WORD_LANES),
         )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Choose the cheapest projections that keep the promise."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -28,6 +29,7 @@ _NOT_WORTH_A_TRIAL = 0.3  # seconds; simulating another shape would cost more th
 # genomes are full of long similarities below its identity, and those would be lost.
 _SIGNATURE_CHANCE, _WIDE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 1e-3, 4e-4
 _NEAR = 6
+_SLACK = 0.1
 _LIMITS = 170  # the greatest distance between signatures, and one
 _UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _SUGGESTION = "raise --length, --identity or --miss-rate"
@@ -104,6 +106,8 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
             break
         if not best and tried == _SHAPES_TRIED:
             break
+        if not best and any(shape.bits > failed.bits for *_, failed in estimates[:tried]):
+            continue  # a longer key finds less still
         for variant in (shape, *shape.regrouped()):
             best = _simulate(problem, variant, planted, best.seconds if best else costs.RUINOUS) or best
             if not best or best.seconds < _LONG_SEARCH:
@@ -153,7 +157,7 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
         packed_context(planted.codes, shape.labels, context_limit),
         Filters(0, wide, context_limit, _NEAR),
     )
-    best, groups, spent, collisions, earlier = None, list[Group](), np.zeros(_LIMITS), 0.0, 0.0
+    best, groups, spent, collisions, doublings = None, list[Group](), np.zeros(_LIMITS), 0.0, list[float]()
     for count, (group, member, collision, close, seconds) in enumerate(
         _costed(problem, shape, wide_chance, context_chance), 1
     ):
@@ -168,10 +172,10 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
         )
         found = np.cumsum(np.bincount(closest[~lost], minlength=_LIMITS)[:_LIMITS])
         rates = upper_bound(planted.count_ - found, planted.count_)
-        if count >= 16 and count.bit_count() == 1:
-            if rates[-1] > problem.promise.miss_rate and _stalls(earlier, rates[-1], count, problem.promise):
+        if count >= 4 and count.bit_count() == 1:
+            doublings.append(float(rates[-1]))
+            if _stalls(doublings, count, problem.promise):
                 break
-            earlier = rates[-1]
         kept = np.flatnonzero(rates <= problem.promise.miss_rate)
         if kept.size and _rounded(spent[limit := max(int(kept[0]), least_limit)]) < budget:
             budget = _rounded(spent[limit])
@@ -184,9 +188,18 @@ def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: fl
     return best
 
 
-def _stalls(earlier: float, rate: float, iterations: int, promise: Promise) -> bool:
-    """The miss rate fell from `earlier` in the last half of the iterations. Would that pace still be too slow?"""
-    return earlier > 0 and rate * (rate / earlier) ** (2 * MAX_ITERATIONS / iterations - 2) > promise.miss_rate
+def _stalls(rates: list[float], iterations: int, promise: Promise) -> bool:
+    """These are the miss rates after each doubling of the iterations. Will they fall too slowly to keep the promise?
+
+    If all similarities were equally easy, each doubling would gain twice the last. The hard ones that are left make
+    that factor shrink, so the latest factor, with some slack, is an optimistic guess at those to come.
+    """
+    if len(rates) < 3 or rates[-1] <= promise.miss_rate:
+        return False
+    before, gain = (math.log(a / b) for a, b in itertools.pairwise(rates[-3:]))
+    factor = min(2.0, gain / max(before, 1e-9) + _SLACK)
+    to_come = sum(gain * factor**n for n in range(1, math.ceil(math.log2(MAX_ITERATIONS / iterations)) + 1))
+    return _rounded(math.log(rates[-1] / promise.miss_rate) - to_come) > 0
 
 
 def _context_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, float]:

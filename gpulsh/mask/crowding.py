@@ -20,12 +20,9 @@ _DEAD_ENDS = 300  # columns that extending a segment costs beyond its own
 
 
 def uncrowded(
-    corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, sure_score: int, budget: Budget, report: Report
+    corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, budget: Budget, report: Report
 ) -> tuple[list[Array], Array]:
-    """The segments that the depth limit keeps, and the crowded intervals, of which a survey may have found some.
-
-    A segment below `sure_score` may give no alignment, so it does not stand in the way of an example.
-    """
+    """The segments that the depth limit keeps, and the crowded intervals, of which a survey may have found some."""
     known, examples = masks.too_deep, []
     kept, crowded = [np.ones(len(part), bool) for part in spool.parts], known
     if limit and (bins := depth.crowded_bins(corpus, spool.arrays, limit) | depth.bins_of(corpus, known)).any():
@@ -35,7 +32,7 @@ def uncrowded(
             columns += (table["length"][~outside[-1]] + _DEAD_ENDS).sum()
         if columns > depth.HARMLESS or len(known):
             kept, crowded = outside, depth.intervals_of(bins)
-            examples = _examples(corpus, spool, kept, masks.examples, sure_score) if corpus.is_self else []
+            examples = _examples(corpus, spool, kept, masks.examples) if corpus.is_self else []
     count = sum(int(flags.sum()) for flags in kept)
     report.count("segments_left_out", sum(map(len, kept)) - count)  # a few may come back as examples
     report.count("segments_as_examples", sum(map(len, examples)))
@@ -43,16 +40,11 @@ def uncrowded(
     return [table[flags] for table, flags in zip(spool.drain(), kept)] + examples, crowded
 
 
-def _examples(corpus: Corpus, spool: Spool, kept: list[Array], surveyed: Array, sure_score: int) -> list[Array]:
+def _examples(corpus: Corpus, spool: Spool, kept: list[Array], surveyed: Array) -> list[Array]:
     def left_out() -> Iterator[Array]:
         yield from (table[~flags] for table, flags in zip(spool.arrays(), kept))
         if len(surveyed):
             yield surveyed
 
-    bare = (
-        depth.depth_of(
-            corpus, (table[flags & (table["score"] >= sure_score)] for table, flags in zip(spool.arrays(), kept))
-        )
-        == 0
-    )
+    bare = depth.depth_of(corpus, (table[flags] for table, flags in zip(spool.arrays(), kept))) == 0
     return depth.examples_for(corpus, bare, left_out)

@@ -11,6 +11,7 @@ from gpulsh.errors import require
 from gpulsh.runtime.writing import PathLike, atomic_output
 
 _NO_DATES = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_QUICK: dict[str, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 3}}}
 # Names are the user's text: no "$" may start a formula, and SVG keeps them as text.
 _STYLE = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "gpulsh", "font.size": 9}
 
@@ -34,7 +35,7 @@ def new_figure(path: PathLike, width: float, height: float) -> Iterator[Any]:
         figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
         yield figure
         with atomic_output(path) as file:
-            figure.savefig(file, format=format, metadata=_NO_DATES[format])
+            figure.savefig(file, format=format, metadata=_NO_DATES[format], **_QUICK.get(format, {}))
 
 
 def shortened(name: str, width: int = 32) -> str:

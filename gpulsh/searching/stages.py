@@ -123,7 +123,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
             report.count("segments", len(found))
             spool.add(found)
         report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks, setup.least_score, budget, report)
+        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks, budget, report)
         table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
         del parts
         table = setup.chosen_segments(table)

@@ -1,13 +1,18 @@
 """Spooling, random numbers, and the limits of the machine."""
 
 import resource
+import sys
 import time
 
 import numpy as np
 import pytest
+from sequences import HUMAN, MOUSE
 
+import gpulsh
+from gpulsh.extend import gapped
 from gpulsh.runtime import resources
 from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.jit import ahead
 from gpulsh.runtime.spool import SeedSet
 from gpulsh.runtime.workers import run_in_order
 
@@ -52,3 +57,17 @@ def test_one_thread_never_works_beside_its_caller():
     for done in run_in_order(lambda n: started.append(n) or n, range(20), 1):
         time.sleep(0.001)
         assert started[-1] == done
+
+
+def test_the_rehearsal_needs_the_very_kernel_that_a_search_does(monkeypatch):
+    assert len(gpulsh.search(HUMAN, MOUSE))
+    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "address_of", None)
+    gapped.rehearse()
+
+
+def test_a_second_process_fills_the_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("GPULSH_CACHE_DIR", str(tmp_path / "cache"))
+    with ahead.offered(gapped.rehearse):
+        ahead.share_work("an.early.module")
+        ahead.share_work(gapped.__name__)
+    assert len(list((tmp_path / "cache").glob("_extend_anchors_*"))) == 1

@@ -1,3 +1,6 @@
+import numpy as np
+import pytest
+from Bio.Seq import reverse_complement
 from sequences import diverged, random_text, substituted
 
 import gpulsh
@@ -29,3 +32,20 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
             )
             assert near.any()
     assert list(one.score) == list(two.score)
+
+
+@pytest.mark.parametrize("surveyed", [False, True])
+def test_each_copy_of_a_capped_family_keeps_an_example(rng, monkeypatch, surveyed):
+    element, copies = random_text(rng, 300), 600
+    parts = [substituted(rng, element, 36) for _ in range(copies)]
+    genome = "".join(
+        random_text(rng, 340) + (reverse_complement(part) if i % 2 else part) for i, part in enumerate(parts)
+    )
+    if surveyed:
+        monkeypatch.setattr(survey, "LEAST_WINDOWS", 0)
+        monkeypatch.setattr(survey, "WORTHWHILE", 1000)
+    hits, in_little_memory = (gpulsh.search({"c": genome}, mask="repeats", memory=size) for size in ("2G", "200M"))
+    middles = np.concatenate([hits.target_start + hits.target_end, hits.query_start + hits.query_end]) // 2
+    assert len(set(middles // 640)) > 0.9 * copies and len(hits) < 10 * copies
+    assert hits.report["counts"]["segments_as_examples"] > copies / 4
+    assert list(hits.score) == list(in_little_memory.score)
