@@ -49,10 +49,15 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
 
         axes = figure.add_subplot()
         x, y = _lay_out(axes, dots.target, "x", "target"), _lay_out(axes, dots.query, "y", "query")
-        cells = np.vstack([x / axes.get_xlim()[1], y / axes.get_ylim()[1]]).clip(0, 1) * _GRID
-        places = sum(row.astype(np.int64) << 10 * i for i, row in enumerate(cells))
+        cells = np.empty((4, len(dots.identity)), np.float32)
+        np.multiply(x, _GRID / axes.get_xlim()[1], out=cells[:2])
+        np.multiply(y, _GRID / axes.get_ylim()[1], out=cells[2:])
+        places = np.zeros(len(dots.identity), np.int64)
+        for row in cells.clip(0, _GRID, out=cells):
+            places <<= 10
+            places |= row.astype(np.int16)
         order = np.argsort(places << 20 | (dots.identity.clip(0, 1) * ((1 << 20) - 1)).astype(np.int64))
-        shown = order[np.diff(places[order], append=-1) != 0]  # type: ignore[index]
+        shown = order[np.diff(places[order], append=-1) != 0]
         extent = np.abs(cells[1::2, shown] - cells[::2, shown]).max(axis=0, initial=0)
         order = np.argsort(
             (dots.identity[shown] * 1000).astype(np.int16), kind="stable"

@@ -17,8 +17,11 @@ _NUMBERS = [1, 2, 3, 6, 7, 8, 9, 10]  # PAF's fields
 
 
 @kernel
-def _split_lines(text: Array, size: int, starts: Array, values: Array, counts: Array) -> int:
-    """For the first `_FIELDS` words of each line: where each starts, and its number or else a negative hash."""
+def _split_lines(text: Array, size: int, lines: int, starts: Array, values: Array, counts: Array) -> int:
+    """For the first `_FIELDS` words of each line: where each starts, and its number or else a negative hash.
+
+    Both arrays have a row for each field.
+    """
     line = count = at = 0
     while at < size:
         if text[at] <= 32:
@@ -33,8 +36,8 @@ def _split_lines(text: Array, size: int, starts: Array, values: Array, counts: A
                 at + 1,
             )
         if count < _FIELDS:
-            starts[_FIELDS * line + count] = start
-            values[_FIELDS * line + count] = value if digits and at - start < 18 else value | -(1 << 63)
+            starts[count * lines + line] = start
+            values[count * lines + line] = value if digits and at - start < 18 else value | -(1 << 63)
         count += 1
     return line
 
@@ -60,35 +63,29 @@ def _paf_dots(blocks: Iterable[bytes], label: str) -> Dots:
     parts, done = [np.empty((8, 0), np.int64)], 0
     for text in _whole_lines(blocks):
         letters, lines = np.frombuffer(text, np.uint8), text.count(b"\n")
-        starts, values, counts = *np.zeros((2, lines, _FIELDS), np.int64), np.zeros(lines + 1, np.int64)
-        _split_lines(letters, len(text), starts, values, counts)
-        strands, counts = letters[starts[:, 4]], counts[:lines]
-        passed = (
-            (counts == 0)
-            | ((letters[starts[:, 0]] == ord("#")) & (counts < _FIELDS))
-            | ((strands == ord("*")) & (counts > 5))
-        )
-        sound = (counts >= _FIELDS) & (values[:, _NUMBERS].min(axis=1) >= 0) & np.isin(strands, list(b"+-"))
+        starts, values, counts = *np.zeros((2, _FIELDS, lines), np.int64), np.zeros(lines + 1, np.int64)
+        _split_lines(letters, len(text), lines, starts, values, counts)
+        strands, counts = letters[starts[4]], counts[:lines]
+        is_comment = (letters[starts[0]] == ord("#")) & (counts < _FIELDS)
+        passed, minus = (counts == 0) | is_comment | ((strands == ord("*")) & (counts > 5)), strands == ord("-")
+        sound = (counts >= _FIELDS) & (values[_NUMBERS].min(axis=0) >= 0) & (minus | (strands == ord("+")))
         if not (sound | passed).all():
             line = done + int((sound | passed).argmin()) + 1
             raise GpulshError(f"{label}, line {line}: is not PAF, which has 12 tab-separated columns, nor a chain")
-        starts, values, minus, done, records = (
-            starts[sound],
-            values[sound],
-            strands[sound] == ord("-"),
-            done + lines,
-            [],
-        )
+        if not sound.all():
+            starts, values, minus = starts[:, sound], values[:, sound], minus[sound]
+        done, records = done + lines, []
         for side, name in enumerate((5, 0)):
-            hashes = (values[:, name] * 31 + starts[:, name + 1] - starts[:, name]) * 1000003 + values[:, name + 1]
-            distinct, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
-            for key, row in zip(distinct.tolist(), first.tolist()):
+            hashes = (values[name] * 31 + starts[name + 1] - starts[name]) * 1000003 + values[name + 1]
+            distinct, inverse = np.unique(hashes, return_inverse=True)
+            rows = np.empty(len(distinct), np.int64)
+            rows[inverse] = np.arange(len(inverse))
+            for key, row in zip(distinct.tolist(), rows.tolist()):
                 if key not in known[side]:
-                    record = text[starts[row, name] : starts[row, name + 1]].strip(), int(values[row, name + 1])
+                    record = text[starts[name, row] : starts[name + 1, row]].strip(), int(values[name + 1, row])
                     known[side][key] = numbers[side].setdefault(record, len(numbers[side]))
             records.append(np.array([known[side][key] for key in distinct.tolist()], np.int64)[inverse])
-        query_ends = np.where(minus, values[:, 3:1:-1].T, values[:, 2:4].T)
-        parts.append(np.vstack([*records, values[:, 7:9].T, query_ends, values[:, 9:11].T]))
+        parts.append(np.vstack([*records, values[7:9], np.where(minus, values[3:1:-1], values[2:4]), values[9:11]]))
     table = np.hstack(parts)
     return Dots(
         _axis(numbers[0], table[0], table[2:4]),
