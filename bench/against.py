@@ -21,16 +21,17 @@ def unpacked(commit: str) -> Path:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--warm", action="store_true", help="both have their kernels, so spend no turn on compiling")
     parser.add_argument("commit")
     parser.add_argument("command", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     trees = {options.commit: unpacked(options.commit), "This tree": ROOT}
     costs = {name: [] for name in trees}
-    for _ in range(options.repeats + 1):  # the first turn compiles
+    for _ in range(options.repeats + (not options.warm)):
         for name, tree in trees.items():
             command = ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={tree}", *GPULSH, *options.command]
             costs[name].append(measure(command, scratch(f"against-{tree.name}")))
-    medians = {name: sorted(runs[1:])[options.repeats // 2] for name, runs in costs.items()}
+    medians = {name: sorted(runs[-options.repeats :])[options.repeats // 2] for name, runs in costs.items()}
     old = medians[options.commit].cpu
     rows = ([name, *cost_cells(cost), f"{cost.wall:.1f}", f"{old / cost.cpu:.2f}x"] for name, cost in medians.items())
     print_table(["Code", "CPU s", "MB", "Wall s", "Speed"], rows)

@@ -17,6 +17,8 @@ from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.resources import BASE_BYTES
 from gpulsh.searching.run import prepare
+from gpulsh.searching.setup import Setup
+from gpulsh.searching.survey import expected_segments
 from gpulsh.sequence.corpus import Corpus, Sizes
 from gpulsh.sequence.reader import Source
 from gpulsh.windows.pairs import prepare_pairs
@@ -58,11 +60,16 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
     require(target is not None, "a plan needs the input files, or else -d, -r and -k")
     assert target is not None
     setup, budget = prepare(target, query, SearchOptions(**chosen), machine, report)
-    open_letters = setup.masks.sizes.targets + setup.masks.sizes.queries // setup.corpus.strands
-    later = setup.molecule.extension_seconds * open_letters * setup.options.is_gapped
-    return _modelled(
-        report.facts, setup.corpus, setup.masks, budget, machine, sum(plan.seconds for plan, _ in setup.passes) + later
-    )
+    seconds = sum(plan.seconds for plan, _ in setup.passes) + _seconds_after_seeding(setup, machine, budget)
+    return _modelled(report.facts, setup.corpus, setup.masks, budget, machine, seconds)
+
+
+def _seconds_after_seeding(setup: Setup, machine: Machine, budget: Budget) -> float:
+    if not setup.options.is_gapped:
+        return 0
+    if (segments := expected_segments(setup, machine, budget)) is not None:
+        return segments * costs.SEGMENT
+    return setup.molecule.extension_seconds * setup.masks.sizes.targets
 
 
 def _without_files(options: PairsOptions) -> dict[str, Any]:

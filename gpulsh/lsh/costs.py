@@ -18,6 +18,7 @@ TILE_ROW = 15e-9  # one query against 64 targets
 CLOSE_PAIR = 24e-9
 CONTEXT_PAIR = 70e-9
 CHECK_PAIR = 400e-9
+SEGMENT = 80e-6  # all that follows seeding in a gapped search, for each segment of its first projection
 RUINOUS = 30 * 24 * 3600
 
 

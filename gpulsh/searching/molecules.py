@@ -31,7 +31,7 @@ class Molecule(Protocol):
     usual_area: float
     letters_per_chance_anchor: int  # weak segments are admitted until chance gives one in this many letters
     narrow_share: float  # of the Y-drop, for the narrow drop
-    extension_seconds: float  # for each unmasked letter, in the cost model
+    extension_seconds: float  # for each unmasked letter, in a forecast that has no sample
 
     short_classes: tuple[int, ...]  # the least length of each class of short queries that is planned for apart
 
@@ -56,11 +56,7 @@ class Molecule(Protocol):
 
 class Dna:
     short_classes: tuple[int, ...] = (12, 16, 18, 22, 25, 32, 45, 64)
-    letters_per_chance_anchor, narrow_share, extension_seconds = (
-        8000,
-        1 / 3,
-        0.3e-6,
-    )
+    letters_per_chance_anchor, narrow_share, extension_seconds = 8000, 1 / 3, 0.3e-6
 
     def __init__(self, corpus: Corpus, scoring: Scoring) -> None:
         self._corpus, self.scoring = corpus, scoring

@@ -22,6 +22,7 @@ LEAST_WINDOWS = 1 << 24  # a smaller search is over before a survey could pay
 WORTHWHILE = 1_000_000  # segments that the whole search must be expected to give
 _SHARES = (2048, 128, 8)  # one block in so many is sampled; each round spares the next its deepest families
 _PROBE_SHARE = 24  # enough to tell whether a round is worth its while
+_SPARSEST = 64  # of the samples behind a forecast
 _LEAST_BLOCKS = 100
 _LEAST_COUNT = 6  # sampled segments; fewer say too little
 
@@ -88,3 +89,16 @@ def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
             if expected > max(WORTHWHILE, windows // 100) * share // _SHARES[-1]:
                 survey.block_crowded(share, limit)
     return survey.setup
+
+
+def expected_segments(setup: Setup, machine: Machine, budget: Budget) -> int | None:
+    """About how many one projection would keep, from a sample of both sides; None if they cannot be sampled apart."""
+    corpus, limit = setup.corpus, setup.depth_limit
+    if setup.options.preset == "paper" or (corpus.is_self and corpus.strand == "plus"):
+        return None
+    share = min(_SPARSEST, 1 + setup.masks.sizes.windows // LEAST_WINDOWS)
+    tables = Survey(setup, machine, budget).segments(share, True, True)
+    if limit:
+        crowded = depth.crowded_bins(corpus, lambda: tables, max(_LEAST_COUNT, limit // share))
+        tables = [table[depth.sides_within(corpus, crowded, table) == 0] for table in tables]
+    return sum(map(len, tables)) * share**2

@@ -3,9 +3,10 @@
 import json
 
 import pytest
-from sequences import HUMAN, MOUSE
+from sequences import HUMAN, MOUSE, random_text
 
 import gpulsh
+from gpulsh.lsh import costs
 
 
 @pytest.mark.parametrize(("d", "r", "k", "iterations"), [(130, 65, 7, 382), (69, 23, 11, 258), (81, 27, 13, 582)])
@@ -18,3 +19,10 @@ def test_plan_tells_what_search_then_does(cli):
     plan, report = gpulsh.plan(HUMAN, MOUSE, preset="sensitive"), gpulsh.search(HUMAN, MOUSE, preset="sensitive").report
     assert (plan.k, plan.iterations) == (report["plan"]["k"], report["plan"]["iterations"])
     assert all(word in cli("plan", HUMAN, MOUSE) for word in ("iterations", "false-positive", "time", "memory"))
+
+
+def test_a_plan_sees_how_much_is_related(rng):
+    parts = [random_text(rng, 200) for _ in range(5000)]
+    target, shuffled = "".join(parts), "".join(parts[i] for i in rng.permutation(len(parts)))
+    related, unrelated = (gpulsh.plan({"t": target}, {"q": query}) for query in (shuffled, target[::-1]))
+    assert related.cpu_seconds - unrelated.cpu_seconds == pytest.approx(len(parts) * costs.SEGMENT, abs=0.15)
