@@ -60,3 +60,27 @@ def test_a_lastz_score_file(tmp_path):
 def test_gaps_that_align_anything_are_refused():
     with pytest.raises(gpulsh.GpulshError, match="unrelated sequences align"):
         gpulsh.search(*related_pair(1), gap_open=0, gap_extend=10)
+
+
+@pytest.mark.parametrize(("match", "gaps"), [(1000, (1000, 1000)), (1000, (5000, 500)), (1, (5, 2))])
+def test_the_extreme_scores_fit_the_lanes(rng, tmp_path, match, gaps):
+    rows = "".join(f"{a} " + " ".join(str(match if a == b else -match) for b in "ACGT") + "\n" for a in "ACGT")
+    (tmp_path / "scores").write_text("  A C G T\n" + rows)
+    matrix = substitution_matrices.Array("ACGT", data=np.where(np.eye(4), 1.0, -1.0) * match)
+    target = {f"s{i}": random_text(rng, 1500) for i in range(8)}
+    query = {name: text[:400] + diverged(rng, text[400:], 0.05, 150) for name, text in target.items()}
+    found = gpulsh.search(target, query, scores=tmp_path / "scores", gap_open=gaps[0], gap_extend=gaps[1], best=True)
+    assert found.score.tolist() == [smith_waterman(target[name], query[name], matrix, gaps) for name in target]
+
+
+def test_unknown_bases_score_alike_in_every_lane(rng):
+    def spoiled(text):
+        return "".join("N" if rng.random() < 0.02 else letter for letter in text)
+
+    texts = [random_text(rng, 900) for _ in range(10)]
+    target = {f"s{i}": spoiled(text) for i, text in enumerate(texts)}
+    query = {f"s{i}": spoiled(diverged(rng, text, 0.15, 60)) for i, text in enumerate(texts)}
+    found, scores = gpulsh.search(target, query), np.full((5, 5), -100.0)
+    scores[:4, :4] = found.report["scores"]["matrix"]
+    matrix = substitution_matrices.Array("ACGTN", data=scores)
+    assert found.score.tolist() == [smith_waterman(target[name], query[name], matrix, (400, 30)) for name in target]
