@@ -22,6 +22,7 @@ LEAST_WINDOWS = 1 << 24  # a smaller search is over before a survey could pay
 WORTHWHILE = 1_000_000  # segments that the whole search must be expected to give
 _SHARES = (2048, 128, 8)  # one block in so many is sampled; each round spares the next its deepest families
 _PROBE_SHARE = 24  # enough to tell whether a round is worth its while
+_UNSEEN = 3  # segments that a probe may lack by chance
 _SPARSEST = 64  # of the samples behind a forecast
 _LEAST_BLOCKS = 100
 _LEAST_COUNT = 6  # sampled segments; fewer say too little
@@ -81,12 +82,14 @@ def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
         or (corpus.is_self and corpus.strand == "plus")
     ):
         return setup
-    survey = Survey(setup, machine, budget)
+    survey, enough = Survey(setup, machine, budget), max(WORTHWHILE, windows // 100)
     for share in _SHARES:
         if share == _SHARES[-1] or windows // share >= _LEAST_BLOCKS * BLOCK_LETTERS:
             probe = max(share, _PROBE_SHARE)
-            expected = sum(map(len, survey.segments(probe, True, True))) * probe**2
-            if expected > max(WORTHWHILE, windows // 100) * share // _SHARES[-1]:
+            found = sum(map(len, survey.segments(probe, True, True)))
+            if (found + _UNSEEN) * probe**2 < enough:
+                break
+            if found * probe**2 > enough * share // _SHARES[-1]:
                 survey.block_crowded(share, limit)
     return survey.setup
 
