@@ -32,6 +32,7 @@ from gpulsh.scoring.scheme import DEAD
 STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or columns that need no band
 _LANES = WORD_LANES
 _CALM_AHEAD = 64
+_MARGIN, _SPARED = 2, 4  # lanes beside the live ones; and how many may be cut off to save a vector
 
 
 @helper
@@ -67,13 +68,9 @@ def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: 
             if ahead < width:
                 before, entering = entering, load_words(gaps, ahead)
                 scores = base_scores(band, table, row, low + ahead, 0) if plain else load_words(here, ahead)
+                diagonal, next_down = load_words(above, ahead) + scores, load_words(gaps, width + ahead)
                 even, next_across, next_down = _cells(
-                    opening,
-                    here,
-                    ahead,
-                    load_words(above, ahead) + scores,
-                    shifted_in(before, entering),
-                    load_words(gaps, width + ahead),
+                    opening, here, ahead, diagonal, shifted_in(before, entering), next_down
                 )
             scores = base_scores(band, table, row, low + k, 1) if plain else load_words(here, width + k)
             odd, across, down = _cells(
@@ -82,9 +79,8 @@ def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: 
             store(gaps, k, across)
             store(gaps, width + k, down)
             odd_top, across, down = maximum(odd_top, odd), next_across, next_down
-    return (
-        largest_word(maximum(even_top + splat_words(scheme.gap_extend), odd_top)) - (2 * TIER - 1) * scheme.gap_extend
-    )
+    top = largest_word(maximum(even_top + splat_words(scheme.gap_extend), odd_top))
+    return top - (2 * TIER - 1) * scheme.gap_extend
 
 
 @helper
@@ -100,11 +96,8 @@ def _carry_over(scheme: Scheme, band: Band, number: int) -> None:
         )
         for half in range(4):
             source = old.at + (half - 4 if half < 2 else 2 * TIER + half - 4) * old.width + lane
-            store(
-                history,
-                new.at + (half - 4) * new.width + k,
-                minimum(load_words(history, source), ceiling) - gained - raised,
-            )
+            kept = minimum(load_words(history, source), ceiling)
+            store(history, new.at + (half - 4) * new.width + k, kept - gained - raised)
 
 
 @helper
@@ -188,8 +181,8 @@ def fill_band(
         if calm or first >= end or best >= enough or 2 * (row + TIER) > last_i + last_j:
             ending = CALM if calm else STALLED
             break
-        first, end = smaller(first - 2, inner_first - TIER), larger(end + 2, inner_end + TIER)
-        at, width = at + 2 * TIER * width, smaller((end - first + _LANES - 5) & -_LANES, MAX_LANES)
+        first, end = smaller(first - _MARGIN, inner_first - TIER), larger(end + _MARGIN, inner_end + TIER)
+        at, width = at + 2 * TIER * width, smaller((end - first - _SPARED + _LANES - 1) & -_LANES, MAX_LANES)
         at, low, number = at + 4 * width, low + ((first + end - width) >> 1), number + 1
         if (row + 2 * TIER > MAX_ROWS) | (at + 2 * TIER * width + _LANES > HISTORY):
             ending = FULL

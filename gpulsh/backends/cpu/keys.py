@@ -63,15 +63,13 @@ class Terms(NamedTuple):
 
 
 @helper
-def hash_block(
-    codes: Array, stride: int, alphabet_size: int, terms: Terms, rows: Array, first_row: int, end_row: int
-) -> None:
-    """Fill rows for the `BLOCK` windows whose i-th letters start at `codes[i * stride]`."""
-    for row in range(first_row, end_row):
+def _hash_block(codes: Array, alphabet_size: int, terms: Terms, rows: Array) -> None:
+    """Fill the rows for the `BLOCK` windows whose i-th letters start at `codes[i * BLOCK]`."""
+    for row in range(ROWS):
         if alphabet_size <= 16:
             a = b = c = d = splat_bytes(0)
             for term in range(terms.first[row], terms.first[row + 1]):
-                at, table = terms.offsets[term] * stride, term * 32
+                at, table = terms.offsets[term] * BLOCK, term * 32
                 a = a ^ lookup(terms.tables, table, load_bytes(codes, at))
                 b = b ^ lookup(terms.tables, table, load_bytes(codes, at + 32))
                 c = c ^ lookup(terms.tables, table, load_bytes(codes, at + 64))
@@ -84,7 +82,7 @@ def hash_block(
         for lane in range(0, BLOCK, 32):
             a = splat_bytes(0)
             for term in range(terms.first[row], terms.first[row + 1]):
-                a = a ^ lookup_32(terms.tables, term * 32, load_bytes(codes, terms.offsets[term] * stride + lane))
+                a = a ^ lookup_32(terms.tables, term * 32, load_bytes(codes, terms.offsets[term] * BLOCK + lane))
             store(rows, row * BLOCK + lane, a)
 
 
@@ -150,7 +148,7 @@ def _scatter(
     for lane in range(0, BLOCK, 32):
         for first in range(0, terms.reach, 16):
             gather_rows(layout.codes, offset(picked, lane), first, offset(staging.letters, first * BLOCK + lane), BLOCK)
-    hash_block(staging.letters, BLOCK, layout.alphabet_size, terms, staging.rows, 0, ROWS)
+    _hash_block(staging.letters, layout.alphabet_size, terms, staging.rows)
     for lane in range(0, BLOCK, 32):
         rows_to_records(staging.rows, lane, BLOCK, offset(staging.records, lane))
     for i in range(count):
