@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from Bio.Seq import reverse_complement
-from sequences import diverged, random_text, substituted
+from sequences import diverged, random_text, substituted, write
 
 import gpulsh
 from gpulsh.searching import survey
@@ -34,13 +34,17 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
     assert list(one.score) == list(two.score)
 
 
+def family(rng, copies):
+    """One copy in each 640 bases, on either strand in turn."""
+    element = random_text(rng, 300)
+    parts = (substituted(rng, element, 36) for _ in range(copies))
+    return "".join(random_text(rng, 340) + (reverse_complement(p) if i % 2 else p) for i, p in enumerate(parts))
+
+
 @pytest.mark.parametrize("surveyed", [False, True])
 def test_each_copy_of_a_capped_family_keeps_an_example(rng, monkeypatch, surveyed):
-    element, copies = random_text(rng, 300), 600
-    parts = [substituted(rng, element, 36) for _ in range(copies)]
-    genome = "".join(
-        random_text(rng, 340) + (reverse_complement(part) if i % 2 else part) for i, part in enumerate(parts)
-    )
+    copies = 600
+    genome = family(rng, copies)
     if surveyed:
         monkeypatch.setattr(survey, "LEAST_WINDOWS", 0)
         monkeypatch.setattr(survey, "WORTHWHILE", 1000)
@@ -49,3 +53,12 @@ def test_each_copy_of_a_capped_family_keeps_an_example(rng, monkeypatch, surveye
     assert len(set(middles // 640)) > 0.9 * copies and len(hits) < 10 * copies
     assert hits.report["counts"]["segments_as_examples"] > copies / 4
     assert list(hits.score) == list(in_little_memory.score)
+
+
+def test_a_batch_keeps_the_examples_of_its_survey(rng, monkeypatch, cli, tmp_path):
+    genome = write(tmp_path / "g.fa", {"c": family(rng, 600)})
+    monkeypatch.setattr(survey, "LEAST_WINDOWS", 0)
+    monkeypatch.setattr(survey, "WORTHWHILE", 1000)
+    cli("batch", "plan", genome, "--jobs", 2, "--dir", "run")
+    cli("batch", "run", "run")
+    assert cli("batch", "merge", "run") == cli("search", genome) != ""
