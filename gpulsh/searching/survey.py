@@ -31,7 +31,7 @@ _LEAST_COUNT = 6  # sampled segments; fewer say too little
 class Survey:
     def __init__(self, setup: Setup, machine: Machine, budget: Budget) -> None:
         self.setup, self._sampler = setup, Sampler(machine, budget)
-        self._task, self._all_bins = self._two_sided(setup.task()), depth.depth_of(setup.corpus, []) == 0
+        self._task = self._two_sided(setup.task())
 
     def _two_sided(self, task: Task) -> Task:
         """Of a self-comparison, the forward strand against the reverse one, which can be sampled apart."""
@@ -46,7 +46,8 @@ class Survey:
     def _examples(self, look: list[Array]) -> Array:
         """With the earlier ones. A segment beyond the mirror is turned into its image, and one across it is dropped."""
         corpus, earlier = self.setup.corpus, self.setup.masks.examples
-        table = np.concatenate([np.empty(0, SEGMENT), *depth.examples_for(corpus, self._all_bins, lambda: look)])
+        every_bin = depth.depth_of(corpus, []) == 0
+        table = np.concatenate([np.empty(0, SEGMENT), *depth.examples_for(corpus, every_bin, lambda: look)])
         t, q, length = (table[name].copy() for name in ("target", "query", "length"))
         beyond = t + q >= corpus.flip
         table["target"][beyond], table["query"][beyond] = ((corpus.flip - start - length)[beyond] for start in (q, t))
