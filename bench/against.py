@@ -18,6 +18,15 @@ def unpacked(commit: str) -> Path:
     return folder
 
 
+def command_in(tree: Path) -> list[str]:
+    return ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={tree}", *GPULSH]
+
+
+def command_at(commit: str) -> list[str]:
+    """What runs gpulsh as it was at that commit."""
+    return command_in(unpacked(commit))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
@@ -29,7 +38,7 @@ if __name__ == "__main__":
     costs = {name: [] for name in trees}
     for _ in range(options.repeats + (not options.warm)):
         for name, tree in trees.items():
-            command = ["env", "PYTHONSAFEPATH=1", f"PYTHONPATH={tree}", *GPULSH, *options.command]
+            command = [*command_in(tree), *options.command]
             costs[name].append(measure(command, scratch(f"against-{tree.name}")))
     medians = {name: sorted(runs[-options.repeats :])[options.repeats // 2] for name, runs in costs.items()}
     old = medians[options.commit].cpu

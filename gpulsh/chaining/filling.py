@@ -5,21 +5,27 @@ A chain vouches for the place, so the search area is that of one gap, and a far 
 
 import numpy as np
 
-from gpulsh.chaining.blocks import placed_of
-from gpulsh.extend.boxes import BOX, search_boxes
+from gpulsh.chaining.blocks import blocks_of, placed_of
+from gpulsh.chaining.job import Job
+from gpulsh.chaining.nets import LEAST_SCORE, Net
+from gpulsh.chaining.settling import NOTHING_SETTLED, Settled
+from gpulsh.extend.boxes import BOX, BOX_THREAD_BYTES, search_boxes
 from gpulsh.extend.hits import Hits
-from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
-from gpulsh.extend.significance import best_evalues
+from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.intervals import between, covered
 from gpulsh.runtime.jit import Array, records_of
-from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 from gpulsh.sequence.corpus import Corpus
 
 EVALUE = 0.1  # for each gap and round
 _LEAST_SIDE, _LONGEST_SIDE, _BEYOND_END = 16, 20_000, 3000
 _CHANCE_ANCHORS = 3  # in each box, that the threshold for segments lets through
+_LEAST_ODDS = 100  # against a segment at any one place, however small the box
+_ROUNDS = 3  # each finds the gaps of the one before smaller, and so weaker similarities significant
+_MIXER = 0x1E3779B97F4A7C15  # makes one number of a pair of positions
+_BYTES_PER_BLOCK = 320  # before and after a round, with the copies that chaining makes
 
 
 def _within_pieces(corpus: Corpus, t: Array, q: Array, t_length: Array, q_length: Array, step: int) -> Array:
@@ -35,36 +41,95 @@ def _within_pieces(corpus: Corpus, t: Array, q: Array, t_length: Array, q_length
 
 def boxes_around(corpus: Corpus, blocks: Array, owners: Array, longest: int, beyond: int) -> Array:
     """A box for each gap between blocks of one owner. A wide gap, like a chain's end, gets one beside each block."""
-    ends, joined = blocks["length"] - 1, np.append(np.diff(owners) == 0, False)[: len(blocks)]
-    dt, dq = (np.where(joined, np.roll(blocks[side], -1) - blocks[side] - blocks["length"], beyond) for side in "tq")
-    unbroken = (np.roll(blocks["t_code"] - blocks["t"], -1) == blocks["t_code"] - blocks["t"]) & (
-        np.roll(blocks["q_code"] - blocks["q"], -1) == blocks["q_code"] - blocks["q"]
-    )
-    whole = joined & unbroken & (np.maximum(dt, dq) <= longest)
-    dt, dq = (np.where(whole, gap, np.minimum(gap, beyond)) for gap in (dt, dq))
-    after = _within_pieces(corpus, blocks["t_code"] + ends, blocks["q_code"] + ends, dt, dq, 1)
-    before = _within_pieces(corpus, blocks["t_code"], blocks["q_code"], np.roll(dt, 1), np.roll(dq, 1), -1)
-    boxes = np.concatenate([after, before[~np.roll(whole, 1)]])
-    return np.unique(
-        boxes[np.minimum(boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"]) >= _LEAST_SIDE]
-    )
+    has_next = np.diff(owners, append=-1) == 0
+    gaps, is_whole = [], has_next.copy()
+    for side in "tq":
+        gap = np.where(has_next, np.roll(blocks[side], -1) - blocks[side] - blocks["length"], beyond)
+        in_codes = np.roll(blocks[f"{side}_code"], -1) - blocks[f"{side}_code"] - blocks["length"]
+        is_whole &= (gap <= longest) & (gap == in_codes)  # they differ across a long run of N
+        gaps.append(gap)
+    dt, dq = (np.where(is_whole, gap, np.minimum(gap, beyond)) for gap in gaps)
+    wide = np.flatnonzero(np.minimum(dt, dq) >= _LEAST_SIDE)
+    left = blocks[wide]
+    last = left["length"] - 1
+    after = _within_pieces(corpus, left["t_code"] + last, left["q_code"] + last, dt[wide], dq[wide], 1)
+    split = wide[~is_whole[wide]]
+    right = blocks.take(split + 1, mode="wrap")
+    before = _within_pieces(corpus, right["t_code"], right["q_code"], dt[split], dq[split], -1)
+    boxes = np.concatenate([after, before])
+    sides = np.minimum(boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"])
+    return np.unique(boxes[sides >= _LEAST_SIDE])
 
 
-def gaps_of(corpus: Corpus, chains: ChainSet) -> Array:
-    return boxes_around(corpus, placed_of(corpus, chains), chains.owners, _LONGEST_SIDE, _BEYOND_END)
-
-
-def fill(scheme: Scheme, scoring: Scoring, boxes: Array, threads: int) -> Hits:
-    """The alignments that are significant within their box."""
-    boxes, areas = boxes.copy(), (boxes["t_end"] - boxes["t_start"]) * (boxes["q_end"] - boxes["q_start"])
-    lambda_, k = scoring.ungapped
-    boxes["least"] = np.ceil((np.log(np.maximum(k * areas / _CHANCE_ANCHORS, 100)) / lambda_).round(3))
-    least, drop = scoring.statistics.score_for(EVALUE, _LEAST_SIDE**2), scoring.y_drop // 3
-    hits, owners = search_boxes(
-        scheme, Limits(drop, drop, least, drop // 2, 2 * least), scoring.x_drop, boxes, LOW_COMPLEXITY, threads
-    )
+def _alignments_in(job: Job, boxes: Array) -> Hits:
+    """Those that are significant within their box."""
+    scoring, boxes = job.scoring, boxes.copy()
+    areas = (boxes["t_end"] - boxes["t_start"]) * (boxes["q_end"] - boxes["q_start"])
+    chances = np.maximum(scoring.ungapped.k * areas / _CHANCE_ANCHORS, _LEAST_ODDS)
+    boxes["least"] = np.ceil((np.log(chances) / scoring.ungapped.lambda_).round(3))
+    least = scoring.statistics.score_for(EVALUE, _LEAST_SIDE**2)
+    drop = scoring.y_drop // 3
+    limits = Limits(drop, drop, least, trial_drop=drop // 2, trial_score=2 * least)
+    threads = job.budget.threads(job.threads, BOX_THREAD_BYTES)
+    hits, owners = search_boxes(job.scheme, limits, scoring.x_drop, boxes, LOW_COMPLEXITY, threads)
     lambda_, k = scoring.statistics
-    evalues = best_evalues(
-        scheme, scoring, hits, lambda parts, factors: k * np.exp(-lambda_ * parts["score"] * factors)
-    )
-    return hits.take(evalues * areas[owners] <= EVALUE)
+
+    def per_unit_area(some: Hits) -> Array:
+        return best_evalues(
+            job.scheme, scoring, some, lambda parts, factors: k * np.exp(-lambda_ * parts["score"] * factors)
+        )
+
+    return hits.take(evalues_in_steps(per_unit_area, hits, threads) * areas[owners] <= EVALUE)
+
+
+def _edges(blocks: Array) -> Array:
+    """One number for the first column of each block, and in a second row one for its last."""
+    starts = blocks["t_code"] * _MIXER + blocks["q_code"]
+    return np.stack([starts, starts + blocks["length"] * (_MIXER + 1)])
+
+
+def _vouched_for(chains: ChainSet, blocks: Array, earlier: Array) -> Array:
+    """What filling has found stands only in a chain that has the start or the end of an `earlier` block."""
+    known = np.append(np.sort(_edges(earlier), axis=None), 0)
+    edges = _edges(blocks)
+    is_known = (known[np.searchsorted(known[:-1], edges)] == edges).any(axis=0)
+    return np.logical_or.reduceat(is_known, chains.rows["first_block"])
+
+
+def filled(job: Job, chains: ChainSet, settled: Settled = NOTHING_SETTLED) -> ChainSet:
+    """With what is found in the gaps that are not settled on either side."""
+    corpus, report = job.corpus, job.report
+    job.budget.check_room(len(chains.blocks) * _BYTES_PER_BLOCK, f"chains of {len(chains.blocks):,} blocks")
+    blocks, searched = placed_of(corpus, chains), np.empty(0, BOX)
+    open_target, open_query = settled.open_parts(corpus)
+    for _ in range(_ROUNDS):
+        with report.stage("fill"):
+            boxes = boxes_around(corpus, blocks, chains.owners, _LONGEST_SIDE, _BEYOND_END)
+            boxes = boxes[covered(between(boxes["t_start"], boxes["t_end"]), open_target) >= _LEAST_SIDE]
+            boxes = boxes[
+                covered(between(*corpus.forward(boxes["q_start"], boxes["q_end"])), open_query) >= _LEAST_SIDE
+            ]
+            boxes = np.setdiff1d(boxes, searched, assume_unique=True)
+            searched = np.concatenate([searched, boxes])
+            hits = _alignments_in(job, boxes)
+            report.count_all({"gaps_searched": len(boxes), "alignments_in_gaps": len(hits.rows)})
+        if not len(hits.rows):
+            break
+        with report.stage("chain"):
+            chains = job.chainer.chains([blocks, *blocks_of(corpus, hits)])
+            chains = chains.take(_vouched_for(chains, placed_of(corpus, chains), blocks))
+            blocks = placed_of(corpus, chains)
+    return chains
+
+
+def with_the_best_filled(job: Job, chains: ChainSet) -> ChainSet:
+    """Fill the chains that are the best for some part of the target or of the query. The others stay as they are."""
+    is_best = np.zeros(len(chains.rows), bool)
+    with job.report.stage("net"):
+        is_best[Net.of(chains, LEAST_SCORE).kept_chains] = True
+        is_best[Net.of(chains.swapped(), LEAST_SCORE).kept_chains] = True
+    best = filled(job, chains.take(is_best))
+    with job.report.stage("chain"):
+        both = best.followed_by(chains)
+        wanted = np.flatnonzero(np.append(np.ones(len(best.rows), bool), ~is_best))
+        return both.take(wanted[np.argsort(-both.rows["score"][wanted], kind="stable")]).numbered()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.errors import GpulshError, UsageError
-from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import offset
 from gpulsh.runtime.reading import read_text
 
@@ -61,6 +61,19 @@ def gap_cost(gaps: GapCosts, dt: int, dq: int) -> int:
     return costs[n - 1] + (costs[n] - costs[n - 1]) * (dt + dq - gaps.sizes[n - 1]) // (
         gaps.sizes[n] - gaps.sizes[n - 1]
     )
+
+
+@kernel
+def _fill_costs(gaps: GapCosts, dt: Array, dq: Array, count: int, costs: Array) -> int:
+    for i in range(count):
+        costs[i] = gap_cost(gaps, dt[i], dq[i])
+    return 0
+
+
+def gap_costs(gaps: GapCosts, dt: Array, dq: Array) -> Array:
+    costs = np.empty(len(dt), np.int64)
+    _fill_costs(gaps, dt, dq, len(costs), costs)
+    return costs
 
 
 def load_gap_costs(name: str) -> GapCosts:

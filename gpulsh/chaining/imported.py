@@ -1,25 +1,26 @@
 """The blocks of an alignment file, once it is known to belong to the sequences."""
 
-import itertools
 import logging
-from collections.abc import Callable, Sequence
-from operator import attrgetter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gpulsh.chaining.alignment_files import Entry, read_alignments
-from gpulsh.chaining.blocks import PLACED, pair_numbers, placed
+from gpulsh.chaining.blocks import pair_numbers, placed, segments_of
 from gpulsh.errors import GpulshError
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.measure import count_columns
-from gpulsh.extend.segments import SEGMENT
-from gpulsh.runtime.jit import Array, kernel, record, records_of
+from gpulsh.runtime.intervals import between, overlaps
+from gpulsh.runtime.jit import Array, kernel, record
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.runtime.reading import decode, label_of
 from gpulsh.sequence.corpus import Corpus
+from gpulsh.sequence.side import Side
 
 log = logging.getLogger("gpulsh")
-_AT_ONCE = 1 << 15
+_TEXT_AT_ONCE, _ENTRY_TEXT = 1 << 19, 32  # characters of CIGARs; and what the rest of an entry counts as
+_LEAST_TRUE = 0.75  # of the matches that an entry claims; programs count them in different ways
+_NAME = "\0"
 _CUT = record("owner t q length")
 _WRONG = "does it belong to these sequences, in this order?"
 
@@ -55,53 +56,96 @@ def _numbers(numbers: dict[bytes, int], names: Sequence[bytes]) -> Array:
     return np.array([numbers[name] if name in numbers else numbers.get(name.partition(b".")[2], -1) for name in names])
 
 
-def _blocks_of(corpus: Corpus, label: str, numbers: list[dict[bytes, int]], entries: list[Entry]) -> tuple[Array, int]:
-    """Also how many blocks lie where no sequence is stored."""
-    columns = Entry._make(zip(*entries))
+class _Batch:
+    """Some entries of a file, by columns."""
 
-    def check(fine: Array, problem: Callable[[Entry], str]) -> None:
+    def __init__(self, label: str, entries: list[Entry]) -> None:
+        self._label, self._entries = label, entries
+        self.columns = dict(zip(Entry._fields, zip(*entries)))
+
+    def check(self, fine: Array, problem: str, role: str = "target") -> None:
+        """In `problem`, `_NAME` stands for that of the entry's record."""
         if not fine.all():
-            entry = entries[int(fine.argmin())]
-            raise GpulshError(f"{label}, line {entry.line}: {problem(entry)}")
+            entry = self._entries[int(fine.argmin())]
+            problem = decode(getattr(entry, role)).join(problem.split(_NAME))
+            raise GpulshError(f"{self._label}, line {entry.line}: {problem}")
 
-    text = np.frombuffer(b"\n".join(columns.cigar) + b"\n", np.uint8)  # type: ignore[arg-type]
-    cut, spans, records, starts = np.empty(len(text) // 2, _CUT), np.empty((2, len(entries)), np.int64), [], []
+    def numbers(self, name: str) -> Array:
+        return np.array(self.columns[name], float).clip(-1, 1 << 50).astype(np.int64)
+
+    def places(self, side: Side, role: str, known: dict[bytes, int], spans: Array) -> tuple[Array, Array]:
+        """Each entry's record and its start there."""
+        length, start, end = (self.numbers(f"{role}_{name}") for name in ("length", "start", "end"))
+        records = _numbers(known, self.columns[role])
+        self.check(records >= 0, f"{side.label} has no record {_NAME}; {_WRONG}", role)
+        fits = ((length == side.lengths[records]) | (length < 0)) & (end <= side.lengths[records])
+        self.check(fits, f"{_NAME} has another length in {side.label}; {_WRONG}", role)
+        self.check((start >= 0) & (end - start == spans), "its columns do not add up to its coordinates")
+        return records, start
+
+
+def _within_stored(side: Side, records: Array, starts: Array, minus: Array, cut: Array) -> Array:
+    """The blocks, cut to what is stored of one side. `starts` count along the strand that is aligned."""
+    forward = np.where(minus, side.lengths[records] - starts - cut["length"], starts)
+    addresses = side.addresses(records, forward)
+    ends = addresses + cut["length"]
+    shared = overlaps(between(addresses, ends), side.stored)
+    skipped = np.where(minus[shared.items], ends[shared.items] - shared.ends, shared.starts - addresses[shared.items])
+    parts = cut[shared.items]
+    parts["t"] += skipped
+    parts["q"] += skipped
+    parts["length"] = shared.ends - shared.starts
+    return parts[parts["length"] > 0]
+
+
+def _blocks_of(corpus: Corpus, numbers: list[dict[bytes, int]], batch: _Batch) -> tuple[Array, int]:
+    """Also how many pairs of bases lie where no sequence is stored, or on a strand that is not wanted."""
+    count = len(batch.columns["cigar"])
+    text = np.frombuffer(b"\n".join(batch.columns["cigar"]) + b"\n", np.uint8)
+    cut = np.empty(len(text) // 2, _CUT)
+    spans = np.empty((2, count), np.int64)
     cut = cut[: _cut_cigars(text, len(text), cut, *spans)]
-    for side, role, known, span in zip((corpus.target, corpus.query), ("target", "query"), numbers, spans):
-        length, start, end = (
-            np.array(getattr(columns, f"{role}_{name}"), float).clip(-1, 1 << 50).astype(np.int64)
-            for name in ("length", "start", "end")
-        )
-        records.append(_numbers(known, getattr(columns, role)))
-        name = attrgetter(role)
-        check(records[-1] >= 0, lambda e, s=side, name=name: f"{s.label} has no record {decode(name(e))}; {_WRONG}")  # type: ignore[misc]
-        real = side.lengths[records[-1]]
-        check(
-            ((length == real) | (length < 0)) & (end <= real),
-            lambda e, s=side, name=name: f"{decode(name(e))} has another length in {s.label}; {_WRONG}",  # type: ignore[misc]
-        )
-        check((start >= 0) & (end - start == span), lambda _: "its columns do not add up to its coordinates")
-        starts.append(start[cut["owner"]])
-    pairs = pair_numbers(corpus, records[0], records[1], np.array(columns.minus))[cut["owner"]]
-    blocks, stored = placed(corpus, pairs, starts[0] + cut["t"], starts[1] + cut["q"], cut["length"])
-    segments = records_of(SEGMENT, *(blocks[name][stored] for name in ("t_code", "q_code", "length")), 0)
-    counts, possible = count_columns(corpus, Hits.ungapped(segments)), cut["length"].copy()
-    possible[stored] = counts["matches"] + counts["unknown"]
-    possible = np.bincount(cut["owner"], possible, len(entries))
-    claimed = np.minimum(np.array(columns.matches, float), np.bincount(cut["owner"], cut["length"], len(entries)))
-    check(possible >= 0.75 * claimed, lambda _: f"the sequences have other bases there; {_WRONG}")
-    return blocks[stored], int((~stored).sum())
+    targets, t_starts = batch.places(corpus.target, "target", numbers[0], spans[0])
+    queries, q_starts = batch.places(corpus.query, "query", numbers[1], spans[1])
+    minus = np.array(batch.columns["minus"], bool)
+    cut["t"] += t_starts[cut["owner"]]
+    cut["q"] += q_starts[cut["owner"]]
+    columns = np.bincount(cut["owner"], cut["length"], count)
+
+    if corpus.strand != "both":
+        cut = cut[minus[cut["owner"]] == (corpus.strand == "minus")]
+    cut = _within_stored(corpus.target, targets[cut["owner"]], cut["t"], np.zeros(len(cut), bool), cut)
+    cut = _within_stored(corpus.query, queries[cut["owner"]], cut["q"], minus[cut["owner"]], cut)
+    pairs = pair_numbers(corpus, targets, queries, minus)[cut["owner"]]
+    blocks = placed(corpus, pairs, cut["t"], cut["q"], cut["length"])
+
+    counts = count_columns(corpus, Hits.ungapped(segments_of(blocks)))
+    possible = columns - np.bincount(cut["owner"], counts["mismatches"] - counts["unknown"], count)
+    claimed = np.minimum(batch.numbers("matches"), columns)
+    batch.check(possible >= _LEAST_TRUE * claimed, f"the sequences have other bases there; {_WRONG}")
+    return blocks, int(columns.sum() - blocks["length"].sum())
 
 
-def read_blocks_of(corpus: Corpus, path: str) -> Array:
+def _batches(label: str, entries: Iterator[Entry]) -> Iterator[_Batch]:
+    some, size = list[Entry](), 0
+    for entry in entries:
+        some.append(entry)
+        size += len(entry.cigar) + _ENTRY_TEXT
+        if size >= _TEXT_AT_ONCE:
+            yield _Batch(label, some)
+            some, size = [], 0
+    if some:
+        yield _Batch(label, some)
+
+
+def read_blocks_of(corpus: Corpus, path: str) -> Iterator[Array]:
+    """Some at a time."""
     numbers = [{name.encode(): i for i, name in enumerate(side.names)} for side in (corpus.target, corpus.query)]
-    entries, parts, outside = read_alignments(path), [np.empty(0, PLACED)], 0
-    while some := list(itertools.islice(entries, _AT_ONCE)):
-        blocks, count = _blocks_of(corpus, label_of(path), numbers, some)
-        parts.append(blocks)
-        outside += count
-    if outside:
-        log.warning(
-            f"{label_of(path)}: left out {outside:,} blocks in long runs of N, or outside the chosen regions or strand"
-        )
-    return np.concatenate(parts)
+    left_out = 0
+    for batch in _batches(label_of(path), read_alignments(path)):
+        blocks, count = _blocks_of(corpus, numbers, batch)
+        left_out += count
+        yield blocks
+    if left_out:
+        where = "in long runs of N, or outside the chosen regions or strand"
+        log.warning(f"{label_of(path)}: left out {left_out:,} pairs of bases {where}")

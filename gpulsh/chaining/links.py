@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.gaps import SLOPE_BITS, GapCosts, gap_cost
+from gpulsh.chaining.stretches import Scorer, stretch_extremes
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, offset, smaller
 from gpulsh.sequence.alphabet import column_score
@@ -22,8 +23,7 @@ _NOTHING = -(1 << 60)
 
 
 class Linking(NamedTuple):
-    codes: Array
-    scores: Array
+    scorer: Scorer
     gaps: GapCosts
     blocks: Array
 
@@ -36,26 +36,19 @@ class _Tree(NamedTuple):
 
 
 @helper
-def stretch_score(linking: Linking, t: int, q: int, length: int) -> int:
-    score = 0
-    for k in range(length):
-        score += column_score(linking.scores, linking.codes, t + k, q + k)
-    return score
-
-
-@helper
 def crossover(linking: Linking, a: int, b: int, overlap: int) -> tuple[int, int]:
     """After how many of the overlapping columns to go over from block a to block b, and the score that is lost."""
     left, right = linking.blocks[a], linking.blocks[b]
-    t, q = left.t_code + left.length - overlap, left.q_code + left.length - overlap
+    scores, codes = linking.scorer.scores, linking.scorer.codes
+    t = left.t_code + left.length - overlap
+    q = left.q_code + left.length - overlap
     lead = best = place = kept = 0
     for k in range(overlap):
-        own = column_score(linking.scores, linking.codes, t + k, q + k)
-        lead, kept = (
-            lead + own - column_score(linking.scores, linking.codes, right.t_code + k, right.q_code + k),
-            kept + own,
-        )
-        best, place = larger(best, lead), (k + 1 if lead > best else place)
+        own = column_score(scores, codes, t + k, q + k)
+        kept += own
+        lead += own - column_score(scores, codes, right.t_code + k, right.q_code + k)
+        place = k + 1 if lead > best else place
+        best = larger(best, lead)
     return place, kept - best
 
 
@@ -138,10 +131,8 @@ def _link_pairs(
             nodes[n].flat = nodes[n].steep = _NOTHING
         tree = _Tree(nodes, leaves, offset(by_query, first), stack)
         for b in range(first, end):
-            block, score, lowest, highest = linking.blocks[b], 0, 0, 0
-            for k in range(block.length):
-                score += column_score(linking.scores, linking.codes, block.t_code + k, block.q_code + k)
-                lowest, highest = smaller(lowest, score), larger(highest, score)
+            block = linking.blocks[b]
+            score, lowest, highest = stretch_extremes(linking.scorer, block.t_code, block.q_code, block.length)
             gain, links[b].previous = _best_link(linking, links, tree, b, ranks[b] - first, -lowest)
             links[b].total, links[b].spare = score + gain, highest - score
             _insert(linking, links, tree, b, ranks[b] - first)

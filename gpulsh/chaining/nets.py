@@ -4,6 +4,8 @@ A *fill* is what one chain aligns within one stretch that better chains have lef
 chainNet with a least space of 1.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -98,11 +100,15 @@ class Net:
             int((rows["score"] >= least).sum()),
         )
         fills = fills[: _fill(rows, count, chains.blocks, np.cumsum(lengths) - lengths, taken, fills, pieces)].copy()
-        aligned = np.bincount(chains.owners, chains.blocks["length"], len(rows))[fills["chain"]]
+        aligned = chains.aligned[fills["chain"]]
         scores = rows["score"][fills["chain"]] * (fills["aligned"] / aligned)
         kept = scores >= least
         _nest(fills, np.argsort(fills["start"]), len(fills), kept.view(np.uint8))
         return cls(chains, fills, pieces[: fills["block_count"].sum()].copy(), scores, kept)
+
+    @property
+    def kept_chains(self) -> Array:
+        return self.fills["chain"][self.kept]
 
     def subset(self) -> ChainSet:
         """What the kept fills have of each chain, with its score scaled by their spans, from the best down."""
@@ -116,6 +122,14 @@ class Net:
         rows["first_block"] = np.cumsum(rows["block_count"]) - rows["block_count"]
         pieces = self.pieces[np.repeat(self.kept, self.fills["block_count"])]
         return replace(self.chains, rows=rows[rows["block_count"] > 0], blocks=pieces).by_score()
+
+
+NetMaker = Callable[[], Net]
+
+
+def net_maker(chains: ChainSet, least: int) -> NetMaker:
+    """Most runs need no net, so it is made when it is first asked for."""
+    return functools.cache(lambda: Net.of(chains, least))
 
 
 def reduced(net: Net, keep: str) -> ChainSet:

@@ -1,28 +1,28 @@
 """The table that `chain` returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpulsh.chaining.blocks import placed_of
+from gpulsh.chaining.job import Job
 from gpulsh.chaining.net_file import net_lines
-from gpulsh.chaining.nets import Net
+from gpulsh.chaining.nets import NetMaker
+from gpulsh.chaining.summary import unaligned_lines
 from gpulsh.extend import measure, ranking
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
-from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.significance import best_evalues
+from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
 from gpulsh.output.details import Details
 from gpulsh.output.formats import named_format, write_alignments
 from gpulsh.output.tables import Table
+from gpulsh.runtime.budget import BYTES_PER_RESULT
 from gpulsh.runtime.jit import Array, records_of
-from gpulsh.runtime.writing import PathLike, write_text
-from gpulsh.scoring.scheme import Scoring
-from gpulsh.searching.molecules import Dna
+from gpulsh.runtime.writing import PathLike, extension_of, write_text
 from gpulsh.sequence.corpus import Corpus
 
 _LONGEST_GAP = 300  # in the alignment formats, a chain is cut at longer gaps
@@ -49,8 +49,8 @@ class Chains(Table):
     aligned: Array
     report: dict[str, Any]
     _chains: ChainSet = field(kw_only=True)
-    _net: Callable[[], Net] = field(kw_only=True)
-    _details: Callable[[], Details] = field(kw_only=True)
+    _net: NetMaker = field(kw_only=True)
+    _job: Job = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Chains: {len(self):,} rows>"
@@ -66,47 +66,74 @@ class Chains(Table):
         format = chain_format(path, format)
         if format == "chain":
             write_text(path, self._chains.lines())
+        elif format == "net":
+            self.write_net(path)
         else:
-            write_alignments(self._details(), path, format, False, True)
+            write_alignments(as_alignments(self._job, self._chains), path, format, False, True)
 
     def write_net(self, path: PathLike | None = None) -> None:
-        """Write the target's net of all the chains, whichever were kept."""
+        """Write the target's net. With `keep="one-to-one"` it is still that of `keep="target"`."""
         write_text(path, net_lines(self._net()))
+
+    def write_unaligned(self, path: PathLike | None = None) -> None:
+        """Write BED of the target's bases that no chain aligns."""
+        write_text(path, unaligned_lines(self._job, self._chains))
+
+
+def chain_set_of(chains: Chains) -> ChainSet:
+    """What the public table keeps to itself, for the other layers."""
+    return chains._chains
 
 
 def chain_format(path: PathLike | None, format: str | None) -> str:
-    check_choice("--format", format or "chain", ("chain", *(name for name in FORMATS if name != "segments")))
-    return format or named_format(path, None) or "chain"
+    check_choice("--format", format or "chain", ("chain", "net", *(name for name in FORMATS if name != "segments")))
+    return format or ("net" if extension_of(path) == "net" else named_format(path, None)) or "chain"
 
 
-def table_of(
-    chains: ChainSet, report: dict[str, Any], net: Callable[[], Net], details: Callable[[], Details]
-) -> Chains:
-    rows, (t_start, t_end, q_start, q_end) = chains.rows, chains.spans
+def table_of(job: Job, chains: ChainSet, net: NetMaker) -> Chains:
+    rows = chains.rows
+    t_start, t_end, q_start, q_end = chains.spans
     lengths = chains.queries.lengths[rows["query"]]
-    q_start, q_end = np.where(rows["minus"], [lengths - q_end, lengths - q_start], [q_start, q_end])
     return Chains(
-        rows["id"].copy(), rows["score"].copy(),
-        np.array(chains.targets.names, object)[rows["target"]], chains.targets.lengths[rows["target"]], t_start, t_end,
-        np.array(chains.queries.names, object)[rows["query"]], lengths, q_start, q_end,
-        np.where(rows["minus"], "-", "+"),
-        np.bincount(chains.owners, chains.blocks["length"], len(rows)).astype(np.int64), report,
-        _chains=chains, _net=net, _details=details,
-    )  # fmt: skip
+        id=rows["id"].copy(),
+        score=rows["score"].copy(),
+        target=np.array(chains.targets.names, object)[rows["target"]],
+        target_length=chains.targets.lengths[rows["target"]],
+        target_start=t_start,
+        target_end=t_end,
+        query=np.array(chains.queries.names, object)[rows["query"]],
+        query_length=lengths,
+        query_start=np.where(rows["minus"], lengths - q_end, q_start),
+        query_end=np.where(rows["minus"], lengths - q_start, q_end),
+        strand=np.where(rows["minus"], "-", "+"),
+        aligned=chains.aligned,
+        report=job.report.as_dict(),
+        _chains=chains,
+        _net=net,
+        _job=job,
+    )
 
 
-def as_alignments(corpus: Corpus, scheme: Scheme, scoring: Scoring, chains: ChainSet) -> Details:
-    """In the order of the chains, and scored with the gap costs of an alignment."""
+def _hits_of(corpus: Corpus, chains: ChainSet) -> Hits:
+    """With no scores yet."""
     blocks = placed_of(corpus, chains)
-    dt, dq = (np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1) for side in "tq")
-    starts = (np.diff(chains.owners, prepend=-1) != 0) | (dt + dq > _LONGEST_GAP)
-    steps = np.stack([dt * ~starts, dq * ~starts, blocks["length"]], axis=1)
-    ops, counts = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0], (steps > 0).sum(axis=1)
-    owners, first, last = np.cumsum(starts) - 1, blocks[starts], blocks[np.roll(starts, -1)]
-    op_counts = np.bincount(owners, counts).astype(np.int64)
+    dt, dq = chains.gaps_before
+    is_first = chains.cuts(_LONGEST_GAP)
+    steps = np.stack([dt * ~is_first, dq * ~is_first, blocks["length"]], axis=1)
+    ops = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0]
+    op_counts = np.add.reduceat((steps > 0).sum(axis=1), np.flatnonzero(is_first))
+    first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     spans = [edge for side in ("t_code", "q_code") for edge in (first[side], last[side] + last["length"])]
-    hits = Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops)
-    measure.rescore(scheme, hits)
-    evalues = best_evalues(scheme, scoring, hits, Dna(corpus, scoring).evalues)
-    ranks = ranking.rank(*corpus.forward(spans[2], spans[3]), hits.rows["score"])
-    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, *ranks, scoring.statistics, {})
+    return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops)
+
+
+def as_alignments(job: Job, chains: ChainSet) -> Details:
+    """In the order of the chains, and scored with the gap costs of an alignment."""
+    corpus = job.corpus
+    hits = Hits.join(_hits_of(corpus, chunk) for chunk in chains.chunks())
+    job.budget.check_room(len(hits.rows) * BYTES_PER_RESULT, f"{len(hits.rows):,} alignments", "; or write chains")
+    measure.rescore(job.scheme, hits)
+    evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
+    evalues = evalues_in_steps(evalues_of, hits, job.threads)
+    ranks = ranking.rank(*corpus.forward(hits.rows["q_start"], hits.rows["q_end"]), hits.rows["score"])
+    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, *ranks, job.scoring.statistics, {})

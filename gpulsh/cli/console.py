@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from gpulsh.runtime.resources import format_size
+from gpulsh.runtime.resources import format_size, peak_memory
 
 log = logging.getLogger("gpulsh")
 _LOG_INTERVAL = 30.0
@@ -75,6 +75,17 @@ def clear_progress() -> None:
         handler.close()
 
 
+@contextlib.contextmanager
+def writing_stage(report: dict[str, Any]) -> Iterator[None]:
+    """Add the cost of writing to a report that is otherwise finished."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    spent = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
+    report["stages"]["write"] = {clock: round(value, 4) for clock, value in spent.items()}
+    report |= {clock: round(report[clock] + value, 3) for clock, value in spent.items()}
+    report["peak_memory"] = peak_memory()
+
+
 def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
     """Write the report if it is wanted, and say what was found, promised and left out."""
     if path:
@@ -83,8 +94,23 @@ def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
         write_text(path, [json.dumps(report, indent=2), "\n"])
     seconds, memory = report["seconds"], format_size(report["peak_memory"])
     log.info(f"{found} in {seconds:.1f} s and {memory} of memory, on {report.get('device', 'CPU')}")
+    for line in _describe_chains(report) if "aligned" in report else ():
+        log.info(line)
     for line in describe(report) if "promise" in report else ():
         log.info(line)
+
+
+def _describe_chains(report: dict[str, Any]) -> Iterator[str]:
+    aligned, counts = report["aligned"], report["counts"]
+    identity = "" if aligned["identity"] is None else f", at {aligned['identity']:.2%} identity"
+    yield f"aligned: {aligned['target']:.2%} of the target and {aligned['query']:.2%} of the query{identity}"
+    if rounds := report.get("rounds"):
+        shares = ", ".join(f"{each['settled']:.2%} by {each['name']}" for each in rounds)
+        yield f"settled of the target: {shares}"
+    if count := counts.get("segments_outdone"):
+        yield f"not extended: {count:,} segments, where the same bases of the target have several better ones"
+    if count := counts.get("bases_of_stray_copies"):
+        yield f"not lifted: {count:,} bases of repeats that match only some other, less similar copy"
 
 
 def describe(report: dict[str, Any]) -> Iterator[str]:

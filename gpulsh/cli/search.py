@@ -49,27 +49,21 @@ class Destinations(NamedTuple):
         return format
 
     def write(self, alignments: "Alignments") -> None:
-        import time
-
-        from gpulsh.cli.console import clear_progress, close_run
+        from gpulsh.cli.console import clear_progress, close_run, writing_stage
         from gpulsh.output import bed
         from gpulsh.output.alignments import details_of
-        from gpulsh.runtime.resources import peak_memory
         from gpulsh.runtime.writing import write_text
 
         clear_progress()
-        report, wall, cpu = alignments.report, time.perf_counter(), time.process_time()
-        alignments.write(self.output, self.format, cs=self.cs)
-        if self.masked_bed:
-            write_text(self.masked_bed, bed.lines(details_of(alignments)))
-        if self.plot:
-            from gpulsh.plot.dots import Dots, draw_dots
+        report = alignments.report
+        with writing_stage(report):
+            alignments.write(self.output, self.format, cs=self.cs)
+            if self.masked_bed:
+                write_text(self.masked_bed, bed.lines(details_of(alignments)))
+            if self.plot:
+                from gpulsh.plot.dots import Dots, draw_dots
 
-            draw_dots(Dots.of(alignments), self.plot)
-        spent = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-        report["stages"]["write"] = {clock: round(value, 4) for clock, value in spent.items()}
-        report |= {clock: round(report[clock] + value, 3) for clock, value in spent.items()}
-        report["peak_memory"] = peak_memory()
+                draw_dots(Dots.of(alignments), self.plot)
         close_run(report, f"{len(alignments):,} alignment{'s' * (len(alignments) != 1)}", self.report)
 
 

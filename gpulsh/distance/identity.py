@@ -37,7 +37,7 @@ def _aligned(corpus: Corpus, centres: Array) -> tuple[Array, Array]:
         PADDING + 1 + _FLANK + size * np.arange(count),
     )
     anchors = records_of(groups.ANCHOR, at, at + count * size, 1, np.arange(count), at, at + 1, at, at + 1)
-    hits = Hits.join(gapped.extend(Scheme(codes, _SCORES, 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors, 1, lambda _: None))
+    hits = Hits.join(gapped.extend(Scheme(codes, _SCORES, 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
     number = (hits.rows["t_start"] - PADDING) // size
     shift = centres["first"][number] + middle - at[number]
     ends = np.stack([hits.rows["t_start"], hits.rows["t_end"]]) + shift

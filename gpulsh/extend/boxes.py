@@ -22,7 +22,8 @@ BOX = record("t_start t_end q_start q_end least")  # `least` is the score of a s
 _WORD = 7  # equal bases that make a seed; in a smaller box, one fewer
 _SMALL_BOX = 1 << 22
 _MOST_COPIES = 24  # of one word that are tried; more make a tandem repeat
-_LETTERS_AT_ONCE = 1 << 20
+_LETTERS_AT_ONCE = 1 << 18
+BOX_THREAD_BYTES = gapped.THREAD_BYTES + 16 * _LETTERS_AT_ONCE
 
 
 class _Tables(NamedTuple):
@@ -101,7 +102,7 @@ def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flag
     anchors = groups.anchors_in(
         copy, scheme.scores, segments, np.searchsorted(moved["t_start"], segments["target"], "right")
     )
-    hits = Hits.join(gapped.extend(scheme, limits, anchors, 1, lambda _: None))
+    hits = Hits.join(gapped.extend(scheme, limits, anchors))
     owners = np.searchsorted(moved["t_start"], hits.rows["t_start"], "right") - 1
     for side in "tq":
         shifts = (boxes[f"{side}_start"] - moved[f"{side}_start"])[owners]

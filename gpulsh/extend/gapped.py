@@ -23,6 +23,8 @@ from gpulsh.sequence.alphabet import SEPARATOR, column_score
 
 THREAD_BYTES = 3 * HISTORY
 _BATCH = 256
+_FIRST_ROOM = 1 << 16  # for ops and for the blocks of paths; it doubles when they need more
+_EVERYWHERE = np.array([[0, 1 << 60]])
 _PROGRESS = record("anchors alignments ops group")  # how many of each are done, and in which group
 _TRIAL_TURNS, _TURNS = 2, 4
 
@@ -120,20 +122,43 @@ def _extend_anchors(work: Workspace, order: Array, rows: Array, row_room: int, p
 
 
 def extend(
-    scheme: Scheme, limits: Limits, anchors: Array, threads: int, advance: Callable[[int], None], room: int = 1 << 16
+    scheme: Scheme,
+    limits: Limits,
+    anchors: Array,
+    threads: int = 1,
+    advance: Callable[[int], None] = lambda _: None,
+    stretches: Array = _EVERYWHERE,
 ) -> Iterator[Hits]:
-    """The alignments of `anchors`, which hold whole groups. `advance` hears how many more anchors are done."""
+    """The alignments of `anchors`, which hold whole groups. `advance` hears how many more anchors are done.
+
+    Each anchor lies in one of the sorted `stretches` of the target, and its alignment stays there.
+    """
     idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
     for _ in range(threads):
         idle.put(Band.new(scheme))
+    stretch_ends = stretches[:, 1].copy()
+
+    def new_workspace(batch: Array) -> Workspace:
+        expected = 4 * len(batch) + int((batch["end"] - batch["start"]).sum() >> STRIP_BITS)
+        room = _FIRST_ROOM + 8 * expected
+        return Workspace(
+            scheme,
+            limits,
+            band=idle.get(),
+            paths=Paths.new(room, expected),
+            anchors=batch.copy(),
+            anchor_count=len(batch),
+            fences=stretches[np.searchsorted(stretch_ends, batch["target"], "right")],
+            ops=np.empty(room, np.int64),
+            op_room=room,
+            traced=np.empty(MAX_LETTERS, np.int64),
+        )
 
     def extend_batch(batch: Array) -> tuple[int, Hits]:
-        batch, order = batch.copy(), np.lexsort((-batch["score"], batch["group"]))
-        rows, progress = np.empty(len(batch) + 2, ALIGNMENT), np.zeros(1, _PROGRESS)
-        expected = 4 * len(batch) + int((batch["end"] - batch["start"]).sum() >> STRIP_BITS)
-        size = room + 8 * expected
-        ops, traced = np.empty(size, np.int64), np.empty(MAX_LETTERS, np.int64)
-        work = Workspace(scheme, limits, idle.get(), Paths.new(size, expected), batch, len(batch), ops, size, traced)
+        order = np.lexsort((-batch["score"], batch["group"]))
+        rows = np.empty(len(batch) + 2, ALIGNMENT)
+        progress = np.zeros(1, _PROGRESS)
+        work = new_workspace(batch)
         try:
             while (outcome := _extend_anchors(work, order, rows, len(rows), progress)) == OUT_OF_ROOM:
                 rows = np.tile(rows, 2)
@@ -154,4 +179,4 @@ def rehearse() -> None:
     """Extend one anchor, for the sake of the kernel cache."""
     codes, anchors = np.full(8192, SEPARATOR, np.uint8), records_of(groups.ANCHOR, [4096], 4096, 1, 0, 0, 0, 0, 0)
     scheme = Scheme(codes, score_table(np.ones((4, 4)), -1), 4, 1, 1, 0, 0)
-    list(extend(scheme, Limits(1, 1, 1, 1, 1), anchors, 1, lambda _: None))
+    list(extend(scheme, Limits(1, 1, 1, 1, 1), anchors))

@@ -22,6 +22,8 @@ ANCHOR = record("target query score group start end earliest latest")
 _BAND_BITS = 11
 _REACH = 20_000
 _ANCHOR_COLUMNS = 31
+_LOOKED_THROUGH = 256  # columns in the middle of a longer segment; so many have a good stretch
+_MIXER = 0x1E3779B97F4A7C15
 
 
 @helper
@@ -53,15 +55,22 @@ def _link(segments: Array, order: Array, bands: Array, count: int, parents: Arra
 def _place_anchors(codes: Array, scores: Array, segments: Array, count: int, anchors: Array) -> int:
     """An anchor is the middle of its segment's best stretch."""
     for i in range(count):
-        t, q, length, anchor = segments[i].target, segments[i].query, segments[i].length, anchors[i]
-        width, score, best, middle = smaller(_ANCHOR_COLUMNS, length), 0, -(1 << 40), 0
+        segment, anchor = segments[i], anchors[i]
+        length = smaller(segment.length, _LOOKED_THROUGH)
+        t = segment.target + (segment.length - length) // 2
+        q = segment.query + (segment.length - length) // 2
+        width = smaller(_ANCHOR_COLUMNS, length)
+        score = middle = 0
+        best = -(1 << 40)
         for n in range(length):
             score += column_score(scores, codes, t + n, q + n)
             if n >= width - 1:
-                best, middle = larger(best, score), (n - width // 2 if score > best else middle)
+                middle = n - width // 2 if score > best else middle
+                best = larger(best, score)
                 score -= column_score(scores, codes, t + n - width + 1, q + n - width + 1)
-        anchor.target, anchor.query, anchor.score = t + middle, q + middle, segments[i].score
-        anchor.start, anchor.end = t, t + length
+        anchor.target, anchor.query = t + middle, q + middle
+        anchor.score = segment.score
+        anchor.start, anchor.end = segment.target, segment.target + segment.length
     return 0
 
 
@@ -84,8 +93,10 @@ def in_order(anchors: Array) -> Array:
     return anchors
 
 
-def grouped_anchors(corpus: Corpus, scores: Array, segments: Array) -> Array:
-    parents, pieces = np.arange(len(segments)), corpus.piece_pairs(segments["target"], segments["query"])
+def grouped_anchors(corpus: Corpus, scores: Array, segments: Array, stretches: Array | int = 0) -> Array:
+    """Segments that differ in the number of their `stretches` are kept apart."""
+    parents = np.arange(len(segments))
+    pieces = corpus.piece_pairs(segments["target"], segments["query"]) + stretches * _MIXER
     for shift in (0, 1 << (_BAND_BITS - 1)):
         diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
         bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups

@@ -11,7 +11,7 @@ from gpulsh.extend.hits import COLUMNS, push, steps_of
 from gpulsh.extend.paths import Paths, free_columns, taken_columns
 from gpulsh.extend.scheme import Origin, Scheme, calm_columns
 from gpulsh.extend.traceback import trace_back
-from gpulsh.extend.xdrop import CALM, FULL, STALLED, fill_band
+from gpulsh.extend.xdrop import CALM, FULL, STALLED, Bounds, fill_band
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
@@ -41,6 +41,7 @@ class Workspace(NamedTuple):
     paths: Paths
     anchors: Array
     anchor_count: int
+    fences: Array  # for each anchor, the start and the end of the stretch of the target that it may extend in
     ops: Array
     op_room: int
     traced: Array  # the ops of one filling, last first
@@ -74,7 +75,13 @@ def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
 
 
 @helper
-def _calm_and_free(work: Workspace, at: Origin) -> int:
+def _reach(work: Workspace, anchor: int, at: Origin) -> int:
+    """The letters of the target from `at` to the anchor's fence."""
+    return work.fences[2 * anchor + 1] - at.t if at.step > 0 else at.t + 1 - work.fences[2 * anchor]
+
+
+@helper
+def _calm_and_free(work: Workspace, at: Origin, reach: int) -> int:
     """The number of columns from `at` that can be taken as they are."""
     count = 0
     while True:
@@ -84,8 +91,8 @@ def _calm_and_free(work: Workspace, at: Origin) -> int:
         while more and free_columns(work.paths, here.t - back, here.q - back, more) < more:
             more, back = more // 2, (0 if at.step > 0 else more // 2 - 1)
         count += more
-        if more < _CALM_STEP:
-            return count - _CALM_MARGIN
+        if more < _CALM_STEP or count >= reach:
+            return smaller(count, reach) - _CALM_MARGIN
 
 
 @helper
@@ -133,11 +140,12 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     at, end, drop, switch, ending, more = origin, first, narrow, 0, CALM, True
     score = highest = 0
     while more:
-        calm = _calm_and_free(work, at) if ending == CALM and not trial else 0
+        calm = _calm_and_free(work, at, _reach(work, anchor, at)) if ending == CALM and not trial else 0
         if calm > 0:
             score += _sum_of_columns(scheme, at, calm)
             end, at = push(work.ops, first, end, COLUMNS, calm), Origin(at.t + step * calm, at.q + step * calm, step)
-        best, i, j, ending = fill_band(scheme, band, work.paths, at, drop, narrow, 1 << 40 if trial else switch, enough)
+        bounds = Bounds(drop, narrow, 1 << 40 if trial else switch, enough, _reach(work, anchor, at))
+        best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
             return best, first, at.t, at.q
         wider = 0

@@ -13,6 +13,7 @@ from gpulsh.extend.hits import COLUMNS, Hits, steps_of
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.scoring.composition import composition_factors
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, column_score
@@ -20,6 +21,7 @@ from gpulsh.sequence.alphabet import LOW_COMPLEXITY, column_score
 PART = record("t_start t_end q_start q_end score alignment gaps")  # `gaps` is 0 if the whole alignment has none
 _TILES = (1 << 40, 1024, 256)  # target letters in which a best part is sought: first the whole alignment
 _RUN = 1 << 16
+_STEP = 1 << 12  # alignments that one thread tests at a time
 _BEYOND_DOUBT = 1e-100
 _SKEWED = 0.8  # below this share of lambda, shorter parts are worth a look
 
@@ -89,3 +91,8 @@ def best_evalues(scheme: Scheme, scoring: Scoring, hits: Hits, evalues_of: Calla
         skewed[owners[(factors < _SKEWED) & (parts["t_end"] - parts["t_start"] > _TILES[-1])]] = True
         chosen = np.flatnonzero(skewed & (evalues > _BEYOND_DOUBT))
     return evalues
+
+
+def evalues_in_steps(evalues_of: Callable[[Hits], Array], hits: Hits, threads: int) -> Array:
+    parts = run_in_steps(lambda start, end: evalues_of(hits.take(slice(start, end))), 0, len(hits.rows), threads, _STEP)
+    return np.concatenate([np.empty(0), *parts])

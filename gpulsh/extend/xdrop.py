@@ -6,7 +6,7 @@ kept, since the traceback can work out each move from them.
 Before a tier's rows lie two more of their size: the gaps that leave the latest row, and the row before the first.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpulsh.extend.band import HISTORY, MAX_LANES, MAX_ROWS, NO_SCORE, TIER, Band
 from gpulsh.extend.columns import add_letters, base_scores, block_walls, find_walls, score_row
@@ -33,6 +33,16 @@ STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or
 _LANES = WORD_LANES
 _CALM_AHEAD = 64
 _MARGIN, _SPARED = 2, 4  # lanes beside the live ones; and how many may be cut off to save a vector
+
+
+class Bounds(NamedTuple):
+    """What ends a filling."""
+
+    drop: int
+    later_drop: int  # takes over once the best score is above `switch`
+    switch: int
+    enough: int  # a score
+    reach: int  # letters of the target
 
 
 @helper
@@ -136,15 +146,12 @@ def _cell_with(scheme: Scheme, band: Band, number: int, first_row: int, score: i
 
 
 @helper
-def fill_band(
-    scheme: Scheme, band: Band, paths: Paths, origin: Origin, drop: int, later_drop: int, switch: int, enough: int
-) -> tuple[int, int, int, int]:
-    """Gives the best score, its cell, and why the filling ended.
-
-    `later_drop` takes over from `drop` once the best score is above `switch`. A score that is `enough` ends it.
-    """
+def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: Bounds) -> tuple[int, int, int, int]:
+    """Gives the best score, its cell, and why the filling ended."""
     t, q, step = origin
-    last_i = last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
+    drop, later_drop, switch, enough, reach = bounds
+    last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
+    last_i = smaller(last_j, reach)
     rare_i = rare_j = NO_SCORE
     low, width, at, ending = -_LANES // 2, _LANES, 5 * _LANES, STALLED
     done_i = done_j = 1

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpulsh.chaining.blocks import blocks_of, placed_of
-from gpulsh.chaining.building import build_chains
+from gpulsh.chaining.building import Chainer
 from gpulsh.chaining.filling import boxes_around
 from gpulsh.chaining.gaps import load_gap_costs
+from gpulsh.chaining.stretches import Scorer
 from gpulsh.extend.boxes import search_boxes
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
@@ -16,6 +17,7 @@ from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
 from gpulsh.lastz.arguments import Request
 from gpulsh.lastz.ends import untrimmed
+from gpulsh.options.machine import Machine
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import larger
 from gpulsh.searching.setup import Setup
@@ -115,9 +117,11 @@ class LastzSetup(Setup):
         return np.sort(order[before <= depth * self.corpus.query.lengths[records[order]]])
 
     def _inner(self, hits: Hits, least: int, threads: int) -> Hits:
-        chains = build_chains(
-            self.corpus, self.scoring.definite, load_gap_costs("loose"), blocks_of(self.corpus, hits), 0
+        scorer, machine = Scorer.of(self.corpus.codes, self.scoring.definite), Machine(threads=threads)
+        chainer = Chainer(
+            self.corpus, scorer, load_gap_costs("loose"), 0, machine, self.corpus.budget(machine.memory_bytes)
         )
+        chains = chainer.chains(blocks_of(self.corpus, hits))
         boxes = boxes_around(self.corpus, placed_of(self.corpus, chains), chains.owners, _INNER_GAP, _INNER_BEYOND)
         boxes["least"], limits = least, self.limits._replace(least_score=least, trial_score=0)
         return search_boxes(self.scheme, limits, self.scoring.x_drop, boxes, LOWER_CASE, threads)[0]

@@ -3,15 +3,15 @@
 import numpy as np
 
 from gpulsh.backends.interface import Layout
+from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.bits import bit_range
 from gpulsh.runtime.jit.scalar import shift_right, smaller
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import PADDING
-
-_STEP = 1 << 26
 
 
 @kernel
@@ -77,7 +77,13 @@ def seeded_queries(corpus: Corpus, layout: Layout, sample: range) -> Array:
 
 
 def seed_layout(
-    corpus: Corpus, window: int, sample: range, flags: int, blocked: Array | None = None, unknown_allowed: int = 0
+    corpus: Corpus,
+    window: int,
+    sample: range,
+    flags: int,
+    blocked: Array = NOWHERE,
+    unknown_allowed: int = 0,
+    threads: int = 1,
 ) -> Layout:
     """A window seeds if its `sample` has no letter with one of `flags`, touches no `blocked` interval of the forward
     strands, and has at most `unknown_allowed` unknown letters.
@@ -85,13 +91,14 @@ def seed_layout(
     end = corpus.codes.size - PADDING
     bits = np.zeros(corpus.codes.size // 64 + 4, np.uint64)
     limit = SEPARATOR - 1 if unknown_allowed else corpus.alphabet.known - 1
-    for start in range(0, end, _STEP):
-        _mark_clean(
-            corpus.codes, start, min(start + _STEP, end), sample.start, len(sample), flags | CODE_MASK, limit, bits
-        )
+
+    def mark(first: int, last: int) -> None:
+        _mark_clean(corpus.codes, first, last, sample.start, len(sample), flags | CODE_MASK, limit, bits)
+
+    run_in_steps(mark, 0, end, threads)
     if unknown_allowed:
         _clear_uncertain(corpus.codes[sample.start :], end, len(sample), corpus.alphabet.known, unknown_allowed, bits)
-    intervals = [np.empty((0, 2), np.int64) if blocked is None else blocked]
+    intervals = [blocked]
     if corpus.strand != "plus":
         intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
     if corpus.strand == "minus" and not corpus.is_self:

@@ -4,13 +4,14 @@ In a self-comparison, a stretch that the limit would leave with no segment keeps
 still shows it to be repeated. Between two genomes an example could be taken for the ortholog, so there is none.
 """
 
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.mask import depth
 from gpulsh.mask.masking import Masks
-from gpulsh.runtime.budget import BYTES_PER_RESULT, Budget
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import Spool
@@ -19,10 +20,13 @@ from gpulsh.sequence.corpus import Corpus
 _DEAD_ENDS = 300  # columns that extending a segment costs beyond its own
 
 
-def uncrowded(
-    corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, budget: Budget, report: Report
-) -> tuple[list[Array], Array]:
-    """The segments that the depth limit keeps, and the crowded intervals, of which a survey may have found some."""
+class Uncrowded(NamedTuple):
+    tables: Iterator[Array]  # the segments that the depth limit keeps
+    count_: int
+    crowded: Array  # intervals, of which a survey may have found some
+
+
+def uncrowded(corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, report: Report) -> Uncrowded:
     known, examples = masks.too_deep, []
     kept, crowded = [np.ones(len(part), bool) for part in spool.parts], known
     if limit and (bins := depth.crowded_bins(corpus, spool.arrays, limit) | depth.bins_of(corpus, known)).any():
@@ -36,8 +40,8 @@ def uncrowded(
     count = sum(int(flags.sum()) for flags in kept)
     report.count("segments_left_out", sum(map(len, kept)) - count)  # a few may come back as examples
     report.count("segments_as_examples", sum(map(len, examples)))
-    budget.check_room(count * BYTES_PER_RESULT, f"{count:,} segments", "; or lower --max-copies")
-    return [table[flags] for table, flags in zip(spool.drain(), kept)] + examples, crowded
+    tables = (table[flags] for table, flags in zip(spool.drain(), kept))
+    return Uncrowded(itertools.chain(tables, examples), count, crowded)
 
 
 def _examples(corpus: Corpus, spool: Spool, kept: list[Array], surveyed: Array) -> list[Array]:

@@ -1,12 +1,13 @@
 """Keep lower-case, low-complexity and high-copy sequence from seeding."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
+from gpulsh.runtime.intervals import NOWHERE, merged, outside
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.jit.scalar import popcount
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
@@ -25,22 +26,19 @@ class Masks:
     sizes: Sizes
     too_deep: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))  # nor what a survey finds crowded
     examples: Array = field(default_factory=lambda: np.empty(0, np.int64))  # its best segments there; see `crowding`
-
-    @property
-    def blocked(self) -> Array:
-        return np.concatenate([self.high_copy, self.too_deep])
+    settled: Array = field(default_factory=NOWHERE.copy)  # nor what an earlier round of `chain` has aligned
 
 
 @kernel
-def _count_open(codes: Array, intervals: Array, count: int, flags: int, known: int) -> int:
-    """The definite letters without `flags` in the intervals."""
-    total = 0
+def _count_open(codes: Array, intervals: Array, count: int, flags: int, known: int, counts: Array) -> int:
     for i in range(count):
         end = intervals[2 * i + 1]
+        total = 0
         for at in range(intervals[2 * i], end, 32):
             lanes = at_most(load_bytes(codes, at) & splat_bytes(flags | CODE_MASK), splat_bytes(known - 1))
             total += popcount(lanes if end - at >= 32 else lanes & ((1 << (end - at)) - 1))
-    return total
+        counts[i] = total
+    return 0
 
 
 @kernel
@@ -84,8 +82,23 @@ def apply_masks(
     return Masks(flags, np.concatenate(found), counts, Sizes(targets, queries, windows, corpus.is_self))
 
 
+def restricted(corpus: Corpus, masks: Masks, settled: Array) -> Masks:
+    """The masks of two inputs, with the `settled` intervals closed too."""
+    closed = merged(np.concatenate([masks.high_copy, settled]))
+    targets, queries = (_open_letters(corpus, outside(closed, s.start, s.end), masks.flags) for s in corpus.sides)
+    queries *= corpus.strands
+    return replace(masks, settled=settled, sizes=Sizes(targets, queries, targets + queries, False))
+
+
+def open_letters_in(corpus: Corpus, intervals: Array, flags: int) -> Array:
+    """For each interval, its definite letters without `flags`."""
+    counts = np.empty(len(intervals), np.int64)
+    _count_open(corpus.codes, intervals, len(intervals), flags, corpus.alphabet.known, counts)
+    return counts
+
+
 def _open_letters(corpus: Corpus, intervals: Array, flags: int) -> int:
-    return _count_open(corpus.codes, intervals, len(intervals), flags, corpus.alphabet.known)
+    return int(open_letters_in(corpus, intervals, flags).sum())
 
 
 def _warn_if_shut(side: Side, open_letters: int) -> None:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.runtime.intervals import NOWHERE, between, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right, smaller
-from gpulsh.runtime.workers import run_in_steps
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.side import Side
 
@@ -92,27 +93,50 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def high_copy_intervals(codes: Array, sides: list[Side], flags: int, max_copies: int, threads: int = 1) -> list[Array]:
-    """For each side, sorted intervals that are dense in k-mers seen more than `max_copies` times on every side."""
-    size = max(side.size for side in sides)
-    slots, k = table_bytes(size) // 2, max(16, math.ceil(size.bit_length() / 2) + 3)
-    thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
-    frequent, counts = np.ones(slots, bool), np.zeros(slots, np.uint16)
+def _steps(side: Side, within: Array | None) -> list[Array]:
+    """The intervals of the side, in runs that one thread takes at a time."""
+    starts = np.arange(side.start, side.end, _STRETCH)
+    whole = between(starts, np.minimum(starts + _STRETCH, side.end))
+    shared = overlaps(whole, whole if within is None else within)
+    return np.split(shared.spans, np.flatnonzero(np.diff(shared.items)) + 1)
 
-    def counter() -> _Counter:
+
+def high_copy_intervals(
+    codes: Array, sides: list[Side], flags: int, max_copies: int, threads: int = 1, within: Array | None = None
+) -> list[Array]:
+    """For each side, sorted intervals that are dense in k-mers seen more than `max_copies` times on every side.
+
+    With the sorted intervals `within`, nothing else is looked at.
+    """
+    sizes = [side.size if within is None else total_length(within.clip(side.start, side.end)) for side in sides]
+    slots = table_bytes(max(sizes)) // 2
+    k = max(16, math.ceil(max(sizes).bit_length() / 2) + 3)  # chance gives a k-mer a sixty-fourth of a copy at most
+    thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
+    frequent = np.ones(slots, bool)
+    counts = np.zeros(slots, np.uint16)
+
+    def new_counter() -> _Counter:
         return _Counter(codes, flags, k, counts, 65 - slots.bit_length(), np.zeros(2 * _BATCH + 128, np.int64))
 
-    def intervals(start: int, end: int) -> Array:
-        runs = np.empty((end - start) // k + 2, _RUN)
-        runs = runs[: _link_frequent(counter(), start, end, runs)]
-        return np.stack([runs["start"], runs["end"]], axis=1)[runs["kmers"] >= _LEAST_KMERS]
+    def count(spans: Array) -> None:
+        counter = new_counter()
+        for start, end in spans.tolist():
+            _count_kmers(counter, start, end, thinning)
 
-    for side in sorted(sides, key=lambda side: side.size):
-        run_in_steps(lambda a, b: _count_kmers(counter(), a, b, thinning), side.start, side.end, threads, _STRETCH)
-        unrelated = 4 + side.size // (2 * thinning * slots)  # other k-mers share each counter
+    def link(spans: Array) -> Array:
+        counter, found = new_counter(), [NOWHERE]
+        for start, end in spans.tolist():
+            runs = np.empty((end - start) // k + 2, _RUN)
+            runs = runs[: _link_frequent(counter, start, end, runs)]
+            found.append(between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS])
+        return np.concatenate(found)
+
+    for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
+        run_all(count, _steps(side, within), threads)
+        unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
         frequent &= counts > min(max_copies // thinning + unrelated, _FULL - 1)
         if not frequent.any():
-            return [np.empty((0, 2), np.int64)] * len(sides)
+            return [NOWHERE] * len(sides)
         counts[:] = 0
     counts[:] = frequent
-    return [np.concatenate(run_in_steps(intervals, side.start, side.end, threads, _STRETCH)) for side in sides]
+    return [np.concatenate(run_all(link, _steps(side, within), threads)) for side in sides]

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array, record, records_of
+from gpulsh.runtime.intervals import counted_from
+from gpulsh.runtime.jit import Array, kernel, record
 
 CHAIN = record("target query minus score first_block block_count id")
 BLOCK = record("t q length")  # on the minus strand, `q` counts along the reverse complement
+_BLOCKS_AT_ONCE = 1 << 16
 
 
 class Records(NamedTuple):
@@ -25,50 +26,93 @@ class ChainSet:
     rows: Array
     blocks: Array  # those of each row in turn
 
-    @cached_property
+    @property
     def owners(self) -> Array:
         """The row of each block."""
         return np.repeat(np.arange(len(self.rows)), self.rows["block_count"])
 
     @property
+    def aligned(self) -> Array:
+        """The pairs of bases in each chain."""
+        return np.add.reduceat(self.blocks["length"], self.rows["first_block"])
+
+    @property
     def spans(self) -> tuple[Array, Array, Array, Array]:
         """The start and the end of each chain in the target, and along the query's strand."""
-        first, last = (
-            self.blocks[self.rows["first_block"]],
-            self.blocks[self.rows["first_block"] + self.rows["block_count"] - 1],
-        )
+        first = self.blocks[self.rows["first_block"]]
+        last = self.blocks[self.rows["first_block"] + self.rows["block_count"] - 1]
         return first["t"], last["t"] + last["length"], first["q"], last["q"] + last["length"]
+
+    @property
+    def gaps_before(self) -> tuple[Array, Array]:
+        """The bases of the target and of the query between each block and its chain's block before."""
+        dt, dq = (np.diff(self.blocks[side], prepend=0) - np.roll(self.blocks["length"], 1) for side in "tq")
+        dt[self.rows["first_block"]] = dq[self.rows["first_block"]] = 0
+        return dt, dq
+
+    def cuts(self, longest_gap: int) -> Array:
+        """Marks the blocks that start a chain or follow a longer gap."""
+        is_first = np.add(*self.gaps_before) > longest_gap
+        is_first[self.rows["first_block"]] = True
+        return is_first
 
     def take(self, which: Array) -> "ChainSet":
         rows = self.rows[which]
-        starts = np.cumsum(rows["block_count"]) - rows["block_count"]
-        blocks = np.repeat(rows["first_block"] - starts, rows["block_count"]) + np.arange(rows["block_count"].sum())
-        rows["first_block"] = starts
-        return replace(self, rows=rows, blocks=self.blocks.take(blocks))
+        blocks = self.blocks.take(counted_from(rows["first_block"], rows["block_count"]))
+        rows["first_block"] = np.cumsum(rows["block_count"]) - rows["block_count"]
+        return replace(self, rows=rows, blocks=blocks)
 
     def by_score(self) -> "ChainSet":
         return self.take(np.argsort(-self.rows["score"], kind="stable"))
 
+    def numbered(self) -> "ChainSet":
+        rows = self.rows.copy()
+        rows["id"] = np.arange(1, len(rows) + 1)
+        return replace(self, rows=rows)
+
+    def followed_by(self, others: "ChainSet") -> "ChainSet":
+        rows = np.concatenate([self.rows, others.rows])
+        rows["first_block"][len(self.rows) :] += len(self.blocks)
+        return replace(self, rows=rows, blocks=np.concatenate([self.blocks, others.blocks]))
+
+    def chunks(self) -> Iterator["ChainSet"]:
+        """Runs of whole chains with few blocks."""
+        shares = self.rows["first_block"] // _BLOCKS_AT_ONCE
+        return map(self.take, np.split(np.arange(len(shares)), np.flatnonzero(np.diff(shares)) + 1))
+
     def swapped(self) -> "ChainSet":
         """With the query as the target, which stays on the plus strand."""
-        rows, of, places = self.rows.copy(), self.rows[self.owners], np.arange(len(self.blocks))
+        blocks = np.empty(len(self.blocks), BLOCK)
+        _swap(self.rows, len(self.rows), self.blocks, self.targets.lengths, self.queries.lengths, blocks)
+        rows = self.rows.copy()
         rows["target"], rows["query"] = self.rows["query"], self.rows["target"]
-        old = self.blocks[np.where(of["minus"], 2 * of["first_block"] + of["block_count"] - 1 - places, places)]
-        t = np.where(of["minus"], self.queries.lengths[of["query"]] - old["q"] - old["length"], old["q"])
-        q = np.where(of["minus"], self.targets.lengths[of["target"]] - old["t"] - old["length"], old["t"])
-        return ChainSet(self.queries, self.targets, rows, records_of(BLOCK, t, q, old["length"]))
+        return ChainSet(self.queries, self.targets, rows, blocks)
 
     def lines(self) -> Iterator[str]:
-        blocks, spans = self.blocks, np.stack(self.spans, axis=1)
-        gaps = [np.diff(blocks[side], append=0) - blocks["length"] for side in "tq"]
-        steps = np.stack([blocks["length"], *gaps], axis=1)
-        for row, span in zip(self.rows, spans):
-            (t, q, minus, score, first, count, number), (t_start, t_end, q_start, q_end) = row.tolist(), span.tolist()
-            yield (
-                f"chain {score} {self.targets.names[t]} {self.targets.lengths[t]} + {t_start} {t_end} "
-                f"{self.queries.names[q]} {self.queries.lengths[q]} {'+-'[minus]} {q_start} {q_end} {number}\n"
-            )
-            for start in range(first, first + count - 1, 1 << 16):
-                some = steps[start : min(start + (1 << 16), first + count - 1)]
-                yield "%d\t%d\t%d\n" * len(some) % tuple(some.ravel().tolist())
-            yield f"{steps[first + count - 1, 0]}\n\n"
+        for chunk in self.chunks():
+            blocks = chunk.blocks
+            gaps = [np.diff(blocks[side], append=0) - blocks["length"] for side in "tq"]
+            steps = np.stack([blocks["length"], *gaps], axis=1)
+            for row, span in zip(chunk.rows.tolist(), np.stack(chunk.spans, axis=1).tolist()):
+                t, q, minus, score, first, count, number = row
+                target = f"{self.targets.names[t]} {self.targets.lengths[t]} + {span[0]} {span[1]}"
+                query = f"{self.queries.names[q]} {self.queries.lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
+                yield f"chain {score} {target} {query} {number}\n"
+                last = first + count - 1
+                for start in range(first, last, _BLOCKS_AT_ONCE):
+                    some = steps[start : min(start + _BLOCKS_AT_ONCE, last)]
+                    yield "%d\t%d\t%d\n" * len(some) % tuple(some.ravel().tolist())
+                yield f"{steps[last, 0]}\n\n"
+
+
+@kernel
+def _swap(rows: Array, count: int, blocks: Array, t_lengths: Array, q_lengths: Array, swapped: Array) -> int:
+    for i in range(count):
+        row = rows[i]
+        for n in range(row.block_count):
+            old = blocks[row.first_block + (row.block_count - 1 - n if row.minus else n)]
+            new = swapped[row.first_block + n]
+            new.t = q_lengths[row.query] - old.q - old.length if row.minus else old.q
+            new.q = t_lengths[row.target] - old.t - old.length if row.minus else old.t
+            new.length = old.length
+    return 0

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulsh.chaining.result import Chains, chain_set_of
 from gpulsh.output.alignments import Alignments, details_of
 from gpulsh.plot.figure import new_figure, shortened
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike
 
+CHAIN_STEP = 2000  # a chain is drawn in parts, cut at gaps that are longer
 _GRID = 700  # alignments that share their ends on a grid this fine are drawn once
 _MOST_SHAPES = 20_000  # more are drawn as an image, also in SVG and PDF
 _MOST_BORDERS = 120
@@ -41,6 +43,17 @@ class Dots(NamedTuple):
             numbers = {name: number for number, name in enumerate(side.names)}
             axes.append(Axis(side.names, side.lengths, np.array([numbers[name] for name in names], np.int64), ends))
         return cls(axes[0], axes[1], table.matches / table.length)
+
+    @classmethod
+    def of_chains(cls, table: Chains) -> "Dots":
+        chains = chain_set_of(table)
+        is_first = chains.cuts(CHAIN_STEP)
+        rows = chains.rows[chains.owners[is_first]]
+        first, last = chains.blocks[is_first], chains.blocks[np.roll(is_first, -1)]
+        t, q = (np.stack([first[side], last[side] + last["length"]]) for side in "tq")
+        q = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - q, q)
+        axes = Axis(*chains.targets, rows["target"], t), Axis(*chains.queries, rows["query"], q)
+        return cls(*axes, np.ones(len(rows)), "parts of chains")
 
 
 def draw_dots(dots: Dots, path: PathLike) -> None:

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.plot.dots import Axis, Dots
+from gpulsh.plot.dots import CHAIN_STEP, Axis, Dots
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.reading import as_text, decode, label_of, read_blocks, split_lines
 
 _FIELDS = 12
-_CHAIN_STEP = 2000  # a chain is drawn in parts, cut at gaps that are longer
 _NUMBERS = [1, 2, 3, 6, 7, 8, 9, 10]  # PAF's fields
 
 
@@ -106,7 +105,7 @@ def _chain_dots(blocks: Iterator[bytes], label: str) -> Dots:
             elif f and not f[0].startswith(b"#"):
                 size, dt, dq = [*map(int, f), 0, 0][:3]
                 t, q = t + size + dt, q + size + dq
-                if len(f) == 1 or dt + dq > _CHAIN_STEP:
+                if len(f) == 1 or dt + dq > CHAIN_STEP:
                     rows.append([*header, start[0], t - dt, origin + step * start[1], origin + step * (q - dq)])  # type: ignore[misc]
                     start = t, q
         except (ValueError, IndexError):

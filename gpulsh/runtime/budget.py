@@ -36,3 +36,6 @@ class Budget:
         """What cannot be spilled must stop the run with a message before the system stops it without one."""
         if size > self.working:
             raise GpulshError(f"{what} need --memory {format_size(self.limit - self.working + size)}{or_else}")
+
+    def check_segments(self, count: int) -> None:
+        self.check_room(count * BYTES_PER_RESULT, f"{count:,} segments", "; or lower --max-copies")

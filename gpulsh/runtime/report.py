@@ -1,6 +1,7 @@
 """Counts and times by stage, and progress while a stage runs."""
 
 import contextlib
+import copy
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -21,6 +22,20 @@ class Report:
         self.counts: dict[str, int] = {}
         self._stages: dict[str, dict[str, float]] = {}
         self._start = time.perf_counter(), time.process_time()
+        self._part = ""
+
+    def without_counts(self) -> "Report":
+        """For work whose times belong to this run, but whose counts would mislead."""
+        other = copy.copy(self)
+        other.counts = {}
+        return other
+
+    @contextlib.contextmanager
+    def part(self, name: str) -> Iterator[None]:
+        """Within it, progress has this name before that of the stage."""
+        self._part = f"{name}: "
+        yield
+        self._part = ""
 
     def count(self, name: str, amount: int) -> None:
         self.counts[name] = self.counts.get(name, 0) + int(amount)
@@ -37,7 +52,8 @@ class Report:
         def advance(count: int) -> None:
             nonlocal done
             done += count
-            log.debug("%s: %d of %d", name, done, steps, extra={"progress": (name, done, steps)})
+            progress = self._part + name, done, steps
+            log.debug("%s: %d of %d", *progress, extra={"progress": progress})
 
         advance(0)
         yield advance

@@ -7,6 +7,7 @@ from gpulsh.extend.hits import Hits
 from gpulsh.extend.overlaps import without_shared_columns
 from gpulsh.output.alignments import Alignments
 from gpulsh.output.details import Details
+from gpulsh.runtime.intervals import total_length
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.workers import run_in_steps
@@ -46,12 +47,21 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
             setup.scoring.statistics,
             left_out,
         )
-        report.facts["too_short_queries"] = setup.too_short
-        aligned = set(details.columns["query"]) | (set(details.columns["target"]) if corpus.is_self else set())
-        report.facts["unsearched_queries"] = [n for n in setup.unsearched_queries(crowded) if n not in aligned]
+        targets, queries = details.records
+        note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report)
     report.count("alignments", len(rows))
-    report.count("letters_too_deep", (crowded[:, 1] - crowded[:, 0]).sum())
     return Alignments(**details.columns, report=report.as_dict(), _details=details)
+
+
+def note_unsearched(setup: Setup, crowded: Array, aligned: Array, report: Report) -> None:
+    """Say what lies outside the promise. `aligned` has the numbers of the query records that have an alignment."""
+    is_unsearched = setup.corpus.query.lengths > 0
+    is_unsearched[aligned] = False
+    if is_unsearched.any():
+        is_unsearched &= ~setup.seeded_queries(crowded)
+    report.facts["too_short_queries"] = setup.too_short
+    report.facts["unsearched_queries"] = [setup.corpus.query.names[i] for i in np.flatnonzero(is_unsearched)]
+    report.count("letters_too_deep", total_length(crowded))
 
 
 def _tested(setup: Setup, hits: Hits, threads: int) -> tuple[Array, Array]:

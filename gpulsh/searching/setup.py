@@ -34,6 +34,18 @@ Unit = tuple[int, Group, range]  # a pass, one of its groups, and partitions
 _LARGEST_CHECK = 50_000  # a segment that scores this much is worth assembling, whatever the threshold
 _LEAST_LETTERS = 160_000  # a smaller input admits as many chance anchors as this one
 _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no noticeable time
+_FEW_OPEN = 32  # where fewer than one window in so many is open, packing all for the context costs more than it saves
+
+
+def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Molecule) -> Limits:
+    """For anchors that are significant by themselves."""
+    scoring = molecule.scoring
+    narrow = drop = scoring.y_drop
+    if options.preset != "sensitive" and corpus.target.size + corpus.query.size >= _SMALL_INPUT:
+        usual_dip = sum(scoring.gaps) * 5 // 2 + scoring.x_drop // 2  # a few gaps close together, in a weak stretch
+        narrow = min(drop, max(int(drop * molecule.narrow_share), usual_dip))
+    least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
+    return Limits(drop, narrow, least_score, trial_drop=min(drop // 3, narrow // 2), trial_score=0)
 
 
 @dataclass(frozen=True)
@@ -84,24 +96,9 @@ class Setup:
     def limits(self) -> Limits:
         significant = self.scoring.statistics.score_for(DEFAULT_EVALUE, self.molecule.usual_area)
         trial_score = min(self.long_least_score, (self.plan.check.threshold + significant) // 2)
-        drop, corpus = self.scoring.y_drop, self.corpus
-        thorough = self.options.preset == "sensitive" or corpus.target.size + corpus.query.size < _SMALL_INPUT
-        narrow = (
-            drop
-            if thorough
-            else min(
-                drop,
-                max(int(drop * self.molecule.narrow_share), sum(self.scoring.gaps) * 5 // 2 + self.scoring.x_drop // 2),
-            )
-        )
-        return Limits(
-            drop,
-            narrow,
-            self.least_score,
-            min(drop // 3, narrow // 2),
-            trial_score,
-            self.short[-1].most if self.short else 0,
-        )
+        limits = limits_without_trials(self.corpus, self.options, self.molecule)
+        short_length = self.short[-1].most if self.short else 0
+        return limits._replace(least_score=self.least_score, trial_score=trial_score, short_length=short_length)
 
     def units(self, part: int = 0, parts: int = 1) -> list[Unit]:
         """An even share of all the groups' partitions."""
@@ -111,31 +108,35 @@ class Setup:
         shares = (range(max(first - n * PARTITIONS, 0), min(end - n * PARTITIONS, PARTITIONS)) for n in range(count))
         return [(*group, partitions) for group, partitions in zip(groups, shares) if partitions]
 
-    def _seed_layout(self, number: int, crowded: Array) -> Layout:
+    def _seed_layout(self, number: int, crowded: Array, threads: int = 1) -> Layout:
         plan, short = self.passes[number]
-        blocked = [self.masks.high_copy, crowded, *([other_pieces(self.corpus, short)] if short else [])]
+        blocked = [self.masks.high_copy, self.masks.settled, crowded]
+        if short:
+            blocked.append(other_pieces(self.corpus, short))
+        shape, flags = plan.shape, self.masks.flags
         return seed_layout(
-            self.corpus, plan.shape.window, plan.shape.sample, self.masks.flags, np.concatenate(blocked), plan.unknown
+            self.corpus, shape.window, shape.sample, flags, np.concatenate(blocked), plan.unknown, threads
         )
 
-    def task(self, number: int = 0) -> Task:
+    def task(self, number: int = 0, threads: int = 1) -> Task:
         """For one pass."""
-        plan, layout = self.passes[number][0], self._seed_layout(number, self.masks.too_deep)
-        shape, filters = plan.shape, plan.filters
-        context = (
-            NO_CONTEXT if filters.context is None else packed_context(self.corpus.codes, shape.labels, filters.context)
-        )
+        plan = self.passes[number][0]
+        shape, filters, context = plan.shape, plan.filters, NO_CONTEXT
+        is_mostly_settled = len(self.masks.settled) and _FEW_OPEN * self.masks.sizes.windows < self.corpus.codes.size
+        if filters.context is not None and not is_mostly_settled:
+            context = packed_context(self.corpus.codes, shape.labels, filters.context, threads)
+        layout = self._seed_layout(number, self.masks.too_deep, threads)
         return Task(
             layout, shape.metric, filters.signature, context, plan.check, filters.wide, filters.near, shape.costs
         )
 
-    def unsearched_queries(self, crowded: Array) -> list[str]:
-        """The names of the query records that have letters, but no window that seeds."""
-        side, passes = self.corpus.query, enumerate(self.passes)
-        seeds = [
-            seeded_queries(self.corpus, self._seed_layout(n, crowded), plan.shape.sample) for n, (plan, _) in passes
+    def seeded_queries(self, crowded: Array) -> Array:
+        """Marks the query records that have a window that seeds."""
+        marks = [
+            seeded_queries(self.corpus, self._seed_layout(number, crowded), plan.shape.sample)
+            for number, (plan, _) in enumerate(self.passes)
         ]
-        return [side.names[i] for i in np.flatnonzero(~np.any(seeds, axis=0) & (side.lengths > 0))]
+        return np.any(marks, axis=0)
 
     def assemble(self, seeds: Array) -> Array:
         """The segments of sorted seeds that hold whole diagonals."""
@@ -192,6 +193,7 @@ class Tuning(NamedTuple):
     scoring: Scoring | None = None  # for DNA, in place of all that the options and the composition would give
     segment_score: int | None = None  # the least that starts an extension
     states_promise: bool = True
+    is_shortcut: bool = False  # another search follows, so no promise is stated and short queries get none
 
 
 class Plans(NamedTuple):
@@ -223,12 +225,12 @@ def set_up(
         plan, short = stored
     else:
         plan = plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise))
-        short = plan_short(corpus, molecule, problem, plan, fixed_score=bool(options.min_score))
+        short = [] if tuning.is_shortcut else plan_short(corpus, molecule, problem, plan, bool(options.min_score))
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
         least_score = min(
             least_score, plan.check.threshold, *(each.plan.check.threshold for each in short if each.plan)
         )
     setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short)
-    if not stored and tuning.states_promise:
+    if not stored and tuning.states_promise and not tuning.is_shortcut:
         plan.facts["promise"] |= written_promise(problem, plan, setup.is_written)
     return setup

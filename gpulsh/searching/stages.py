@@ -1,6 +1,7 @@
 """The stages of a search, each timed and counted. A batch runs them as separate jobs."""
 
 import functools
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
@@ -32,6 +33,7 @@ from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
 _SEEDS_AT_ONCE = 1 << 15
+_BYTES_PER_SEED = 400  # with its segments, in the chunks that a thread has in hand or waiting
 _TWO_COMPILERS = 1 << 30  # bytes
 
 
@@ -96,7 +98,8 @@ def seed(
 ) -> SeedSet:  # fmt: skip
     seeds = SeedSet(budget.spool, machine.scratch)
     with report.stage("seed", len(units)) as advance:
-        backend, task_of = choose_backend(machine, budget.backend), functools.lru_cache(1)(setup.task)
+        backend = choose_backend(machine, budget.backend)
+        task_of = functools.lru_cache(1)(functools.partial(setup.task, threads=machine.thread_count))
         for done, (number, group, partitions) in enumerate(units, 1):
             more = done < len(units) and units[done][0] == number and not discoveries
             work = backend.seeds(task_of(number), group, partitions, (discoveries or seeds).add, more)
@@ -108,28 +111,38 @@ def seed(
     return seeds
 
 
-def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
-    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
-    corpus, options, cells = setup.corpus, setup.options, cells_in(setup.corpus.target.end)
+def scan(
+    corpus: Corpus,
+    segments_of: Callable[[Array], Array],
+    seeds: SeedSet,
+    machine: Machine,
+    budget: Budget,
+    report: Report,
+) -> Spool:
+    """The segments of all the seeds."""
     spool = Spool(budget.spool, machine.scratch)
-
-    def scan(chunk: Array) -> tuple[int, Array]:
-        return len(chunk), setup.assemble(chunk)
-
+    chunks = seeds.chunks(_SEEDS_AT_ONCE, cells_in(corpus.target.end))
+    threads = budget.threads(machine.thread_count, _BYTES_PER_SEED * _SEEDS_AT_ONCE)
     with report.stage("assemble"):
-        threads = budget.threads(machine.thread_count, 400 * _SEEDS_AT_ONCE)
-        for count, found in run_in_order(scan, seeds.chunks(_SEEDS_AT_ONCE, cells), threads):
+        for count, found in run_in_order(lambda chunk: (len(chunk), segments_of(chunk)), chunks, threads):
             report.count("seeds", count)
             report.count("segments", len(found))
             spool.add(found)
-        report.facts["spilled_bytes"] = seeds.spilled + spool.spilled
-        parts, crowded = uncrowded(corpus, spool, setup.depth_limit, setup.masks, budget, report)
-        table = np.concatenate([np.empty(0, SEGMENT), *parts], dtype=SEGMENT)
-        del parts
+    report.facts["spilled_bytes"] = report.facts.get("spilled_bytes", 0) + seeds.spilled + spool.spilled
+    return spool
+
+
+def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
+    spool = scan(setup.corpus, setup.assemble, seeds, machine, budget, report)
+    with report.stage("assemble"):
+        kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report)
+        budget.check_segments(kept.count_)
+        table = np.concatenate([np.empty(0, SEGMENT), *kept.tables], dtype=SEGMENT)
         table = setup.chosen_segments(table)
-        if options.is_gapped:
-            table = groups.grouped_anchors(corpus, setup.scoring.scores, table)
-    return table, crowded
+        if setup.options.is_gapped:
+            table = groups.grouped_anchors(setup.corpus, setup.scoring.scores, table)
+    return table, kept.crowded
 
 
 def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:

@@ -11,6 +11,7 @@ from gpulsh.errors import GpulshError
 from gpulsh.extend import gapped, groups, measure, ranking
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.segments import SEGMENT
+from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.draws import Draws
@@ -26,6 +27,7 @@ log = logging.getLogger("gpulsh")
 _SAMPLED_LETTERS = 2_000_000  # of the query
 _SAMPLED_ANCHORS = 1500
 _LEAST_COLUMNS = 3000
+_MOST_COPIES = 10
 _ROUNDS = 3
 _SURE_EVALUE = 1e-4
 
@@ -36,11 +38,24 @@ def _one_to_one(setup: Setup, hits: Hits) -> Hits:
     return hits.take(np.logical_and(*(ranking.rank(*span, rows["score"])[0] for span in spans)))
 
 
+def _without_repeats(setup: Setup, threads: int) -> Setup:
+    """Between two genomes, a repeat of either would give many segments and no one-to-one alignment."""
+    corpus, masks = setup.corpus, setup.masks
+    if corpus.is_self:
+        return setup
+    repeats = (
+        high_copy_intervals(corpus.codes, [side], masks.flags, _MOST_COPIES, threads)[0] for side in corpus.sides
+    )
+    return replace(setup, masks=replace(masks, high_copy=np.concatenate([masks.high_copy, *repeats])))
+
+
 def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
     """One anchor in each of some sure alignments, so that later rounds align the same places."""
     corpus, share = setup.corpus, max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
     share = math.isqrt(share) if corpus.is_self else share
-    found = Sampler(machine, budget).segments(setup, setup.task(), share, corpus.is_self, True)
+    found = Sampler(machine, budget).segments(
+        setup, _without_repeats(setup, machine.thread_count).task(), share, corpus.is_self, True
+    )
     segments = np.concatenate([np.empty(0, SEGMENT), *found], dtype=SEGMENT)
     segments = segments[segments["score"] >= setup.scoring.ungapped.score_for(1, corpus.area / share)]
     segments = segments[_one_to_one(setup, Hits.ungapped(segments)).rows["first_op"]]
@@ -54,7 +69,7 @@ def trained_scores(setup: Setup, machine: Machine, budget: Budget) -> ScoreFile 
     threads, scores = budget.threads(machine.thread_count, gapped.THREAD_BYTES), None
     limits = setup.limits._replace(drop=setup.limits.narrow_drop, trial_score=0)  # a bridge may span unrelated bases
     for _ in range(_ROUNDS):
-        hits = _one_to_one(setup, Hits.join(gapped.extend(scheme, limits, anchors, threads, lambda _: None)))
+        hits = _one_to_one(setup, Hits.join(gapped.extend(scheme, limits, anchors, threads)))
         hits = hits if scores else hits.take(setup.evalues(hits) <= _SURE_EVALUE)
         pairs, gaps, gap_letters = measure.count_pairs(corpus, hits)
         if pairs.sum() < _LEAST_COLUMNS:

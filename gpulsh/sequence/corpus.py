@@ -92,8 +92,12 @@ class Corpus:
         if size * (target.end + PADDING) >= _MOST_PAIRS or size >= _MOST_CODES:
             raise GpulshError("the inputs exceed about 9.8 Gb each; search a few chromosomes at a time")
         codes = np.empty(size, np.uint8)  # numpy asks for huge pages, which makes random reads much cheaper
-        codes[: len(buffer)], codes[len(buffer) :] = np.frombuffer(buffer, np.uint8), CODE_MASK
-        buffer.clear()
+        read = len(buffer)
+        while buffer:  # a bytearray gives memory back once it has lost more than half
+            kept = max(0, len(buffer) // 2 - PADDING)
+            codes[kept : len(buffer)] = np.frombuffer(buffer, np.uint8, offset=kept)
+            del buffer[kept:]
+        codes[read:] = CODE_MASK
         return cls(codes, target, query, strand)
 
     @property

@@ -60,12 +60,20 @@ class Side:
     def piece_ends(self) -> Array:
         return np.append(self.piece_starts[1:], self.end) - 1
 
-    def place(self, records: Array, offsets: Array) -> tuple[Array, Array]:
-        """The inverse of `locate`, and how many letters are stored in a row from there: none if it is not stored."""
-        piece = np.searchsorted(self.piece_records << 37 | self.piece_offsets, records << 37 | offsets, "right") - 1
-        positions = self.piece_starts[piece] + offsets - self.piece_offsets[piece]
-        stored = (piece >= 0) & (self.piece_records[piece] == records)
-        return positions, np.maximum(self.piece_ends[piece] - positions, 0) * stored
+    def addresses(self, records: Array, offsets: Array) -> Array:
+        """One number for a place in a record, which rises along each record and from each to the next."""
+        return records << 37 | offsets
+
+    @cached_property
+    def stored(self) -> Array:
+        """The intervals of `addresses` that the pieces hold."""
+        starts = self.addresses(self.piece_records, self.piece_offsets)
+        return np.stack([starts, starts + np.maximum(self.piece_ends - self.piece_starts, 0)], axis=1)
+
+    def place(self, records: Array, offsets: Array) -> Array:
+        """The inverse of `locate`, for places that are stored."""
+        piece = np.searchsorted(self.stored[:, 0], self.addresses(records, offsets), "right") - 1
+        return self.piece_starts[piece] + offsets - self.piece_offsets[piece]
 
     def spans(self, starts: Array, ends: Array) -> tuple[Array, Array, Array, Array]:
         """For intervals of the codes: their records, their starts and ends there, and whether they run backward."""

@@ -17,8 +17,8 @@ import gpulsh
 from gpulsh.chaining import gaps
 from gpulsh.chaining.blocks import placed
 from gpulsh.chaining.links import Linking, best_links
+from gpulsh.chaining.stretches import Scorer
 from gpulsh.scoring.dna import DEFAULT_SCORES
-from gpulsh.scoring.scheme import score_table
 
 UCSC = DATA / "chains"
 
@@ -89,12 +89,8 @@ def test_links_equal_a_quadratic_search(rng):
     places = {(int(t), int(t % 23 + 23 * k) + (t % 7 == 0)) for t, k in rng.integers(0, (9000, 390), (400, 2))}
     blocks = [(t, q, int(rng.integers(5, 150))) for t, q in sorted(places)]
     corpus, (t, q, sizes) = load({"t": target}, {"q": query}), np.array(blocks).T
-    linking = Linking(
-        corpus.codes,
-        score_table(DEFAULT_SCORES.scores, 0),
-        gaps.load_gap_costs("loose"),
-        placed(corpus, 0 * t, t, q, sizes)[0],
-    )
+    scorer = Scorer.of(corpus.codes, DEFAULT_SCORES.scores)
+    linking = Linking(scorer, gaps.load_gap_costs("loose"), placed(corpus, 0 * t, t, q, sizes))
     assert best_links(linking)["total"].tolist() == best_total(blocks, target, query)
 
 
@@ -107,6 +103,31 @@ def test_each_format_gives_the_searchs_chains_and_another_genomes_is_refused(
     attempt("chain", *pair_files[::-1], "--alignments", "found.txt").refused("found.txt, line", "belong")
     write(tmp_path / "t.fa", {name: text[::-1] for name, text in read(pair_files[0]).items()})
     attempt("chain", *pair_files, "--alignments", "found.txt").refused("other bases")
+
+
+@pytest.mark.parametrize("strand", ["plus", "minus"])
+def test_alignments_are_cut_to_the_regions_and_the_strand(cli, rng, tmp_path, strand):
+    text = random_text(rng, 3000)
+    files = write(tmp_path / "t.fa", {"t": text}), write(tmp_path / "q.fa", {"q": text + reverse_complement(text)})
+    cli("search", *files, "-o", "found.paf")
+    regions = "--target-region", "t:501-2900", "--query-region", "q:1001-4000"
+    chains = cli("chain", *files, "--alignments", "found.paf", "--strand", strand, *regions)
+    expected = {"plus": "+ 1000 2900 q 6000 + 1000 2900 1\n1900", "minus": "+ 2000 2900 q 6000 - 2000 2900 1\n900"}
+    assert chains.count("chain") == 1 and chains.strip().endswith(expected[strand])
+
+
+def test_options_that_alignments_make_idle_are_named(attempt, cli, pair_files):
+    cli("search", *pair_files, "-o", "found.paf")
+    line = "chain", *pair_files, "--alignments", "found.paf"
+    assert "no effect" not in attempt(*line, "--mask", "none").err
+    assert "--identity, --mask: no effect" in attempt(*line, "--no-fill", "--identity", 0.8, "--mask", "none").err
+
+
+def test_chains_that_outgrow_the_memory_are_refused_with_the_figure(attempt, tmp_path):
+    files = (write(tmp_path / f"{name}.fa", {name: "ACGT" * 1000}) for name in "tq")
+    row = "q\t4000\t0\t1999\t+\tt\t4000\t0\t1000\t1\t1\t0\tcg:Z:" + "1M1I" * 999 + "1M\n"
+    (tmp_path / "many.paf").write_text(row * 600)
+    attempt("chain", *files, "--alignments", "many.paf", "--memory", "150M").refused("600,000 blocks need --memory")
 
 
 def test_lifting_over_a_rearranged_genome(cli, rng, tmp_path):

@@ -5,7 +5,7 @@ from Bio.Seq import reverse_complement
 from sequences import diverged, load, random_text, seeded
 
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.mask import depth
+from gpulsh.mask import best, depth
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
 from gpulsh.runtime.jit import records_of
@@ -66,3 +66,15 @@ def test_depth_limit(rng):
     found = depth.crowded_bins(corpus, lambda: (table[:70], table[70:]), 5)
     assert crowded.any() and found[: len(crowded)].tolist() == crowded.tolist()
     assert depth.sides_within(corpus, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
+
+
+@seeded
+def test_the_best_segments_are_those_of_a_plain_search_however_they_come(rng, monkeypatch):
+    monkeypatch.setattr(best, "_AT_ONCE", 20)
+    columns = rng.integers(0, 3000, 400), np.arange(400), rng.integers(1, 200, 400), rng.permutation(400)
+    segments, expected = records_of(SEGMENT, *columns), set()
+    for start in range(0, 3300, 64):
+        there = segments[(segments["target"] < start + 64) & (segments["target"] + segments["length"] > start)]
+        expected |= set(np.sort(there, order="score")[-2:]["query"].tolist())
+    kept, dropped = best.best_segments(np.split(segments, 40), 2)
+    assert kept["query"].tolist() == sorted(expected) and dropped == 400 - len(expected)

@@ -116,6 +116,12 @@ def where_equal(b: Any, first: Any, second: Any) -> Any:
     return b.sext(b.icmp_signed("==", first, second), first.type)
 
 
+@intrinsic("same")
+def where_at_most(b: Any, first: Any, second: Any) -> Any:
+    """All ones in the lanes of bytes where the first is not the greater."""
+    return b.sext(b.icmp_unsigned("<=", first, second), first.type)
+
+
 @intrinsic("int")
 def equal(b: Any, first: Any, second: Any) -> Any:
     return _bits(b, b.icmp_signed("==", first, second))

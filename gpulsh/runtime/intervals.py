@@ -1,0 +1,85 @@
+"""Half-open intervals, as arrays with a row of a start and an end for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array
+
+NOWHERE = np.empty((0, 2), np.int64)
+
+
+class Overlaps(NamedTuple):
+    """Each stretch that an item shares with an interval, in the order of the items and then of the intervals."""
+
+    items: Array
+    intervals: Array
+    starts: Array
+    ends: Array
+
+    @property
+    def spans(self) -> Array:
+        return between(self.starts, self.ends)
+
+    def take(self, which: Array) -> "Overlaps":
+        return Overlaps(*(column[which] for column in self))
+
+
+def between(starts: Array, ends: Array) -> Array:
+    return np.stack([starts, ends], axis=1)
+
+
+def total_length(intervals: Array) -> int:
+    return int((intervals[:, 1] - intervals[:, 0]).sum())
+
+
+def merged(intervals: Array, gap: int = 0) -> Array:
+    """Sorted and disjoint. Those that lie at most `gap` apart become one."""
+    if not len(intervals):
+        return NOWHERE
+    starts = np.sort(intervals[:, 0])
+    ends = np.sort(intervals[:, 1])
+    apart = starts[1:] > ends[:-1] + gap
+    return between(starts[np.append(True, apart)], ends[np.append(apart, True)])
+
+
+def doubly_covered(intervals: Array) -> Array:
+    """What lies in two or more of them, sorted and disjoint."""
+    starts = np.sort(intervals[:, 0])[1:]
+    ends = np.sort(intervals[:, 1])[:-1]
+    return merged(between(starts, ends)[starts < ends])
+
+
+def outside(intervals: Array, start: int, end: int) -> Array:
+    """What sorted and disjoint intervals leave of a range."""
+    rest = np.concatenate([[start], intervals.clip(start, end).ravel(), [end]]).reshape(-1, 2)
+    return rest[rest[:, 0] < rest[:, 1]]
+
+
+def runs_of(marked: Array) -> Array:
+    """Where an array of flags is true."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def counted_from(firsts: Array, counts: Array) -> Array:
+    """`counts[i]` numbers in a row from `firsts[i]`, for each i in turn."""
+    numbers = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+    numbers += np.arange(len(numbers))
+    return numbers
+
+
+def overlaps(spans: Array, intervals: Array) -> Overlaps:
+    """The items, which have these `spans`, may lie anyhow. The intervals must be sorted and disjoint."""
+    starts, ends = spans.T
+    lows, highs = intervals.T.copy()
+    firsts = np.searchsorted(highs, starts, "right")
+    counts = np.maximum(np.searchsorted(lows, ends) - firsts, 0)
+    items = np.repeat(np.arange(len(starts)), counts)
+    met = counted_from(firsts, counts)
+    return Overlaps(items, met, np.maximum(starts[items], lows[met]), np.minimum(ends[items], highs[met]))
+
+
+def covered(spans: Array, intervals: Array) -> Array:
+    """How much of each item the sorted and disjoint intervals cover."""
+    shared = overlaps(spans, intervals)
+    return np.bincount(shared.items, shared.ends - shared.starts, len(spans)).astype(np.int64)
