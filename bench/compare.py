@@ -35,6 +35,7 @@ def main() -> None:
     parser.add_argument("--ungapped", action="store_true", help="beside lastz --nogapped")
     parser.add_argument("--causes", action="store_true", help="name the cause of each miss, and list the strong ones")
     parser.add_argument("--stages", action="store_true", help="the time of each stage, and what `plan` expected")
+    parser.add_argument("--genome-sizes", help="search with the plan and the E-values of whole genomes")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--repeats", type=int, default=3, help="gpulsh's figures are the median of this many runs")
     parser.add_argument("--reuse-peers", action="store_true", help="take LASTZ's result from an earlier run")
@@ -42,6 +43,7 @@ def main() -> None:
     target, query = fasta(options.target), fasta(options.query)
     output, report = (scratch(f"{target.stem}-{query.stem}.{extension}") for extension in ("paf", "json"))
     arguments = [target, query, "--device", options.device, "--threads", 1, *["--ungapped"] * options.ungapped]
+    arguments += ["--genome-sizes", options.genome_sizes] if options.genome_sizes else []
     warm_up()
     lastz = ["lastz", f"{target}[multiple]", query, "--format=paf:wfmash", *["--nogapped"] * options.ungapped]
     lastz_cost, lastz_output = run_peer(lastz, options.reuse_peers)

@@ -32,7 +32,7 @@ def chance_hits(gc: float) -> list[object]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=1000, help="Smith-Waterman matrices of 2,500 x 2,500")
+    parser.add_argument("--rounds", type=int, default=64, help="each has 100 million cells of Smith-Waterman")
     logging.disable()
     rounds = parser.parse_args().rounds
     print_table(["GC", "Ungapped lambda", "Gapped lambda", "Gapped K"], (constants(gc, rounds) for gc in GC_SHARES))

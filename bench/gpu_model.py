@@ -17,7 +17,7 @@ from simulate import random_bases, text_of
 from gpulsh.backends.choice import gpu_backend
 from gpulsh.backends.interface import PARTITIONS, Work
 from gpulsh.lsh import costs
-from gpulsh.lsh.planner import SeedPlan
+from gpulsh.lsh.problem import SeedPlan
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.report import Report

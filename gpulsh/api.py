@@ -80,6 +80,8 @@ def _split(options: Mapping[str, Any]) -> tuple[Machine, dict[str, Any]]:
     paths = {name: os.fspath(value) for name, value in options.items() if isinstance(value, os.PathLike)}
     numbers = {name: value.item() for name, value in options.items() if isinstance(value, np.generic)}
     chosen = {**options, **paths, **numbers}
+    if isinstance(chosen.get("genome_sizes"), tuple | list):
+        chosen["genome_sizes"] = ",".join(map(str, chosen["genome_sizes"]))
     return Machine.taken_from(chosen), chosen
 
 

@@ -19,7 +19,7 @@ from gpulsh.extend import groups
 from gpulsh.extend.hits import Hits
 from gpulsh.options.declared import check_range
 from gpulsh.options.machine import Machine
-from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import SearchOptions, parse_genome_sizes
 from gpulsh.output.alignments import Alignments
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array
@@ -71,7 +71,8 @@ def _prepare(manifest: Manifest, machine: Machine, report: Report) -> tuple[Setu
     options = dataclasses.replace(manifest.options, **files)
     plan = plans_from_json(manifest.plan)
     if stored := read_corpus(manifest):
-        return stages.plan(*stored, options, report, plan), stored[0].budget(machine.memory_bytes)
+        corpus = stored[0].as_part_of(parse_genome_sizes(options.genome_sizes))
+        return stages.plan(corpus, stored[1], options, report, plan), corpus.budget(machine.memory_bytes)
     corpus, budget = stages.read(paths["target"], paths.get("query"), options, machine, report)
     setup = stages.plan(corpus, stages.mask(corpus, options, machine, report), options, report, plan)
     return (stages.survey(setup, machine, budget, report) if manifest.version > 1 else setup), budget

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpulsh.backends.interface import NO_COSTS, Check, Costs, Group, Metric, Projection, Tabulation
-from gpulsh.lsh.planner import SeedPlan
+from gpulsh.lsh.problem import SeedPlan
 from gpulsh.lsh.trials import Filters
 from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array

@@ -15,7 +15,7 @@ from gpulsh.options.search import SearchOptions
 from gpulsh.options.windows import PairsOptions
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.report import Report
-from gpulsh.runtime.resources import BASE_BYTES
+from gpulsh.runtime.resources import BASE_BYTES, BYTES_PER_CODE, least_memory
 from gpulsh.searching.run import prepare
 from gpulsh.searching.setup import Setup
 from gpulsh.searching.survey import expected_segments
@@ -67,9 +67,10 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
 def _seconds_after_seeding(setup: Setup, machine: Machine, budget: Budget) -> float:
     if not setup.options.is_gapped:
         return 0
-    if (segments := expected_segments(setup, machine, budget)) is not None:
+    corpus = setup.corpus
+    if not corpus.genome_sizes and (segments := expected_segments(setup, machine, budget)) is not None:
         return segments * costs.SEGMENT
-    return setup.molecule.extension_seconds * setup.masks.sizes.targets
+    return setup.molecule.extension_seconds * corpus.whole_windows(setup.masks.sizes).targets
 
 
 def _without_files(options: PairsOptions) -> dict[str, Any]:
@@ -88,11 +89,16 @@ def _without_files(options: PairsOptions) -> dict[str, Any]:
 def _modelled(
     facts: dict[str, Any], corpus: Corpus, masks: Masks, budget: Budget, machine: Machine, seconds: float
 ) -> Plan:
-    windows = masks.sizes.windows
+    """With `--genome-sizes`, for the whole genomes."""
+    windows = corpus.whole_windows(masks.sizes).windows
+    letters = sum(side.end - side.start for side in corpus.sides)
+    if corpus.genome_sizes:
+        letters = sum(corpus.genome_sizes[: len(corpus.sides)])
+        held = int(BYTES_PER_CODE * (letters + corpus.genome_sizes[1] * (corpus.strand != "plus")))
+        budget = Budget(max(budget.limit, least_memory(held)), held)
     items = ITEM_BYTES * min(windows, useful_items(windows))
     threads = machine.thread_count * (THREAD_BYTES + 2 * ITEM_BYTES * windows // PARTITIONS)
     memory = BASE_BYTES + _LINKED_BYTES + budget.held + min(budget.backend, items + threads)
-    letters = sum(side.end - side.start for side in corpus.sides)
     return _plan_of(
         facts, round(costs.START_UP + costs.PREPARE_LETTER * letters + seconds, 1), min(memory, budget.limit)
     )

@@ -21,7 +21,7 @@ from gpulsh.backends.interface import (
 )
 from gpulsh.errors import UsageError, require
 from gpulsh.lsh import costs
-from gpulsh.lsh.planner import SeedPlan
+from gpulsh.lsh.problem import SeedPlan
 from gpulsh.lsh.projection import BASE, concatenate
 from gpulsh.lsh.trials import Filters
 from gpulsh.options.inputs import DEFAULT_MISS_RATE, WindowOptions

@@ -1,67 +1,66 @@
-"""Choose the cheapest projections that keep the promise."""
+"""Choose the cheapest projections that keep the promise.
+
+A rough formula ranks the lengths of key. For the best, projections are drawn one by one and tried on planted
+similarities, until few enough are missed. Before a long search, other lengths, sizes of group and filters are scouted
+on a few trials. The winner is then simulated on many new ones, so that its luck in the scouting does not count.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict
+from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import Check, Group
+from gpulsh.backends.interface import Group
 from gpulsh.errors import UsageError
 from gpulsh.lsh import costs, trials
-from gpulsh.lsh.context import context_offsets, packed_context
+from gpulsh.lsh.filter_limits import SIGNATURE_CHANCE, UNNOTICED, Limit, context_limit, wide_limit
+from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
-from gpulsh.lsh.trials import Filters
+from gpulsh.lsh.trials import Filters, Trials
 from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
-from gpulsh.sequence.corpus import Sizes
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
-_TRIALS_A_SECOND = 2000
+_LEAST_TRIALS, _MOST_TRIALS = 4000, 100_000
+_EXPECTED_MISSES = 150  # among the trials, so that the margin is about a quarter of the miss rate
+_TRIALS_A_SECOND = 2000  # of the search; more trials narrow the margin, which saves iterations
+_SHAPES_RANKED = 5
 _SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
-_LONG_SEARCH = 5  # seconds
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
-_NOT_WORTH_A_TRIAL = 0.3  # seconds; simulating another shape would cost more than it could save
-# Filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
-# genomes are full of long similarities below its identity, and those would be lost.
-_SIGNATURE_CHANCE, _WIDE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 1e-3, 4e-4
-_NEAR = 6
-_SLACK = 0.1
+_SHORT_SEARCH, _LONG_SEARCH = 1.5, 5  # seconds; below the first, trying another shape costs more than it could save
+_NATURAL_BUCKET = 12  # pairs for each window; comparing then costs as much as partitioning
+_USEFUL_COLLISIONS = 0.7  # collisions clump, and the filters lose some
+_USUAL_CHANCES = 2e-3, 1e-3, 1e-4  # of passing the three filters
+_SLACKS = 0, 1, 2  # added to the wide filter's limit; with long keys a few more close pairs are cheaper than iterations
+_NEAR = 6  # see `Task.near_distance`
 _LIMITS = 170  # the greatest distance between signatures, and one
-_UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
+_NEARLY_FREE = 1.02  # a looser signature is taken if it costs no more than this many times the tightest
+_OPTIMISM = 0.1  # see `_stalls`
 _SUGGESTION = "raise --length, --identity or --miss-rate"
 
 
-@dataclass(frozen=True)
-class Problem:
-    promise: Promise
-    sizes: Sizes
-    model: trials.Model  # its check's anchor is set for each shape
-    reported_score: int  # the least score that is significant
-    seed: int
-
-    @property
-    def background(self) -> Array:
-        return self.model.columns[0]
-
-    @property
-    def related(self) -> Array:
-        share = self.model.mismatches(self.promise.length) / self.promise.length
-        return (1 - share) * self.model.columns[1] + share * self.model.columns[2]
-
-
-@dataclass(frozen=True)
-class SeedPlan:
+class _Estimate(NamedTuple):
+    seconds: float
+    iterations: float
     shape: Shape
-    groups: list[Group]
-    filters: Filters
-    check: Check
-    seconds: float  # by the cost model
-    facts: dict[str, Any]  # "promise" and "plan", for the report
-    unknown: int = 0  # unknown letters allowed in a window
+
+
+class _Design(NamedTuple):
+    """All of a plan but the number of its projections and the signature's limit."""
+
+    shape: Shape
+    slack: int = 0
+
+
+class _Member(NamedTuple):
+    group: Group  # with its members up to this one
+    collision: float  # the chance that unrelated windows have equal keys
+    close: Array  # for each limit, the chance that such a pair's signatures are within it
+    seconds: Array  # for each limit
 
 
 def upper_bound(misses: Array, count: int) -> Array:
@@ -71,69 +70,61 @@ def upper_bound(misses: Array, count: int) -> Array:
 
 
 def trial_count(promise: Promise, seconds: float = 0) -> int:
-    """More trials narrow the margin, which saves a long search some iterations."""
-    return min(100_000, max(4000, round(150 / promise.miss_rate), min(40_000, int(seconds) * _TRIALS_A_SECOND)))
+    wanted = max(_LEAST_TRIALS, round(_EXPECTED_MISSES / promise.miss_rate), int(seconds) * _TRIALS_A_SECOND)
+    return min(wanted, _MOST_TRIALS)
 
 
-def seeded(plan: SeedPlan, planted: trials.Trials) -> Array:
+def seeded(plan: SeedPlan, planted: Trials) -> Array:
     """Marks the trials for which the plan gives a seed."""
-    closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
-    context = packed_context(planted.codes, plan.shape.labels, plan.filters.context or 0)
+    attempt = trials.Attempt(planted, plan.shape, plan.filters, plan.check)
     for group in plan.groups:
         for member in range(len(group.masks)):
-            trials.try_projection(planted, group, member, plan.shape, plan.filters, context, plan.check, closest)
-    return closest <= plan.filters.signature
+            attempt.add(group, member, plan.filters.signature)
+    return attempt.closest <= plan.filters.signature
 
 
 def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
-    """Rank the shapes by a rough formula, then simulate the best few."""
+    """`shapes` have ever longer keys."""
+    promise = problem.promise
+    estimates = _estimates(problem, _usable(problem, shapes))
+    if estimates[0].seconds > costs.RUINOUS or estimates[0].iterations > MAX_ITERATIONS:
+        raise costs.ruinous(f"finding {promise}", estimates[0].seconds, estimates[0].iterations, _SUGGESTION)
+    scout = _Scout(problem)
+    scout.try_shapes(estimates)
+    if scout.plan is None:
+        limits = f"{MAX_ITERATIONS:,} iterations or {costs.format_duration(costs.RUINOUS)} of CPU time"
+        raise UsageError(f"finding {promise} would take more than {limits}; {_SUGGESTION}")
+    if scout.plan.seconds < _LONG_SEARCH:
+        return scout.plan
+    scout.try_variants()
+    planted = trials.plant(problem.model, trial_count(promise, scout.plan.seconds), promise.length, problem.seed + 1)
+    return _simulate(problem, scout.design, planted, costs.RUINOUS) or scout.plan
+
+
+def _usable(problem: Problem, shapes: Sequence[Shape]) -> list[Shape]:
     promise, letters = problem.promise, len(problem.background)
     shapes = [shape for shape in shapes if len(shape.sample) <= promise.length]
     if not shapes:
         raise UsageError(f"no projection fits in a similarity of {promise.length} letters; raise --length")
     if (problem.related * problem.model.check.scores[:letters, :letters]).sum() <= 0:
-        raise UsageError(f"at {promise.identity:.0%} identity a similarity scores below zero, so no number of "
-                         "iterations finds it; raise --identity")  # fmt: skip
-    estimates = _estimates(problem, shapes)
-    seconds, iterations, _ = estimates[0]
-    if seconds > costs.RUINOUS or iterations > MAX_ITERATIONS:
-        raise costs.ruinous(f"finding {promise}", seconds, iterations, _SUGGESTION)
-    planted = trials.plant(problem.model, trial_count(promise, seconds), promise.length, problem.seed)
-    best = None
-    for tried, (estimate, _, shape) in enumerate(estimates):
-        worthwhile = _NOT_WORTH_A_TRIAL if tried < _SHAPES_TRIED else _LONG_SEARCH
-        if best and (estimate > _OUTCLASSED * seconds or best.seconds < worthwhile):
-            break
-        if not best and tried == _SHAPES_TRIED:
-            break
-        if not best and any(shape.bits > failed.bits for *_, failed in estimates[:tried]):
-            continue  # a longer key finds less still
-        for variant in (shape, *shape.regrouped()):
-            best = _simulate(problem, variant, planted, best.seconds if best else costs.RUINOUS) or best
-            if not best or best.seconds < _LONG_SEARCH:
-                break
-    if best is None:
-        raise UsageError(f"finding {promise} would take more than {MAX_ITERATIONS:,} iterations or "
-                         f"{costs.format_duration(costs.RUINOUS)} of CPU time; {_SUGGESTION}")  # fmt: skip
-    return best
+        cause = f"at {promise.identity:.0%} identity a similarity scores below zero"
+        raise UsageError(f"{cause}, so no number of iterations finds it; raise --identity")
+    return shapes
 
 
-def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[tuple[float, float, Shape]]:
-    """Seconds and iterations for the promising shapes, cheapest first. `shapes` have ever longer keys."""
-    sizes = problem.sizes
-    natural = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / 12)  # comparing then costs as much as partitioning
-    ordered = sorted(shapes, key=lambda shape: abs(shape.bits - natural))
-    estimates = []
-    for shape in ordered[:5]:
-        group = next(shape.groups(problem.seed))
-        projection = group.projection(0)
+def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[_Estimate]:
+    """Of the promising shapes, cheapest first."""
+    sizes, estimates = problem.sizes, []
+    natural_bits = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / _NATURAL_BUCKET)
+    for shape in sorted(shapes, key=lambda shape: abs(shape.bits - natural_bits))[:_SHAPES_RANKED]:
+        projection = next(shape.groups(problem.seed)).projection(0)
         offsets = problem.promise.length - len(shape.sample) + 1
-        hits = 0.7 * offsets * collision_chance(projection, problem.related)  # collisions clump, and filters lose some
+        hits = _USEFUL_COLLISIONS * offsets * collision_chance(projection, problem.related)
         iterations = max(1.0, -math.log(problem.promise.miss_rate) / max(hits, 1e-30) + 0.5)
-        each = costs.member_seconds(sizes, collision_chance(projection, problem.background), 2e-3, 1e-3, 1e-4)
+        each = costs.member_seconds(sizes, collision_chance(projection, problem.background), *_USUAL_CHANCES)
         trips = (1 + (iterations - 1) / shape.group_size) * costs.trip_seconds(sizes)
-        estimates.append((_rounded(trips + iterations * each), iterations, shape))
-    return sorted(estimates, key=lambda estimate: estimate[0])
+        estimates.append(_Estimate(_rounded(trips + iterations * each), iterations, shape))
+    return sorted(estimates, key=lambda estimate: estimate.seconds)
 
 
 def _rounded(seconds: float | Array) -> float:
@@ -141,49 +132,88 @@ def _rounded(seconds: float | Array) -> float:
     return float(np.float32(seconds))
 
 
-def _simulate(problem: Problem, shape: Shape, planted: trials.Trials, budget: float) -> SeedPlan | None:
-    """The cheapest plan of this shape, if one takes less than `budget` seconds."""
-    check = problem.model.check._replace(anchor=shape.window // 2)
-    weak = planted.best["score"] < problem.reported_score
-    # A few insignificant similarities count as missed. When there are many, the user is told so instead.
-    lost = weak if weak.mean() <= problem.promise.miss_rate / 3 else np.zeros_like(weak)
-    closest = np.full(planted.count_, trials.NOT_FOUND, np.uint8)
+class _Scout:
+    """Tries designs on one set of trials, and keeps the cheapest."""
+
+    design: _Design
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._planted = trials.plant(problem.model, trial_count(problem.promise), problem.promise.length, problem.seed)
+        self.plan: SeedPlan | None = None
+
+    def _try(self, design: _Design) -> None:
+        if plan := _simulate(self._problem, design, self._planted, self.plan.seconds if self.plan else costs.RUINOUS):
+            self.plan = plan
+            self.design = design
+
+    def try_shapes(self, estimates: list[_Estimate]) -> None:
+        for tried, estimate in enumerate(estimates):
+            if self.plan:
+                worthwhile = _SHORT_SEARCH if tried < _SHAPES_TRIED else _LONG_SEARCH
+                if self.plan.seconds < worthwhile or estimate.seconds > _OUTCLASSED * estimates[0].seconds:
+                    return
+            elif tried == _SHAPES_TRIED:
+                return
+            elif any(estimate.shape.bits > failed.shape.bits for failed in estimates[:tried]):
+                continue  # a longer key finds less still
+            self._try(_Design(estimate.shape))
+
+    def try_variants(self) -> None:
+        for slack in _SLACKS[1:]:
+            self._try(self.design._replace(slack=slack))
+        for shape in self.design.shape.regrouped():
+            self._try(self.design._replace(shape=shape))
+
+
+def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float) -> SeedPlan | None:
+    """The cheapest plan of this design, if one takes less than `budget` seconds."""
+    shape, promise = design.shape, problem.promise
     first = next(shape.groups(problem.seed))
-    (context_limit, context_chance), (wide, wide_chance) = (
-        _context_filter(problem, shape, first),
-        _wide_filter(problem, shape, first),
-    )
-    context, filters = (
-        packed_context(planted.codes, shape.labels, context_limit),
-        Filters(0, wide, context_limit, _NEAR),
-    )
-    best, groups, spent, collisions, doublings = None, list[Group](), np.zeros(_LIMITS), 0.0, list[float]()
-    for count, (group, member, collision, close, seconds) in enumerate(
-        _costed(problem, shape, wide_chance, context_chance), 1
-    ):
-        groups = [*groups[: -1 if member else None], group]
-        spent, collisions = spent + seconds, collisions + collision
-        if spent[0] >= budget or count > MAX_ITERATIONS:
+    context, wide = context_limit(problem, shape, first), wide_limit(problem, shape, first, design.slack)
+    filters = Filters(0, wide.distance, context.distance, _NEAR)
+    check = problem.model.check._replace(anchor=shape.window // 2)
+    attempt = trials.Attempt(planted, shape, filters, check)
+    is_weak = planted.best["score"] < problem.reported_score
+    # A few insignificant similarities count as missed. When there are many, the user is told so instead.
+    is_counted = ~is_weak if is_weak.mean() <= promise.miss_rate / 3 else np.ones_like(is_weak)
+
+    best, groups, doublings = None, list[Group](), list[float]()
+    spent, collisions = np.zeros(_LIMITS), 0.0
+    for count, member in enumerate(_members(problem, shape, wide, context), 1):
+        place = len(member.group.masks) - 1
+        groups = [*(groups[:-1] if place else groups), member.group]
+        spent = spent + member.seconds
+        collisions += member.collision
+        nearly_free = int(np.searchsorted(spent, _NEARLY_FREE * spent[0] + UNNOTICED)) - 1
+        least_limit = max(nearly_free, int(np.searchsorted(member.close, SIGNATURE_CHANCE)))
+        if _rounded(spent[min(least_limit, _LIMITS - 1)]) >= budget or count > MAX_ITERATIONS:
             break
-        nearly_free = int(np.searchsorted(spent, 1.02 * spent[0] + _UNNOTICED)) - 1
-        least_limit = max(nearly_free, int(np.searchsorted(close, _SIGNATURE_CHANCE)))
-        trials.try_projection(
-            planted, group, member, shape, filters._replace(signature=least_limit), context, check, closest
-        )
-        found = np.cumsum(np.bincount(closest[~lost], minlength=_LIMITS)[:_LIMITS])
+        attempt.add(member.group, place, least_limit)
+        found = np.cumsum(np.bincount(attempt.closest[is_counted], minlength=_LIMITS)[:_LIMITS])
         rates = upper_bound(planted.count_ - found, planted.count_)
         if count >= 4 and count.bit_count() == 1:
             doublings.append(float(rates[-1]))
-            if _stalls(doublings, count, problem.promise):
+            if _stalls(doublings, count, promise):
                 break
-        kept = np.flatnonzero(rates <= problem.promise.miss_rate)
-        if kept.size and _rounded(spent[limit := max(int(kept[0]), least_limit)]) < budget:
+        if rates[-1] > promise.miss_rate:
+            continue
+        limit = max(int(np.argmax(rates <= promise.miss_rate)), least_limit)
+        if _rounded(spent[limit]) < budget:
             budget = _rounded(spent[limit])
-            promise = asdict(problem.promise) | {"simulated_miss_rate": round(float(rates[limit]), 6)}
-            promise["not_significant"] = round(float(weak.mean()), 4)
-            plan = {"k": len(group.projection(member).key.offsets), "iterations": count, "groups": len(groups)}
-            plan |= {"key_bits": shape.bits, "max_distance": limit}
-            facts = {"promise": promise, "plan": plan | {"false_positive_rate": _rounded(collisions)}}
+            outcome = {
+                "simulated_miss_rate": round(float(rates[limit]), 6),
+                "not_significant": round(is_weak.mean(), 4),
+            }
+            plan = {
+                "k": len(member.group.projection(place).key.offsets),
+                "iterations": count,
+                "groups": len(groups),
+                "key_bits": shape.bits,
+                "max_distance": limit,
+                "false_positive_rate": _rounded(collisions),
+            }
+            facts = {"promise": asdict(promise) | {name: float(rate) for name, rate in outcome.items()}, "plan": plan}
             best = SeedPlan(shape, groups, filters._replace(signature=limit), check, budget, facts)
     return best
 
@@ -192,67 +222,28 @@ def _stalls(rates: list[float], iterations: int, promise: Promise) -> bool:
     """These are the miss rates after each doubling of the iterations. Will they fall too slowly to keep the promise?
 
     If all similarities were equally easy, each doubling would gain twice the last. The hard ones that are left make
-    that factor shrink, so the latest factor, with some slack, is an optimistic guess at those to come.
+    that factor shrink, so the latest factor, with a little added, is an optimistic guess at those to come.
     """
     if len(rates) < 3 or rates[-1] <= promise.miss_rate:
         return False
     before, gain = (math.log(a / b) for a, b in itertools.pairwise(rates[-3:]))
-    factor = min(2.0, gain / max(before, 1e-9) + _SLACK)
+    factor = min(2.0, gain / max(before, 1e-9) + _OPTIMISM)
     to_come = sum(gain * factor**n for n in range(1, math.ceil(math.log2(MAX_ITERATIONS / iterations)) + 1))
     return _rounded(math.log(rates[-1] / promise.miss_rate) - to_come) > 0
 
 
-def _context_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, float]:
-    """The limit on the context's distance, and the chance that an unrelated pair of one bucket is within it.
-
-    The limit is as high as costs little, and higher if the promised similarities need that.
-    """
-    projection, offsets = group.projection(0), context_offsets(shape.labels, shape.window // 2)
-    unrelated = distance_chances(projection, offsets, shape, problem.background)
-    inside = [abs(offset - shape.window // 2) <= problem.promise.length // 2 for offset in offsets]
-    related = distance_chances(
-        projection, offsets, shape, [problem.related if i else problem.background for i in inside]
-    )
-    compared = problem.sizes.pairs * collision_chance(projection, problem.background)
-    affordable = max(_CONTEXT_CHANCE, _UNNOTICED / costs.CHECK_PAIR / (compared + 1))
-    # A similarity longer than the context offers it many places, and needs to pass at only one of them.
-    lost = problem.promise.miss_rate * (2 if problem.promise.length > len(offsets) + 16 else 1 / 8)
-    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 1 - min(lost, 0.1))))
-    return limit, float(unrelated[limit])
-
-
-def _wide_filter(problem: Problem, shape: Shape, group: Group) -> tuple[int, float]:
-    """As `_context_filter`, for all that an item carries."""
-    projection, offsets = group.projection(0), [*group.shared.signature.offsets.tolist(), *group.core.offsets.tolist()]
-    unrelated = distance_chances(projection, offsets, shape, problem.background)
-    inside = [abs(offset - shape.window // 2) <= problem.promise.length // 2 for offset in offsets]
-    related = distance_chances(
-        projection, offsets, shape, [problem.related if i else problem.background for i in inside]
-    )
-    compared = problem.sizes.pairs * collision_chance(projection, problem.background)
-    lost = (
-        (0.02 if shape.costs.used else 0.1)
-        if problem.promise.length > len(offsets) + 16
-        else problem.promise.miss_rate / 8
-    )
-    affordable = max(_WIDE_CHANCE, _UNNOTICED / costs.CONTEXT_PAIR / (compared + 1))
-    limit = int(max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 1 - lost)))
-    return limit, float(unrelated[limit])
-
-
-def _costed(
-    problem: Problem, shape: Shape, wide_chance: float, context_chance: float
-) -> Iterator[tuple[Group, int, float, Array, Array]]:
-    """Each member with its chance of a collision, and by distance that of a close pair, and its seconds."""
+def _members(problem: Problem, shape: Shape, wide: Limit, context: Limit) -> Iterator[_Member]:
+    """The shape's projections without end, each with its costs."""
     close = None
     for group in shape.groups(problem.seed):
-        member = len(group.masks) - 1
-        projection = group.projection(member)
+        projection = group.projection(len(group.masks) - 1)
         collision = collision_chance(projection, problem.background)
         if close is None:  # it hardly differs between projections
-            close = distance_chances(
-                projection, projection.signature.offsets.tolist(), shape, problem.background, shape.costs
-            )[:_LIMITS]
-        wide = np.minimum(close, wide_chance)
-        seconds = costs.member_seconds(problem.sizes, collision, close, wide, np.minimum(wide / 2, context_chance))
-        yield group, member, collision, close, seconds + costs.trip_seconds(problem.sizes) * (member == 0)
+            offsets = projection.signature.offsets.tolist()
+            close = distance_chances(projection, offsets, shape, problem.background, shape.costs)[:_LIMITS]
+        passing = np.minimum(close, wide.chance)
+        seconds = costs.member_seconds(
+            problem.sizes, collision, close, passing, np.minimum(passing / 2, context.chance)
+        )
+        trip = costs.trip_seconds(problem.sizes) if len(group.masks) == 1 else 0
+        yield _Member(group, collision, close, seconds + trip)

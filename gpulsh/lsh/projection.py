@@ -214,6 +214,7 @@ def distance_chances(
     if costs.used:
         distances = costs.table[shape.labels[:, None] << 4 | shape.labels]
     for offset, column in zip(offsets, itertools.repeat(columns) if isinstance(columns, np.ndarray) else columns):
-        weights = column * agreement.get(offset, True)
-        chances = np.convolve(chances, np.bincount(distances.ravel(), weights.ravel()) / weights.sum())
+        weights = column * agreement[offset] if offset in agreement else column
+        chances = np.convolve(chances, np.bincount(distances.ravel(), weights.ravel()))
+    chances /= chances.sum()
     return np.pad(np.cumsum(chances), (0, 256), constant_values=1.0)[:256]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpulsh.backends.filters import context_is_close, distance, is_thinned, passes, signature_distance
 from gpulsh.backends.interface import NO_HASH, Check, Context, Costs, Group, Metric
+from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.projection import Shape
 from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
@@ -18,6 +19,7 @@ FLANK = 40  # unrelated letters on each side
 NOT_FOUND = 255
 _TABLE = 4096
 _MOST_SHIFT = 48
+_LEAST_PLANTED, _PLANTED_LETTERS = 100, 8_000_000  # of one similarity, and of them all
 _STRETCH = record("t_start t_end q_start q_end score")
 
 
@@ -28,6 +30,7 @@ class Trials(NamedTuple):
     count_: int
     length: int
     stride: int
+    has_indels: int
     shifts: Array  # beside each target letter, how far indels have moved its partner
     best: Array  # the best-scoring stretch of each trial's true alignment; one spare row follows
 
@@ -102,12 +105,11 @@ def _plant(
 
 def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0) -> Trials:
     """Of a very long similarity only a first part is planted, which can only understate what is found."""
-    planted = min(length, max(100, 8_000_000 // count))
+    planted = min(length, max(_LEAST_PLANTED, _PLANTED_LETTERS // count))
     stride = planted + 2 * FLANK + 1 + _MOST_SHIFT * bool(indel_every)
     codes = np.full(2 * count * stride + 128, SEPARATOR, np.uint8)[64:]
-    trials = Trials(
-        codes, count, planted, stride, np.zeros(len(codes), np.int16), np.zeros(count + 1, _STRETCH)[:count]
-    )
+    best = np.zeros(count + 1, _STRETCH)[:count]
+    trials = Trials(codes, count, planted, stride, int(indel_every > 0), np.zeros(len(codes), np.int8), best)
     tables = np.concatenate([_column_table(kind) for kind in model.columns])
     indels = _Indels(indel_every and _TABLE // indel_every, *model.gaps or (1 << 30, 0))
     check = model.check._replace(x_drop=1 << 30) if model.gaps and indel_every else model.check
@@ -155,67 +157,86 @@ def _maybe_equal(codes: Array, hashes: _Hashes, t: int, q: int) -> int:
     return equal(unequal, splat_bytes(0))
 
 
+class _Tests(NamedTuple):
+    """What a pair of windows must pass, as in `Task`."""
+
+    metric: Metric
+    costs: Costs
+    wide: int
+    near: int
+    context: Context
+    check: Check
+
+
+@helper
+def _seed_distance(codes: Array, hashes: _Hashes, tests: _Tests, t: int, q: int, to_beat: int) -> int:
+    """The distance of the two windows' signatures, if it is below `to_beat` and they pass all but the check."""
+    apart = carried = 0
+    for which in range(4):  # a loop, so that the hashing is compiled once
+        mine, other = _both_hashes(codes, hashes, which, t, q)
+        if which == 0 and mine != other:
+            return NOT_FOUND
+        if which == 1:
+            apart = signature_distance(tests.metric, tests.costs, mine, other)
+            if apart >= to_beat or is_thinned(tests.near, distance(tests.metric, mine ^ other), t):
+                return NOT_FOUND
+        carried += distance(tests.metric, mine ^ other) if which > 1 else 0
+    anchor = tests.check.anchor
+    if carried <= tests.wide and context_is_close(tests.context, tests.metric, t + anchor, q + anchor):
+        return apart
+    return NOT_FOUND
+
+
 @kernel
 def _try_projection(
-    trials: Trials, hashes: _Hashes, metric: Metric, costs: Costs, wide: int, near: int, context: Context,
-    check: Check, first: int, last: int, enough: int, closest: Array,
-) -> int:  # fmt: skip
-    codes = trials.codes
+    trials: Trials, hashes: _Hashes, tests: _Tests, first: int, last: int, enough: int, closest: Array
+) -> int:
+    """Try the windows from `first` to `last` of each trial, in runs of up to 32 that no indel divides."""
+    codes, check = trials.codes, tests.check
     for trial in range(trials.count_):
-        start, end = 2 * trial * trials.stride + first, 2 * trial * trials.stride + last + 1
+        start = 2 * trial * trials.stride + first
+        end = 2 * trial * trials.stride + last + 1
         needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.best[trial].score), 0)
         while start < end and closest[trial] > enough:
-            shift, run = trials.shifts[start + check.anchor], 1
+            shift = trials.shifts[start + check.anchor]
+            run = 1 if trials.has_indels else smaller(32, end - start)
             while run < smaller(32, end - start) and trials.shifts[start + run + check.anchor] == shift:
                 run += 1
             lanes = _maybe_equal(codes, hashes, start, start + trials.stride + shift) & ((1 << run) - 1)
             while lanes and closest[trial] > enough:
-                t, lanes = start + trailing_zeros(lanes), lanes & (lanes - 1)
-                q, apart, carried, usable = t + trials.stride + shift, 0, 0, True
-                for which in range(4):
-                    mine, other = _both_hashes(codes, hashes, which, t, q)
-                    carried += distance(metric, mine ^ other) if which > 1 else 0
-                    if which == 1:
-                        apart = signature_distance(metric, costs, mine, other)
-                        usable = apart < closest[trial] and not is_thinned(near, distance(metric, mine ^ other), t)
-                    usable = usable and carried <= wide and (which > 0 or mine == other)
-                    if not usable:
-                        break
-                t, q = t + check.anchor, q + check.anchor
-                if usable and context_is_close(context, metric, t, q) and passes(codes, needed, t, q):
+                t = start + trailing_zeros(lanes)
+                q = t + trials.stride + shift
+                lanes &= lanes - 1
+                apart = _seed_distance(codes, hashes, tests, t, q, closest[trial])
+                if apart != NOT_FOUND and passes(codes, needed, t + check.anchor, q + check.anchor):
                     closest[trial] = apart
             start += run
     return 0
 
 
-def try_projection(
-    trials: Trials, group: Group, member: int, shape: Shape, filters: Filters, context: Context, check: Check,
-    closest: Array,
-) -> None:  # fmt: skip
-    """Lower `closest[i]` to the least signature distance at which trial i yields a seed, until that is within
-    `filters.signature`. Only windows whose sample lies within the similarity count, since its flanks might be masked.
+class Attempt:
+    """Projections that are tried on the trials, one after another.
+
+    `closest` has the least distance between signatures at which each trial has given a seed. Only windows whose
+    sample lies within the similarity count, since its flanks might be masked.
     """
-    projection = group.projection(member)
-    parts = [
-        projection.key,
-        projection.signature,
-        *([group.shared.signature, group.core] * (filters.wide < 255) or [NO_HASH] * 2),
-    ]
-    folded = np.bitwise_xor.reduce(projection.key.tables.view(np.uint8).reshape(-1, 32, 8), axis=2)
-    offsets, tables = (np.concatenate(arrays) for arrays in zip(*parts))
-    hashes = _Hashes(offsets, tables, np.cumsum([0, *(len(part.offsets) for part in parts)]), folded)
-    first, last = FLANK - shape.sample.start, FLANK + trials.length - shape.sample.stop
-    _try_projection(
-        trials,
-        hashes,
-        shape.metric,
-        shape.costs,
-        filters.wide,
-        filters.near,
-        context,
-        check,
-        first,
-        last,
-        filters.signature,
-        closest,
-    )
+
+    def __init__(self, trials: Trials, shape: Shape, filters: Filters, check: Check) -> None:
+        self._trials = trials
+        self._windows = FLANK - shape.sample.start, FLANK + trials.length - shape.sample.stop
+        context = packed_context(trials.codes, shape.labels, filters.context or 0)
+        self._tests = _Tests(shape.metric, shape.costs, filters.wide, filters.near, context, check)
+        self.closest = np.full(trials.count_, NOT_FOUND, np.uint8)
+
+    def add(self, group: Group, member: int, enough: int) -> None:
+        """A trial is left alone once its distance is within `enough`."""
+        projection = group.projection(member)
+        carried = [group.shared.signature, group.core] if self._tests.wide < NOT_FOUND else [NO_HASH, NO_HASH]
+        parts = [projection.key, projection.signature, *carried]
+        hashes = _Hashes(
+            offsets=np.concatenate([part.offsets for part in parts]),
+            tables=np.concatenate([part.tables for part in parts]),
+            ends=np.cumsum([0, *(len(part.offsets) for part in parts)]),
+            folded=np.bitwise_xor.reduce(projection.key.tables.view(np.uint8).reshape(-1, 32, 8), axis=2),
+        )
+        _try_projection(self._trials, hashes, self._tests, *self._windows, enough, self.closest)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpulsh.lsh import trials
-from gpulsh.lsh.planner import Problem, SeedPlan, seeded, trial_count, upper_bound
+from gpulsh.lsh.planner import seeded, trial_count, upper_bound
+from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.runtime.jit import Array
 
 INDEL_EVERY = 25

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import dataclass
 
 from gpulsh.errors import require
@@ -11,6 +12,9 @@ from gpulsh.options.inputs import WindowOptions, parse_masks
 DEFAULT_EVALUE = 0.05
 LEAST_MISS_RATE = 1e-4  # a lower one cannot be confirmed by a simulation of reasonable size
 FORMATS = ("paf", "maf", "axt", "psl", "sam", "blast6", "segments")
+_GENOME_SIZE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:E\+?\d{1,2})?)\s*([KMG]?)(?:BP?)?\s*")
+_BASES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9}
+_LARGEST_GENOME = 200e9  # the largest that is known has 160 Gb
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,17 @@ PRESETS = {
 }
 
 
+def parse_genome_sizes(text: str | None) -> tuple[int, int] | None:
+    """In bases. One size stands for both."""
+    if text is None:
+        return None
+    matches = [_GENOME_SIZE.fullmatch(part) for part in str(text).upper().split(",")]
+    sizes = [float(match[1]) * _BASES[match[2]] for match in matches if match]
+    is_valid = len(sizes) == len(matches) <= 2 and min(sizes) >= 1 and max(sizes) <= _LARGEST_GENOME
+    require(is_valid, f"--genome-sizes takes one or two sizes of up to 200G, such as 3.1G,2.7G, not '{text}'")
+    return round(sizes[0]), round(sizes[-1])
+
+
 @dataclass(frozen=True)
 class SearchOptions(WindowOptions):
     genetic_code: int = declare(1, INPUT, "N", "NCBI's number, for DNA against proteins.", bounds=(1, 99))
@@ -52,6 +67,13 @@ class SearchOptions(WindowOptions):
     )
     identity: float | None = declare(
         None, SENSITIVITY, "X", "...with this fraction of equal letters.", shown="0.7 for DNA", bounds=(0.1, 1.0)
+    )
+    genome_sizes: str | None = declare(
+        None,
+        SENSITIVITY,
+        "TARGET,QUERY",
+        "Take the inputs as parts of genomes of these sizes, such as 3.1G,2.7G, and use their plan and E-values.",
+        shown="those of the inputs",
     )
     ungapped: bool = declare(False, SCORES, "", "Stop before gapped extension.")
     evalue: float | None = declare(
@@ -93,9 +115,11 @@ class SearchOptions(WindowOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         parse_masks(self.mask)
+        parse_genome_sizes(self.genome_sizes)
         require(self.evalue is None or self.min_score is None, "give either --evalue or --min-score")
         if self.preset == "paper":
             require(self.d is not None or self.r is None, "-r needs -d")
+            require(self.genome_sizes is None, "--genome-sizes is not for --preset paper")
             fixed = (self.length, self.scores, self.matrix, self.gap_open, self.gap_extend)
             require(fixed == (None,) * 5, "--preset paper has its own length, scores and no gaps; use -d and -r")
         else:

@@ -30,4 +30,4 @@ def short_evalues(corpus: Corpus, scoring: Scoring, parts: Array, lengths: Array
     """`lengths` are the queries', and `usual` has Karlin and Altschul's for their own areas."""
     strands = corpus.strands * (6 if corpus.query.step > 1 else 1)
     spans = lengths * (lengths + 1) / 2  # any of them might have been the part
-    return np.minimum(usual, corpus.target.size * strands * spans * chernoff_chances(corpus.codes, scoring, parts))
+    return np.minimum(usual, corpus.whole_sizes[0] * strands * spans * chernoff_chances(corpus.codes, scoring, parts))

@@ -71,7 +71,7 @@ class Dna:
         return self.highest_evalues(parts["score"] * factors, 0)
 
     def own_evalues(self, evalues: Array, lengths: Array) -> Array:
-        return evalues * lengths / max(self._corpus.query.size, 1)
+        return evalues * lengths / max(self._corpus.whole_sizes[1], 1)
 
     def highest_evalues(self, scores: Array, length: int) -> Array:
         lambda_, k = self.scoring.statistics

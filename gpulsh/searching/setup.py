@@ -14,7 +14,8 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
 from gpulsh.lsh.context import packed_context
-from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding
+from gpulsh.lsh.planner import plan_seeding
+from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.seedable import seed_layout, seeded_queries
 from gpulsh.lsh.trials import Model, Trials
 from gpulsh.lsh.written import written_promise
@@ -41,7 +42,7 @@ def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Mole
     """For anchors that are significant by themselves."""
     scoring = molecule.scoring
     narrow = drop = scoring.y_drop
-    if options.preset != "sensitive" and corpus.target.size + corpus.query.size >= _SMALL_INPUT:
+    if options.preset != "sensitive" and sum(corpus.whole_sizes) >= _SMALL_INPUT:
         usual_dip = sum(scoring.gaps) * 5 // 2 + scoring.x_drop // 2  # a few gaps close together, in a weak stretch
         narrow = min(drop, max(int(drop * molecule.narrow_share), usual_dip))
     least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
@@ -208,7 +209,7 @@ def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
-    scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(side.size for side in corpus.sides))
+    scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(corpus.whole_sizes[: len(corpus.sides)]))
     threshold = least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
     if options.is_gapped:
         threshold = min(
@@ -220,11 +221,11 @@ def set_up(
     model = Model(
         [scoring.background, *molecule.columns], promise.identity, check, scoring.gaps if options.is_gapped else None
     )
-    problem = Problem(promise, masks.sizes, model, least_score, options.seed)
+    problem = Problem(promise, corpus.whole_windows(masks.sizes), model, least_score, options.seed)
     if stored:
         plan, short = stored
     else:
-        plan = plan_seeding(problem, molecule.shapes(masks.sizes.windows, promise))
+        plan = plan_seeding(problem, molecule.shapes(problem.sizes.windows, promise))
         short = [] if tuning.is_shortcut else plan_short(corpus, molecule, problem, plan, bool(options.min_score))
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
         least_score = min(

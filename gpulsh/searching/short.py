@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpulsh.lsh import trials
-from gpulsh.lsh.planner import Problem, SeedPlan, plan_seeding, seeded, trial_count, upper_bound
+from gpulsh.lsh.planner import plan_seeding, seeded, trial_count, upper_bound
+from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.options.search import LEAST_MISS_RATE, Promise
 from gpulsh.runtime.jit import Array
 from gpulsh.searching.molecules import Molecule

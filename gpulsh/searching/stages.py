@@ -16,7 +16,7 @@ from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
-from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import SearchOptions, parse_genome_sizes
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, ahead
 from gpulsh.runtime.report import Report
@@ -48,7 +48,7 @@ def read(
 ) -> tuple[Corpus, Budget]:
     with report.stage("read"):
         corpus = Corpus.load(target, query, options, machine.memory_bytes, machine.thread_count)
-    return corpus, corpus.budget(machine.memory_bytes)
+    return corpus.as_part_of(parse_genome_sizes(options.genome_sizes)), corpus.budget(machine.memory_bytes)
 
 
 def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Report) -> Masks:

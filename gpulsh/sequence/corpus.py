@@ -5,22 +5,23 @@
 A self-comparison has no separate query. Records are divided by a separator.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpulsh.errors import GpulshError
+from gpulsh.errors import GpulshError, require
 from gpulsh.options.inputs import InputOptions
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
-from gpulsh.sequence.alphabet import CODE_MASK, PROTEIN, Alphabet, alphabets_of
+from gpulsh.sequence.alphabet import CODE_MASK, DNA, PROTEIN, Alphabet, alphabets_of
 from gpulsh.sequence.regions import read_region
 from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encode_side, new_buffer
 from gpulsh.sequence.translation import in_one_alphabet
 
+_ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
 _MOST_CODES = 1 << 36
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
@@ -54,6 +55,7 @@ class Corpus:
     target: Side
     query: Side
     strand: str  # "both", "plus" or "minus"
+    genome_sizes: tuple[int, int] | None = None  # of the genomes that the inputs are parts of
 
     @classmethod
     def load(
@@ -161,7 +163,32 @@ class Corpus:
             raise too_little_memory(self.target.label, held, memory)
         return Budget(memory, held)
 
+    def as_part_of(self, genome_sizes: tuple[int, int] | None) -> "Corpus":
+        """With the statistics of genomes of these sizes."""
+        if genome_sizes is None:
+            return self
+        require(self.alphabet is DNA, "--genome-sizes is for DNA against DNA")
+        require(not self.is_self or genome_sizes[0] == genome_sizes[1], "--genome-sizes takes one size for one input")
+        for side, size in zip(self.sides, genome_sizes):
+            is_part = side.size <= size * _ROUNDED_DOWN
+            require(is_part, f"--genome-sizes: {side.label} alone has {side.size:,} bases, more than {size:,}")
+        return replace(self, genome_sizes=genome_sizes)
+
+    @property
+    def whole_sizes(self) -> tuple[int, int]:
+        """The letters of the target and of the query, for statistics."""
+        return self.genome_sizes or (self.target.size, self.query.size)
+
+    def whole_windows(self, sizes: Sizes) -> Sizes:
+        """Those of the whole genomes, if they are masked in the same share as the inputs."""
+        if self.genome_sizes is None:
+            return sizes
+        targets = sizes.targets * self.genome_sizes[0] // max(self.target.size, 1)
+        queries = sizes.queries * self.genome_sizes[1] // max(self.query.size, 1)
+        windows = queries if sizes.windows == sizes.queries and sizes.is_self else targets + queries
+        return Sizes(targets, queries, windows, sizes.is_self)
+
     @property
     def area(self) -> float:
         """The pairs of positions at which an alignment could start."""
-        return self.target.size * self.query.size * self.strands / (2 if self.is_self else 1)
+        return self.whole_sizes[0] * self.whole_sizes[1] * self.strands / (2 if self.is_self else 1)
