@@ -19,11 +19,11 @@ __device__ __forceinline__ i64 thread_number() { return (i64)blockIdx.x * BLOCK_
 __device__ __forceinline__ i64 thread_count() { return (i64)gridDim.x * BLOCK_THREADS; }
 
 // A place in an output array for each lane that wants one, with one atomic for the warp. All lanes must call it.
-__device__ __forceinline__ u64 claim_slot(bool wanted, u64 *count) {
+template <class T> __device__ __forceinline__ T claim_slot(bool wanted, T *count) {
   const u32 lanes = __ballot_sync(ALL_LANES, wanted);
   if (lanes == 0) return 0;
-  u64 first = 0;
-  if (lane_number() == 0) first = atomicAdd(count, (u64)__popc(lanes));
+  T first = 0;
+  if (lane_number() == 0) first = atomicAdd(count, (T)__popc(lanes));
   return __shfl_sync(ALL_LANES, first, 0) + lanes_below(lanes);
 }
 

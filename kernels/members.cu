@@ -13,14 +13,18 @@ __device__ __forceinline__ u32 digit_of(u32 core, u32 mask) {
   return digit;
 }
 
-// A block buckets one slice at a time for one member, by a counting sort whose counters are in shared memory. The
+// A block buckets one slice at a time for one member, by a counting sort whose counters are in shared memory. Only
+// the slices of the `partitions` from `first_partition` on have windows, so only those are dealt out to the blocks. The
 // outputs are as large as the inputs, so they cannot fill.
 extern "C" __global__ void __launch_bounds__(BLOCK_THREADS)
 sort_slice(const u64 *__restrict__ places, const u64 *__restrict__ shared_signatures, const i64 *__restrict__ starts,
-           i64 slices, u32 mask, u32 swap, u64 *__restrict__ windows, u64 *__restrict__ signatures) {
+           i64 slices, int first_partition, int partitions, u32 mask, u32 swap, u64 *__restrict__ windows,
+           u64 *__restrict__ signatures) {
   __shared__ u32 cursors[1 << MEMBER_BITS];
   const int digits = 1 << __popc(mask);
-  for (i64 slice = blockIdx.x; slice < slices; slice += gridDim.x) {
+  for (i64 n = blockIdx.x;; n += gridDim.x) {
+    const i64 slice = n / partitions * PARTITIONS + first_partition + n % partitions;
+    if (slice >= slices) return;
     const i64 first = starts[slice], end = starts[slice + 1];
     if (first == end) continue;
     __syncthreads();

@@ -3,7 +3,9 @@
 import ctypes
 import logging
 import os
+import weakref
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeVar
 
 from gpulsh.backends.cpu.backend import CpuBackend
@@ -15,6 +17,8 @@ from gpulsh.runtime.jit.cache import cache_folder
 
 log = logging.getLogger("gpulsh")
 T = TypeVar("T")
+# Importing CuPy, making a context, loading the kernels and the self-test. An assumption, until a GPU has measured it.
+GPU_START_SECONDS = 3.0
 
 
 def driver_version() -> int | None:
@@ -41,18 +45,45 @@ def gpu_backend(device: str) -> Backend:
         remedy = f"install gpulsh with its [{extra}] extra" if isinstance(error, ImportError) else "run `gpulsh doctor`"
         raise NoGpu(f"there is an NVIDIA driver but no working CuPy ({cause}); {remedy}") from error
     numbers = [int(number) for number in device.partition(":")[2].split(",") if number]
-    return open_devices(list(dict.fromkeys(numbers)))
+    return open_devices(tuple(dict.fromkeys(numbers)))
+
+
+@dataclass
+class _History:
+    """What a run has learnt of the GPUs, so that none of its stages tries or warns again."""
+
+    is_open: bool = False
+    has_failed: bool = False
+
+
+_histories: dict[int, _History] = {}
+
+
+def _history_of(machine: Machine) -> _History:
+    """A run has one `Machine`."""
+    if id(machine) not in _histories:
+        _histories[id(machine)] = _History()
+        weakref.finalize(machine, _histories.pop, id(machine))
+    return _histories[id(machine)]
 
 
 class _Chosen:
-    """The GPUs that `--device` names, or with "auto" the CPU from the moment that they cannot go on."""
+    """The GPUs that `--device` names. With "auto", the CPU for a small job, and from the moment that they fail."""
 
-    def __init__(self, machine: Machine, memory: int) -> None:
-        self._device, self._cpu = machine.device, CpuBackend(machine.thread_count, memory)
+    def __init__(self, machine: Machine, memory: int, seconds: float) -> None:
+        self._device = machine.device
+        self._history = _history_of(machine)
+        self._cpu = CpuBackend(machine.thread_count, memory)
         self._backend: Backend = self._cpu
-        self._backend = (
-            self._attempt(lambda: self._cpu if machine.device == "cpu" else gpu_backend(machine.device)) or self._cpu
-        )
+        if machine.device == "cpu" or self._history.has_failed:
+            return
+        is_small = seconds / machine.thread_count < GPU_START_SECONDS
+        if machine.device == "auto" and is_small and not self._history.is_open:
+            if driver_version() is not None:
+                self._cpu.description += ", which is done before a GPU would have started"
+            return
+        self._backend = self._attempt(lambda: gpu_backend(machine.device)) or self._cpu
+        self._history.is_open = self._backend is not self._cpu
 
     @property
     def description(self) -> str:
@@ -66,6 +97,7 @@ class _Chosen:
                 raise GpulshError(f"--device {self._device}: {problem}; or use --device cpu") from None
             if not problem.expected:
                 log.warning(f"using the CPU: {problem}")
+        self._history.has_failed = True
         self._backend = self._cpu
         return None
 
@@ -80,5 +112,6 @@ class _Chosen:
         return self._cpu.buckets(layout, projection, partitions) if windows is None else windows
 
 
-def choose_backend(machine: Machine, memory: int) -> Backend:
-    return _Chosen(machine, memory)
+def choose_backend(machine: Machine, memory: int, seconds: float) -> Backend:
+    """`seconds` is what the work would take on one thread of the CPU, by the cost model."""
+    return _Chosen(machine, memory, seconds)

@@ -11,7 +11,7 @@ from gpulsh.backends.cpu.backend import CpuBackend
 from gpulsh.backends.interface import PARTITIONS, Backend, Task
 from gpulsh.runtime import resources
 from gpulsh.runtime.jit.cache import cache_folder
-from gpulsh.runtime.jit.host import cpu
+from gpulsh.runtime.jit.host import cpu, has_feature, vector_path
 from gpulsh.version import __version__
 
 Finding = tuple[str, str, bool]  # the subject, what was found, and whether that is healthy
@@ -26,13 +26,9 @@ def examine() -> Iterator[Finding]:
     for package in _PACKAGES:
         for installed in metadata.distributions(name=package):
             yield package, installed.version, True
-    name, features = cpu()
-    yield "CPU", f"{name}, {resources.usable_cores()} usable cores", True
-    yield (
-        "CPU features",
-        " ".join(f for f in _FEATURES if f"+{f}" in features.split(",")) or "none that gpulsh uses",
-        True,
-    )
+    yield "CPU", f"{cpu()[0]}, {resources.usable_cores()} usable cores", True
+    yield "CPU features", " ".join(filter(has_feature, _FEATURES)) or "none that gpulsh uses", True
+    yield "vector path", vector_path(), True
     yield "default --memory", resources.format_size(resources.usable_memory()), True
     yield "kernel cache", str(cache_folder() or "none is writable; set GPULSH_CACHE_DIR"), True
     host = CpuBackend(resources.usable_cores(), 1 << 30)

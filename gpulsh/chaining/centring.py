@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.contest import Claims
+from gpulsh.chaining.claims import Claims
 from gpulsh.chaining.stretches import Scorer
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller

@@ -27,11 +27,11 @@ def stretches_for(scheme: Scheme, segments: Array, open_target: Array) -> Array:
     return overlaps(merged(open_target + np.array([-_MARGIN, _MARGIN])), pieces).spans
 
 
-def anchors_within(corpus: Corpus, scheme: Scheme, segments: Array, stretches: Array) -> Array:
+def anchors_within(corpus: Corpus, scheme: Scheme, segments: Array, stretches: Array, threads: int) -> Array:
     """Each part of a segment keeps the score of the whole."""
     shared = overlaps(between(segments["target"], segments["target"] + segments["length"]), stretches)
     parts = segments.take(shared.items)
     parts["query"] += shared.starts - parts["target"]
     parts["target"] = shared.starts
     parts["length"] = shared.ends - shared.starts
-    return groups.grouped_anchors(corpus, scheme.scores, parts, shared.intervals)
+    return groups.grouped_anchors(corpus, scheme.scores, parts, threads, shared.intervals)

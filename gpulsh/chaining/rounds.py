@@ -144,7 +144,8 @@ class Rounds:
         seeds = SeedSet(job.budget.spool, job.machine.scratch)
         with job.report.stage("seed"):
             layout = seed_layout(job.corpus, WINDOW, range(WINDOW), 0, settled.both, threads=job.threads)
-            backend = choose_backend(job.machine, job.budget.backend)
+            backend = choose_backend(job.machine, job.budget.backend, windows.seconds(layout))
+            job.report.facts["device"] = backend.description
             for some in windows.seeds(backend, layout, job.search.seed, job.budget.backend, job.threads):
                 seeds.add(some)
         return seeds
@@ -185,7 +186,7 @@ class Rounds:
         job.budget.check_segments(len(table))
         with job.report.stage("assemble"):
             stretches = joining.stretches_for(job.scheme, table, settled.open_parts(job.corpus)[0])
-            anchors = joining.anchors_within(job.corpus, job.scheme, table, stretches)
+            anchors = joining.anchors_within(job.corpus, job.scheme, table, stretches, job.threads)
         threads = job.budget.threads(job.threads, gapped.THREAD_BYTES)
         with job.report.stage("extend", len(anchors)) as advance:
             return Hits.join(gapped.extend(job.scheme, limits, anchors, threads, advance, stretches))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.blocks import query_spans, target_spans
-from gpulsh.chaining.contest import Claims
+from gpulsh.chaining.claims import Claims
 from gpulsh.runtime.intervals import NOWHERE, merged, outside, overlaps, runs_of
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import popcount, smaller
@@ -91,6 +91,6 @@ class Tiles:
     def settled_by(self, claims: Claims) -> Settled:
         """What some of the claims have in good tiles."""
         limits = most_differences(np.arange(TILE + 1), self.divergence).astype(np.int16)
-        good = overlaps(target_spans(claims.blocks), runs_of(self._differences <= limits[self._columns]) * TILE)
-        skipped = good.starts - claims.blocks["t_code"][good.items]
-        return Settled.of(self._corpus, claims.cut(good, skipped).blocks, self.divergence)
+        spans = target_spans(claims.blocks)
+        good = overlaps(spans, runs_of(self._differences <= limits[self._columns]) * TILE)
+        return Settled.of(self._corpus, claims.cut(good, spans).blocks, self.divergence)

@@ -5,7 +5,8 @@ import numpy as np
 from gpulsh.chaining import filling
 from gpulsh.chaining.blocks import blocks_of, placed_of, target_spans
 from gpulsh.chaining.centring import centred
-from gpulsh.chaining.contest import Claims, Contest
+from gpulsh.chaining.claims import Claims
+from gpulsh.chaining.contest import Contest
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.settling import Settled, Tiles
 from gpulsh.chaining.strays import stray_copies

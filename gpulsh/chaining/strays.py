@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.blocks import query_spans, segments_of, target_spans
-from gpulsh.chaining.contest import Claims
+from gpulsh.chaining.claims import Claims
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.settling import most_differences
 from gpulsh.extend.hits import Hits
@@ -45,8 +45,7 @@ class _Runs(NamedTuple):
 
 def _runs_of(job: Job, claims: Claims, one_to_one: Claims, contested: Array) -> _Runs:
     corpus, blocks = job.corpus, claims.blocks
-    gaps = sum(np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1) for side in "tq")
-    is_first = (np.diff(claims.chains, prepend=-1) != 0) | (gaps > _RUN_GAP)
+    is_first = (np.diff(claims.chains, prepend=-1) != 0) | (np.add(*claims.gaps_before) > _RUN_GAP)
     first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     owners = np.cumsum(is_first) - 1
     columns = np.bincount(owners, blocks["length"])

@@ -16,6 +16,9 @@ from gpulsh.runtime.workers import run_all
 
 _COMMANDS = (
     "chain t.fa q.fa --scores auto --keep one-to-one --net out.net",
+    "chain close.fa t.fa --keep target --unaligned out.bed",
+    "chain t.fa q.fa --format paf",
+    "search t.fa q.fa --gap-open 500",
     "search t.faa t.faa",
     "search t.faa t.fa --best",
     "search t.fa --cs --plot out.png",
@@ -43,6 +46,7 @@ def _write_inputs(folder: Path) -> None:
         "t.fa": human,
         "t2.fa": human[1000:],
         "q.fa": mouse,
+        "close.fa": human + "N" * 900_000 + human[:9000],  # a long file has a reader of its own
         "short.fa": human[5000:5025].upper(),
         "t.faa": protein,
     }

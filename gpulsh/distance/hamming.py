@@ -17,6 +17,7 @@ from gpulsh.distance.identity import average_identity
 from gpulsh.distance.orthologs import orthologous
 from gpulsh.distance.rates import SUMS, rates_of, sums_of
 from gpulsh.distance.table import Distances
+from gpulsh.lsh import costs
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.dmers import binomial
 from gpulsh.lsh.projection import BASE
@@ -60,7 +61,11 @@ def _sampled(corpus: Corpus, starts: Array, plan: tuple[int, int, int], seed: in
         masks.sizes.windows * partitions // PARTITIONS,
     )
     budget.check_room(each * (8 * iterations + _BYTES_PER_WINDOW), f"{len(starts):,} genomes")
-    backend, kept, counts = choose_backend(machine, budget.working // 2), bytearray(), [np.zeros(1, np.int64)]
+    backend, kept, counts = (
+        choose_backend(machine, budget.working // 2, costs.sorting_seconds(each * iterations)),
+        bytearray(),
+        [np.zeros(1, np.int64)],
+    )
     with Report().stage("sample", iterations) as advance:
         for _ in range(iterations):
             windows = backend.buckets(layout, w.guard_projection(k, draws), range(partitions)).view(np.int64)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.workers import run_in_order, run_in_steps
 from gpulsh.sequence.alphabet import column_score
 from gpulsh.sequence.corpus import Corpus
 
@@ -23,6 +24,7 @@ _BAND_BITS = 11
 _REACH = 20_000
 _ANCHOR_COLUMNS = 31
 _LOOKED_THROUGH = 256  # columns in the middle of a longer segment; so many have a good stretch
+_AT_ONCE = 1 << 14
 _MIXER = 0x1E3779B97F4A7C15
 
 
@@ -93,20 +95,30 @@ def in_order(anchors: Array) -> Array:
     return anchors
 
 
-def grouped_anchors(corpus: Corpus, scores: Array, segments: Array, stretches: Array | int = 0) -> Array:
+def grouped_anchors(
+    corpus: Corpus, scores: Array, segments: Array, threads: int = 1, stretches: Array | int = 0
+) -> Array:
     """Segments that differ in the number of their `stretches` are kept apart."""
-    parents = np.arange(len(segments))
     pieces = corpus.piece_pairs(segments["target"], segments["query"]) + stretches * _MIXER
-    for shift in (0, 1 << (_BAND_BITS - 1)):
+
+    def along_bands(shift: int) -> tuple[Array, Array]:
         diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
         bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups
-        _link(segments, np.lexsort((segments["target"], bands)), bands, len(segments), parents)
-    return anchors_in(corpus.codes, scores, segments, parents)
+        return np.lexsort((segments["target"], bands)), bands
+
+    parents = np.arange(len(segments))
+    for order, bands in run_in_order(along_bands, (0, 1 << (_BAND_BITS - 1)), threads):
+        _link(segments, order, bands, len(segments), parents)
+    return anchors_in(corpus.codes, scores, segments, parents, threads)
 
 
-def anchors_in(codes: Array, scores: Array, segments: Array, groups: Array) -> Array:
+def anchors_in(codes: Array, scores: Array, segments: Array, groups: Array, threads: int = 1) -> Array:
     anchors = np.empty(len(segments), ANCHOR)
-    _place_anchors(codes, scores, segments, len(segments), anchors)
+
+    def place(start: int, end: int) -> None:
+        _place_anchors(codes, scores, segments[start:], end - start, anchors[start:])
+
+    run_in_steps(place, 0, len(segments), threads, _AT_ONCE)
     anchors["group"] = groups
     return in_order(anchors)
 

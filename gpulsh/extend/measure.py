@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits, steps_of
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits, steps_of
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
@@ -11,7 +11,7 @@ from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, column_score
 from gpulsh.sequence.corpus import Corpus
 
 COUNTS = record("matches mismatches gap_opens unknown")
-_EQUAL, _UNEQUAL, _INSERTED, _DELETED = b"=XID"
+_EQUAL, _UNEQUAL, _INSERTED, _DELETED, _DASH, _NEWLINE = b"=XID-\n"
 
 
 @kernel
@@ -118,17 +118,22 @@ def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array)
                     start, same, changes = end, same ^ 1, changes & (changes - 1)
             symbol = (_EQUAL if same else _UNEQUAL) if down == along else (_INSERTED if along else _DELETED)
             at, t, q = _write_op(text, at, larger(down, along) - start, symbol), t + down, q + along
-        text[at] = 10
+        text[at] = _NEWLINE
         at += 1
     return at
 
 
-def cigars(corpus: Corpus, hits: Hits) -> list[str]:
-    """CIGAR strings with = and X, along the target."""
+def _room_for_text(hits: Hits) -> Array:
+    """Two characters for each letter of either side. Memory that is never written costs nothing."""
     rows = hits.rows
     spans = rows["t_end"] - rows["t_start"] + rows["q_end"] - rows["q_start"]
-    text = np.empty(int((2 * spans + 1).sum()), np.uint8)  # memory that is never written costs nothing
-    size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(rows), text)
+    return np.empty(int((2 * spans + 2).sum()), np.uint8)
+
+
+def cigars(corpus: Corpus, hits: Hits) -> list[str]:
+    """CIGAR strings with = and X, along the target."""
+    text = _room_for_text(hits)
+    size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), text)
     return text[:size].tobytes().decode().splitlines()
 
 
@@ -146,14 +151,29 @@ def plain_ops(hits: Hits, i: int) -> list[tuple[int, str]]:
     return [(length, "MID"[kind]) for length, kind in zip(lengths.tolist(), kinds.tolist())]
 
 
-def gapped_letters(corpus: Corpus, hits: Hits, i: int) -> tuple[str, str]:
-    """The target's and the query's row of one alignment, with "-" for gaps and in their own case."""
-    kinds, lengths, _ = blocks(hits, i)
-    rows = []
-    for start, end, present in (("t_start", "t_end", kinds != QUERY_ONLY), ("q_start", "q_end", kinds <= QUERY_ONLY)):
-        row = np.full(lengths.sum(), ord("-"), np.uint8)
-        row[np.repeat(present, lengths)] = corpus.alphabet.decoding[
-            corpus.codes[hits.rows[start][i] : hits.rows[end][i]]
-        ]
-        rows.append(row.tobytes().decode())
-    return rows[0], rows[1]
+@kernel
+def _spell(codes: Array, decoding: Array, hits: Hits, count: int, text: Array) -> int:
+    """Two lines for each alignment. Returns the length of the text."""
+    at = 0
+    for i in range(count):
+        row = hits.rows[i]
+        for side in range(2):
+            position = row.q_start if side else row.t_start
+            for n in range(row.first_op, row.first_op + row.op_count):
+                is_gap = hits.ops[n] & 3 == (TARGET_ONLY if side else QUERY_ONLY)
+                length = hits.ops[n] >> 2
+                for k in range(length):
+                    text[at + k] = _DASH if is_gap else decoding[codes[position + k]]
+                at += length
+                position += 0 if is_gap else length
+            text[at] = _NEWLINE
+            at += 1
+    return at
+
+
+def gapped_letters(corpus: Corpus, hits: Hits) -> list[tuple[str, str]]:
+    """The target's and the query's row of each alignment, with "-" for gaps and in their own case."""
+    text = _room_for_text(hits)
+    size = _spell(corpus.codes, corpus.alphabet.decoding, hits, len(hits.rows), text)
+    lines = text[:size].tobytes().decode().splitlines()
+    return list(zip(lines[::2], lines[1::2]))

@@ -5,6 +5,7 @@ other each remaining part stands if it still scores enough.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,18 @@ from gpulsh.extend.hits import ALIGNMENT, COLUMNS, Hits, steps_of
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, take_path, taken_columns
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import column_score
 
-_BLOCKS_AT_ONCE = 1 << 18
+_BLOCKS_AT_ONCE = 1 << 16
+
+
+class _Claiming(NamedTuple):
+    hits: Hits
+    clusters: Array
+    least_score: int  # of a part
+    is_whole: Array
+    parts: Hits
 
 
 @helper
@@ -60,22 +70,22 @@ def _free_parts(scheme: Scheme, paths: Paths, hits: Hits, i: int, least: int, pa
 
 
 @kernel
-def _claim_columns(
-    scheme: Scheme, paths: Paths, hits: Hits, order: Array, clusters: Array, count: int, least: int, whole: Array,
-    parts: Hits,
-) -> int:  # fmt: skip
-    """Mark the alignments that stay `whole`, and count the `parts` of the others. `order` is by cluster, best first."""
+def _claim_columns(scheme: Scheme, paths: Paths, claiming: _Claiming, order: Array, count: int) -> int:
+    """Mark the alignments that stay whole, and count the parts of the others. `order` is by cluster, best first."""
     found = 0
     for n in range(count):
-        if n and clusters[order[n]] != clusters[order[n - 1]]:
+        i = order[n]
+        if n and claiming.clusters[i] != claiming.clusters[order[n - 1]]:
             forget_all(paths)
-        whole[order[n]] = _is_free(paths, hits, order[n])
-        source, first, end = hits, order[n], order[n] + 1
-        if not whole[order[n]]:
-            source, first, end = parts, found, _free_parts(scheme, paths, hits, order[n], least, parts, found)
-            found = end
-        for i in range(first, end):
-            row = source.rows[i]
+        claiming.is_whole[i] = _is_free(paths, claiming.hits, i)
+        source = claiming.hits
+        first, end = i, i + 1
+        if not claiming.is_whole[i]:
+            source = claiming.parts
+            first = found
+            end = found = _free_parts(scheme, paths, claiming.hits, i, claiming.least_score, claiming.parts, found)
+        for number in range(first, end):
+            row = source.rows[number]
             take_path(paths, source.ops, row.first_op, row.first_op + row.op_count, row.t_start, row.q_start)
     return found
 
@@ -87,21 +97,26 @@ def _runs(order: Array, clusters: Array, blocks: Array) -> Iterator[Array]:
     yield from np.split(order, starts[1:][np.diff(before) > 0])
 
 
-def without_shared_columns(scheme: Scheme, hits: Hits, least_score: int) -> Hits:
-    rows, whole, found = hits.rows, np.empty(len(hits.rows), bool), []
+def without_shared_columns(scheme: Scheme, hits: Hits, least_score: int, threads: int = 1) -> Hits:
+    rows = hits.rows
     lengths = rows["t_end"] - rows["t_start"]
-    clusters, cuts = _clusters(hits), lengths * max(int(scheme.scores.max()), 1) // least_score + 1
+    most_parts = lengths * max(int(scheme.scores.max()), 1) // least_score + 1
     blocks = rows["op_count"] + (lengths >> STRIP_BITS) + 2
-    for order in _runs(np.lexsort((-rows["score"], clusters)), clusters, blocks):
-        most = int(cuts[order].sum()) + 1  # of parts; memory that is never written costs nothing
+    clusters = _clusters(hits)
+    is_whole = np.ones(len(rows), np.uint8)
+
+    def parts_of(order: Array) -> Hits:
+        most = int(most_parts[order].sum()) + 1  # memory that is never written costs nothing
         room = int(blocks[order].sum())
         parts = Hits(np.empty(most, ALIGNMENT), np.empty(room + most, np.int64))
-        paths = Paths.new(room + 2 * most, room // 4)
-        count = _claim_columns(
-            scheme, paths, hits, order, clusters, len(order), least_score, whole.view(np.uint8), parts
-        )
-        found.append(Hits(parts.rows[:count].copy(), parts.ops[: parts.rows["op_count"][:count].sum()].copy()))
-    return Hits.join([hits.take(whole), *found]) if not whole.all() else hits
+        claiming = _Claiming(hits, clusters, least_score, is_whole, parts)
+        count = _claim_columns(scheme, Paths.new(room + 2 * most, room // 4), claiming, order, len(order))
+        return Hits(parts.rows[:count].copy(), parts.ops[: parts.rows["op_count"][:count].sum()].copy())
+
+    order = np.lexsort((-rows["score"], clusters))
+    order = order[np.bincount(clusters)[clusters[order]] > 1]
+    found = run_all(parts_of, _runs(order, clusters, blocks), threads)
+    return hits if is_whole.all() else Hits.join([hits.take(is_whole.view(bool)), *found])
 
 
 @kernel
@@ -117,10 +132,18 @@ def _diagonal_ranges(hits: Hits, count: int, lows: Array, highs: Array) -> int:
     return 0
 
 
-def _clusters(hits: Hits) -> Array:
-    """A number for each alignment, equal for all whose ranges of diagonals overlap."""
-    lows, highs = np.empty((2, len(hits.rows)), np.int64)
-    _diagonal_ranges(hits, len(lows), lows, highs)
-    order, numbers = np.argsort(lows), np.zeros(len(lows), np.int64)
+def _in_clusters(lows: Array, highs: Array) -> Array:
+    """A number for each closed range, equal for those that overlap."""
+    order = np.argsort(lows)
+    numbers = np.zeros(len(lows), np.int64)
     numbers[order[1:]] = np.cumsum(lows[order[1:]] > np.maximum.accumulate(highs[order])[:-1])
     return numbers
+
+
+def _clusters(hits: Hits) -> Array:
+    """A number for each alignment, equal for all whose ranges of diagonals overlap, and then those of the target."""
+    rows = hits.rows
+    lows, highs = np.empty((2, len(rows)), np.int64)
+    _diagonal_ranges(hits, len(rows), lows, highs)
+    origins = _in_clusters(lows, highs) * rows["t_end"].max(initial=0)
+    return _in_clusters(origins + rows["t_start"], origins + rows["t_end"] - 1)

@@ -47,7 +47,7 @@ class Described:
 
     @cached_property
     def texts(self) -> tuple[str, str]:
-        return measure.gapped_letters(self.chunk.corpus, self.chunk.hits, self.index)
+        return measure.gapped_letters(self.chunk.corpus, self.chunk.hits.take(slice(self.index, self.index + 1)))[0]
 
     @cached_property
     def ops(self) -> list[tuple[int, str]]:

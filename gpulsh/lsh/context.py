@@ -6,6 +6,7 @@ from gpulsh.backends.interface import CONTEXT_LEAD, CONTEXT_WORD_BITS, CONTEXT_W
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.corpus import Corpus
 
 
 @kernel
@@ -42,3 +43,11 @@ def packed_context(codes: Array, labels: Array, max_distance: int, threads: int 
         threads,
     )
     return Context(packed, bits, max_distance)
+
+
+def corpus_context(corpus: Corpus, labels: Array, max_distance: int, threads: int) -> Context:
+    """The corpus keeps its packed copy, so that all its tasks share one, on the host and on a GPU."""
+    if labels.tobytes() not in corpus.packed:
+        corpus.packed.clear()
+        corpus.packed[labels.tobytes()] = packed_context(corpus.codes, labels, 0, threads).packed
+    return Context(corpus.packed[labels.tobytes()], label_bits(labels), max_distance)

@@ -15,6 +15,8 @@ PARTITION_WINDOW = 25e-9  # the trip through memory, once for a group
 BUCKET_WINDOW = 5e-9  # and then for each member
 BUCKET = 60e-9  # one that has both targets and queries
 TILE_ROW = 15e-9  # one query against 64 targets
+PAIR = 0.4e-9  # with its share of the later tests
+SORT_WINDOW = 15e-9
 CLOSE_PAIR = 24e-9
 CONTEXT_PAIR = 70e-9
 CHECK_PAIR = 400e-9
@@ -42,6 +44,17 @@ def member_seconds(sizes: Sizes, collision: float, close: Any, wide: Any, checke
 def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:
     """For a projection that is a group of its own."""
     return trip_seconds(sizes) + member_seconds(sizes, collision, close, close, checked)
+
+
+def planned_seconds(sizes: Sizes, plan: dict[str, Any]) -> float:
+    """Roughly, for any plan: `plan` is its part of the report."""
+    trips = plan.get("groups", plan["iterations"]) * trip_seconds(sizes)
+    return trips + plan["iterations"] * sizes.windows * BUCKET_WINDOW + plan["false_positive_rate"] * sizes.pairs * PAIR
+
+
+def sorting_seconds(windows: float) -> float:
+    """For a backend's `buckets`."""
+    return windows * (PARTITION_WINDOW + SORT_WINDOW)
 
 
 def format_duration(seconds: float) -> str:

@@ -44,8 +44,9 @@ def _limit(problem: Problem, shape: Shape, group: Group, this: _Filter, slack: i
     compared = problem.sizes.pairs * collision_chance(projection, problem.background)
     affordable = max(this.least_chance, UNNOTICED / this.later_seconds / (compared + 1))
     lost = this.lost_at_one_place if promise.length > len(this.offsets) + _MANY_PLACES else promise.miss_rate / 8
-    distance = max(np.searchsorted(unrelated, affordable) - 1, np.searchsorted(related, 1 - min(lost, _MOST_LOST)))
-    distance = min(int(distance) + slack, len(unrelated) - 1)
+    cheap = int(np.searchsorted(unrelated, affordable)) - 1
+    needed = int(np.searchsorted(related, 1 - min(lost, _MOST_LOST)))
+    distance = min(max(cheap, needed) + slack, len(unrelated) - 1)
     return Limit(distance, float(unrelated[distance]))
 
 

@@ -21,6 +21,7 @@ from gpulsh.backends.interface import (
     Tabulation,
     cells_in,
 )
+from gpulsh.lsh import costs
 from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import leading_zeros, load_unaligned, prefetch, shift_right
@@ -30,6 +31,7 @@ from gpulsh.runtime.workers import run_in_order
 WINDOW = 24  # three words of letters; chance gives a window 0.00002 copies in two mammals
 _PARTITION_LETTERS = 8  # these alone say whether a window is sampled, which is all that is hashed of the others
 _BYTES_PER_WINDOW = 48  # while the backend sorts it
+_HASHING = 3e-9  # seconds to find out whether a window is sampled
 _CHUNK = 1 << 16
 _AHEAD = 16  # windows whose letters are fetched before they are needed
 _POSITION = (1 << POSITION_BITS) - 1
@@ -121,6 +123,11 @@ def _whole_buckets(windows: Array) -> list[Array]:
 class RareWindows(NamedTuple):
     partitions: int  # so many of the `PARTITIONS` are sampled
     most_copies: int  # on each side
+
+    def seconds(self, layout: Layout) -> float:
+        """The backend's share on one thread, by the cost model."""
+        windows = int(np.bitwise_count(layout.seedable).sum())
+        return windows * _HASHING + costs.sorting_seconds(windows * self.partitions / PARTITIONS)
 
     def seeds(self, backend: Backend, layout: Layout, seed: int, memory: int, threads: int) -> Iterator[Array]:
         """`layout` must be that of windows of `WINDOW` letters, and of two inputs."""

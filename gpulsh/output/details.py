@@ -1,6 +1,6 @@
 """Alignments as the writers want them: their columns, with the sequences and the ops behind those."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,10 +9,12 @@ import numpy as np
 from gpulsh.extend import measure
 from gpulsh.extend.hits import Hits
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.karlin import Gumbel
 from gpulsh.sequence.corpus import Corpus
 
-_CHUNK = 1 << 13
+_CHUNK = 1 << 11
+_MOST_WRITERS = 4  # about a quarter of their work is Python's, which one thread does at a time
 
 
 class Row(NamedTuple):
@@ -49,6 +51,7 @@ class Details:
     counts: Array
     statistics: Gumbel
     left_out: dict[str, Array]  # intervals of the codes, by the reason why they were not searched
+    threads: int = 1  # for writing
 
     @classmethod
     def of(
@@ -76,6 +79,10 @@ class Details:
         for rows in map(slice, cuts, cuts[1:]):
             yield self.take(rows)
 
+    def texts(self, text_of: Callable[["Details"], str]) -> Iterator[str]:
+        """The text of each chunk in turn."""
+        return run_in_order(text_of, self.chunks(), min(self.threads, _MOST_WRITERS), ahead=1)
+
     def take(self, rows: Array | slice) -> "Details":
         columns = {name: column[rows] for name, column in self.columns.items()}
         return replace(self, columns=columns, hits=self.hits.take(rows), counts=self.counts[rows])
@@ -93,5 +100,5 @@ class Details:
 
     def rows_with_letters(self) -> Iterator[tuple[Row, str, str]]:
         for chunk in self.chunks():
-            for i, row in enumerate(chunk.rows()):
-                yield row, *measure.gapped_letters(chunk.corpus, chunk.hits, i)
+            for row, letters in zip(chunk.rows(), measure.gapped_letters(chunk.corpus, chunk.hits)):
+                yield row, *letters

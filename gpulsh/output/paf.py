@@ -9,24 +9,21 @@ from gpulsh.extend import measure
 from gpulsh.output.details import Details
 
 _LINE = "%s\t%d\t%d\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%d\t%d\ttp:A:%s\tNM:i:%d\tAS:i:%d\tev:f:%.2g\tcg:Z:%s\n"
-_COLUMNS = (
-    "query", "query_length", "query_start", "query_end", "strand", "target", "target_length", "target_start",
-    "target_end", "matches", "length", "mapq", "kind", "edits", "score", "evalue",
-)  # fmt: skip
+_PLACE = "{0} {0}_length {0}_start {0}_end"
+_COLUMNS = f"{_PLACE.format('query')} strand {_PLACE.format('target')} matches length mapq kind edits score evalue"
 
 
 def lines(details: Details, cs: bool) -> Iterator[str]:
-    corpus = details.corpus
-    for c in details.chunks():
-        last = measure.cigars(corpus, c.hits)
+    def text_of(chunk: Details) -> str:
+        last = measure.cigars(chunk.corpus, chunk.hits)
         if cs:
-            last = [
-                f"{cigar}\tcs:Z:{_differences(cigar, *measure.gapped_letters(corpus, c.hits, i))}"
-                for i, cigar in enumerate(last)
-            ]
-        columns = c.columns | {"kind": np.where(c.columns["primary"], "P", "S")}
+            letters = measure.gapped_letters(chunk.corpus, chunk.hits)
+            last = [f"{cigar}\tcs:Z:{_differences(cigar, *rows)}" for cigar, rows in zip(last, letters)]
+        columns = chunk.columns | {"kind": np.where(chunk.columns["primary"], "P", "S")}
         columns["edits"] = columns["length"] - columns["matches"]
-        yield "".join(map(_LINE.__mod__, zip(*(columns[name].tolist() for name in _COLUMNS), last)))
+        return "".join(map(_LINE.__mod__, zip(*(columns[name].tolist() for name in _COLUMNS.split()), last)))
+
+    return details.texts(text_of)
 
 
 def _differences(cigar: str, target: str, query: str) -> str:

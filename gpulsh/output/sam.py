@@ -22,10 +22,11 @@ def lines(details: Details, plain: bool = False) -> Iterator[str]:
     flags[order[np.unique(queries[order], return_index=True)[1]]] = 0
     ranks = zip(flags.tolist(), details.columns["mapq"].tolist())
     for chunk in details.chunks():
+        texts = measure.gapped_letters(chunk.corpus, chunk.hits)
         for i, (r, (flag, mapq)) in enumerate(zip(chunk.rows(), ranks)):
             ops = [(r.strand_start, "H"), *measure.plain_ops(chunk.hits, i), (r.query_length - r.strand_end, "H")]
             cigar = "".join(f"{length}{kind}" for length, kind in ops if length)
-            letters = measure.gapped_letters(chunk.corpus, chunk.hits, i)[1].replace("-", "").upper()
+            letters = texts[i][1].replace("-", "").upper()
             flag, mapq, tags = (
                 (0, 255, "")
                 if plain

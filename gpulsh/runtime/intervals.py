@@ -83,3 +83,9 @@ def covered(spans: Array, intervals: Array) -> Array:
     """How much of each item the sorted and disjoint intervals cover."""
     shared = overlaps(spans, intervals)
     return np.bincount(shared.items, shared.ends - shared.starts, len(spans)).astype(np.int64)
+
+
+def touches(spans: Array, intervals: Array) -> Array:
+    """Marks the items that overlap one of the sorted and disjoint intervals."""
+    following = np.searchsorted(intervals[:, 1], spans[:, 0], "right")
+    return np.append(intervals[:, 0], np.iinfo(np.int64).max)[following] < spans[:, 1]

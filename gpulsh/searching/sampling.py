@@ -27,8 +27,11 @@ def _sampled(layout: Layout, share: int, targets: bool, queries: bool) -> Layout
 
 
 class Sampler:
-    def __init__(self, machine: Machine, budget: Budget) -> None:
-        self._machine, self._budget, self._backend = machine, budget, choose_backend(machine, budget.backend)
+    def __init__(self, machine: Machine, budget: Budget, seconds: float) -> None:
+        """`seconds` are those of the search that the samples are for."""
+        self._machine = machine
+        self._budget = budget
+        self._backend = choose_backend(machine, budget.backend, seconds)
 
     def segments(self, setup: Setup, task: Task, share: int, targets: bool, queries: bool) -> list[Array]:
         """With one block in `share` of the targets, of the queries, or of both."""

@@ -1,5 +1,7 @@
 """The last stage: which alignments are written, and in what order."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpulsh.extend import measure, ranking
@@ -21,7 +23,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
     corpus, options = setup.corpus, setup.options
     with report.stage("test"):
         if options.is_gapped:
-            hits = without_shared_columns(setup.scheme, hits, setup.least_score)
+            hits = without_shared_columns(setup.scheme, hits, setup.least_score, threads)
         counts, evalues = _tested(setup, hits, threads)
         passed = hits.rows["score"] >= options.min_score if options.min_score else evalues <= options.max_evalue
         chosen = np.flatnonzero(passed)
@@ -47,6 +49,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
             setup.scoring.statistics,
             left_out,
         )
+        details = replace(details, threads=threads)
         targets, queries = details.records
         note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report)
     report.count("alignments", len(rows))

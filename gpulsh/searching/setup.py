@@ -13,7 +13,8 @@ from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
-from gpulsh.lsh.context import packed_context
+from gpulsh.lsh import costs
+from gpulsh.lsh.context import corpus_context
 from gpulsh.lsh.planner import plan_seeding
 from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.seedable import seed_layout, seeded_queries
@@ -62,6 +63,11 @@ class Setup:
     @cached_property
     def passes(self) -> list[tuple[SeedPlan, ShortClass | None]]:
         return [(self.plan, None), *((short.plan, short) for short in self.short if short.plan)]
+
+    @property
+    def seeding_seconds(self) -> float:
+        """Of these inputs on one thread, by the cost model."""
+        return costs.planned_seconds(self.masks.sizes, self.plan.facts["plan"])
 
     @property
     def segment_check(self) -> Check:
@@ -125,7 +131,7 @@ class Setup:
         shape, filters, context = plan.shape, plan.filters, NO_CONTEXT
         is_mostly_settled = len(self.masks.settled) and _FEW_OPEN * self.masks.sizes.windows < self.corpus.codes.size
         if filters.context is not None and not is_mostly_settled:
-            context = packed_context(self.corpus.codes, shape.labels, filters.context, threads)
+            context = corpus_context(self.corpus, shape.labels, filters.context, threads)
         layout = self._seed_layout(number, self.masks.too_deep, threads)
         return Task(
             layout, shape.metric, filters.signature, context, plan.check, filters.wide, filters.near, shape.costs

@@ -98,7 +98,7 @@ def seed(
 ) -> SeedSet:  # fmt: skip
     seeds = SeedSet(budget.spool, machine.scratch)
     with report.stage("seed", len(units)) as advance:
-        backend = choose_backend(machine, budget.backend)
+        backend = choose_backend(machine, budget.backend, setup.seeding_seconds * len(units) / len(setup.units()))
         task_of = functools.lru_cache(1)(functools.partial(setup.task, threads=machine.thread_count))
         for done, (number, group, partitions) in enumerate(units, 1):
             more = done < len(units) and units[done][0] == number and not discoveries
@@ -141,7 +141,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
         table = np.concatenate([np.empty(0, SEGMENT), *kept.tables], dtype=SEGMENT)
         table = setup.chosen_segments(table)
         if setup.options.is_gapped:
-            table = groups.grouped_anchors(setup.corpus, setup.scoring.scores, table)
+            table = groups.grouped_anchors(setup.corpus, setup.scoring.scores, table, machine.thread_count)
     return table, kept.crowded
 
 

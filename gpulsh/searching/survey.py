@@ -30,8 +30,10 @@ _LEAST_COUNT = 6  # sampled segments; fewer say too little
 
 class Survey:
     def __init__(self, setup: Setup, machine: Machine, budget: Budget) -> None:
-        self.setup, self._sampler = setup, Sampler(machine, budget)
-        self._task = self._two_sided(setup.task())
+        self.setup = setup
+        self._threads = machine.thread_count
+        self._sampler = Sampler(machine, budget, setup.seeding_seconds)
+        self._task = self._two_sided(setup.task(threads=self._threads))
 
     def _two_sided(self, task: Task) -> Task:
         """Of a self-comparison, the forward strand against the reverse one, which can be sampled apart."""
@@ -70,7 +72,7 @@ class Survey:
         intervals = depth.intervals_of(crowded | depth.bins_of(corpus, masks.too_deep))
         examples = self._examples(looks[0]) if corpus.is_self else masks.examples
         self.setup = replace(self.setup, masks=replace(masks, too_deep=intervals, examples=examples))
-        self._task = self._two_sided(self.setup.task())
+        self._task = self._two_sided(self.setup.task(threads=self._threads))
 
 
 def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:

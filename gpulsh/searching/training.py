@@ -53,7 +53,7 @@ def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
     """One anchor in each of some sure alignments, so that later rounds align the same places."""
     corpus, share = setup.corpus, max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
     share = math.isqrt(share) if corpus.is_self else share
-    found = Sampler(machine, budget).segments(
+    found = Sampler(machine, budget, setup.seeding_seconds).segments(
         setup, _without_repeats(setup, machine.thread_count).task(), share, corpus.is_self, True
     )
     segments = np.concatenate([np.empty(0, SEGMENT), *found], dtype=SEGMENT)

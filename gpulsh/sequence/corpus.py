@@ -5,7 +5,7 @@
 A self-comparison has no separate query. Records are divided by a separator.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class Corpus:
     query: Side
     strand: str  # "both", "plus" or "minus"
     genome_sizes: tuple[int, int] | None = None  # of the genomes that the inputs are parts of
+    packed: dict[bytes, Array] = field(default_factory=dict)  # see `lsh/context.py`
 
     @classmethod
     def load(

@@ -7,6 +7,7 @@ import numpy as np
 from gpulsh.backends.choice import choose_backend
 from gpulsh.backends.interface import Projection
 from gpulsh.errors import GpulshError, require
+from gpulsh.lsh import costs
 from gpulsh.options.declared import check_range
 from gpulsh.options.inputs import DEFAULT_MISS_RATE, InputOptions
 from gpulsh.options.machine import Machine
@@ -50,9 +51,9 @@ class _Target:
     def tables(self, length: int, projections: list[Projection], kept: int) -> Iterable[neighbours.Table]:
         """`kept` of them must fit in memory at once."""
         self.budget.check_room(self.corpus.target.size * (8 * kept + 40), f"the tables of {self.corpus.target.label}")
-        backend = choose_backend(
-            self.machine, min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * self.corpus.target.size)
-        )
+        size = self.corpus.target.size
+        memory = min(self.budget.working, (8 << 20) * self.machine.thread_count + 16 * size)
+        backend = choose_backend(self.machine, memory, costs.sorting_seconds(size * len(projections)))
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(

@@ -81,7 +81,7 @@ def stream_pairs(
     corpus, budget, check = setup.corpus, setup.budget, setup.plan.check
     seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
-        backend = choose_backend(machine, budget.backend)
+        backend = choose_backend(machine, budget.backend, 0 if setup.plan.exhaustive else setup.plan.seconds)
         if setup.plan.exhaustive:
             scan_all(corpus, check, machine.thread_count, seeds.add)
         for task, groups in setup.plan.passes():

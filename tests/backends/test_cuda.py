@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from emulator.install import emulated
-from sequences import GLOBIN, HUMAN, MOUSE, proteomes, related_pair, write
+from sequences import GLOBIN, HUMAN, MOUSE, diverged, only, proteomes, related_pair, write
 
 from gpulsh.backends import choice, self_test
 from gpulsh.errors import GpulshError
@@ -83,6 +83,20 @@ def test_the_other_commands(cli, gpu, pair_files, tmp_path):
         assert found == cli(*command, "--device", "cpu") and found.count("\n") > 1 and "nan" not in found
 
 
+def test_a_whole_chain_opens_the_device_and_uploads_the_sequences_once(cli, gpu, rng, tmp_path):
+    human = only(HUMAN)[:40_000]
+    target = write(tmp_path / "t.fa", {"t": human + only(HUMAN)[100_000:140_000]})
+    query = write(tmp_path / "q.fa", {"close": diverged(rng, human.upper(), 0.01, 500), "far": only(MOUSE)[:90_000]})
+    line = "chain", target, query, "--keep", "target", "--scores", "auto"
+    with gpu() as hardware:
+        assert cli(*line, "--device", "gpu") == cli(*line, "--device", "cpu") != ""
+    if hardware:
+        codes, packed, *smaller = sorted(hardware.uploads, reverse=True)
+        assert (
+            hardware.counts["compilation"] == 1 and packed == pytest.approx(codes / 4, abs=40) and packed > smaller[0]
+        )
+
+
 def test_under_the_sanitizers():
     libraries = [
         subprocess.check_output(["g++", f"-print-file-name={n}.so"], text=True) for n in ("libasan", "libstdc++")
@@ -140,6 +154,7 @@ def test_no_usable_gpu(attempt, pair_files, monkeypatch):
     attempt("search", *pair_files, "--device", "gpu").refused("no NVIDIA driver", "--device cpu")
     assert attempt("doctor").code == 0
     monkeypatch.setattr(choice, "driver_version", lambda: 12080)
+    monkeypatch.setattr(choice, "GPU_START_SECONDS", 0)
     monkeypatch.setitem(sys.modules, "gpulsh.backends.cuda.backend", None)
     outcome = attempt("search", *pair_files)
     assert outcome.code == 0 and "[cuda12]" in outcome.err

@@ -1,5 +1,6 @@
 """Whatever goes wrong around a GPU, a run gives the full answer or one line and no file."""
 
+import gc
 import importlib.util
 import itertools
 import os
@@ -9,10 +10,11 @@ import sys
 import pytest
 from emulator import cupy
 from emulator.install import emulated
-from sequences import random_text, related_pair, write
+from sequences import HUMAN, MOUSE, random_text, related_pair, seeded, write
 
 import gpulsh
 from gpulsh.backends import choice, self_test
+from gpulsh.backends.cpu.backend import CpuBackend
 from gpulsh.lsh.planner import plan_seeding
 from gpulsh.runtime.jit.cache import cache_folder
 from gpulsh.runtime.spool import SeedSet
@@ -115,8 +117,64 @@ def test_cupy_needs_no_home(needs, pair_files, tmp_path):
     script = (
         "import sys, gpulsh.backends.choice as c, gpulsh.cli.main as m\n"
         "c.driver_version = lambda: 13000\n"
+        "c.GPU_START_SECONDS = 0\n"
         "assert m.run(['search', *sys.argv[1:]]) == 0 and 'cupy' in sys.modules"
     )
     settings = {name: value for name, value in os.environ.items() if name != "CUPY_CACHE_DIR"}
     settings |= {"HOME": os.devnull, "GPULSH_CACHE_DIR": str(cache_folder())}
     assert subprocess.check_output([sys.executable, "-c", script, *pair_files], env=settings).count(b"\n") == 3
+
+
+def limit_launches(hardware, most):
+    """So that a loop without end fails the test."""
+    hardware.fail_at = "launch", hardware.counts["launch"] + most, AssertionError
+
+
+def test_a_launch_that_overflows_the_largest_buffer_advances(monkeypatch):
+    monkeypatch.setattr("gpulsh.backends.cuda.source.SEEN_BITS", 1)
+    case = self_test.made_up_case(2000, 6, lenient=True)
+    with emulated(seed_buffer=2000, free_bytes=2000 * 8 * 16) as hardware:
+        backend = choice.gpu_backend("gpu")
+        limit_launches(hardware, 500)
+        assert self_test.agrees_with_cpu(backend, case)
+
+
+@seeded
+def test_any_buffer_launch_and_memory_give_the_cpus_seeds(rng, monkeypatch):
+    monkeypatch.setattr(self_test, "agrees_with_cpu", lambda *_: True)
+    for _ in range(6):
+        monkeypatch.setattr("gpulsh.backends.cuda.source.SEEN_BITS", int(rng.choice([1, 10])))
+        case = self_test.made_up_case(800, int(rng.choice([4, 10])), lenient=True, members=int(rng.integers(3)))
+        sizes = {"free_bytes": int(2 ** rng.uniform(12, 17)), "largest_sort": int(rng.integers(150, 1000))}
+        with emulated(seed_buffer=int(2 ** rng.uniform(0, 9)), devices=int(rng.integers(1, 3)), **sizes) as hardware:
+            sys.modules["gpulsh.backends.cuda.device"].STRIPS_A_LAUNCH = int(2 ** rng.uniform(0, 8))
+            limit_launches(hardware, 20_000)
+            found = self_test.seeds_of(choice.gpu_backend("gpu"), case)
+        assert found.tolist() == self_test.seeds_of(CpuBackend(1, 1 << 28), case).tolist() != []
+
+
+def test_one_partition_that_never_fits_ends_with_a_message(attempt, tmp_path):
+    files = [write(tmp_path / name, {"a": "C" * 3000}) for name in "tq"]
+    with emulated(largest_sort=2000) as hardware:
+        limit_launches(hardware, 500)
+        attempt("search", *files, "--mask", "none", "--device", "gpu").refused("too little free memory")
+
+
+@pytest.mark.parametrize(("device", "imports"), [("auto", False), ("gpu", True)])
+def test_a_small_search_does_not_wait_for_a_gpu(tmp_path, device, imports):
+    (tmp_path / "cupy.py").write_text("open('imported', 'w')\nraise ImportError('a mock')")
+    script = "import sys, gpulsh.backends.choice as c, gpulsh.cli.main as m\n"
+    script += "c.driver_version = lambda: 13000\nm.run(sys.argv[1:])"
+    command = [sys.executable, "-c", script, "search", HUMAN, MOUSE, "--device", device]
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    assert (tmp_path / "imported").exists() == imports == ("before a GPU would have started" not in said)
+
+
+def test_the_device_lets_go_of_the_sequences_with_the_host(pair_files):
+    with emulated():
+        found = gpulsh.search(*pair_files, device="gpu")
+        (device,) = choice.gpu_backend("gpu")._threads
+        assert "codes" in device._resident._copies
+        del found
+        gc.collect()
+        assert "codes" not in device._resident._copies

@@ -11,6 +11,7 @@ import re
 import subprocess
 import tempfile
 import threading
+import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,6 +55,7 @@ class Hardware:
     count_traffic: bool = False
     fail_at: tuple = ("", 0, MemoryError)  # a kind of step, which one of them fails, and how
     launches: list = field(default_factory=list)
+    uploads: list = field(default_factory=list)  # the bytes of each
     refusals: int = 0
     contexts: set = field(default_factory=set)
     counts: Counter = field(default_factory=Counter)  # of each kind of step, and of bytes by step and direction
@@ -75,6 +77,12 @@ def _device():
     number = getattr(_current, "device", 0)
     _hardware.contexts.add(number)
     return number
+
+
+def _end_uploads():
+    """CuPy's `set` only starts a copy, so its source must live until the next wait."""
+    sources, _current.copying = getattr(_current, "copying", ()), []
+    assert all(source() is not None for source in sources), "a host array was freed during its upload"
 
 
 def _allocate(limit, size):
@@ -108,6 +116,7 @@ class ndarray:
         return ndarray(self._here()[index], self._device)
 
     def get(self, stream=None, *, out=None):
+        _end_uploads()
         _hardware.step("wait" if stream is None else "copy beside")
         _hardware.counts["bytes to the host"] += self._data.nbytes
         out = np.empty_like(self._data) if out is None else out
@@ -118,6 +127,8 @@ class ndarray:
     def set(self, arr):
         assert (arr.dtype, arr.shape) == (self.dtype, self._data.shape)
         self._here()[:] = arr
+        _hardware.uploads.append(arr.nbytes)
+        _current.copying = [*getattr(_current, "copying", ()), weakref.ref(arr if arr.base is None else arr.base)]
 
     def sort(self):
         assert self.dtype == np.uint64, "only a flat unsigned array gets the radix sort"
@@ -172,6 +183,7 @@ class Stream:
 
     def synchronize(self):
         _device()
+        _end_uploads()
         _hardware.step("wait")
 
 

@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 
+import llvmlite.binding as llvm
+from llvmlite import ir
 from sequences import HUMAN, MOUSE, proteomes, write
 
 from gpulsh.lsh import runs
-from gpulsh.runtime.jit import cache
+from gpulsh.runtime.jit import cache, host, simd
 from gpulsh.runtime.jit.fingerprint import fingerprint_of, reachable
 from gpulsh.windows import pair_rows
 
@@ -74,3 +76,25 @@ def test_numba_still_works_for_other_code_in_the_process():
         "assert numba.njit(lambda n: numpy.arange(max(n, 2)).sum())(5) == 10"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_cpu_that_llvm_cannot_name_keeps_its_features(monkeypatch):
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    monkeypatch.delenv("NUMBA_CPU_FEATURES", raising=False)
+    monkeypatch.setattr(llvm, "get_host_cpu_name", lambda: "generic")
+    assert host.cpu.__wrapped__() == ("generic", llvm.get_host_cpu_features().flatten())
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    assert host.cpu.__wrapped__() == ("generic", "")
+
+
+def test_arm_gets_its_byte_shuffle(monkeypatch):
+    triple, module = "aarch64-unknown-linux-gnu", ir.Module()
+    monkeypatch.setattr(simd, "has_feature", lambda name: name == "neon")
+    table, indices = (ir.VectorType(ir.IntType(8), lanes) for lanes in (16, 32))
+    function = ir.Function(module, ir.FunctionType(indices, [table, indices]), "shuffle")
+    builder = ir.IRBuilder(function.append_basic_block())
+    builder.ret(simd._look_up(builder, *function.args))
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    assembly = llvm.Target.from_triple(triple).create_target_machine().emit_assembly(llvm.parse_assembly(str(module)))
+    assert assembly.count("\ttbl\t") == 2 and "\tbl\t" not in assembly

@@ -1,10 +1,11 @@
 """Share key ranges among GPUs. Each has a thread of its own, and takes as much as it has room for."""
 
+import functools
 import logging
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import cupy
 import numpy as np
@@ -26,7 +27,9 @@ class _Ranges:
     """The partitions that no device has taken yet."""
 
     def __init__(self, sizes: Array, wanted: range, devices: int) -> None:
-        self.waiting, self._sizes, self._lock = [wanted], sizes, threading.Lock()
+        self.waiting = [wanted]
+        self._sizes = sizes
+        self._lock = threading.Lock()
         self._fair_share = -(-int(sizes[wanted.start : wanted.stop].sum()) // devices) + int(sizes.max())
 
     def take(self, room: int) -> range | None:
@@ -35,48 +38,68 @@ class _Ranges:
                 return None
             rest = self.waiting.pop()
             part = next(split_partitions(self._sizes, rest, min(room, self._fair_share)))
-            self.waiting += [range(part.stop, rest.stop)] * (part.stop < rest.stop)
+            if part.stop < rest.stop:
+                self.waiting.append(range(part.stop, rest.stop))
             return part
 
     def give_back(self, part: range) -> int:
-        """Returns the room for a next try."""
+        """Returns the room for a next try, which takes fewer windows; or 0 if they are all of one partition."""
         with self._lock:
             self.waiting.append(part)
-        return int(self._sizes[part.start : part.stop].sum()) // 2
+        sizes = self._sizes[part.start : part.stop]
+        return int(sizes.sum()) // 2 if np.count_nonzero(sizes) > 1 else 0
+
+
+class _Job(NamedTuple):
+    layout: Layout
+    task: Task | None
+    group: Group
+    bounds: list[tuple[int, int]]  # of the positions of each side
+    partitions: range
 
 
 class CudaBackend:
+    """One call at a time, from any thread. The seeds that it holds back are those of one task."""
+
     def __init__(self, launchers: list[Launcher]) -> None:
         self._threads = {Device(launcher): ThreadPoolExecutor(1, initializer=launcher.use) for launcher in launchers}
         self.description = ", ".join(launcher.name for launcher in launchers)
+        self._lock = threading.Lock()
+        self._task: Task | None = None
+        self._emit: Callable[[Array], None] = lambda _: None
 
     def seeds(
         self, task: Task, group: Group, partitions: range, emit: Callable[[Array], None], more: bool = False
     ) -> Work:
         layout = task.layout
-        bounds = [(0, layout.target_end), (layout.query_start, layout.size)]
-        try:
-            done = self._share(
-                layout,
-                task,
-                group,
-                bounds,
-                partitions,
-                lambda device, spans, part: device.seeds(group, spans, part, emit),
-            )
-        except NoGpu:  # the CPU may go on from here, and earlier calls' seeds must not be lost
-            self._on_each(self._threads, lambda device: device.hand_over(emit))
-            raise
-        if not more:
-            self._on_each(self._threads, lambda device: device.hand_over(emit))
+        job = _Job(layout, task, group, [(0, layout.target_end), (layout.query_start, layout.size)], partitions)
+        with self._lock:
+            if task is not self._task:
+                self._finish()
+            self._task = task
+            self._emit = emit
+            try:
+                done = self._share(job, lambda device, spans, part, room: device.seeds(group, spans, part, room, emit))
+            except NoGpu:  # the CPU may go on from here, and earlier calls' seeds must not be lost
+                self._finish()
+                raise
+            if not more:
+                self._finish()
         return Work(*map(sum, zip(*done)))
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
-        parts: list[Array] = self._share(
-            layout, None, Group(projection), [(0, layout.size)], partitions,
-            lambda device, spans, part: device.sorted_windows(spans[0], part).get(),
-        )  # fmt: skip
+        def on_one(device: Device, spans: list[Span], part: range, _room: int) -> Array:
+            return device.sorted_windows(spans[0], part).get()
+
+        with self._lock:
+            parts = self._share(_Job(layout, None, Group(projection), [(0, layout.size)], partitions), on_one)
+            self._finish()
         return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))
+
+    def _finish(self) -> None:
+        emit, self._emit = self._emit, lambda _: None
+        self._task = None
+        self._on_each(self._threads, lambda device: device.finish(emit))
 
     def _on_each(self, devices: Iterable[Device], function: Callable[[Device], T]) -> dict[Device, T]:
         """The results of those devices that had the memory."""
@@ -93,28 +116,25 @@ class CudaBackend:
                 ) from problem
         return results
 
-    def _share(
-        self, layout: Layout, task: Task | None, group: Group, bounds: list[tuple[int, int]], wanted: range,
-        work: Callable[[Device, list[Span], range], T],
-    ) -> list[T]:  # fmt: skip
-        """A range that runs out of memory is tried in halves. A device with no room for one partition drops out."""
-        rooms, counted = self._on_each(self._threads, lambda device: device.load(layout, task, group)), None
-        for device in rooms:
-            counted = counted or self._on_each([device], lambda it: [it.span(*bound) for bound in bounds]).get(device)
-        if not counted:
-            raise NoGpu(f"the sequences do not fit in the memory of {self.description}")
-        spans, results = counted, []
-        ranges = _Ranges(np.sum([span.sizes for span in spans], axis=0), wanted, len(rooms))
+    def _share(self, job: _Job, work: Callable[[Device, list[Span], range, int], T]) -> list[T]:
+        """A part that runs out of memory is tried in halves. A device with no room for one partition drops out.
+
+        So each retry has fewer windows or fewer devices than the one before.
+        """
+        rooms = self._on_each(self._threads, lambda device: device.load(job.layout, job.task, job.group))
+        spans = self._spans(rooms, job)
+        ranges = _Ranges(np.sum([span.sizes for span in spans], axis=0), job.partitions, len(rooms))
+        results = []
 
         def serve(device: Device) -> int:
             room = rooms[device]
             while part := ranges.take(room):
                 try:
-                    results.append(work(device, spans, part))
+                    results.append(work(device, spans, part, room))
                     continue
                 except DeviceFull:
                     room = ranges.give_back(part)
-                    if len(part) == 1:
+                    if not room:
                         raise
                 cupy.get_default_memory_pool().free_all_blocks()
             return room
@@ -124,6 +144,13 @@ class CudaBackend:
         if ranges.waiting:
             raise NoGpu(f"{self.description} has too little free memory")
         return results
+
+    def _spans(self, devices: Iterable[Device], job: _Job) -> list[Span]:
+        """As the first device counts them that has the memory."""
+        for device in devices:
+            if counted := self._on_each([device], lambda it: [it.span(*bound) for bound in job.bounds]):
+                return counted[device]
+        raise NoGpu(f"the sequences do not fit in the memory of {self.description}")
 
 
 def _first_line(problem: BaseException) -> str:
@@ -139,8 +166,12 @@ def _check(launcher: Launcher) -> None:
         )
 
 
-def open_devices(numbers: list[int]) -> CudaBackend:
-    """The given devices, or all that are visible. Each must first give the CPU's answer on a tiny case."""
+@functools.cache
+def open_devices(numbers: tuple[int, ...]) -> CudaBackend:
+    """The given devices, or all that are visible. Each must first give the CPU's answer on a tiny case.
+
+    They stay open for the rest of the process.
+    """
     if tuple(map(int, cupy.__version__.split(".")[:2])) < _LEAST_CUPY:
         raise NoGpu(f"CuPy {cupy.__version__} is too old; install 14.1 or later")
     try:

@@ -1,6 +1,9 @@
-"""The steps from keys to seeds on one GPU, and what stays there between them."""
+"""The steps from keys to seeds on one GPU, and what stays there between them.
 
-import itertools
+The windows of a run of partitions are gathered in one pass over the sequences. Sorting and comparing them takes three
+times as much memory again, so that is done for a smaller *key range* at a time.
+"""
+
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,6 +12,7 @@ import numpy as np
 
 from gpulsh.backends.cuda import source
 from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
+from gpulsh.backends.cuda.resident import Resident
 from gpulsh.backends.cuda.seed_store import SeedStore
 from gpulsh.backends.interface import (
     KEY_BITS,
@@ -21,14 +25,18 @@ from gpulsh.backends.interface import (
     Task,
     Work,
     bits_of,
+    combined,
 )
+from gpulsh.backends.ranges import split_partitions
 from gpulsh.runtime.jit import Array
 
-BYTES_PER_WINDOW = 33  # a window and its signature, for the group and for one member; and its share of the strips
+GATHERED_BYTES = 8
+COMPARED_BYTES = 25  # a signature, one member's copy of both, and a share of the strips
+RANGES_A_PASS = 4  # more would save few passes, and leave each range too small to fill a large device
 MAX_WINDOWS = (1 << 31) - 1  # in one sort
 SEED_BUFFER = 1 << 21  # at first
-_SEED_SHARE = 16  # the seeds' buffer may grow to one part in this many of the free memory, and needs three such
-_STRIPS_A_LAUNCH = 1 << 22  # keeps a launch well under a second, for Ctrl-C and for display watchdogs
+STRIPS_A_LAUNCH = 1 << 22  # keeps a launch well under a second, for Ctrl-C and for display watchdogs
+SEED_SHARE = 16  # the seeds' buffer may grow to one part in this many of the free memory, and needs three such
 
 
 class Span(NamedTuple):
@@ -44,6 +52,18 @@ class _Side(NamedTuple):
     signatures: Any
 
 
+class _Loaded(NamedTuple):
+    """The arguments that the kernels of one group share."""
+
+    letters: tuple[Any, Any, bool]  # `Letters` in kernels/hash.cuh
+    seedable: Any
+    partition: Any
+    key: Any
+    signature: Any
+    core: Any
+    spare: int  # bits of a sorted window that the key leaves to the core
+
+
 def _terms(tabulation: Tabulation) -> Any:
     """As `kernels/hash.cuh` reads them."""
     rows = np.hstack([tabulation.offsets.astype(np.uint64)[:, None], tabulation.tables])
@@ -56,125 +76,162 @@ def _reads_bases(context: Context, *hashes: Tabulation) -> bool:
     return context.bits == 2 and all(fits)
 
 
-class Device:
-    def __init__(self, launcher: Launcher) -> None:
-        self.launcher, self._launch = launcher, launcher.launch
-        self._resident: dict[str, tuple[Array, Any]] = {}
-        self._task: Task | None = None
-        self._store: SeedStore | None = None
+def _settings(task: Task, has_bases: bool) -> Array:
+    """The fields of `Tests` in kernels/check.cuh."""
+    distances = task.max_distance, task.max_wide_distance, task.near_distance
+    context = task.context.bits, task.context.max_distance
+    check = task.check.anchor, task.check.length, task.check.x_drop, task.check.threshold
+    fields = task.layout.mirror, *task.metric, *distances, task.costs.used, has_bases, *context, *check, task.cells
+    return np.array(fields, np.int64)
 
-    def _kept(self, role: str, array: Array, dtype: Any = None) -> Any:
-        """The device's copy of `array`, which stays there until another array takes its role."""
-        if role not in self._resident or self._resident[role][0] is not array:
-            self._resident.pop(role, None)
-            self._resident[role] = array, upload(array.view(dtype or array.dtype))
-        return self._resident[role][1]
+
+def room_for(free_bytes: int) -> int:
+    """How many windows one pass may gather."""
+    usable = free_bytes * (SEED_SHARE - 4) // SEED_SHARE
+    return min(MAX_WINDOWS, max(1, RANGES_A_PASS * usable // (RANGES_A_PASS * GATHERED_BYTES + COMPARED_BYTES)))
+
+
+class Device:
+    _loaded: _Loaded
+    _tests: tuple[Any, ...]  # the arguments of `bucket_pairs` that follow from the task
+
+    def __init__(self, launcher: Launcher) -> None:
+        self.launcher = launcher
+        self._launch = launcher.launch
+        self._resident = Resident()
+        self._store: SeedStore | None = None
 
     def load(self, layout: Layout, task: Task | None, group: Group) -> int:
         """Load what the next calls need, and say how many windows fit beside it."""
-        context, hashes = task.context if task else NO_CONTEXT, (group.shared.key, group.shared.signature, group.core)
-        codes, packed = self._kept("codes", layout.codes), self._kept("packed", context.packed, np.uint64)
-        self._letters = codes, packed, _reads_bases(context, *hashes)
-        self._seedable = self._kept("seedable", layout.seedable)
-        self._key, self._signature, self._core = map(_terms, hashes)
-        self._spare = KEY_BITS - bits_of(group.shared.key).bit_length() if len(group.core.offsets) else 0
-        if task and task is not self._task:
-            self._task = self._store = None
-            most = min(MAX_WINDOWS, self.launcher.free_bytes() // (8 * _SEED_SHARE))
-            self._store, self._task = SeedStore(self.launcher, SEED_BUFFER, most), task
+        context = task.context if task else NO_CONTEXT
+        key, signature, core = group.shared.key, group.shared.signature, group.core
+        codes = self._resident.copy_of("codes", layout.codes)
+        packed = self._resident.copy_of("packed" if context.bits else "no context", context.packed, np.uint64)
+        self._loaded = loaded = _Loaded(
+            letters=(codes, packed, _reads_bases(context, key, signature, core)),
+            seedable=self._resident.copy_of("seedable", layout.seedable),
+            partition=_terms(combined((key, PARTITIONS - 1, 0))),
+            key=_terms(key),
+            signature=_terms(signature),
+            core=_terms(core),
+            spare=KEY_BITS - bits_of(key).bit_length() if len(core.offsets) else 0,
+        )
         if task:
-            check = task.check
-            settings = [  # the fields of `Tests` in kernels/check.cuh
-                layout.mirror, *task.metric, task.max_distance, task.max_wide_distance, task.near_distance,
-                task.costs.used, self._letters[2], context.bits, context.max_distance, check.anchor, check.length,
-                check.x_drop, check.threshold, task.cells,
-            ]  # fmt: skip
-            tables = self._kept("scores", check.scores), self._kept("costs", task.costs.table)
-            self._tests = upload(np.array(settings, np.int64)), codes, packed, *tables, self._signature, self._core
-        free = self.launcher.free_bytes() * (_SEED_SHARE - 4) // _SEED_SHARE
-        return min(MAX_WINDOWS, max(1, free // BYTES_PER_WINDOW))
+            most = min(MAX_WINDOWS, self.launcher.free_bytes() // (8 * SEED_SHARE))
+            self._store = self._store or SeedStore(self.launcher, SEED_BUFFER, most)
+            settings = upload(_settings(task, loaded.letters[2]))
+            scores = self._resident.copy_of("scores", task.check.scores)
+            costs = self._resident.copy_of("costs", task.costs.table)
+            self._tests = settings, codes, packed, scores, costs, loaded.signature, loaded.core
+        return room_for(self.launcher.free_bytes())
+
+    def finish(self, emit: Callable[[Array], None]) -> None:
+        """Hand over the task's seeds, and keep nothing of it but the sequences."""
+        store, self._store = self._store, None
+        vars(self).pop("_loaded", None)
+        self._tests = ()
+        if store:
+            store.hand_over(emit)
 
     def span(self, start: int, end: int) -> Span:
-        counts = zeros(PARTITIONS)
-        self._launch("count_keys", end - start, *self._letters, self._seedable, start, end, self._key, counts)
+        loaded, counts = self._loaded, zeros(PARTITIONS)
+        self._launch("count_keys", end - start, *loaded.letters, loaded.seedable, start, end, loaded.partition, counts)
         return Span(start, end, counts.get().astype(np.int64))
 
     def sorted_windows(self, span: Span, part: range) -> Any:
-        windows = empty(int(span.sizes[part.start : part.stop].sum()))
-        if windows.size:
-            where = self._seedable, span.start, span.end, self._key, part[0], part[-1], self._core, self._spare
-            self._launch("gather_keys", span.end - span.start, *self._letters, *where, windows, windows.size, zeros(1))
-            with allocating():
-                windows.sort()
-        return windows
+        return _sorted(self._gathered(span, part)[0])
 
-    def _members(self, group: Group, windows: Any) -> Iterator[_Side]:
+    def seeds(self, group: Group, spans: list[Span], part: range, room: int, emit: Callable[[Array], None]) -> Work:
+        """`spans` are the targets' and the queries'. Seeds stay on the device while they have room."""
+        gathered = [self._gathered(span, part) for span in spans]
+        sizes = spans[0].sizes + spans[1].sizes
+        total = int(sizes[part.start : part.stop].sum())
+        pairs = zeros(1)
+        at_once = room // RANGES_A_PASS + max(room - total, 0) * GATHERED_BYTES // COMPARED_BYTES
+        for keys in split_partitions(sizes, part, at_once):
+            sides = [windows[int(starts[keys.start]) : int(starts[keys.stop])] for windows, starts in gathered]
+            if sides[0].size and sides[1].size:
+                members = (self._members(group, _sorted(side), keys) for side in sides)
+                for targets, queries in zip(*members):
+                    self._compare(targets, queries, pairs, emit)
+        return Work(total * len(group.masks), int(pairs.get()[0]))
+
+    def _gathered(self, span: Span, part: range) -> tuple[Any, Array]:
+        """The windows of some partitions, and where each partition starts among them."""
+        loaded = self._loaded
+        starts = np.append(0, np.cumsum(span.sizes * np.isin(np.arange(PARTITIONS), part)))
+        windows = empty(int(starts[-1]))
+        if windows.size:
+            threads = -(-(span.end - span.start) // source.GATHER_WINDOWS) * source.BLOCK_THREADS
+            wanted = loaded.seedable, span.start, span.end, loaded.partition, part[0], part[-1]
+            output = windows, windows.size, upload(starts.astype(np.uint64))
+            self._launch(
+                "gather_keys", threads, *loaded.letters, *wanted, loaded.key, loaded.core, loaded.spare, *output
+            )
+        return windows, starts
+
+    def _members(self, group: Group, windows: Any, keys: range) -> Iterator[_Side]:
         """The windows in the buckets of each member in turn. One pair of arrays serves them all."""
-        count, slices = windows.size, 1 << bits_of(group.shared.key).bit_length()
-        has_core, shared = len(group.core.offsets) > 0, empty(count)
-        if has_core:
-            starts = empty(slices + 1, np.int64)
-            self._launch("find_slices", slices + 1, windows, count, slices, self._spare, starts)
-        self._launch("gather_signatures", count, *self._letters, windows, count, self._signature, self._core, shared)
-        side = _Side(empty(count), empty(count)) if has_core else _Side(windows, shared)
+        loaded, count = self._loaded, windows.size
+        slices = 1 << bits_of(group.shared.key).bit_length()
+        signatures = empty(count)
+        hashing = *loaded.letters, windows, count, loaded.signature, loaded.core, signatures
+        if not len(group.core.offsets):
+            self._launch("gather_signatures", count, *hashing)
+            yield _Side(windows, signatures)
+            return
+        starts = empty(slices + 1, np.int64)
+        self._launch("find_slices", slices + 1, windows, count, slices, loaded.spare, starts)
+        self._launch("gather_signatures", count, *hashing)
+        side = _Side(empty(count), empty(count))
+        threads = len(keys) * -(-slices // PARTITIONS) * source.BLOCK_THREADS
         for member, mask in enumerate(group.masks):
-            if has_core:
-                threads = slices * source.BLOCK_THREADS
-                self._launch("sort_slice", threads, windows, shared, starts, slices, mask, group.swap(member), *side)
+            sliced = windows, signatures, starts, slices, keys.start, len(keys)
+            self._launch("sort_slice", threads, *sliced, mask, group.swap(member), *side)
             yield side
 
-    def seeds(self, group: Group, spans: list[Span], part: range, emit: Callable[[Array], None]) -> Work:
-        """`spans` are the targets' and the queries'. Seeds stay on the device while they have room."""
-        sides = [self.sorted_windows(span, part) for span in spans]
-        windows, pairs = (sides[0].size + sides[1].size) * len(group.masks), zeros(1)
-        if not sides[0].size or not sides[1].size:
-            return Work(windows, 0)
-        tiles = -(-sides[0].size // 32)
-        ranges, strips = empty(2 * tiles, np.int64), empty(tiles, np.int64)
-        for targets, queries in zip(*(self._members(group, side) for side in sides)):
-            sized = targets.windows, targets.windows.size, queries.windows, queries.windows.size
-            self._launch("count_strips", targets.windows.size, *sized, ranges, strips, pairs)
-            with allocating():
-                ends = cupy.cumsum(strips)
-            self._compare(
-                (*targets, targets.windows.size, *queries, ranges, ends), int(ends[tiles - 1 :].get()[0]), emit
-            )
-        return Work(windows, int(pairs.get()[0]))
+    def _compare(self, targets: _Side, queries: _Side, pairs: Any, emit: Callable[[Array], None]) -> None:
+        """Strips that overflow the seeds' buffer run again.
 
-    def _compare(self, windows: tuple[Any, ...], strips: int, emit: Callable[[Array], None]) -> None:
-        """Strips that overflow run again once there is room; in halves, unless the room is sure to do."""
-        store, waiting = (
-            self._store,
-            [(n, min(n + _STRIPS_A_LAUNCH, strips)) for n in range(0, strips, _STRIPS_A_LAUNCH)],
-        )
+        That ends, since each overflow either halves the strips of a launch or, for one strip, makes room for
+        all that was found. A strip can then overflow only with more, and has a bounded number of pairs.
+        """
+        store, count = self._store, targets.windows.size
         assert store
+        tiles = -(-count // 32)
+        ranges, strips = empty(2 * tiles, np.int64), empty(tiles, np.int64)
+        self._launch(
+            "count_strips", count, targets.windows, count, queries.windows, queries.windows.size, ranges, strips, pairs
+        )
+        with allocating():
+            ends = cupy.cumsum(strips)
+        total = int(ends[tiles - 1 :].get()[0])
+        waiting = [range(first, min(first + STRIPS_A_LAUNCH, total)) for first in range(0, total, STRIPS_A_LAUNCH)]
         while waiting:
-            if store.held == store.seeds.size:
-                store.make_room(1, emit)
-            (first, end), count, free = waiting.pop(), zeros(1), store.seeds[store.held :]
-            self._launch(
-                "bucket_pairs",
-                32 * (end - first),
-                *windows,
-                first,
-                end,
-                *self._tests,
-                store.seen,
-                free,
-                free.size,
-                count,
-            )
-            found = int(count.get()[0])
-            store.held, lost = store.held + min(found, free.size), found - free.size
-            if lost > 0:
-                store.make_room(lost, emit)
-                fits = store.held + lost <= store.seeds.size
-                if not fits and end - first == 1:  # one strip alone has too many
-                    store.hand_over(emit)
-                    store.seeds = empty(max(lost, store.seeds.size))
-                cuts = (first, end) if fits or end - first == 1 else (first, (first + end) // 2, end)
-                waiting += itertools.pairwise(cuts)
+            some = waiting.pop()
+            found, room = self._launch_pairs((*targets, count, *queries, ranges, ends), some, store)
+            if found <= room:
+                continue
+            if len(some) > 1:
+                store.make_room(found, emit)
+                waiting += some[: len(some) // 2], some[len(some) // 2 :]
+            else:
+                store.make_whole_room(found, emit)
+                waiting.append(some)
 
-    def hand_over(self, emit: Callable[[Array], None]) -> None:
-        if self._store:
-            self._store.hand_over(emit)
+    def _launch_pairs(self, windows: tuple[Any, ...], strips: range, store: SeedStore) -> tuple[int, int]:
+        """How many seeds were found, and how many there was room for."""
+        count, free = zeros(1), store.seeds[store.held :]
+        output = store.seen, free, free.size, count
+        self._launch("bucket_pairs", 32 * len(strips), *windows, strips.start, strips.stop, *self._tests, *output)
+        found = int(count.get()[0])
+        store.held += min(found, free.size)
+        return found, free.size
+
+
+def _sorted(windows: Any) -> Any:
+    """In place."""
+    if windows.size:
+        with allocating():
+            windows.sort()
+    return windows

@@ -18,10 +18,10 @@ _BLOCKS_PER_PROCESSOR = 16
 _LETTERS = "*u1 *u8 i4"
 _PARAMETERS = {
     "count_keys": f"{_LETTERS} *u8 i8 i8 *u8 *u8",
-    "gather_keys": f"{_LETTERS} *u8 i8 i8 *u8 i4 i4 *u8 i4 *u8 i8 *u8",
+    "gather_keys": f"{_LETTERS} *u8 i8 i8 *u8 i4 i4 *u8 *u8 i4 *u8 i8 *u8",
     "gather_signatures": f"{_LETTERS} *u8 i8 *u8 *u8 *u8",
     "find_slices": "*u8 i8 i8 i4 *i8",
-    "sort_slice": "*u8 *u8 *i8 i8 u4 u4 *u8 *u8",
+    "sort_slice": "*u8 *u8 *i8 i8 i4 i4 u4 u4 *u8 *u8",
     "count_strips": "*u8 i8 *u8 i8 *i8 *i8 *u8",
     "bucket_pairs": "*u8 *u8 i8 *u8 *u8 *i8 *i8 i8 i8 *i8 *u1 *u8 *i4 *u1 *u8 *u8 *u8 *u8 i8 *u8",
     "drop_repeats": "*u8 i8 *u8 *u8",
@@ -53,9 +53,11 @@ def zeros(size: int) -> Any:
 
 def upload(array: Array) -> Any:
     flat = array.ravel()
-    copy, step = empty(flat.size, flat.dtype), _UPLOAD_BYTES // flat.itemsize
+    copy = empty(flat.size, flat.dtype)
+    step = _UPLOAD_BYTES // flat.itemsize
     for start in range(0, flat.size, step):
         copy[start : start + step].set(flat[start : start + step])
+    cupy.cuda.Stream.null.synchronize()  # `set` only starts the copy, and keeps no hold on the host's array
     return copy
 
 

@@ -19,8 +19,11 @@ class SeedStore:
     """`seen` lets no stored seed through again, so none may be lost: whatever fails, `seeds[:held]` stays whole."""
 
     def __init__(self, launcher: Launcher, size: int, most: int) -> None:
-        self._launcher, self._most, self.held = launcher, max(size, most), 0
-        self.seeds, self.seen = empty(size), zeros(1 << source.SEEN_BITS)
+        self._launcher = launcher
+        self._most = max(size, most)
+        self.seeds = empty(size)
+        self.held = 0
+        self.seen = zeros(1 << source.SEEN_BITS)
         self._copier = ThreadPoolExecutor(1, initializer=launcher.use)
         self._copying: Future[None] | None = None
 
@@ -36,6 +39,13 @@ class SeedStore:
             self._send(emit)
             self._wait()
 
+    def make_whole_room(self, wanted: int, emit: Callable[[Array], None]) -> None:
+        """For `wanted` more seeds, even beyond the buffer's limit."""
+        self.make_room(wanted, emit)
+        if self.seeds.size - self.held < wanted:
+            self.hand_over(emit)
+            self.seeds = empty(max(wanted, self.seeds.size))
+
     def hand_over(self, emit: Callable[[Array], None]) -> None:
         with contextlib.suppress(DeviceFull):  # the host drops repeats too
             self._drop_repeats(self.seeds.size)
@@ -48,13 +58,15 @@ class SeedStore:
             with allocating():
                 self.seeds[: self.held].sort()
         self._launcher.launch("drop_repeats", self.held, self.seeds, self.held, distinct, count)
-        self.seeds, self.held = distinct, int(count.get()[0])
+        self.held = int(count.get()[0])
+        self.seeds = distinct
 
     def _send(self, emit: Callable[[Array], None]) -> None:
         """Another thread copies on a stream of its own and emits, while the device goes on."""
         self._wait()
         cupy.cuda.Stream.null.synchronize()
-        self._copying, self.held = self._copier.submit(_copy_out, self.seeds[: self.held], emit), 0
+        self._copying = self._copier.submit(_copy_out, self.seeds[: self.held], emit)
+        self.held = 0
 
     def _wait(self) -> None:
         copying, self._copying = self._copying, None

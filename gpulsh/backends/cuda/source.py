@@ -8,18 +8,17 @@ from gpulsh.sequence.alphabet import CODE_MASK
 BLOCK_THREADS = 256
 STRIP_QUERIES = 2048
 SEEN_BITS = 22
+GATHER_WINDOWS = 4096  # their queue takes 16 kB of shared memory, which leaves room for three blocks on any device
 OPTIONS = ("--std=c++17",)
 _FILES = ("common.cuh", "hash.cuh", "keys.cu", "members.cu", "check.cuh", "pairs.cu", "seeds.cu")
-_SHARED = (
-    "KEY_BITS", "MEMBER_BITS", "POSITION_BITS", "PARTITIONS", "CELL", "NEAR_STEP", "CONTEXT_WORDS", "CONTEXT_WORD_BITS",
-    "CONTEXT_LEAD",
-)  # fmt: skip
+_SHARED = "KEY_BITS MEMBER_BITS POSITION_BITS PARTITIONS CELL NEAR_STEP CONTEXT_WORDS CONTEXT_WORD_BITS CONTEXT_LEAD"
 
 
 def kernel_source() -> str:
     installed = Path(__file__).with_name("kernels")
     folder = installed if installed.is_dir() else Path(__file__).parents[3] / "kernels"
-    constants = {name: getattr(interface, name) for name in _SHARED} | {"CODE_MASK": CODE_MASK}
+    constants = {name: getattr(interface, name) for name in _SHARED.split()} | {"CODE_MASK": CODE_MASK}
     constants |= {"BLOCK_THREADS": BLOCK_THREADS, "STRIP_QUERIES": STRIP_QUERIES, "SEEN_BITS": SEEN_BITS}
+    constants |= {"GATHER_WINDOWS": GATHER_WINDOWS}
     defines = [f"#define {name} {value}" for name, value in constants.items()]
     return "\n".join(defines + [f'#line 1 "{name}"\n{(folder / name).read_text()}' for name in _FILES])

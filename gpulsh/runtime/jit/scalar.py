@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gpulsh.runtime.jit.host import cpu
+from gpulsh.runtime.jit.host import cpu, has_feature
 
 
 def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -58,8 +58,7 @@ def shift_right(b: Any, value: Any, bits: Any) -> Any:
 
 def _extracts_bits() -> bool:
     """AMD's processors before Zen 3 have the instruction, but take hundreds of cycles for it."""
-    name, features = cpu()
-    return "+bmi2" in features.split(",") and name not in ("bdver4", "znver1", "znver2")
+    return has_feature("bmi2") and cpu()[0] not in ("bdver4", "znver1", "znver2")
 
 
 @intrinsic("int")

@@ -7,15 +7,15 @@ portable LLVM code except the look-ups, which have a portable form too, so the r
 import operator
 from typing import Any
 
-from gpulsh.runtime.jit.host import cpu
+from gpulsh.runtime.jit.host import has_feature
 from gpulsh.runtime.jit.scalar import call, intrinsic, llvm_ir
 
 BYTE_LANES = 32
 WORD_LANES = 32
 _SHUFFLES = {
-    16: ("+ssse3", "llvm.x86.ssse3.pshuf.b.128"),
-    32: ("+avx2", "llvm.x86.avx2.pshuf.b"),
-    64: ("+avx512bw", "llvm.x86.avx512.pshuf.b.512"),
+    16: ("ssse3", "llvm.x86.ssse3.pshuf.b.128"),
+    32: ("avx2", "llvm.x86.avx2.pshuf.b"),
+    64: ("avx512bw", "llvm.x86.avx512.pshuf.b.512"),
 }
 
 
@@ -140,7 +140,8 @@ def high_nibbles(b: Any, vector: Any) -> Any:
 @intrinsic("int")
 def has_shuffle(b: Any, lanes: Any) -> Any:
     """1 if a `lookup` of so many lanes is one instruction. A branch on it is gone after compilation."""
-    widest = max((width for width, (feature, _) in _SHUFFLES.items() if feature in cpu()[1].split(",")), default=0)
+    widths = [width for width, (feature, _) in _SHUFFLES.items() if has_feature(feature)]
+    widest = max(widths, default=16 if has_feature("neon") else 0)
     return b.zext(b.icmp_signed("<=", lanes, lanes.type(widest)), lanes.type)
 
 
@@ -154,8 +155,10 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
     """In halves, until the CPU has a shuffle of that width."""
     lanes = indices.type.count
     feature, name = _SHUFFLES[lanes]
-    if feature in cpu()[1].split(","):
+    if has_feature(feature):
         return call(b, name, indices.type, _shuffle(b, table, table, [*range(16)] * (lanes // 16)), indices)
+    if lanes == 16 and has_feature("neon"):  # `tbl` gives 0 for any index from 16 on
+        return call(b, "llvm.aarch64.neon.tbl1.v16i8", indices.type, table, b.and_(indices, indices.type([0x8F] * 16)))
     if lanes == 16:
         return b.call(_portable_lookup(b.module), [table, indices])
     halves = (_shuffle(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
@@ -269,7 +272,7 @@ def lookup_words(b: Any, table: Any, indices: Any) -> Any:
 
     An index with bits 4 and 7 set gives the lowest word there is, which must fill the rest of the table.
     """
-    if "+avx512bw" in cpu()[1].split(","):
+    if has_feature("avx512bw"):
         return call(b, "llvm.x86.avx512.permvar.hi.512", table.type, table, indices)
     lowest, lanes = table.type([-32768] * WORD_LANES), _type(8, 2 * WORD_LANES)
     planes = b.bitcast(b.xor(table, lowest), lanes)
