@@ -44,7 +44,8 @@ gather_keys(const u8 *__restrict__ codes, const u64 *__restrict__ bases, int has
 
     for (int place = threadIdx.x; place < GATHER_WINDOWS; place += BLOCK_THREADS) {
       const i64 p = chunk + place;
-      const int partition = p < end && is_seedable(seedable, p) ? tabulate(window_at(letters, p), partition_terms) : -1;
+      const bool present = p < end && is_seedable(seedable, p);
+      const int partition = present ? (int)tabulate(window_at(letters, p), partition_terms) : -1;
       const bool wanted = first <= partition && partition <= last;
       const u32 slot = claim_slot(wanted, &queued);
       if (wanted) queue[slot] = atomicAdd(&sizes[partition], 1u) * GATHER_WINDOWS + place;

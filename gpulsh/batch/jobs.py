@@ -124,7 +124,7 @@ def _extend(
     _, anchors, _ = store.read_result(manifest, manifest.stage("assemble")[0])
     anchors = anchors_of(anchors)
     cuts = groups.group_ends(anchors, len(anchors) * np.array([job.part, job.part + 1]) // manifest.parts)
-    return stages.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report)
+    return stages.extend(setup, anchors[cuts[0] : cuts[1]], machine, budget, report, len(anchors))
 
 
 def merge(manifest: Manifest, machine: Machine) -> Alignments:

@@ -9,7 +9,7 @@ from gpulsh.chaining.blocks import blocks_of, placed_of
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.nets import LEAST_SCORE, Net
 from gpulsh.chaining.settling import NOTHING_SETTLED, Settled
-from gpulsh.extend.boxes import BOX, BOX_THREAD_BYTES, search_boxes
+from gpulsh.extend.boxes import BOX, BOX_THREAD_BYTES, BoxSearch, search_boxes
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
@@ -31,24 +31,22 @@ _BYTES_PER_BLOCK = 320  # before and after a round, with the copies that chainin
 def _within_pieces(corpus: Corpus, t: Array, q: Array, t_length: Array, q_length: Array, step: int) -> Array:
     """Boxes that reach on from the places after the columns (t, q), or back from those before, up to a piece's end."""
     edges = []
-    for side, at, length in ((corpus.target, t, t_length), (corpus.query, q, q_length)):
-        piece = np.searchsorted(side.piece_starts, corpus.forward(at, at + 1)[0], "right") - 1
-        low, high = side.piece_starts[piece], side.piece_ends[piece]
-        low, high = np.where(at >= corpus.reverse_start, [corpus.flip - high, corpus.flip - low], [low, high])
+    for at, length in ((t, t_length), (q, q_length)):
+        low, high = corpus.piece_around(at)
         edges += [at + 1, np.minimum(at + 1 + length, high)] if step > 0 else [np.maximum(at - length, low), at]
     return records_of(BOX, *edges, 0)
 
 
-def boxes_around(corpus: Corpus, blocks: Array, owners: Array, longest: int, beyond: int) -> Array:
+def _boxes_around(corpus: Corpus, blocks: Array, owners: Array) -> Array:
     """A box for each gap between blocks of one owner. A wide gap, like a chain's end, gets one beside each block."""
     has_next = np.diff(owners, append=-1) == 0
     gaps, is_whole = [], has_next.copy()
     for side in "tq":
-        gap = np.where(has_next, np.roll(blocks[side], -1) - blocks[side] - blocks["length"], beyond)
+        gap = np.where(has_next, np.roll(blocks[side], -1) - blocks[side] - blocks["length"], _BEYOND_END)
         in_codes = np.roll(blocks[f"{side}_code"], -1) - blocks[f"{side}_code"] - blocks["length"]
-        is_whole &= (gap <= longest) & (gap == in_codes)  # they differ across a long run of N
+        is_whole &= (gap <= _LONGEST_SIDE) & (gap == in_codes)  # they differ across a long run of N
         gaps.append(gap)
-    dt, dq = (np.where(is_whole, gap, np.minimum(gap, beyond)) for gap in gaps)
+    dt, dq = (np.where(is_whole, gap, np.minimum(gap, _BEYOND_END)) for gap in gaps)
     wide = np.flatnonzero(np.minimum(dt, dq) >= _LEAST_SIDE)
     left = blocks[wide]
     last = left["length"] - 1
@@ -71,7 +69,7 @@ def _alignments_in(job: Job, boxes: Array) -> Hits:
     drop = scoring.y_drop // 3
     limits = Limits(drop, drop, least, trial_drop=drop // 2, trial_score=2 * least)
     threads = job.budget.threads(job.threads, BOX_THREAD_BYTES)
-    hits, owners = search_boxes(job.scheme, limits, scoring.x_drop, boxes, LOW_COMPLEXITY, threads)
+    hits, owners = search_boxes(BoxSearch(job.scheme, limits, scoring.x_drop, LOW_COMPLEXITY), boxes, threads)
     lambda_, k = scoring.statistics
 
     def per_unit_area(some: Hits) -> Array:
@@ -104,7 +102,7 @@ def filled(job: Job, chains: ChainSet, settled: Settled = NOTHING_SETTLED) -> Ch
     open_target, open_query = settled.open_parts(corpus)
     for _ in range(_ROUNDS):
         with report.stage("fill"):
-            boxes = boxes_around(corpus, blocks, chains.owners, _LONGEST_SIDE, _BEYOND_END)
+            boxes = _boxes_around(corpus, blocks, chains.owners)
             boxes = boxes[covered(between(boxes["t_start"], boxes["t_end"]), open_target) >= _LEAST_SIDE]
             boxes = boxes[
                 covered(between(*corpus.forward(boxes["q_start"], boxes["q_end"])), open_query) >= _LEAST_SIDE

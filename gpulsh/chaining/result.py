@@ -136,4 +136,4 @@ def as_alignments(job: Job, chains: ChainSet) -> Details:
     evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
     evalues = evalues_in_steps(evalues_of, hits, job.threads)
     ranks = ranking.rank(*corpus.forward(hits.rows["q_start"], hits.rows["q_end"]), hits.rows["score"])
-    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, *ranks, job.scoring.statistics, {})
+    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, ranks, job.scoring.statistics)

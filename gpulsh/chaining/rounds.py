@@ -97,7 +97,7 @@ class Rounds:
             mask="all",
             max_copies=_DIVERGED_COPIES,
         )
-        tuning = Tuning(scoring=job.scoring, segment_score=self._anchor_score, is_shortcut=True)
+        tuning = Tuning(scoring=job.scoring, segment_score=self._anchor_score, is_quiet=True, plans_short=False)
         with job.report.stage("plan"):
             setup = set_up(job.corpus, options, masks, tuning=tuning)
         tables, _ = self._searched(setup, job.report.without_counts())  # what this round leaves out stays open

@@ -25,19 +25,26 @@ from gpulsh.sequence.alphabet import CODE_MASK
 
 
 class Scorer(NamedTuple):
-    """As in UCSC's tools, a column with N scores 0. No score is beyond 1,000, so a vector's sum fits a lane."""
+    """As in UCSC's tools, a column with N scores 0."""
 
     codes: Array
     scores: Array
     base_scores: Array  # for `lookup_words`
     lane_masks: Array  # a vector of ones, and then one of zeros
+    at_once: int  # so many columns have a sum that fits a lane
 
     @classmethod
     def of(cls, codes: Array, scores: Array) -> "Scorer":
         """`scores` are those of the four bases."""
         base_scores = np.pad(scores.ravel(), (0, WORD_LANES - scores.size), constant_values=DEAD)
         lane_masks = np.repeat(np.array([-1, 0], np.int16), WORD_LANES)
-        return cls(codes, score_table(scores, 0), base_scores.astype(np.int16), lane_masks)
+        return cls(
+            codes,
+            score_table(scores, 0),
+            base_scores.astype(np.int16),
+            lane_masks,
+            min(WORD_LANES, ~DEAD // int(np.abs(scores).max())),
+        )
 
 
 @helper
@@ -48,14 +55,14 @@ def _running_scores(scorer: Scorer, t: int, q: int, count: int) -> Any:
     known = where_at_most(maximum(target, query), splat_bytes(3))
     pairs = (target + target + (target + target) | query) & known
     scores = lookup_words(load_words(scorer.base_scores, 0), widened(pairs, 257))
-    wanted = load_words(scorer.lane_masks, WORD_LANES - smaller(count, WORD_LANES))
+    wanted = load_words(scorer.lane_masks, WORD_LANES - smaller(count, scorer.at_once))
     return running_sum(scores & widened(known, 257) & wanted)
 
 
 @helper
 def stretch_score(scorer: Scorer, t: int, q: int, length: int) -> int:
     score = 0
-    for k in range(0, length, WORD_LANES):
+    for k in range(0, length, scorer.at_once):
         score += last_word(_running_scores(scorer, t + k, q + k, length - k))
     return score
 
@@ -64,7 +71,7 @@ def stretch_score(scorer: Scorer, t: int, q: int, length: int) -> int:
 def stretch_extremes(scorer: Scorer, t: int, q: int, length: int) -> tuple[int, int, int]:
     """The score, and the lowest and the highest that it is on the way."""
     score = lowest = highest = 0
-    for k in range(0, length, WORD_LANES):
+    for k in range(0, length, scorer.at_once):
         sums = _running_scores(scorer, t + k, q + k, length - k)
         lowest = smaller(lowest, score - largest_word(splat_words(0) - sums))
         highest = larger(highest, score + largest_word(sums))

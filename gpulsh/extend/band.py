@@ -4,8 +4,8 @@ Cell (i, j) stands for the i-th target letter and the j-th query letter from the
 and *lane* `(j - i) // 2`, in the row's even or odd half. A half is an antidiagonal, so no cell of it waits for another.
 A *tier* is `TIER` rows that have the same lanes.
 
-A tier keeps its scores less its `base`, so that they fit in 16 bits. Each half is also raised over the one before by
-the cost of extending a gap, which saves the subtraction.
+A tier keeps its scores less its `base`, the best before it, so that they fit in 16 bits. Each half is also raised
+over the one before by the cost of extending a gap, which saves the subtraction.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,8 @@ MAX_ROWS = 8192
 MAX_LANES = MAX_WIDTH // 2
 MAX_LETTERS = 2 * (MAX_ROWS + MAX_LANES)  # of either sequence, in one filling
 MARGIN = 2 * MAX_LANES  # before the first letter
-HISTORY = 1 << 20
+HISTORY = 1 << 20  # scores, at least
+_ROWS_A_LANE = 5  # a band in unrelated sequence dies out after about two rows for each of its lanes
 MOST_WALLS = 4096
 NO_SCORE = -(1 << 40)
 
@@ -64,21 +65,28 @@ class Band(NamedTuple):
     scores: Array  # raised by two halves
     base_scores: Array  # likewise, for `lookup_words`
     unknown_score: int  # of any column with a letter that is no base; `DEAD` if they differ
-    headroom: int  # how far a tier's base must lie above the best score so far
+    room: int  # of `history`
     ceilings: Array  # a vector each of the lowest score, the highest, and the lowest
 
     @classmethod
-    def new(cls, scheme: Scheme) -> "Band":
+    def new(cls, scheme: Scheme, drop: int) -> "Band":
+        """The scheme must be `scaled` for this drop."""
         scores = np.where(scheme.scores > DEAD, scheme.scores + 2 * scheme.gap_extend, DEAD).astype(np.int16)
-        base_scores = np.pad(scores[:4, :4].ravel(), (0, WORD_LANES - 16), constant_values=DEAD)
         others = np.append(scores[4:SEPARATOR, :SEPARATOR], scores[:SEPARATOR, 4:SEPARATOR])
+        lanes = min(drop // scheme.gap_extend, MAX_LANES)
+        room = max(HISTORY, 2 * lanes * min(_ROWS_A_LANE * lanes, MAX_ROWS))
         return cls(
-            aligned_zeros(HISTORY, np.int16), np.empty(MAX_ROWS // TIER + 1, _TIER), np.empty(MOST_WALLS, _WALL),
-            Letters.new(TARGET_ZERO, 32), Letters.new(QUERY_ZERO, 1), scores, base_scores,
-            int(others[0]) if (others == others[0]).all() else DEAD,
-            max(0, TIER * max(int(scores.max()), 2 * scheme.gap_extend) + DEAD + 1),
-            np.repeat(np.array([DEAD, ~DEAD, DEAD], np.int16), WORD_LANES),
-        )  # fmt: skip
+            history=aligned_zeros(room, np.int16),
+            tiers=np.empty(MAX_ROWS // TIER + 1, _TIER),
+            walls=np.empty(MOST_WALLS, _WALL),
+            target=Letters.new(TARGET_ZERO, 32),
+            query=Letters.new(QUERY_ZERO, 1),
+            scores=scores,
+            base_scores=np.pad(scores[:4, :4].ravel(), (0, WORD_LANES - 16), constant_values=DEAD),
+            unknown_score=int(others[0]) if (others == others[0]).all() else DEAD,
+            room=room,
+            ceilings=np.repeat(np.array([DEAD, ~DEAD, DEAD], np.int16), WORD_LANES),
+        )
 
 
 @helper

@@ -3,6 +3,7 @@
 The stretches are copied out between separators, so the usual stages cannot leave them.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,22 +15,33 @@ from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.rows import written_rows
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR, column_score
 from gpulsh.sequence.side import PADDING
 
 BOX = record("t_start t_end q_start q_end least")  # `least` is the score of a segment that is worth extending
-_WORD = 7  # equal bases that make a seed; in a smaller box, one fewer
-_SMALL_BOX = 1 << 22
+_WORD = 7  # equal bases that make a seed
 _MOST_COPIES = 24  # of one word that are tried; more make a tandem repeat
 _LETTERS_AT_ONCE = 1 << 18
 BOX_THREAD_BYTES = gapped.THREAD_BYTES + 16 * _LETTERS_AT_ONCE
 
 
+class BoxSearch(NamedTuple):
+    scheme: Scheme
+    limits: Limits
+    x_drop: int
+    flags: int  # of the letters that do not seed
+    small_area: int = 1 << 22  # a smaller box has seeds that are a base shorter
+    # Which segments are extended. It takes the scheme of the copy, the segments, and the boxes' starts in its target.
+    chosen: Callable[[Scheme, Array, Array], Array] = lambda _scheme, segments, _starts: segments
+
+
 class _Tables(NamedTuple):
     latest: Array  # for each word, its last place in the target
     earlier: Array  # for each place, the one before with its word
-    flags: int  # of the letters that do not seed
+    flags: int
+    small_area: int
     reached: Array  # for each diagonal, where its last extension ended
 
 
@@ -57,11 +69,11 @@ def _reach(scheme: Scheme, x_drop: int, t: int, q: int, step: int) -> tuple[int,
 def _find_segments(
     scheme: Scheme, x_drop: int, boxes: Array, count: int, tables: _Tables, segments: Array, room: int
 ) -> int:
-    """Returns the number of segments, which are all written only if it is at most `room`."""
+    """Returns the number of segments and a spare one, which are all written only if it is at most `room`."""
     found = 0
     for i in range(count):
         box, word, run = boxes[i], 0, 0
-        size = _WORD - ((box.t_end - box.t_start) * (box.q_end - box.q_start) < _SMALL_BOX)
+        size = _WORD - ((box.t_end - box.t_start) * (box.q_end - box.q_start) < tables.small_area)
         for at in range(box.t_start, box.q_end):
             code = scheme.codes[at] & (CODE_MASK | tables.flags)
             word, run = (word << 2 | code & 3) & ((1 << 2 * size) - 1), (run + 1 if code < 4 else 0)
@@ -70,39 +82,34 @@ def _find_segments(
             t, tried = tables.latest[word], 0
             while run >= size and at >= box.q_start and t >= box.t_start and tried < _MOST_COPIES:
                 if tables.reached[at - t] <= t:
-                    (left, before), (right, after) = (
-                        _reach(scheme, x_drop, t, at, -1),
-                        _reach(scheme, x_drop, t + 1, at + 1, 1),
-                    )
+                    left, before = _reach(scheme, x_drop, t, at, -1)
+                    right, after = _reach(scheme, x_drop, t + 1, at + 1, 1)
                     tables.reached[at - t] = t + after + size
-                    segment = segments[smaller(found, room)]
+                    segment = segments[smaller(found, room - 1)]
                     segment.target, segment.query = t + 1 - before, at + 1 - before
                     segment.length, segment.score = before + after, left + right
                     found += left + right >= box.least
                 t, tried = tables.earlier[t], tried + 1
-    return found
+    return found + 1
 
 
-def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flags: int) -> tuple[Hits, Array]:
+def _search_some(search: BoxSearch, boxes: Array) -> tuple[Hits, Array]:
     sizes = np.stack([boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"]], axis=1)
     starts = (PADDING + np.cumsum(sizes + 1) - (sizes + 1).ravel()).reshape(-1, 2)
-    moved = records_of(
-        BOX, starts[:, 0], starts[:, 0] + sizes[:, 0], starts[:, 1], starts[:, 1] + sizes[:, 1], boxes["least"]
-    )
-    copy = np.full(moved["q_end"][-1] + PADDING, SEPARATOR, np.uint8)
-    _copy_out(scheme.codes, boxes, len(boxes), copy, moved)
-    scheme, room, found = scheme._replace(codes=copy, flip=0), -1, 16 * len(boxes)
-    while found > room:
-        tables = _Tables(
-            np.zeros(1 << 2 * _WORD, np.int64), np.zeros(len(copy), np.int32), flags, np.zeros(len(copy), np.int32)
-        )
-        room, segments = found, np.empty(found + 1, SEGMENT)
-        found = _find_segments(scheme, x_drop, moved, len(moved), tables, segments, room)
-    segments = segments[:found]
-    anchors = groups.anchors_in(
-        copy, scheme.scores, segments, np.searchsorted(moved["t_start"], segments["target"], "right")
-    )
-    hits = Hits.join(gapped.extend(scheme, limits, anchors))
+    ends = starts + sizes
+    moved = records_of(BOX, starts[:, 0], ends[:, 0], starts[:, 1], ends[:, 1], boxes["least"])
+    copy = np.full(ends[-1, 1] + PADDING, SEPARATOR, np.uint8)
+    _copy_out(search.scheme.codes, boxes, len(boxes), copy, moved)
+    scheme = search.scheme._replace(codes=copy, flip=0)
+
+    def write(segments: Array, room: int) -> int:
+        earlier, reached = np.zeros((2, len(copy)), np.int32)
+        tables = _Tables(np.zeros(1 << 2 * _WORD, np.int64), earlier, search.flags, search.small_area, reached)
+        return _find_segments(scheme, search.x_drop, moved, len(moved), tables, segments, room)
+
+    segments = search.chosen(scheme, written_rows(SEGMENT, len(copy) // 64, write)[:-1], moved["t_start"])
+    numbers = np.searchsorted(moved["t_start"], segments["target"], "right")
+    hits = Hits.join(gapped.extend(scheme, search.limits, groups.anchors_in(copy, scheme.scores, segments, numbers)))
     owners = np.searchsorted(moved["t_start"], hits.rows["t_start"], "right") - 1
     for side in "tq":
         shifts = (boxes[f"{side}_start"] - moved[f"{side}_start"])[owners]
@@ -111,12 +118,10 @@ def _search_some(scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flag
     return hits, owners
 
 
-def search_boxes(
-    scheme: Scheme, limits: Limits, x_drop: int, boxes: Array, flags: int, threads: int
-) -> tuple[Hits, Array]:
-    """The alignments within the boxes, and the box of each. Letters with one of `flags` do not seed."""
+def search_boxes(search: BoxSearch, boxes: Array, threads: int) -> tuple[Hits, Array]:
+    """The alignments within the boxes, and the box of each."""
     shares = np.cumsum(boxes["t_end"] - boxes["t_start"] + boxes["q_end"] - boxes["q_start"]) // _LETTERS_AT_ONCE
     runs = np.split(np.arange(len(boxes)), np.flatnonzero(np.diff(shares)) + 1) if len(boxes) else []
-    found = run_all(lambda run: _search_some(scheme, limits, x_drop, boxes[run], flags), runs, threads)
+    found = run_all(lambda run: _search_some(search, boxes[run]), runs, threads)
     owners = [run[numbers] for run, (_, numbers) in zip(runs, found)]
     return Hits.join(hits for hits, _ in found), np.concatenate([np.empty(0, np.int64), *owners])

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpulsh.extend import groups
+from gpulsh.extend import groups, measure
 from gpulsh.extend.band import HISTORY, MAX_LETTERS, Band
 from gpulsh.extend.hits import ALIGNMENT, Hits, push
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, has_room, take_path, taken_columns
+from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import LOST_PATH, OUT_OF_ROOM, Limits, Workspace, extend_side
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
@@ -133,9 +134,12 @@ def extend(
 
     Each anchor lies in one of the sorted `stretches` of the target, and its alignment stays there.
     """
+    given, small = scheme, scaled(scheme, limits.drop)
+    scheme = small.scheme
+    limits = Limits._make(map(small.score, limits))._replace(short_length=limits.short_length)
     idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
     for _ in range(threads):
-        idle.put(Band.new(scheme))
+        idle.put(Band.new(scheme, limits.drop))
     stretch_ends = stretches[:, 1].copy()
 
     def new_workspace(batch: Array) -> Workspace:
@@ -159,6 +163,7 @@ def extend(
         rows = np.empty(len(batch) + 2, ALIGNMENT)
         progress = np.zeros(1, _PROGRESS)
         work = new_workspace(batch)
+        work.anchors["score"] //= small.factor
         try:
             while (outcome := _extend_anchors(work, order, rows, len(rows), progress)) == OUT_OF_ROOM:
                 rows = np.tile(rows, 2)
@@ -167,7 +172,10 @@ def extend(
             idle.put(work.band)
         if outcome == LOST_PATH:
             raise AssertionError("the traceback lost its path")
-        return len(batch), Hits(rows[: progress["alignments"][0]].copy(), work.ops[: progress["ops"][0]].copy())
+        hits = Hits(rows[: progress["alignments"][0]].copy(), work.ops[: progress["ops"][0]].copy())
+        if small.factor > 1:
+            measure.rescore(given, hits)
+        return len(batch), hits
 
     size = max(1, min(_BATCH, len(anchors) // (8 * threads)))
     for count, hits in run_in_order(extend_batch, groups.batches(anchors, size), threads, ahead=256):

@@ -33,6 +33,9 @@ class Limits(NamedTuple):
     trial_score: int
     short_length: int = 0  # a query of up to this length is spared the trial
 
+    def widest(self) -> "Limits":
+        return self._replace(narrow_drop=self.drop, trial_drop=self.drop // 3)
+
 
 class Workspace(NamedTuple):
     scheme: Scheme

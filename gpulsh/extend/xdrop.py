@@ -8,7 +8,7 @@ Before a tier's rows lie two more of their size: the gaps that leave the latest 
 
 from typing import Any, NamedTuple
 
-from gpulsh.extend.band import HISTORY, MAX_LANES, MAX_ROWS, NO_SCORE, TIER, Band
+from gpulsh.extend.band import MAX_LANES, MAX_ROWS, NO_SCORE, TIER, Band
 from gpulsh.extend.columns import add_letters, base_scores, block_walls, find_walls, score_row
 from gpulsh.extend.paths import Paths
 from gpulsh.extend.scheme import Origin, Scheme, calm_columns
@@ -158,10 +158,10 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
     best = best_tier = number = 0
     for k in range(0, at, _LANES):
         store(band.history, k, splat_words(DEAD))
-    band.history[at - 2 * width - low] = -band.headroom - band.scores[0]
+    band.history[at - 2 * width - low] = -band.scores[0]
     while True:
         tier, row = band.tiers[number], number * TIER
-        tier.at, tier.low, tier.width, tier.base = at, low, width, best + band.headroom
+        tier.at, tier.low, tier.width, tier.base = at, low, width, best
         if number:
             _carry_over(scheme, band, number)
         end_i, end_j = row + TIER - low, row + TIER + low + width
@@ -191,7 +191,7 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
         first, end = smaller(first - _MARGIN, inner_first - TIER), larger(end + _MARGIN, inner_end + TIER)
         at, width = at + 2 * TIER * width, smaller((end - first - _SPARED + _LANES - 1) & -_LANES, MAX_LANES)
         at, low, number = at + 4 * width, low + ((first + end - width) >> 1), number + 1
-        if (row + 2 * TIER > MAX_ROWS) | (at + 2 * TIER * width + _LANES > HISTORY):
+        if (row + 2 * TIER > MAX_ROWS) | (at + 2 * TIER * width + _LANES > band.room):
             ending = FULL
             break
     i, j = _cell_with(scheme, band, best_tier, 0, best)

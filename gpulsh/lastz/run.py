@@ -1,139 +1,203 @@
-"""Translate a LASTZ command line into a search, run that, and write what LASTZ would."""
+"""Run a LASTZ command line, as LASTZ's stages in their order, and write what it would.
+
+Pipelines make thousands of small calls, so the stages that few of them ask for are imported where they are used.
+"""
 
 import itertools
-import math
-import os
-from dataclasses import fields
+import sys
+from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.errors import require
+from gpulsh.extend import gapped, groups, measure
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.overlaps import without_shared_columns
+from gpulsh.extend.scheme import Scheme
+from gpulsh.extend.sides import Limits
+from gpulsh.lastz import settings
 from gpulsh.lastz.arguments import Request, parse_arguments
-from gpulsh.lastz.fields import shares_of
-from gpulsh.lastz.formats import Run, writer_for
+from gpulsh.lastz.fields import Run, shares_of
+from gpulsh.lastz.formats import writer_for
+from gpulsh.lastz.hsps import best_chains, hsps_of, rule_of
 from gpulsh.lastz.inputs import Input, load_corpus
-from gpulsh.lastz.rules import LastzSetup
-from gpulsh.mask.masking import apply_masks
-from gpulsh.options.declared import check_range
+from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
-from gpulsh.output.alignments import details_of
 from gpulsh.output.details import Details
-from gpulsh.runtime.reading import read_text
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.writing import check_outputs, write_text
-from gpulsh.scoring.dna import DEFAULT_SCORES
-from gpulsh.scoring.lastz_scores import MAX_SCORE, ScoreFile, parse_scores
-from gpulsh.scoring.scheme import MAX_DROP, Scoring, score_table, statistics_of
-from gpulsh.searching.run import align
+from gpulsh.scoring.scheme import Scoring
+from gpulsh.searching import stages
 from gpulsh.searching.setup import Tuning, set_up
-from gpulsh.sequence.alphabet import DNA
-
-_LENGTH, _MISS_RATE = 100, 0.05
-_SURE_HITS = 4  # a similarity in which LASTZ's seed expects this many hits is found about as surely as we promise
-_LEAST_GAIN = 0.25  # of a match's score, in each column of a promised similarity
-_LIMITS = {"xdrop": (1, MAX_DROP), "ydrop": (1, MAX_DROP), "gap_open": (0, 5000), "gap_extend": (1, 1000),
-           "step": (1, math.inf),
-           "hspthresh": (1, math.inf), "gappedthresh": (1, math.inf)}  # fmt: skip
+from gpulsh.sequence.alphabet import DNA_WITH_X, LOWER_CASE
+from gpulsh.sequence.corpus import Corpus
 
 
-def _scoring(request: Request) -> Scoring:
-    """Also settles the request's numbers: the command line wins over the score file, and that over the defaults."""
-    given, others = DEFAULT_SCORES, dict[str, str]()
-    if request.scores:
-        given = parse_scores(read_text(request.scores), request.scores, others)
-    elif request.match:
-        require(min(request.match) > 0 and max(request.match) <= MAX_SCORE, "--match takes scores from 1 to 1000")
-        given = ScoreFile("--match", np.where(np.eye(4), request.match[0], -request.match[1]), {})
-        needed = {"hspthresh", "xdrop", *("gap_open", "ydrop") * request.gapped}
-        require(needed <= request.numbers.keys(),
-                "--match is supported only with --hspthresh, --xdrop, --gap and --ydrop")  # fmt: skip
-    settings = (
-        f"--{name.upper() if len(name) == 1 else name}={value}" for name, value in others.items() if name != "bad_score"
-    )
-    in_file = parse_arguments([request.scores or "", *settings])
-    numbers = (
-        {name.replace("_drop", "drop"): value for name, value in given.settings.items()}
-        | in_file.numbers
-        | request.numbers
-    )
-    numbers = {
-        "gap_open": 400,
-        "gap_extend": 30,
-        "hspthresh": 3000,
-        "step": 1,
-        "masking": 0,
-        "xdrop": 10 * int(given.scores[0, 0]),
-    } | numbers
-    numbers = {
-        "ydrop": min(MAX_DROP, numbers["gap_open"] + 300 * numbers["gap_extend"]),
-        "gappedthresh": numbers["hspthresh"],
-    } | numbers
-    for name, bounds in _LIMITS.items():
-        check_range(f"--{name}", numbers[name], *bounds)
-    request.numbers, request.seed = numbers, request.seed or in_file.seed
-    reward, penalty = request.ambiguous or (numbers.get("fill_score", -100), -numbers.get("fill_score", -100))
-    require(max(abs(reward), abs(penalty)) <= MAX_SCORE, "--ambiguous takes scores up to 1000")
-    table, even = score_table(given.scores, -penalty), (np.full(4, 0.25), np.full(4, 0.25))
-    table[DNA.known, DNA.known] = reward
-    statistics, gaps = statistics_of(given.name, table, even), (numbers["gap_open"], numbers["gap_extend"])
-    return Scoring(given.name, table, gaps, numbers["xdrop"], numbers["ydrop"], even, statistics, statistics)
-
-
-def _promised_identity(request: Request, scoring: Scoring) -> float:
-    """Four points below where LASTZ's seed becomes sure, but not so low that a similarity would hardly score."""
-    identities, weight = np.arange(64, 78) / 100, request.pattern.count("1") + request.pattern.count("T") / 2
-    forgiven = (1 + weight * (1 - identities) / (3 * identities)) ** request.transitions
-    hits = (_LENGTH + 1 - len(request.pattern)) / request.numbers["step"] * identities**weight * forgiven
-    sure = identities[min(int(np.searchsorted(hits, _SURE_HITS)), len(identities) - 1)]
-    match, mismatch = scoring.definite.diagonal().mean(), scoring.definite[~np.eye(4, dtype=bool)].mean()
-    return round(float(max(sure - 0.04, (_LEAST_GAIN * match - mismatch) / (match - mismatch))), 2)
-
-
-def _machine(request: Request) -> Machine:
-    gpus, threads = (
-        request.numbers.get("num_gpu"),
-        request.numbers.get("num_threads") or os.environ.get("GPULSH_THREADS") or 1,
-    )
-    require(str(threads).isdigit(), f"GPULSH_THREADS takes a number, not '{threads}'")
-    return Machine(os.environ.get("GPULSH_DEVICE") or ("auto" if gpus else "cpu"), int(threads))
-
-
-def _filtered(request: Request, details: Details) -> Details:
-    """In LASTZ's order: by query, strand and place in the target."""
-    kept, shares = details.columns["matches"] >= request.numbers.get("matchcount", 0), shares_of(details)
-    for name, (least, most) in request.shares.items():
-        part, whole = shares[name]
-        kept &= (100 * part >= least * whole - 1e-6) & (100 * part <= most * whole + 1e-6)
-    rows = details.hits.rows
-    order = np.lexsort((rows["q_start"], rows["t_start"], details.columns["strand"] == "-", details.records[1]))
-    return details.take(order[kept[order]])
+class _Job(NamedTuple):
+    request: Request
+    corpus: Corpus
+    masks: Masks
+    options: SearchOptions
+    scoring: Scoring
+    scheme: Scheme
+    machine: Machine
+    budget: Budget
 
 
 def run_lastz(arguments: list[str], as_kegalign: bool) -> None:
-    """KegAlign takes many targets and whole names without being told."""
-    request, defaults = parse_arguments(arguments), {"multiple": True, "nameparse": "darkspace"} if as_kegalign else {}
-    target, query = (Input.parse(text, **defaults) for text in [*request.files, "-"][:2])
-    write, scoring, machine, report = writer_for(request.format), _scoring(request), _machine(request), Report()
-    require(
-        request.format != "lav" or not (target.multiple or query.multiple),
-        "[multiple] cannot be used with --format=lav",
+    request = parse_arguments(arguments)
+    inputs = _inputs_of(request, as_kegalign)
+    write = writer_for(request.format)
+    check_outputs(
+        [request.output, request.rdotplot], [*(given.path for given in inputs), request.scores, request.segments]
     )
-    check_outputs([request.output], [target.path, query.path, request.scores])
-    numbers, gapped = request.numbers, request.gapped and request.format != "segments"
-    least = min(numbers["gappedthresh"], numbers.get("inner") or math.inf) if gapped else numbers["hspthresh"]
-    options = SearchOptions(
-        length=_LENGTH, identity=_promised_identity(request, scoring), miss_rate=_MISS_RATE, ungapped=not gapped,
-        min_score=int(least), mask="lowercase,repeats" if numbers["masking"] else "lowercase",
-        max_copies=max(numbers["masking"], 2),
-    )  # fmt: skip
+    job = _prepare(request, *inputs)
+    hsps = _chosen(job, _hsps(job))
+    hits = _gapped(job, hsps) if settings.is_gapped(request) else Hits.ungapped(hsps)
+    details = _filtered(job, _mirrored(job, hits), inputs[1].multiple)
+    run = Run(request, inputs, job.scoring)
+    ending = ["# lastz end-of-file\n"] if request.markend else []
+    write_text(request.output, itertools.chain(write(run, details), ending))
+    if request.rdotplot:
+        write_text(request.rdotplot, writer_for("rdotplot")(run, details))
+
+
+def _inputs_of(request: Request, as_kegalign: bool) -> tuple[Input, Input]:
+    """KegAlign takes many targets and whole names without being told."""
+    implied = ["multiple", "nameparse=darkspace"] if as_kegalign else []
+    target = query = Input(request.files[0], [*implied, *request.actions["target"]])
+    if request.is_self:
+        require(request.files[-1] == request.files[0], "--self takes one file")
+    else:
+        query = Input([*request.files, "-"][1], [*implied, *request.actions["query"]])
+    is_lav = request.format.lower() == "lav"
+    require(not is_lav or not (target.multiple or query.multiple), "[multiple] cannot be used with --format=lav")
+    return target, query
+
+
+def _prepare(request: Request, target: Input, query: Input) -> _Job:
+    machine = settings.machine_of(request)
     corpus = load_corpus(target, query, request.strand, machine.memory_bytes)
+    x = DNA_WITH_X.letters.index("X")
+    scoring = settings.scoring_of(request, any(side.code_counts[[x, x | LOWER_CASE]].any() for side in corpus.sides))
+    options = settings.options_of(request, scoring)
     masks = apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, literal=True)
-    tuning = Tuning(scoring=scoring, segment_score=numbers["hspthresh"], states_promise=False)
-    plain = set_up(corpus, options, masks, tuning=tuning)
-    setup = LastzSetup(**{each.name: getattr(plain, each.name) for each in fields(plain)}, request=request)
-    report.facts |= setup.facts()
-    details = _filtered(request, details_of(align(setup, machine, corpus.budget(machine.memory_bytes), report)))
-    ending = ["# lastz end-of-file\n"] * request.markend
-    write_text(request.output, itertools.chain(write(Run(request, (target, query), scoring), details), ending))
+    if step := request.numbers.get("progress"):  # all queries are searched at once, so these lines come together
+        lines = (f"processing query {n}: {name}\n" for n, name in enumerate(corpus.query.names, 1))
+        sys.stderr.writelines(itertools.islice(lines, 0, None, step))
+    budget = corpus.budget(machine.memory_bytes)
+    return _Job(request, corpus, masks, options, scoring, Scheme.of(corpus, scoring), machine, budget)
+
+
+def _hsps(job: _Job) -> Array:
+    request, report = job.request, Report()
+    if request.segments:
+        from gpulsh.lastz.segment_files import read_segments
+
+        return read_segments(job.corpus, job.scheme, request.segments)
+    tuning = Tuning(scoring=job.scoring, segment_score=settings.least_hsp_score(request, job.scoring), is_quiet=True)
+    setup = set_up(job.corpus, job.options, job.masks, tuning=tuning)
+    rule = rule_of(request, request.numbers.get("exact", request.numbers["hspthresh"]), "exact" in request.numbers)
+
+    def of_seeds(seeds: Array) -> Array:
+        return hsps_of(job.scheme, setup.assemble(seeds), rule)
+
+    seeds = stages.seed(setup, setup.units(), job.machine, job.budget, report)
+    spool = stages.scan(job.corpus, of_seeds, seeds, job.machine, job.budget, report)
+    return stages.capped(setup, spool, job.budget, report)[0]
+
+
+def _chosen(job: _Job, hsps: Array) -> Array:
+    request, corpus = job.request, job.corpus
+    if request.queryhsplimit or "queryhspbest" in request.numbers:
+        from gpulsh.lastz.limits import within_hsp_limits
+
+        hsps = within_hsp_limits(request, corpus, hsps)
+    if request.chain:
+        hsps = best_chains(request, job.scheme, hsps, corpus.record_pairs(hsps["target"], hsps["query"]))
+    return hsps
+
+
+def _limits(job: _Job) -> Limits:
+    """Every extension gets the whole Y-drop. Where a weak HSP is not enough by itself, it must first pass a trial."""
+    numbers = job.request.numbers
+    drop, least = numbers["ydrop"], numbers["gappedthresh"]
+    is_searched = not job.request.segments and "exact" not in numbers
+    trial_score = min(least, numbers["hspthresh"] * 5 // 4) if is_searched else 0
+    return Limits(drop, drop, least, trial_drop=drop // 3, trial_score=trial_score)
+
+
+def _extended(job: _Job, anchors: Array, threads: int) -> Hits:
+    """With its mirror images, a self-comparison follows a palindrome through its middle."""
+    kinds = [(job.scheme, anchors)]
+    if job.request.is_self and job.request.mirror:
+        is_minus = anchors["query"] >= job.corpus.reverse_start
+        kinds = [(job.scheme, anchors[~is_minus]), (job.scheme._replace(flip=0), anchors[is_minus])]
+    return Hits.join(hits for scheme, some in kinds for hits in gapped.extend(scheme, _limits(job), some, threads))
+
+
+def _gapped(job: _Job, hsps: Array) -> Hits:
+    request, corpus, scheme = job.request, job.corpus, job.scheme
+    threads = job.budget.threads(job.machine.thread_count, gapped.THREAD_BYTES)
+    anchors = groups.grouped_anchors(corpus, scheme.scores, hsps, threads)
+    hits = _extended(job, anchors, threads)
+    hits = without_shared_columns(scheme, hits, request.numbers["gappedthresh"], threads)
+    if request.querydepth:
+        from gpulsh.lastz.limits import within_depth
+
+        hits = within_depth(request.querydepth, corpus, hits, anchors)
+    if request.numbers.get("inner"):
+        from gpulsh.lastz.inner import inner_alignments
+
+        hits = Hits.join([hits, inner_alignments(request, corpus, scheme, hits, threads)])
+    if not request.ytrim:
+        from gpulsh.lastz.ends import untrimmed
+
+        hits = untrimmed(corpus, scheme, request.numbers["ydrop"], hits)
+        least = min(request.numbers["gappedthresh"], request.numbers.get("inner") or sys.maxsize)
+        hits = hits.take(hits.rows["score"] >= least)
+    return hits
+
+
+def _mirrored(job: _Job, hits: Hits) -> Hits:
+    request = job.request
+    if not request.is_self and request.trivial:
+        return hits
+    from gpulsh.lastz.mirrors import mirror_images, without_trivial
+
+    if request.is_self:
+        return Hits.join([hits, mirror_images(job.corpus, hits)]) if request.mirror else hits
+    return without_trivial(job.corpus, hits)
+
+
+def _filtered(job: _Job, hits: Hits, as_one_query: bool) -> Details:
+    """In LASTZ's order: by query, strand and place in the target."""
+    numbers, unranked = job.request.numbers, np.zeros(len(hits.rows))
+    counts = measure.count_columns(job.corpus, hits)
+    details = Details.of(job.corpus, hits, counts, unranked, (unranked, unranked), job.scoring.statistics)
+    shares = shares_of(details)
+    kept = counts["matches"] >= numbers.get("matchcount", 0)
+    amounts = {
+        "nmismatch": counts["mismatches"] - counts["unknown"],
+        "ngap": counts["gap_opens"],
+        "cgap": shares["gaprate"][0],
+    }
+    for name, amount in amounts.items():
+        kept &= amount <= numbers.get(name, np.inf)
+    for name, (least, most) in job.request.shares.items():
+        part, whole = shares[name]
+        kept &= (100 * part >= least * whole - 1e-6) & (100 * part <= most * whole + 1e-6)
+    rows, is_minus = hits.rows, details.columns["strand"] == "-"
+    t, q = rows["t_start"], rows["q_start"]
+    is_image = np.zeros(len(rows), bool)
+    if job.request.is_self:  # the mirror images come after the others, and in their order
+        forward = job.corpus.forward(q, rows["q_end"])[0]
+        is_image = forward < t
+        t, q = np.minimum(t, forward), np.maximum(t, forward)
+    queries = details.records[1] * (not as_one_query)
+    order = np.lexsort((q, t, is_image, is_minus, queries))
+    return details.take(order[kept[order]])

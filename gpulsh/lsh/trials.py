@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.backends.filters import context_is_close, distance, is_thinned, passes, signature_distance
-from gpulsh.backends.interface import NO_HASH, Check, Context, Costs, Group, Metric
+from gpulsh.backends.interface import NO_CONTEXT, NO_HASH, Check, Context, Costs, Group, Metric
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.projection import Shape
 from gpulsh.runtime.draws import Draws, random_bits
@@ -224,7 +224,7 @@ class Attempt:
     def __init__(self, trials: Trials, shape: Shape, filters: Filters, check: Check) -> None:
         self._trials = trials
         self._windows = FLANK - shape.sample.start, FLANK + trials.length - shape.sample.stop
-        context = packed_context(trials.codes, shape.labels, filters.context or 0)
+        context = NO_CONTEXT if filters.context is None else packed_context(trials.codes, shape.labels, filters.context)
         self._tests = _Tests(shape.metric, shape.costs, filters.wide, filters.near, context, check)
         self.closest = np.full(trials.count_, NOT_FOUND, np.uint8)
 

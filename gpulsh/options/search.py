@@ -89,10 +89,10 @@ class SearchOptions(WindowOptions):
         None, SCORES, "FILE|auto", "DNA scores in LASTZ's format, or auto to train them.", shown="HOXD70"
     )
     gap_open: int | None = declare(
-        None, SCORES, "N", "The cost of opening a gap.", shown="400; 11 for BLOSUM62", bounds=(0, 5000)
+        None, SCORES, "N", "The cost of opening a gap.", shown="400; 11 for BLOSUM62", bounds=(0, 100_000)
     )
     gap_extend: int | None = declare(
-        None, SCORES, "N", "The cost of each letter in a gap.", shown="30; 1 for BLOSUM62", bounds=(1, 1000)
+        None, SCORES, "N", "The cost of each letter in a gap.", shown="30; 1 for BLOSUM62", bounds=(1, 100_000)
     )
     mask: str = declare(
         "all", MASKING, "KINDS", "What does not seed: all, none, or a list of lowercase, complexity, repeats."

@@ -1,7 +1,7 @@
 """Alignments as the writers want them: their columns, with the sequences and the ops behind those."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,14 +50,14 @@ class Details:
     hits: Hits
     counts: Array
     statistics: Gumbel
-    left_out: dict[str, Array]  # intervals of the codes, by the reason why they were not searched
+    left_out: dict[str, Array] = field(default_factory=dict)  # intervals of the codes, by why they were not searched
     threads: int = 1  # for writing
 
     @classmethod
     def of(
-        cls, corpus: Corpus, hits: Hits, counts: Array, evalues: Array, primary: Array, mapq: Array, statistics: Gumbel,
-        left_out: dict[str, Array],
-    ) -> "Details":  # fmt: skip
+        cls, corpus: Corpus, hits: Hits, counts: Array, evalues: Array, ranks: tuple[Array, Array], statistics: Gumbel
+    ) -> "Details":
+        """`ranks` are the flags for primary alignments, and the MAPQs."""
         rows, columns = hits.rows, dict[str, Any]()
         spans = (rows["t_start"], rows["t_end"]), corpus.forward(rows["q_start"], rows["q_end"])
         minus = rows["q_start"] >= corpus.reverse_start
@@ -70,7 +70,8 @@ class Details:
         columns |= {"score": rows["score"].copy(), "evalue": evalues}
         columns |= {name: counts[name].copy() for name in ("matches", "mismatches")}
         columns["length"] = sum(ends - starts for starts, ends in spans) - counts["matches"] - counts["mismatches"]
-        return cls(columns | {"primary": primary, "mapq": mapq}, corpus, hits, counts, statistics, left_out)
+        columns["primary"], columns["mapq"] = ranks
+        return cls(columns, corpus, hits, counts, statistics)
 
     def chunks(self) -> Iterator["Details"]:
         """Runs of rows, cut so that the text of one run is small."""

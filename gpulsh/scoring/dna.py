@@ -12,6 +12,7 @@ from gpulsh.scoring.karlin import Gumbel, solve_lambda, stable
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.scoring.scheme import (
     MAX_DROP,
+    MAX_GAP_COST,
     MAX_WIDTH,
     Scoring,
     chosen_gaps,
@@ -31,6 +32,8 @@ DEFAULT_SCORES = ScoreFile("HOXD70", HOXD70, {})
 # and at the ends of the usual range, with a parabola between; and K.
 _EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
 _USUAL_GC = (0.35, 0.65)
+_COMMONEST = 0.4  # the share of one base, in usual sequence
+_RAREST = 0.05  # a full correction for a rarer base would leave nothing that tells a similarity from chance
 
 
 def base_frequencies(corpus: Corpus) -> tuple[Array, Array]:
@@ -56,34 +59,45 @@ def chosen_scores(options: SearchOptions) -> ScoreFile:
     return parse_scores(read_text(options.scores), options.scores)
 
 
+def _drops(given: ScoreFile, gaps: tuple[int, int]) -> tuple[int, int]:
+    """The X-drop and the Y-drop, with LASTZ's defaults."""
+    x_drop = given.settings.get("x_drop", 10 * int(given.scores[0, 0]))
+    y_drop = given.settings.get("y_drop", min(gaps[0] + 300 * gaps[1], MAX_DROP))
+    check_range(f"{given.name}: gap_open_penalty", gaps[0], 0, MAX_GAP_COST)
+    check_range(f"{given.name}: gap_extend_penalty", gaps[1], 1, MAX_GAP_COST)
+    check_range(f"{given.name}: x_drop", x_drop, 1, MAX_DROP)
+    check_range(f"{given.name}: y_drop", y_drop, 1, MAX_DROP)
+    widest = gaps[0] + (MAX_WIDTH // 2 - 16) * gaps[1]
+    if y_drop > widest:
+        log.warning(
+            f"{given.name}: the Y-drop is lowered from {y_drop} to {widest}, the most that these gap costs allow"
+        )
+    return x_drop, min(y_drop, widest)
+
+
+def _stored_statistics(frequencies: tuple[Array, Array], ungapped: Gumbel) -> Gumbel:
+    skew = np.mean([((share[1] + share[2] - 0.5) / (_USUAL_GC[1] - 0.5)) ** 2 for share in frequencies])
+    return Gumbel(stable((_EVEN_SHARE + skew * (_SKEWED_SHARE - _EVEN_SHARE)) * ungapped.lambda_), _GAPPED_K)
+
+
 def dna_scoring(corpus: Corpus, options: SearchOptions, given: ScoreFile | None = None) -> Scoring:
     """`given` takes the place of the options' scores."""
-    given, frequencies = given or chosen_scores(options), base_frequencies(corpus)
+    given = given or chosen_scores(options)
     name, scores, settings = given
-    x_drop = settings.get("x_drop", 10 * int(scores[0, 0]))
-    gaps = chosen_gaps(
-        options, (settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1]))
-    )
-    y_drop = settings.get("y_drop", min(gaps[0] + 300 * gaps[1], MAX_DROP))
-    if y_drop > (most := min(MAX_DROP, gaps[0] + (MAX_WIDTH // 2 - 16) * gaps[1])):
-        log.warning(f"{name}: the Y-drop is lowered from {y_drop} to {most}, the most that these gap costs allow")
-        y_drop = most
-    for setting, value, least, most in (
-        ("gap_open_penalty", gaps[0], 0, 5000), ("gap_extend_penalty", gaps[1], 1, 1000),
-        ("x_drop", x_drop, 1, MAX_DROP), ("y_drop", y_drop, 1, MAX_DROP),
-    ):  # fmt: skip
-        check_range(f"{name}: {setting}", value, least, most)
-    usual = all(_USUAL_GC[0] <= share[1] + share[2] <= _USUAL_GC[1] and share.max() < 0.4 for share in frequencies)
-    if not usual and given is DEFAULT_SCORES and options.min_score is None:
-        # Beyond 90% A and T, a full correction would leave nothing that tells a similarity from chance.
-        floored = [np.maximum(share, 0.05) for share in frequencies]
-        frequencies = (floored[0] / floored[0].sum(), floored[1] / floored[1].sum())
-        name, scores = "HOXD70, adjusted for composition", adjusted_scores(scores, frequencies)
+    frequencies = base_frequencies(corpus)
+    in_file = settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1])
+    gaps = chosen_gaps(options, in_file)
+    x_drop, y_drop = _drops(given, gaps)
+    is_usual = all(_USUAL_GC[0] <= f[1] + f[2] <= _USUAL_GC[1] and f.max() < _COMMONEST for f in frequencies)
+    if not is_usual and given is DEFAULT_SCORES and options.min_score is None:
+        floored = [np.maximum(share, _RAREST) for share in frequencies]
+        frequencies = floored[0] / floored[0].sum(), floored[1] / floored[1].sum()
+        name = "HOXD70, adjusted for composition"
+        scores = adjusted_scores(scores, frequencies)
     table = score_table(scores, min(settings.get("fill_score", int(scores.min()) * 4 // 5), -1))
     statistics = ungapped = statistics_of(name, table, frequencies)
-    if options.is_gapped and usual and gaps == DEFAULT_GAPS and np.array_equal(scores, HOXD70):
-        skew = np.mean([((share[1] + share[2] - 0.5) / (_USUAL_GC[1] - 0.5)) ** 2 for share in frequencies])
-        statistics = Gumbel(stable((_EVEN_SHARE + skew * (_SKEWED_SHARE - _EVEN_SHARE)) * ungapped.lambda_), _GAPPED_K)
+    if options.is_gapped and is_usual and gaps == DEFAULT_GAPS and np.array_equal(scores, HOXD70):
+        statistics = _stored_statistics(frequencies, ungapped)
     elif options.is_gapped:
         statistics = simulated_statistics(table, frequencies, gaps, ungapped)
     return Scoring(name, table, gaps, x_drop, y_drop, frequencies, ungapped, statistics)

@@ -84,15 +84,18 @@ def gapped_gumbel(
 ) -> Gumbel | None:
     """`scores` is 32 x 32. None if gaps are so cheap that unrelated sequences align from end to end."""
     draws, tops = Draws(0, "islands"), []
-    scores = scores[: len(frequencies[0]), : len(frequencies[1])]
+    factor = max(1, math.ceil(_ENDLESS / ungapped.lambda_ / _HIGHEST))  # so that the heights fit the lanes
+    scores = np.round(scores[: len(frequencies[0]), : len(frequencies[1])] / factor).astype(np.int64)
+    gaps = min(round(gaps[0] / factor), _HIGHEST), min(max(1, round(gaps[1] / factor)), _HIGHEST)
+    ungapped = ungapped._replace(lambda_=ungapped.lambda_ * factor)
     for _ in range(rounds):
         target = _shuffled_letters(draws, frequencies[0], 1, _TARGET)
         queries = _shuffled_letters(draws, frequencies[1], WORD_LANES, _QUERY)
         profile = np.ascontiguousarray(scores[:, queries.T], np.int16)
-        matrix = _Matrix(profile, target, *gaps, min(math.ceil(_LOW / ungapped.lambda_), _HIGHEST))
+        matrix = _Matrix(profile, target, *gaps, math.ceil(_LOW / ungapped.lambda_))
         peaks = np.zeros(WORD_LANES * _NAMES, np.int16)
         _island_peaks(matrix, aligned_zeros(4 * WORD_LANES * _QUERY, np.int16), peaks)
-        if not 0 < peaks.max() <= min(_ENDLESS / ungapped.lambda_, _HIGHEST):
+        if not 0 < peaks.max() <= _ENDLESS / ungapped.lambda_:
             return None
         tops.append(peaks[peaks > 0])
     heights = np.concatenate(tops).astype(np.int64)
@@ -102,4 +105,4 @@ def gapped_gumbel(
     excess = heights[heights >= cut] - cut
     lambda_ = min(ungapped.lambda_, math.log(1 + step / max(excess.mean(), 1e-9)) / step)
     area = rounds * WORD_LANES * _TARGET * _QUERY
-    return Gumbel(stable(lambda_), stable(len(excess) * math.exp(lambda_ * cut) / area))
+    return Gumbel(stable(lambda_ / factor), stable(len(excess) * math.exp(lambda_ * cut) / area))

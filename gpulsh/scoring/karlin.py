@@ -7,6 +7,9 @@ import numpy as np
 
 from gpulsh.runtime.jit import Array
 
+_LEAST_SPREAD = 0.01  # lambda times the largest score; below it chance scores hardly fall
+_FINEST = 2e-4  # lambda
+
 
 class Gumbel(NamedTuple):
     """Chance gives `k * m * n * exp(-lambda_ * score)` alignments of at least `score`."""
@@ -56,8 +59,11 @@ def ungapped_gumbel(scores: Array, columns: Array) -> Gumbel | None:
     """
     values, chances = scores.ravel().astype(np.int64), columns.ravel() / columns.sum()
     lambda_ = float(solve_lambda(values, chances[None])[0])
-    if lambda_ < 1e-4:
+    if lambda_ * np.abs(values).max() < _LEAST_SPREAD:
         return None
+    if lambda_ < _FINEST:  # K hardly depends on the scale, and the transform's size does
+        coarser = ungapped_gumbel(np.round(scores * lambda_ / (2 * _FINEST)), columns)
+        return coarser and Gumbel(stable(lambda_), coarser.k)
     size = 1 << math.ceil(math.log2(80 / lambda_ + 4 * np.abs(values).max()))
     tilted = np.bincount(values % size, chances * np.exp(lambda_ / 2 * values), size)
     series = np.fft.irfft(-np.log(1 - np.fft.rfft(tilted)))

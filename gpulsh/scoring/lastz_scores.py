@@ -7,11 +7,11 @@ import numpy as np
 
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
+from gpulsh.scoring.scheme import MAX_SCORE
 from gpulsh.sequence.alphabet import ACGT, DNA
 
 log = logging.getLogger("gpulsh")
 
-MAX_SCORE = 1000
 _SETTINGS = {"gap_open_penalty": "gap_open", "o": "gap_open", "gap_extend_penalty": "gap_extend", "e": "gap_extend"}
 _SETTINGS |= {"x_drop": "x_drop", "x": "x_drop", "y_drop": "y_drop", "y": "y_drop", "fill_score": "fill_score"}
 
@@ -60,5 +60,5 @@ def parse_scores(text: str, path: str, others: dict[str, str] | None = None) -> 
     except KeyError:
         raise GpulshError(f"{path}: needs a row and a column for each of A, C, G and T") from None
     if max(np.abs(scores).max(), abs(settings.get("fill_score", 0))) > MAX_SCORE or scores.diagonal().min() <= 0:
-        raise GpulshError(f"{path}: scores must lie within {MAX_SCORE} of zero, and matches above it; scale them")
+        raise GpulshError(f"{path}: scores must lie within {MAX_SCORE:,} of zero, and matches above it; scale them")
     return ScoreFile(path, scores.astype(np.int64), settings)

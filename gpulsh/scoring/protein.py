@@ -6,7 +6,7 @@ from gpulsh.options.search import SearchOptions
 from gpulsh.scoring.embedding import SHIPPED, load_embedding
 from gpulsh.scoring.karlin import Gumbel
 from gpulsh.scoring.matrix import BACKGROUND, Matrix
-from gpulsh.scoring.scheme import MAX_DROP, Scoring, chosen_gaps, score_table, simulated_statistics, statistics_of
+from gpulsh.scoring.scheme import Scoring, chosen_gaps, score_table, simulated_statistics, statistics_of
 
 # BLASTP's default gap costs for each matrix, and the lambda and K that it prints for them.
 _PUBLISHED = {
@@ -32,4 +32,4 @@ def protein_scoring(matrix: Matrix, options: SearchOptions) -> Scoring:
             published if published and gaps == defaults else simulated_statistics(scores, frequencies, gaps, ungapped)
         )
     x_drop, y_drop = round(_X_DROP / ungapped.lambda_), max(round(_Y_DROP / ungapped.lambda_), gaps[0] + 20 * gaps[1])
-    return Scoring(matrix.name, scores, gaps, x_drop, min(y_drop, MAX_DROP), frequencies, ungapped, statistics)
+    return Scoring(matrix.name, scores, gaps, x_drop, y_drop, frequencies, ungapped, statistics)

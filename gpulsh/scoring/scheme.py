@@ -11,9 +11,10 @@ from gpulsh.scoring.islands import gapped_gumbel
 from gpulsh.scoring.karlin import Gumbel, ungapped_gumbel
 from gpulsh.sequence.alphabet import SEPARATOR
 
-MAX_DROP = 20000  # what the 16-bit lanes of the gapped extension can hold
-MAX_WIDTH = 2048  # and the widest band that it fills
-DEAD = -32768
+MAX_SCORE, MAX_GAP_COST, MAX_DROP = 30_000, 100_000, 1_000_000
+BARRIER = -(1 << 20)  # a separator's score: below any drop, and a thousand of them fit in 32 bits
+MAX_WIDTH = 8192  # the most diagonals that the gapped extension follows at once
+DEAD = -32768  # the lowest score in a 16-bit lane
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def score_table(scores: Array, unknown: int) -> Array:
     """All 32 x 32 codes. The separator's score ends any extension."""
     table = np.full((32, 32), unknown, np.int32)
     table[: len(scores), : len(scores)] = scores
-    table[SEPARATOR] = table[:, SEPARATOR] = DEAD
+    table[SEPARATOR] = table[:, SEPARATOR] = BARRIER
     return table
 
 

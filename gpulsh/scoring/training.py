@@ -6,11 +6,13 @@ import numpy as np
 
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.karlin import stable
-from gpulsh.scoring.lastz_scores import MAX_SCORE, ScoreFile
+from gpulsh.scoring.lastz_scores import ScoreFile
 
 _BEST_MATCH = 100  # the scale of HOXD70, for which thresholds and the costs of chains are made
 _MOST_IDENTITY = 0.95  # scores for closer relatives would lose their paralogs
 _LEAST_OPENING, _MEAN_GAP = 1e-3, (1.5, 4.5)  # real gaps have a long tail, which would make all gaps too cheap
+
+_LOWEST_SCORE = -1000  # a rarer substitution than that is too seldom seen to be measured
 
 
 def estimated_scores(pairs: Array, gaps: int, gap_letters: int) -> ScoreFile:
@@ -26,7 +28,7 @@ def estimated_scores(pairs: Array, gaps: int, gap_letters: int) -> ScoreFile:
     scale = _BEST_MATCH / nats.diagonal().max()
     costs = -math.log(opening * (1 - going_on) / going_on), -math.log(going_on)
     settings = {name: max(1, round(stable(scale * cost))) for name, cost in zip(("gap_open", "gap_extend"), costs)}
-    return ScoreFile("trained", np.round((scale * nats).round(4)).clip(-MAX_SCORE, None).astype(np.int64), settings)
+    return ScoreFile("trained", np.round((scale * nats).round(4)).clip(_LOWEST_SCORE, None).astype(np.int64), settings)
 
 
 def with_dearer_gaps(scores: ScoreFile) -> ScoreFile:

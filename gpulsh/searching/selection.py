@@ -39,17 +39,9 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
             wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
         chosen, rows, counts = chosen[wanted], rows[wanted], counts[chosen[wanted]]
         left_out = {"high-copy": setup.masks.high_copy, "too-deep": crowded}
-        details = Details.of(
-            corpus,
-            Hits(rows, hits.ops),
-            counts,
-            evalues[chosen],
-            primary[wanted],
-            mapq[wanted],
-            setup.scoring.statistics,
-            left_out,
-        )
-        details = replace(details, threads=threads)
+        ranks = primary[wanted], mapq[wanted]
+        details = Details.of(corpus, Hits(rows, hits.ops), counts, evalues[chosen], ranks, setup.scoring.statistics)
+        details = replace(details, left_out=left_out, threads=threads)
         targets, queries = details.records
         note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report)
     report.count("alignments", len(rows))

@@ -13,7 +13,7 @@ from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
-from gpulsh.lsh import costs
+from gpulsh.lsh import costs, tiny
 from gpulsh.lsh.context import corpus_context
 from gpulsh.lsh.planner import plan_seeding
 from gpulsh.lsh.problem import Problem, SeedPlan
@@ -39,6 +39,11 @@ _SMALL_INPUT = 200_000  # letters; below it the full Y-drop everywhere costs no 
 _FEW_OPEN = 32  # where fewer than one window in so many is open, packing all for the context costs more than it saves
 
 
+def _least_score(options: SearchOptions, molecule: Molecule) -> int:
+    """That is reported, for the queries that are not short."""
+    return options.min_score or molecule.scoring.statistics.score_for(options.max_evalue, molecule.least_area)
+
+
 def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Molecule) -> Limits:
     """For anchors that are significant by themselves."""
     scoring = molecule.scoring
@@ -46,8 +51,7 @@ def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Mole
     if options.preset != "sensitive" and sum(corpus.whole_sizes) >= _SMALL_INPUT:
         usual_dip = sum(scoring.gaps) * 5 // 2 + scoring.x_drop // 2  # a few gaps close together, in a weak stretch
         narrow = min(drop, max(int(drop * molecule.narrow_share), usual_dip))
-    least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
-    return Limits(drop, narrow, least_score, trial_drop=min(drop // 3, narrow // 2), trial_score=0)
+    return Limits(drop, narrow, _least_score(options, molecule), trial_drop=min(drop // 3, narrow // 2), trial_score=0)
 
 
 @dataclass(frozen=True)
@@ -95,9 +99,7 @@ class Setup:
     @property
     def long_least_score(self) -> int:
         """As `least_score`, for the queries that are not short."""
-        return self.options.min_score or self.scoring.statistics.score_for(
-            self.options.max_evalue, self.molecule.least_area
-        )
+        return _least_score(self.options, self.molecule)
 
     @property
     def limits(self) -> Limits:
@@ -152,14 +154,6 @@ class Setup:
             corpus.codes, self.segment_check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
         )
 
-    def chosen_segments(self, table: Array) -> Array:
-        """Of all the segments, those that go on."""
-        return table
-
-    def completed(self, hits: Hits, threads: int) -> Hits:
-        """All the alignments, given those of the anchors."""
-        return hits
-
     def evalues(self, hits: Hits) -> Array:
         return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
 
@@ -199,8 +193,8 @@ class Tuning(NamedTuple):
     scores: ScoreFile | None = None
     scoring: Scoring | None = None  # for DNA, in place of all that the options and the composition would give
     segment_score: int | None = None  # the least that starts an extension
-    states_promise: bool = True
-    is_shortcut: bool = False  # another search follows, so no promise is stated and short queries get none
+    is_quiet: bool = False  # no promise is stated, so none is simulated for the report or for a tiny input
+    plans_short: bool = True
 
 
 class Plans(NamedTuple):
@@ -211,33 +205,39 @@ class Plans(NamedTuple):
 UNTUNED = Tuning()
 
 
+def _segment_score(corpus: Corpus, options: SearchOptions, molecule: Molecule, least_score: int) -> int:
+    """The least that starts an extension: as low as leaves chance segments a small share of the work."""
+    if not options.is_gapped:
+        return least_score
+    letters = max(_LEAST_LETTERS, sum(corpus.whole_sizes[: len(corpus.sides)]))
+    chance_anchors = letters / molecule.letters_per_chance_anchor
+    return min(least_score, molecule.scoring.ungapped.score_for(chance_anchors, corpus.area))
+
+
+def _planned(corpus: Corpus, options: SearchOptions, molecule: Molecule, problem: Problem, tuning: Tuning) -> Plans:
+    if tuning.is_quiet and tuning.scoring and problem.sizes.pairs <= tiny.MOST_PAIRS:
+        return Plans(tiny.tiny_plan(problem.model.check), [])
+    plan = plan_seeding(problem, molecule.shapes(problem.sizes.windows, problem.promise))
+    fixed_score = options.min_score is not None
+    return Plans(plan, plan_short(corpus, molecule, problem, plan, fixed_score) if tuning.plans_short else [])
+
+
 def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
-    scoring, letters = molecule.scoring, max(_LEAST_LETTERS, sum(corpus.whole_sizes[: len(corpus.sides)]))
-    threshold = least_score = options.min_score or scoring.statistics.score_for(options.max_evalue, molecule.least_area)
-    if options.is_gapped:
-        threshold = min(
-            threshold, scoring.ungapped.score_for(letters / molecule.letters_per_chance_anchor, corpus.area)
-        )
-    threshold = tuning.segment_score or threshold
-    promise = options.promise(corpus.alphabet.name)
+    scoring, promise = molecule.scoring, options.promise(corpus.alphabet.name)
+    least_score = _least_score(options, molecule)
+    threshold = tuning.segment_score or _segment_score(corpus, options, molecule, least_score)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
-    model = Model(
-        [scoring.background, *molecule.columns], promise.identity, check, scoring.gaps if options.is_gapped else None
-    )
+    gaps = scoring.gaps if options.is_gapped else None
+    model = Model([scoring.background, *molecule.columns], promise.identity, check, gaps)
     problem = Problem(promise, corpus.whole_windows(masks.sizes), model, least_score, options.seed)
-    if stored:
-        plan, short = stored
-    else:
-        plan = plan_seeding(problem, molecule.shapes(problem.sizes.windows, promise))
-        short = [] if tuning.is_shortcut else plan_short(corpus, molecule, problem, plan, bool(options.min_score))
+    plan, short = stored or _planned(corpus, options, molecule, problem, tuning)
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
-        least_score = min(
-            least_score, plan.check.threshold, *(each.plan.check.threshold for each in short if each.plan)
-        )
+        plans = plan, *(each.plan for each in short if each.plan)
+        least_score = min(least_score, *(each.check.threshold for each in plans))
     setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short)
-    if not stored and tuning.states_promise and not tuning.is_shortcut:
+    if not stored and not tuning.is_quiet:
         plan.facts["promise"] |= written_promise(problem, plan, setup.is_written)
     return setup

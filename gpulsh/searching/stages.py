@@ -24,7 +24,6 @@ from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.searching.discoveries import Discoveries
-from gpulsh.searching.paper import paper_setup
 from gpulsh.searching.setup import Plans, Setup, Tuning, Unit, set_up
 from gpulsh.searching.survey import surveyed
 from gpulsh.searching.training import trained_scores
@@ -34,6 +33,7 @@ from gpulsh.version import __version__
 
 _SEEDS_AT_ONCE = 1 << 15
 _BYTES_PER_SEED = 400  # with its segments, in the chunks that a thread has in hand or waiting
+_FEW_ANCHORS = 1500  # the whole Y-drop for each of so many takes a tenth of a second
 _TWO_COMPILERS = 1 << 30  # bytes
 
 
@@ -66,7 +66,7 @@ def train(
     with report.stage("train"):
         plain = replace(options, ungapped=False, min_score=None, gap_open=None, gap_extend=None, evalue=None)
         plain = replace(plain, preset="default", length=None, identity=None, miss_rate=None)
-        return trained_scores(set_up(corpus, plain, masks, tuning=Tuning(states_promise=False)), machine, budget)
+        return trained_scores(set_up(corpus, plain, masks, tuning=Tuning(is_quiet=True)), machine, budget)
 
 
 def plan(
@@ -78,6 +78,8 @@ def plan(
         if stored and "trained_scores" in stored.main.facts:
             scores = parse_scores(stored.main.facts["trained_scores"], "trained")
         if options.preset == "paper":
+            from gpulsh.searching.paper import paper_setup  # a tenth of the start-up, for a preset that few use
+
             setup = paper_setup(corpus, options, masks, stored)
         else:
             setup = set_up(corpus, options, masks, stored, Tuning(scores))
@@ -132,22 +134,28 @@ def scan(
     return spool
 
 
-def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
-    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
-    spool = scan(setup.corpus, setup.assemble, seeds, machine, budget, report)
+def capped(setup: Setup, spool: Spool, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments that the depth limit keeps, and the intervals that had too many."""
     with report.stage("assemble"):
         kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report)
         budget.check_segments(kept.count_)
-        table = np.concatenate([np.empty(0, SEGMENT), *kept.tables], dtype=SEGMENT)
-        table = setup.chosen_segments(table)
-        if setup.options.is_gapped:
+        return np.concatenate([np.empty(0, SEGMENT), *kept.tables], dtype=SEGMENT), kept.crowded
+
+
+def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
+    """The segments, or for a gapped search their anchors; and the intervals that had too many."""
+    table, crowded = capped(setup, scan(setup.corpus, setup.assemble, seeds, machine, budget, report), budget, report)
+    if setup.options.is_gapped:
+        with report.stage("assemble"):
             table = groups.grouped_anchors(setup.corpus, setup.scoring.scores, table, machine.thread_count)
-    return table, kept.crowded
+    return table, crowded
 
 
-def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report) -> Hits:
+def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report, total: int = 0) -> Hits:
+    """A batch's job has only a part of the `total` of anchors."""
     if not setup.options.is_gapped:
         return Hits.ungapped(anchors)
     with report.stage("extend", len(anchors)) as advance:
         threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
-        return setup.completed(Hits.join(gapped.extend(setup.scheme, setup.limits, anchors, threads, advance)), threads)
+        limits = setup.limits.widest() if (total or len(anchors)) <= _FEW_ANCHORS else setup.limits
+        return Hits.join(gapped.extend(setup.scheme, limits, anchors, threads, advance))

@@ -1,6 +1,6 @@
 """Letters as codes. The low five bits of a code are the letter, and the next two are flags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -45,13 +45,29 @@ class Alphabet:
 
 # In this order the high bit tells purine from pyrimidine, and the complement of a code is `code ^ 3`.
 DNA = Alphabet(
-    "dna", "AGCTN", known=4, unknown="N", synonyms="UT", has_strands=True, has_repeat_families=True,
-    sets="RAG YCT SCG WAT KGT MAC BCGT DAGT HACT VACG NACGT UT",    tandem_scores=(2, 3, 26),
-)  # fmt: skip
+    name="dna",
+    letters="AGCTN",
+    known=4,
+    unknown="N",
+    synonyms="UT",
+    sets="RAG YCT SCG WAT KGT MAC BCGT DAGT HACT VACG NACGT UT",
+    has_strands=True,
+    has_repeat_families=True,
+    tandem_scores=(2, 3, 26),
+)
+DNA_WITH_X = replace(DNA, letters="AGCTNX")  # to LASTZ, X is a letter that must not align
 PROTEIN = Alphabet(
-    "protein", "ARNDCQEGHILKMFPSTWYVBZX*", known=20, unknown="X", synonyms="UCOK", has_strands=False,
-    has_repeat_families=False, tandem_scores=(3, 1, 18), sets="BDN ZEQ JIL UC OK XARNDCQEGHILKMFPSTWYV",
-)  # fmt: skip
+    name="protein",
+    letters="ARNDCQEGHILKMFPSTWYVBZX*",
+    known=20,
+    unknown="X",
+    synonyms="UCOK",
+    sets="BDN ZEQ JIL UC OK XARNDCQEGHILKMFPSTWYV",
+    has_strands=False,
+    has_repeat_families=False,
+    tandem_scores=(3, 1, 18),
+)
+_COMPLEMENTS = str.maketrans("ACGTURYKMBVDHacgturykmbvdh", "TGCAAYRMKVBHDtgcaayrmkvbhd")
 ACGT = [DNA.letters.index(base) for base in "ACGT"]  # the codes, in the order that people use
 ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
 
@@ -59,6 +75,10 @@ ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
 @helper
 def column_score(scores: Array, codes: Array, t: int, q: int) -> int:
     return scores[(codes[t] & CODE_MASK) << 5 | codes[q] & CODE_MASK]
+
+
+def reverse_complement(letters: str) -> str:
+    return letters.translate(_COMPLEMENTS)[::-1]
 
 
 def guess_alphabet(sample: bytes) -> Alphabet | None:

@@ -6,6 +6,7 @@ A self-comparison has no separate query. Records are divided by a separator.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -157,6 +158,32 @@ class Corpus:
         query_pieces = np.searchsorted(self.query.piece_starts, self.forward(queries, queries + 1)[0], "right")
         pairs = np.searchsorted(self.target.piece_starts, targets, "right") * (len(self.query.piece_starts) + 1)
         return 2 * (pairs + query_pieces) + (queries >= self.reverse_start)
+
+    def record_pairs(self, targets: Array, queries: Array) -> Array:
+        """As `piece_pairs`, for whole records."""
+        query_records = self.query.locate(self.forward(queries, queries + 1)[0])[0]
+        pairs = self.target.locate(targets)[0] * len(self.query.names) + query_records
+        return 2 * pairs + (queries >= self.reverse_start)
+
+    @cached_property
+    def _pieces(self) -> Array:
+        """The starts and the ends of the pieces of all forward strands."""
+        return np.hstack([[side.piece_starts, side.piece_ends] for side in self.sides])
+
+    def piece_around(self, positions: Array) -> tuple[Array, Array]:
+        """The start and the end of the piece of each position, on whichever side and strand it is."""
+        forward = self.forward(positions, positions + 1)[0]
+        low, high = self._pieces[:, np.searchsorted(self._pieces[0], forward, "right") - 1]
+        is_minus = positions >= self.reverse_start
+        return np.where(is_minus, self.flip - high, low), np.where(is_minus, self.flip - low, high)
+
+    def letters_of(self, side: Side, record: int) -> str:
+        """The whole record, with N for all that is not stored."""
+        letters = np.full(side.lengths[record], ord(self.alphabet.unknown), np.uint8)
+        for piece in range(*np.searchsorted(side.piece_records, [record, record + 1])):
+            codes = self.codes[side.piece_starts[piece] : side.piece_ends[piece]]
+            letters[side.piece_offsets[piece] :][: len(codes)] = self.alphabet.decoding[codes]
+        return letters.tobytes().decode()
 
     def budget(self, memory: int) -> Budget:
         held = int(self.codes.size * BYTES_PER_CODE) + sum(len(side.names) for side in self.sides) * BYTES_PER_RECORD

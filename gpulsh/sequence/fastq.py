@@ -1,4 +1,4 @@
-"""FASTQ, wrapped or not. Qualities are counted, to find each record's end, and otherwise ignored."""
+"""FASTQ, wrapped or not."""
 
 from collections.abc import Iterator
 
@@ -17,17 +17,20 @@ def parse(blocks: Iterator[bytes], label: str) -> Iterator[Event]:
                 continue
             raise GpulshError(f"{label}, line {first}: expected a FASTQ header, which starts with '@'")
         in_title = False
-        yield header_of(header[1:], label, first, is_read=True)
-        missing = 0
-        for number, line in lines:
-            if line.lstrip().startswith(b"+"):
-                break
-            letters = letters_of(line, label, number)
-            missing += len(letters)
-            yield letters
-        else:
-            raise GpulshError(f"{label}, line {first}: this FASTQ record has no '+' line; is the file truncated?")
-        while missing > 0 and (quality := next(lines, None)):
-            missing -= len(quality[1].strip())
-        if missing:
+        letters = _letters(lines, label, first)
+        qualities = b""
+        while len(qualities) < len(letters) and (numbered := next(lines, None)):
+            qualities += numbered[1].strip()
+        if len(qualities) != len(letters):
             raise GpulshError(f"{label}, line {first}: bases and qualities differ in number; is the file truncated?")
+        yield header_of(header[1:], label, first, is_read=True)._replace(marker="", qualities=qualities)
+        yield letters
+
+
+def _letters(lines: Iterator[tuple[int, bytes]], label: str, first: int) -> bytes:
+    parts = list[bytes]()
+    for number, line in lines:
+        if line.lstrip().startswith(b"+"):
+            return b"".join(parts)
+        parts.append(letters_of(line, label, number))
+    raise GpulshError(f"{label}, line {first}: this FASTQ record has no '+' line; is the file truncated?")

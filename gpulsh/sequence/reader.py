@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from gpulsh.errors import GpulshError, UsageError
 from gpulsh.runtime.reading import as_text, label_of, read_blocks
 from gpulsh.runtime.workers import read_ahead
-from gpulsh.sequence import fasta, fastq, genbank, twobit
+from gpulsh.sequence import fasta, fastq, genbank, nib, twobit
 from gpulsh.sequence.records import Event, Header, letters_of
 
 log = logging.getLogger("gpulsh")
@@ -102,6 +102,8 @@ def _from_file(path: str, threads: int, only: str | None) -> Iterator[Event]:
     blocks = itertools.chain([first], blocks)
     if first[:4] in twobit.SIGNATURES:
         return twobit.parse(blocks, label, only)
+    if first[:4] in nib.SIGNATURES:
+        return nib.parse(blocks, label, stem_of(path).replace(" ", "_"))
     blocks = as_text(blocks, label)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)

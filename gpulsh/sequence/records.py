@@ -26,6 +26,9 @@ class Header(NamedTuple):
     place: str  # such as "line 7"
     is_read: bool = False
     title: bytes | None = None  # all that follows the ">", in a text file
+    marker: str = ">"  # what stands before the title
+    qualities: bytes | None = None
+    number: int | None = None  # in its file, from 0, where a reader may leave records out
 
 
 Event = Header | bytes

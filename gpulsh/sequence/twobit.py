@@ -62,7 +62,7 @@ def parse(blocks: Iterator[bytes], label: str, only: str | None = None) -> Itera
         words = decode(cursor.take(cursor.take(1)[0])).split()
         if not words or "\0" in words[0]:
             raise cursor.damaged("its index has a record with no name")
-        index.append((cursor.number(4 + 4 * version), Header(words[0], f"record {number}")))
+        index.append((cursor.number(4 + 4 * version), Header(words[0], f"record {number}", number=number - 1)))
     index = [entry for entry in index if only in (None, entry[1].name)]
     if only and not index:
         raise GpulshError(f"{label}: has no record {only}")

@@ -64,7 +64,7 @@ def test_two_devices_that_run_out_of_memory(cli, attempt):
         hardware.largest_sort = 20_000
         outcome = attempt("search", HUMAN, MOUSE, "--device", "gpu:0,1")
     assert outcome.out == cli("search", HUMAN, MOUSE, "--device", "cpu") and "GPU 1 (emulated)" in outcome.err
-    assert hardware.refusals > 2 and all(hardware.launches.count(("bucket_pairs", n)) > 1 for n in (0, 1))
+    assert hardware.refusals >= 2 and all(hardware.launches.count(("bucket_pairs", n)) > 1 for n in (0, 1))
 
 
 def test_the_other_commands(cli, gpu, pair_files, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from Bio.Align import substitution_matrices
 from reference import aligned_texts, replay, smith_waterman
-from sequences import GLOBIN, HUMAN, MOUSE, diverged, random_text, read, related_pair
+from sequences import GLOBIN, HUMAN, MOUSE, diverged, random_text, read, related_pair, seeded
 
 import gpulsh
 
@@ -84,3 +84,28 @@ def test_unknown_bases_score_alike_in_every_lane(rng):
     scores[:4, :4] = found.report["scores"]["matrix"]
     matrix = substitution_matrices.Array("ACGTN", data=scores)
     assert found.score.tolist() == [smith_waterman(target[name], query[name], matrix, (400, 30)) for name in target]
+
+
+@seeded
+def test_any_scheme_gives_nearly_the_best_path(rng, tmp_path):
+    for _ in range(4):
+        match = int(2 ** rng.uniform(3, 13))
+        mismatch, opening, extending = (int(match * rng.uniform(*shares)) for shares in ((1, 3), (2, 6), (0.4, 1)))
+        rows = "".join(f"{a} " + " ".join(str(match if a == b else -mismatch) for b in "ACGT") + "\n" for a in "ACGT")
+        (tmp_path / "scores").write_text(f"y_drop = {int(match * rng.uniform(40, 120))}\n  A C G T\n{rows}")
+        matrix = substitution_matrices.Array("ACGT", data=np.where(np.eye(4), 1.0 * match, -mismatch))
+        target = random_text(rng, 1500)
+        pair = {"t": target}, {"q": diverged(rng, target, 0.06, 100)}
+        options = {"scores": tmp_path / "scores", "gap_open": opening, "gap_extend": extending, "identity": 0.9}
+        best = smith_waterman(target, pair[1]["q"], matrix, (opening, extending))
+        assert 0.999 * best <= gpulsh.search(*pair, **options).score[0] <= best
+        assert gpulsh.chain(*pair, keep="target", **options).aligned[0] > 1400
+
+
+def test_scores_beyond_the_lanes_work_in_the_stand_in(cli):
+    scores = ["--match=1000,1000", "O=2000", "E=1000", "K=30000", "L=30000", "X=10000", "Y=20000"]
+    small = ["--match=1,1", "O=2", "E=1", "K=30", "L=30", "X=10", "Y=20"]
+    rows = [
+        cli("lastz", HUMAN, MOUSE, *each, "--noentropy", "--general-=start1,end1,start2") for each in (scores, small)
+    ]
+    assert rows[0] == rows[1] and rows[0].count("\n") > 30

@@ -82,6 +82,7 @@ def test_a_cpu_that_llvm_cannot_name_keeps_its_features(monkeypatch):
     monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
     monkeypatch.delenv("NUMBA_CPU_FEATURES", raising=False)
     monkeypatch.setattr(llvm, "get_host_cpu_name", lambda: "generic")
+    monkeypatch.setattr(host, "_identity", lambda: None)
     assert host.cpu.__wrapped__() == ("generic", llvm.get_host_cpu_features().flatten())
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     assert host.cpu.__wrapped__() == ("generic", "")
@@ -98,3 +99,18 @@ def test_arm_gets_its_byte_shuffle(monkeypatch):
     llvm.initialize_all_asmprinters()
     assembly = llvm.Target.from_triple(triple).create_target_machine().emit_assembly(llvm.parse_assembly(str(module)))
     assert assembly.count("\ttbl\t") == 2 and "\tbl\t" not in assembly
+
+
+def test_llvm_links_what_the_plain_linker_cannot(cli, pair_files):
+    script = "import sys, gpulsh.cli.main as m, gpulsh.runtime.jit.linking as k\n"
+    script += "k._ABSOLUTE_64 = int(sys.argv[1])\n"
+    script += "m.run(['search', *sys.argv[2:]])\n"
+    script += "print('llvmlite.binding' in sys.modules)"
+    expected = cli("search", *pair_files)
+    outputs = [subprocess.check_output([sys.executable, "-c", script, kind, *pair_files], text=True) for kind in "01"]
+    assert outputs == [expected + "True\n", expected + f"{os.uname().machine != 'x86_64'}\n"]
+
+
+def test_numbas_switch_for_debugging_is_ignored(cli, spawn, pair_files, tmp_path):
+    settings = {"NUMBA_DISABLE_JIT": "1", "GPULSH_CACHE_DIR": str(tmp_path / "cache")}
+    assert spawn("sketch", pair_files[0], env=settings, text=True).communicate()[0] == cli("sketch", pair_files[0])

@@ -1,13 +1,13 @@
 """Compile a late kernel in a second process, while this one compiles the early ones."""
 
 import contextlib
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
 
 _SCRIPT = "import sys; _, module, name, *sys.path[:] = sys.argv; getattr(__import__(module, fromlist=[name]), name)()"
 _offered: dict[str, Callable[[], None]] = {}
-_running: dict[str, subprocess.Popen[bytes]] = {}
+_running: dict[str, Any] = {}  # the processes
 
 
 @contextlib.contextmanager
@@ -25,10 +25,13 @@ def offered(rehearsal: Callable[[], None]) -> Iterator[None]:
 
 def share_work(module: str) -> None:
     """A kernel of `module` is not in the cache. Start the rehearsals of other modules, or wait for its own."""
+    import subprocess
+
     _offered.pop(module, None)
     while _offered:
         name, rehearsal = _offered.popitem()
-        command, quiet = [sys.executable, "-c", _SCRIPT, name, rehearsal.__name__, *sys.path], subprocess.DEVNULL
+        command = [sys.executable, "-c", _SCRIPT, name, rehearsal.__name__, *sys.path]
+        quiet = subprocess.DEVNULL
         with contextlib.suppress(OSError):  # the kernel is then compiled here, as after any failure there
             _running[name] = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
     if process := _running.get(module):

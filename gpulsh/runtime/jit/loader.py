@@ -5,19 +5,12 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding as llvm
-
 from gpulsh.runtime.jit.ahead import share_work
 from gpulsh.runtime.jit.cache import cache_folder, read_code, write_code
 from gpulsh.runtime.jit.fingerprint import fingerprint_of
-from gpulsh.runtime.jit.host import target_machine
+from gpulsh.runtime.jit.linking import link
 
 log = logging.getLogger("gpulsh")
-
-
-@functools.cache
-def _linker() -> Any:
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
 def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
@@ -32,9 +25,7 @@ def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
 
         code = compile_kernel(function, signature, symbol)
         write_code(symbol, code)
-    _linker().add_object_file(llvm.ObjectFileRef.from_data(code))
-    _linker().finalize_object()
-    return int(_linker().get_function_address(symbol))
+    return link(code, symbol)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
-from numba.core import codegen, compiler, lowering, typed_passes, types, untyped_passes
+from numba.core import codegen, compiler, config, lowering, typed_passes, types, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
@@ -63,6 +63,7 @@ def lowering_only() -> Iterator[None]:
     resolve = cpu_target.typing_context.resolve_function_type
     with (
         global_compiler_lock,
+        mock.patch.object(config, "DISABLE_JIT", 0),  # a kernel is machine code only, and cannot run as Python
         mock.patch.multiple(
             codegen.JITCodeLibrary,
             _optimize_functions=_skip,
