@@ -27,13 +27,32 @@ if TYPE_CHECKING:
         sketch,
         train,
         tree,
-    )  # fmt: skip
+    )
 
 __all__ = [
-    "Alignments", "Chains", "Distances", "GpulshError", "Neighbours", "Pairs", "Plan", "Scores", "Sketches", "Tree",
-    "UsageError", "WindowIndex", "chain", "dist", "iter_pairs", "nearest", "pairs", "plan", "search", "sketch", "train",
+    "Alignments",
+    "Chains",
+    "Distances",
+    "GpulshError",
+    "Neighbours",
+    "Pairs",
+    "Plan",
+    "Scores",
+    "Sketches",
+    "Tree",
+    "UsageError",
+    "WindowIndex",
+    "chain",
+    "dist",
+    "iter_pairs",
+    "nearest",
+    "pairs",
+    "plan",
+    "search",
+    "sketch",
+    "train",
     "tree",
-]  # fmt: skip
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -29,9 +29,17 @@ _WINDOW = 44
 
 
 def made_up_case(
-    length: int, key_bits: int, *, letters: int = 4, metric: interface.Metric = interface.TRANSVERSIONS_TWICE,
-    is_self: bool = False, fixed_length: int = 0, lenient: bool = False, members: int = 0, seed: int = 0,
-) -> Case:  # fmt: skip
+    length: int,
+    key_bits: int,
+    *,
+    letters: int = 4,
+    metric: interface.Metric = interface.TRANSVERSIONS_TWICE,
+    is_self: bool = False,
+    fixed_length: int = 0,
+    lenient: bool = False,
+    members: int = 0,
+    seed: int = 0,
+) -> Case:
     """A random target, and a query that is a mutated copy of it in the first part, with flags and masked windows.
 
     If `lenient`, chance pairs pass the later tests too, so the signature alone decides.

@@ -18,7 +18,7 @@ from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
 from gpulsh.output.details import Details
-from gpulsh.output.formats import named_format, write_alignments
+from gpulsh.output.formats import Style, named_format, write_alignments
 from gpulsh.output.tables import Table
 from gpulsh.runtime.budget import BYTES_PER_RESULT
 from gpulsh.runtime.jit import Array, records_of
@@ -69,7 +69,7 @@ class Chains(Table):
         elif format == "net":
             self.write_net(path)
         else:
-            write_alignments(as_alignments(self._job, self._chains), path, format, False, True)
+            write_alignments(as_alignments(self._job, self._chains), path, Style(format), gapped=True)
 
     def write_net(self, path: PathLike | None = None) -> None:
         """Write the target's net. With `keep="one-to-one"` it is still that of `keep="target"`."""

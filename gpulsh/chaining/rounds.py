@@ -102,7 +102,7 @@ class Rounds:
             setup = set_up(job.corpus, options, masks, tuning=tuning)
         tables, _ = self._searched(setup, job.report.without_counts())  # what this round leaves out stays open
         with job.report.stage("assemble"):
-            table, _ = best_segments(tables, _BEST_ANCHORS)
+            table, _ = best_segments(job.corpus, tables, _BEST_ANCHORS)
         return self._anchored(table, settled)
 
     def _promised(self, settled: Settled) -> Hits:
@@ -117,7 +117,7 @@ class Rounds:
         setup = stages.plan(job.corpus, masks, job.search, job.report, scores=job.trained)
         tables, crowded = self._searched(setup, job.report)
         with job.report.stage("assemble"):
-            table, outdone = best_segments(tables, _BEST_SEGMENTS)
+            table, outdone = best_segments(job.corpus, tables, _BEST_SEGMENTS)
         job.report.count("segments_outdone", outdone)
         hits = self._extended(table, settled, setup.limits)
         with job.report.stage("test"):
@@ -137,7 +137,7 @@ class Rounds:
         scan = partial(segments.assemble, corpus.codes, check, cells_in(corpus.target.end), 0)
         spool = stages.scan(corpus, scan, self._identical_seeds(windows, settled), job.machine, job.budget, job.report)
         with job.report.stage("assemble"):
-            return best_segments(spool.drain(), _BEST_ANCHORS)[0]
+            return best_segments(corpus, spool.drain(), _BEST_ANCHORS)[0]
 
     def _identical_seeds(self, windows: RareWindows, settled: Settled) -> SeedSet:
         job = self._job

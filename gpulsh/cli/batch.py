@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.search import Cs, Destinations, Format, MaskedBed
+from gpulsh.cli.search import Columns, Cs, Destinations, Format, MaskedBed, WholeQueries
 from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, add_command, new_app, option, takes
 from gpulsh.errors import require
 from gpulsh.options.declared import CLUSTER, OUTPUT
@@ -79,16 +79,27 @@ def status(
 
 @takes(Machine, only=("threads", "memory"))
 def merge(
-    folder: Folder, output: Output = None, format: Format = None, cs: Cs = False, plot: Plot = None,
-    masked_bed: MaskedBed = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any,
-) -> None:  # fmt: skip
+    folder: Folder,
+    output: Output = None,
+    format: Format = None,
+    cs: Cs = False,
+    columns: Columns = None,
+    whole_queries: WholeQueries = False,
+    plot: Plot = None,
+    masked_bed: MaskedBed = None,
+    report: ReportFile = None,
+    quiet: Quiet = False,
+    **chosen: Any,
+) -> None:
     """Write what a single search would have written."""
     from gpulsh.batch import jobs, store
     from gpulsh.batch.manifest import Manifest
+    from gpulsh.output.formats import Style
 
-    manifest, destinations = Manifest.load(folder), Destinations(output, format, cs, plot, masked_bed, report)
+    manifest = Manifest.load(folder)
+    destinations = Destinations(output, Style(format, cs, columns, whole_queries), plot, masked_bed, report)
     own = [manifest.folder / "manifest.json", *(store.result_path(manifest, job) for job in manifest.jobs)]
-    named = destinations.check([*manifest.checked_inputs.values(), *map(str, own)])
+    named = destinations.check([*manifest.checked_inputs.values(), *map(str, own)]).format
     require(named != "segments" or not manifest.options.is_gapped, "segments need a batch planned with --ungapped")
     destinations.write(jobs.merge(manifest, Machine.taken_from(chosen)))
 

@@ -122,20 +122,26 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
     else:
         goal = f"at most {promise['r']} mismatches" if "r" in promise else f"a score of {promise['min_score']}"
         subject = f"pair of {promise['d']}-mers with {goal}"
-    yield (f"promise: an unmasked {subject} is missed with probability at most {promise['miss_rate']:.3g} "
-           f"(k = {plan['k']}, iterations = {plan['iterations']})")  # fmt: skip
+    yield (
+        f"promise: an unmasked {subject} is missed with probability at most {promise['miss_rate']:.3g} "
+        f"(k = {plan['k']}, iterations = {plan['iterations']})"
+    )
     if promise.get("written_length", 0) > promise.get("length", 0):
-        yield (f"from {promise['length']} {unit} on they are found as surely, but may score too little to be written "
-               "(--evalue or --min-score changes this)")  # fmt: skip
+        yield (
+            f"from {promise['length']} {unit} on they are found as surely, but may score too little to be written "
+            "(--evalue or --min-score changes this)"
+        )
     if rates := [
         f"{row['simulated_miss_rate']:.0%} at {row['length']} {unit}" for row in promise.get("with_indels", ())
     ]:
         yield f"with an indel in every {promise['indel_every']} {unit}, a simulation misses {' and '.join(rates)}"
     for short in report.get("short_queries", ()):
         lengths = " to ".join(map(str, dict.fromkeys(short["lengths"])))
-        yield (f"promise for {short['records']:,} short queries of {lengths} {unit}: {short['length']} {unit} at "
-               f"{short['identity']:.0%} identity are missed "
-               f"with probability at most {short['miss_rate']:.3g}")  # fmt: skip
+        yield (
+            f"promise for {short['records']:,} short queries of {lengths} {unit}: {short['length']} {unit} at "
+            f"{short['identity']:.0%} identity are missed "
+            f"with probability at most {short['miss_rate']:.3g}"
+        )
     if count := report.get("too_short_queries"):
         yield f"no promise for {count:,} query record{'s' * (count > 1)}: too short"
     for role, masked in report.get("masked", {}).items():
@@ -150,10 +156,14 @@ def describe(report: dict[str, Any]) -> Iterator[str]:
             "not seeded: " + ", ".join(shares) + hint if shares else "none masked"
         )
     if count := len(report.get("unsearched_queries", ())):
-        yield (f"not searched: {count:,} query record{'s' * (count > 1)}, wholly masked, capped or too short to seed "
-               "(--report names them)")  # fmt: skip
+        yield (
+            f"not searched: {count:,} query record{'s' * (count > 1)}, wholly masked, capped or too short to seed "
+            "(--report names them)"
+        )
     if counts.get("letters_too_deep"):
         examples = counts.get("segments_as_examples")
         but = f", and {examples:,} kept as examples" if examples else ""
-        yield (f"capped: {counts['letters_too_deep']:,} {unit} have too many copies; {counts['segments_left_out']:,} "
-               f"segments found there are left out{but} (--max-copies changes this)")  # fmt: skip
+        yield (
+            f"capped: {counts['letters_too_deep']:,} {unit} have too many copies; {counts['segments_left_out']:,} "
+            f"segments found there are left out{but} (--max-copies changes this)"
+        )

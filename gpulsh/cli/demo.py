@@ -18,11 +18,12 @@ def run(
     **chosen: Any,
 ) -> None:
     """Compare the slices of human and mouse that ship with gpulsh."""
+    from gpulsh.output.formats import Style
     from gpulsh.searching.run import run_search
 
     machine, inputs = Machine.taken_from(chosen), list(map(str, SLICES))
     Path(folder).mkdir(parents=True, exist_ok=True)
-    destinations = Destinations(str(Path(folder, "demo.paf")), None, False, str(Path(folder, "demo.png")), None, None)
+    destinations = Destinations(str(Path(folder, "demo.paf")), Style(), plot=str(Path(folder, "demo.png")))
     destinations.check([*inputs])
     alignments = run_search(inputs[0], inputs[1], SearchOptions(), machine)
     destinations.write(alignments)

@@ -1,13 +1,13 @@
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, option, takes
-from gpulsh.errors import require
 from gpulsh.options.declared import MASKING, OUTPUT
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import FORMATS, SearchOptions
 
 if TYPE_CHECKING:
     from gpulsh.output.alignments import Alignments
+    from gpulsh.output.formats import Style
 
 EXAMPLE = "gpulsh search target.fa query.fa.gz -o hits.paf --plot dots.png"
 
@@ -22,6 +22,13 @@ Format = Annotated[
     ),
 ]
 Cs = Annotated[bool, option(OUTPUT, "Add PAF's cs tag.", "--cs")]
+Columns = Annotated[
+    str | None,
+    option(OUTPUT, "BLAST's tabular fields, such as std,qlen,stitle.", "--columns", metavar="NAMES", default="std"),
+]
+WholeQueries = Annotated[
+    bool, option(OUTPUT, "In SAM, keep each query whole, the unaligned ones too.", "--whole-queries")
+]
 MaskedBed = Annotated[str | None, option(MASKING, "Write where repeats were left out.", "--masked-bed", metavar="FILE")]
 
 
@@ -29,24 +36,21 @@ class Destinations(NamedTuple):
     """All that is written from a table of alignments."""
 
     output: str | None
-    format: str | None
-    cs: bool
-    plot: str | None
-    masked_bed: str | None
-    report: str | None
+    style: "Style"
+    plot: str | None = None
+    masked_bed: str | None = None
+    report: str | None = None
 
-    def check(self, inputs: list[str | None]) -> str | None:
-        """Refuse before the search what cannot be written after it. Returns the format, if one is named."""
-        from gpulsh.output.formats import named_format
+    def check(self, inputs: list[str | None]) -> "Style":
+        """Refuse before the search what cannot be written after it."""
         from gpulsh.plot.figure import picture_format
         from gpulsh.runtime.writing import check_outputs
 
-        format = named_format(self.output, self.format)
-        require(format in (None, "paf") or not self.cs, "--cs is a tag of PAF only")
+        style = self.style.settled(self.output)
         if self.plot:
             picture_format(self.plot)
         check_outputs([self.output, self.plot, self.masked_bed, self.report], inputs)
-        return format
+        return style
 
     def write(self, alignments: "Alignments") -> None:
         from gpulsh.cli.console import clear_progress, close_run, writing_stage
@@ -57,7 +61,7 @@ class Destinations(NamedTuple):
         clear_progress()
         report = alignments.report
         with writing_stage(report):
-            alignments.write(self.output, self.format, cs=self.cs)
+            alignments.write(self.output, **self.style._asdict())
             if self.masked_bed:
                 write_text(self.masked_bed, bed.lines(details_of(alignments)))
             if self.plot:
@@ -69,13 +73,25 @@ class Destinations(NamedTuple):
 
 @takes(SearchOptions, Machine)
 def run(
-    target: Target, query: Query = None, output: Output = None, format: Format = None, cs: Cs = False,
-    plot: Plot = None, masked_bed: MaskedBed = None, report: ReportFile = None, quiet: Quiet = False, **chosen: Any,
-) -> None:  # fmt: skip
+    target: Target,
+    query: Query = None,
+    output: Output = None,
+    format: Format = None,
+    cs: Cs = False,
+    columns: Columns = None,
+    whole_queries: WholeQueries = False,
+    plot: Plot = None,
+    masked_bed: MaskedBed = None,
+    report: ReportFile = None,
+    quiet: Quiet = False,
+    **chosen: Any,
+) -> None:
     """Align two genomes or proteomes, or one with itself."""
-    machine, destinations = Machine.taken_from(chosen), Destinations(output, format, cs, plot, masked_bed, report)
-    chosen["ungapped"] |= destinations.check([target, query, chosen["scores"], chosen["matrix"]]) == "segments"
-    options = SearchOptions(**chosen)
+    from gpulsh.output.formats import Style
     from gpulsh.searching.run import run_search
 
-    destinations.write(run_search(target, query, options, machine))
+    machine = Machine.taken_from(chosen)
+    destinations = Destinations(output, Style(format, cs, columns, whole_queries), plot, masked_bed, report)
+    style = destinations.check([target, query, chosen["scores"], chosen["matrix"]])
+    chosen["ungapped"] |= style.format == "segments"
+    destinations.write(run_search(target, query, SearchOptions(**chosen), machine, style.check_inputs))

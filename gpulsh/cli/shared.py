@@ -101,10 +101,14 @@ def _epilog(example: str) -> str:
 def new_app(purpose: str, example: str) -> typer.Typer:
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 120}
     return typer.Typer(
-        cls=_GroupedCommands, help=purpose,
-        epilog=_epilog(example), add_completion=False, rich_markup_mode=None,
-        pretty_exceptions_enable=False, context_settings=settings,
-    )  # fmt: skip
+        cls=_GroupedCommands,
+        help=purpose,
+        epilog=_epilog(example),
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings=settings,
+    )
 
 
 def add_command(

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpulsh.distance import windows as w
+from gpulsh.distance.orthologs import Orthologs
 from gpulsh.distance.rates import mean_identity
 from gpulsh.extend import gapped, groups, measure
 from gpulsh.extend.hits import Hits
@@ -32,10 +33,8 @@ def _aligned(corpus: Corpus, centres: Array) -> tuple[Array, Array]:
     pieces, middle = np.full((2, count, size), SEPARATOR, np.uint8), w.WINDOW // 2
     for side, name in zip(pieces, ("first", "second")):
         side[:, 1:] = np.lib.stride_tricks.sliding_window_view(corpus.codes, size - 1)[centres[name] + middle - _FLANK]
-    codes, at = (
-        np.pad(pieces.ravel(), PADDING, constant_values=SEPARATOR),
-        PADDING + 1 + _FLANK + size * np.arange(count),
-    )
+    codes = np.pad(pieces.ravel(), PADDING, constant_values=SEPARATOR)
+    at = PADDING + 1 + _FLANK + size * np.arange(count)
     anchors = records_of(groups.ANCHOR, at, at + count * size, 1, np.arange(count), at, at + 1, at, at + 1)
     hits = Hits.join(gapped.extend(Scheme(codes, _SCORES, 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
     number = (hits.rows["t_start"] - PADDING) // size
@@ -44,19 +43,35 @@ def _aligned(corpus: Corpus, centres: Array) -> tuple[Array, Array]:
     return measure.count_columns(replace(corpus, codes=codes), hits), ends
 
 
-def average_identity(corpus: Corpus, matches: Array, regions: Array, k: int, pairs: int) -> float:
-    """Of the orthologous `matches` of one of so many `pairs` of genomes. `regions` are the first genome's."""
-    estimate, firsts = mean_identity(matches, regions, k), np.unique(regions, return_index=True)[1]
-    count = min(len(firsts), max(_FEWEST_PIECES, min(_MOST_PIECES, _ALL_PIECES // pairs)))
-    if not count:
+def _regions(found: Orthologs, region: int) -> tuple[Array, Array, Array]:
+    """The first genome's regions, divided where a contig of either genome ends.
+
+    Returns the number of each match's part, a match of each part, and each part's size.
+    """
+    starts = (found.places[0] + w.WINDOW // 2) // region * region
+    ends = np.minimum(starts + region, found.reaches[0, :, 1])
+    starts = np.maximum(starts, found.reaches[0, :, 0])
+    _, examples, numbers = np.unique(starts, return_index=True, return_inverse=True)
+    return numbers, examples, (ends - starts)[examples]
+
+
+def average_identity(corpus: Corpus, found: Orthologs, region: int, k: int, pairs: int) -> float:
+    """Of one of so many `pairs` of genomes."""
+    matches = found.matches
+    regions, examples, sizes = _regions(found, region)
+    estimate = mean_identity(matches, regions, sizes, k)
+    if not len(matches):
         return estimate
-    counts, ends = _aligned(corpus, matches[firsts[(2 * np.arange(count) + 1) * len(firsts) // (2 * count)]])
+    covering = int(sizes.sum()) // _FLANK + 1  # so many align each base of a small genome twice
+    fewest = min(_FEWEST_PIECES, covering // 4 + 1)
+    count = min(covering, max(fewest, min(_MOST_PIECES, _ALL_PIECES // pairs)))
+    count = min(len(examples), int(count * region / sizes.mean()))  # short contigs give short pieces
+    counts, ends = _aligned(corpus, matches[examples[(2 * np.arange(count) + 1) * len(examples) // (2 * count)]])
     columns = int((counts["matches"] + counts["mismatches"] - counts["unknown"]).sum())
     starts, ends = np.sort(np.minimum(ends, corpus.flip - ends), axis=0)
-    places = np.minimum(matches["first"] + w.WINDOW // 2, corpus.flip - matches["first"] - w.WINDOW // 2)
-    inside = np.searchsorted(np.sort(starts), places) > np.searchsorted(np.sort(ends), places)
+    middles = found.places[0] + w.WINDOW // 2
+    inside = np.searchsorted(np.sort(starts), middles) > np.searchsorted(np.sort(ends), middles)
     if not columns or not inside.any():
         return estimate
-    return min(
-        1.0, estimate + int(counts["matches"].sum()) / columns - mean_identity(matches[inside], regions[inside], k)
-    )
+    overstated = mean_identity(matches[inside], regions[inside], sizes, k) - int(counts["matches"].sum()) / columns
+    return min(1.0, estimate - overstated)

@@ -13,14 +13,15 @@ def sums_of(matches: Array, blocks: Array, count: int) -> Array:
     return records_of(SUMS, *(np.bincount(blocks, values, count) for values in (None, c, g, c * g, c * c, g * g)))
 
 
-def mean_identity(matches: Array, regions: Array, k: int) -> float:
-    """The mean over regions, so that each counts alike. Within one, the correction is that of `rates_of`."""
+def mean_identity(matches: Array, regions: Array, sizes: Array, k: int) -> float:
+    """The mean over regions, so that each counts by its size. Within one, the correction is that of `rates_of`."""
     sums, free = sums_of(matches, regions, 1), 2 * w.GUARD - k
+    weights = sizes[: len(sums)][sums["kept"] > 0]
     sums = sums[sums["kept"] > 0]
     c, g, cg = (sums[name] / sums["kept"] for name in ("c", "g", "cg"))
     covariance = (cg - c * g) * sums["kept"] / np.maximum(sums["kept"] - 1, 1) / (w.CORE * free)
-    correction = max(float((k * covariance / (1 - g / free)).sum()), 0)
-    return 1 - (float(c.sum()) / w.CORE + correction) / max(len(sums), 1)
+    correction = max(float((k * covariance / (1 - g / free)) @ weights), 0)
+    return 1 - (float(c @ weights) / w.CORE + correction) / max(weights.sum(), 1)
 
 
 def rates_of(sums: dict[str, Array], k: int, sizes: Array, errors: Array) -> Array:

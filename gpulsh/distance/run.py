@@ -40,8 +40,10 @@ def measure_distances(
         require(len(sketches.names) > 1, _TOO_FEW)
         distances = minhash_distances(sketches._sketches, sketches._parameters, resampled)
     else:
-        require((options.k, options.sketch_size, options.min_copies) == (None, None, 1),
-                "-k, --sketch-size and --min-copies need --method minhash")  # fmt: skip
+        require(
+            (options.k, options.sketch_size, options.min_copies) == (None, None, 1),
+            "-k, --sketch-size and --min-copies need --method minhash",
+        )
         require(sources, _TOO_FEW)
         all_genomes = itertools.chain.from_iterable(
             read_genomes(*each, options) for each in zip(sources, file_names(sources))

@@ -100,17 +100,18 @@ def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at
 
 
 @kernel
-def _match(pool: Pool, a: int, b: int, matches: Array, room: int, compared: Array) -> int:
-    """Returns the number of matches, which are all written only if it is at most `room`."""
+def _match(pool: Pool, a: int, b: int, enough: int, matches: Array, room: int, compared: Array) -> int:
+    """Returns the number of matches, which are all written only if it is at most `room`.
+
+    Each iteration stops at its share of `enough`. Keys rise in no relation to place, so the first are a fair sample.
+    """
     found, windows = 0, pool.windows
-    for run in range(0, pool.iterations * pool.genomes, pool.genomes):
-        i, i_end, j, j_end = (
-            pool.bounds[run + a],
-            pool.bounds[run + a + 1],
-            pool.bounds[run + b],
-            pool.bounds[run + b + 1],
-        )
-        while i < i_end and j < j_end:
+    for iteration in range(pool.iterations):
+        run = iteration * pool.genomes
+        i, i_end = pool.bounds[run + a], pool.bounds[run + a + 1]
+        j, j_end = pool.bounds[run + b], pool.bounds[run + b + 1]
+        quota = enough * (iteration + 1) // pool.iterations
+        while i < i_end and j < j_end and found < quota:
             prefetch(pool.packed, (windows[i + 8] & _POSITION_MASK) >> 2)
             prefetch(pool.packed, (windows[j + 8] & _POSITION_MASK) >> 2)
             key, other = shift_right(windows[i], POSITION_BITS), shift_right(windows[j], POSITION_BITS)
@@ -121,23 +122,21 @@ def _match(pool: Pool, a: int, b: int, matches: Array, room: int, compared: Arra
             for m in range(i, smaller(i_next, i + _MOST_COPIES)):
                 for n in range(m + 1 if a == b else j, smaller(j_next, m + 2 if a == b else j + _MOST_COPIES)):
                     limit = _SAME_READ_LIMIT if a == b else pool.guard_limit
-                    found += _compare(
-                        pool,
-                        windows[m] & _POSITION_MASK,
-                        windows[n] & _POSITION_MASK,
-                        limit,
-                        matches,
-                        smaller(found, room),
-                    )
+                    first, second = windows[m] & _POSITION_MASK, windows[n] & _POSITION_MASK
+                    found += _compare(pool, first, second, limit, matches, smaller(found, room))
                     compared[0] += 1
             i, j = i_next, j_next
     return found
 
 
-def matches_of(pool: Pool, a: int, b: int) -> tuple[Array, int]:
+def matches_of(pool: Pool, a: int, b: int, enough: int = 1 << 40) -> tuple[Array, int]:
     """The related windows of two genomes, and how many were compared. Of one genome, its reads of the same place."""
-    room, found = -1, 2 * int(np.diff(pool.bounds)[a :: pool.genomes].sum()) + 64
+    windows = int((pool.bounds[a + 1 :: pool.genomes] - pool.bounds[a : -1 : pool.genomes]).sum())
+    found = 2 * min(windows, enough) + 64
+    room = -1
     while found > room:
-        room, matches, compared = found, np.empty(found + 1, MATCH), np.zeros(1, np.int64)
-        found = _match(pool, a, b, matches, room, compared)
+        room = found
+        matches = np.empty(room + 1, MATCH)
+        compared = np.zeros(1, np.int64)
+        found = _match(pool, a, b, enough, matches, room, compared)
     return matches[:found], int(compared[0])

@@ -75,8 +75,10 @@ def _seconds_after_seeding(setup: Setup, machine: Machine, budget: Budget) -> fl
 
 def _without_files(options: PairsOptions) -> dict[str, Any]:
     d, r = options.d, options.r
-    require(r is not None and (options.k or options.iterations or options.miss_rate == 0),
-            "the cheapest k depends on the input; give the files, or -r with -k or --iterations")  # fmt: skip
+    require(
+        r is not None and (options.k or options.iterations or options.miss_rate == 0),
+        "the cheapest k depends on the input; give the files, or -r with -k or --iterations",
+    )
     assert d is not None and r is not None
     if options.iterations and not options.k:
         k = dmers.largest_k(d, r, options.iterations, options.miss_rate or DEFAULT_MISS_RATE)

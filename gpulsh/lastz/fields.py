@@ -151,6 +151,10 @@ class Described:
             return whole[len(whole) - given.end_in(len(whole)) : len(whole) - given.start]
         return whole[given.start : given.end]
 
+    def forward_letters(self, side: int) -> str:
+        letters = self.in_range(side, self.whole_letters(side))
+        return reverse_complement(letters) if side and self.row.strand == "-" else letters
+
     def aligned_qualities(self, side: int) -> str:
         qualities = iter(self.qualities(side)[self.row.strand_start if side else self.row.target_start :])
         return "".join("~" if letter == "-" else next(qualities) for letter in self.texts[side])
@@ -172,7 +176,7 @@ def _of_side(side: int) -> dict[str, Field]:
         "text": lambda a: a.texts[side],
         "align": lambda a: a.texts[side],
         "qalign": lambda a: a.aligned_qualities(side),
-        "nucs": lambda a: a.in_range(side, a.whole_letters(side)),
+        "nucs": lambda a: a.forward_letters(side),
         "quals": lambda a: a.in_range(side, a.qualities(side))[:: -1 if side and a.row.strand == "-" else 1],
     }
     return {f"{name}{side + 1}": field for name, field in fields.items()}

@@ -38,11 +38,12 @@ class _Penalties(NamedTuple):
 def _cut(scheme: Scheme, rule: Rule, segments: Array, count: int, parts: Array, room: int) -> int:
     """Write the best stretch between each two ends. Returns their number; all are written only if there is room."""
     codes, found = scheme.codes, 0
+    seen = CODE_MASK if rule.is_exact else ~LOW_COMPLEXITY
     for i in range(count):
         t, q = segments[i].target, segments[i].query
         score = start = best = end = 0
         for k in range(segments[i].length + 1):
-            first, second = codes[t + k] & ~LOW_COMPLEXITY, codes[q + k] & ~LOW_COMPLEXITY
+            first, second = codes[t + k] & seen, codes[q + k] & seen
             if k == segments[i].length or larger(first, second) >= rule.shut or (rule.is_exact and first != second):
                 score = 0
             else:
@@ -82,7 +83,7 @@ def _discounted(codes: Array, segments: Array, threshold: int) -> Array:
 
 
 def rule_of(request: Request, least: int, is_exact: bool = False) -> Rule:
-    """LASTZ's HSPs stop at lower case, and at N unless that is ambiguous. An exact one scores its length."""
+    """HSPs stop at lower case, and at N unless that is ambiguous. An exact one ignores case, and scores its length."""
     shut = LOWER_CASE if request.ambiguous and not is_exact else DNA.known
     return Rule(shut, is_exact, least, request.entropy and not is_exact)
 

@@ -9,42 +9,45 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpulsh.extend.segments import SEGMENT
+from gpulsh.mask.bins import BIN, Bins, bins_under
 from gpulsh.runtime.jit import Array, kernel
+from gpulsh.sequence.corpus import Corpus
 
-_BIN = 64
 _AT_ONCE = 1 << 17
 
 
 @kernel
-def _mark_best(segments: Array, order: Array, count: int, most: int, depths: Array, kept: Array) -> int:
+def _mark_best(bins: Bins, segments: Array, order: Array, count: int, most: int, depths: Array, kept: Array) -> int:
     for n in range(count):
         segment = segments[order[n]]
-        for at in range(segment.target // _BIN, (segment.target + segment.length - 1) // _BIN + 1):
+        first, end = bins_under(bins, segment.target, segment.length, BIN // 2 - 1)
+        for at in range(first, end):
             if depths[at] < most:
                 depths[at] += 1
                 kept[order[n]] = 1
     return 0
 
 
-def _thinned(parts: list[Array], most: int) -> Array:
+def _thinned(bins: Bins, parts: list[Array], most: int) -> Array:
     segments = np.concatenate(parts)
     order = np.lexsort((segments["query"], segments["target"], -segments["score"]))
-    depths = np.zeros((segments["target"] + segments["length"]).max(initial=0) // _BIN + 1, np.uint8)
+    depths = np.zeros(bins.size, np.uint8)
     kept = np.zeros(len(segments), np.uint8)
-    _mark_best(segments, order, len(order), most, depths, kept)
+    _mark_best(bins, segments, order, len(order), most, depths, kept)
     return segments[kept.view(bool)]
 
 
-def best_segments(tables: Iterable[Array], most: int) -> tuple[Array, int]:
+def best_segments(corpus: Corpus, tables: Iterable[Array], most: int) -> tuple[Array, int]:
     """Those that stay, in the order in which they came, and the number of the others."""
     parts = [np.empty(0, SEGMENT)]
+    bins = Bins.of(corpus)
     total = waiting = 0
     for table in tables:
         parts.append(table)
         total += len(table)
         waiting += len(table)
         if waiting > max(_AT_ONCE, len(parts[0])):
-            parts = [_thinned(parts, most)]
+            parts = [_thinned(bins, parts, most)]
             waiting = 0
-    kept = _thinned(parts, most)
+    kept = _thinned(bins, parts, most)
     return kept, total - len(kept)

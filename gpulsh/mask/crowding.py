@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.mask import depth
+from gpulsh.mask.bins import Bins
 from gpulsh.mask.masking import Masks
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
@@ -27,16 +28,18 @@ class Uncrowded(NamedTuple):
 
 
 def uncrowded(corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, report: Report) -> Uncrowded:
-    known, examples = masks.too_deep, []
-    kept, crowded = [np.ones(len(part), bool) for part in spool.parts], known
-    if limit and (bins := depth.crowded_bins(corpus, spool.arrays, limit) | depth.bins_of(corpus, known)).any():
+    bins = Bins.of(corpus)
+    known = crowded = masks.too_deep
+    kept = [np.ones(len(part), bool) for part in spool.parts]
+    examples = []
+    if limit and (marked := depth.crowded_bins(bins, spool.arrays, limit, corpus.is_self) | bins.marked(known)).any():
         outside, columns = [], 0
         for table in spool.arrays():
-            outside.append(depth.sides_within(corpus, bins, table) == 0)
+            outside.append(depth.sides_within(bins, marked, table) == 0)
             columns += (table["length"][~outside[-1]] + _DEAD_ENDS).sum()
         if columns > depth.HARMLESS or len(known):
-            kept, crowded = outside, depth.intervals_of(bins)
-            examples = _examples(corpus, spool, kept, masks.examples) if corpus.is_self else []
+            kept, crowded = outside, bins.intervals(marked)
+            examples = _examples(bins, spool, kept, masks.examples) if corpus.is_self else []
     count = sum(int(flags.sum()) for flags in kept)
     report.count("segments_left_out", sum(map(len, kept)) - count)  # a few may come back as examples
     report.count("segments_as_examples", sum(map(len, examples)))
@@ -44,11 +47,11 @@ def uncrowded(corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, rep
     return Uncrowded(itertools.chain(tables, examples), count, crowded)
 
 
-def _examples(corpus: Corpus, spool: Spool, kept: list[Array], surveyed: Array) -> list[Array]:
+def _examples(bins: Bins, spool: Spool, kept: list[Array], surveyed: Array) -> list[Array]:
     def left_out() -> Iterator[Array]:
         yield from (table[~flags] for table, flags in zip(spool.arrays(), kept))
         if len(surveyed):
             yield surveyed
 
-    bare = depth.depth_of(corpus, (table[flags] for table, flags in zip(spool.arrays(), kept))) == 0
-    return depth.examples_for(corpus, bare, left_out)
+    bare = depth.depth_of(bins, (table[flags] for table, flags in zip(spool.arrays(), kept))) == 0
+    return depth.examples_for(bins, bare, left_out)

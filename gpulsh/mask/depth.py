@@ -1,6 +1,6 @@
 """Bound what one region can produce.
 
-Depth is the number of segments over a bin of `BIN` letters, so it counts the copies on the *other* side. Many copies
+Depth is the number of segments over a bin, so it counts the copies on the *other* side. Many copies
 on one side give an output that is linear in the input, and need no cap. A bin is *crowded* when it has too many
 segments that are deep on both sides, and a segment that lies wholly in crowded bins of either side is left out. So
 repeats that the masks missed cannot swamp the extension, while a duplication that merely contains a repeat is kept.
@@ -11,107 +11,92 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from gpulsh.mask.bins import Bins, bins_under
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller
-from gpulsh.sequence.corpus import Corpus
 
-BIN = 64
 HARMLESS = 3_000_000  # if the segments in crowded bins cost no more columns than this, they are all kept
 _SERVED = 2**31 - 1
 
 
 @helper
-def _bins(start: int, length: int, flip: int) -> tuple[int, int]:
-    """The bins whose middles an interval covers on the forward strand; at least one."""
-    start = smaller(start, flip - start - length)
-    first, end = (start + BIN // 2) // BIN, (start + length + BIN // 2) // BIN
-    return (first, end) if first < end else ((start + length // 2) // BIN, (start + length // 2) // BIN + 1)
+def _bins(bins: Bins, segments: Array, i: int, side: int) -> tuple[int, int]:
+    return bins_under(bins, segments[i].query if side else segments[i].target, segments[i].length, 0)
 
 
 @kernel
-def _add_depth(segments: Array, count: int, flip: int, first_side: int, end_side: int, depth: Array) -> int:
+def _add_depth(segments: Array, count: int, bins: Bins, first_side: int, end_side: int, depth: Array) -> int:
     for i in range(count):
         for side in range(first_side, end_side):
-            first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            first, end = _bins(bins, segments, i, side)
             for at in range(first, end):
                 depth[at] += 1
     return 0
 
 
 @kernel
-def _count_sides(segments: Array, count: int, flip: int, marked: Array, sides: Array) -> int:
+def _count_sides(segments: Array, count: int, bins: Bins, marked: Array, sides: Array) -> int:
     for i in range(count):
         sides[i] = 0
         for side in range(2):
-            at, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            at, end = _bins(bins, segments, i, side)
             while at < end and marked[at]:
                 at += 1
             sides[i] += at == end
     return 0
 
 
-def depth_of(corpus: Corpus, tables: Iterable[Array], sides: range = range(2)) -> Array:
+def depth_of(bins: Bins, tables: Iterable[Array], sides: range = range(2)) -> Array:
     """Side 0 is the target, and side 1 the query."""
-    depth = np.zeros(corpus.query.end // BIN + 2, np.uint32)
+    depth = np.zeros(bins.size, np.uint32)
     for segments in tables:
-        _add_depth(segments, len(segments), corpus.flip, sides.start, sides.stop, depth)
+        _add_depth(segments, len(segments), bins, sides.start, sides.stop, depth)
     return depth
 
 
-def sides_within(corpus: Corpus, marked: Array, segments: Array) -> Array:
+def sides_within(bins: Bins, marked: Array, segments: Array) -> Array:
     """On how many of its two sides each segment lies wholly in `marked` bins."""
     sides = np.empty(len(segments), np.uint8)
-    _count_sides(segments, len(segments), corpus.flip, marked.view(np.uint8), sides)
+    _count_sides(segments, len(segments), bins, marked.view(np.uint8), sides)
     return sides
 
 
-def crowded_bins(corpus: Corpus, tables: Callable[[], Iterable[Array]], limit: int) -> Array:
+def crowded_bins(bins: Bins, tables: Callable[[], Iterable[Array]], limit: int, is_self: bool) -> Array:
     """`tables` gives all segments, each time that it is called."""
-    deep = depth_of(corpus, tables()) > limit
-    if corpus.is_self or not deep.any():  # in a self-comparison, the copies of one side are those of both
+    deep = depth_of(bins, tables()) > limit
+    if is_self or not deep.any():  # in a self-comparison, the copies of one side are those of both
         return deep
-    return depth_of(corpus, (table[sides_within(corpus, deep, table) == 2] for table in tables())) > limit
-
-
-def intervals_of(marked: Array) -> Array:
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) * BIN
-
-
-def bins_of(corpus: Corpus, intervals: Array) -> Array:
-    """The inverse of `intervals_of`."""
-    edges = np.zeros(corpus.query.end // BIN + 3, np.int8)
-    np.add.at(edges, intervals // BIN, [1, -1])
-    return np.cumsum(edges[:-1], dtype=np.int8) > 0
+    return depth_of(bins, (table[sides_within(bins, deep, table) == 2] for table in tables())) > limit
 
 
 @kernel
-def _note_best(segments: Array, count: int, flip: int, best: Array) -> int:
+def _note_best(segments: Array, count: int, bins: Bins, best: Array) -> int:
     for i in range(count):
         for side in range(2):
-            first, end = _bins(segments[i].query if side else segments[i].target, segments[i].length, flip)
+            first, end = _bins(bins, segments, i, side)
             for at in range(first, end):
                 best[at] = larger(best[at], smaller(segments[i].score, _SERVED - 1))
     return 0
 
 
 @kernel
-def _choose_best(segments: Array, count: int, flip: int, best: Array, chosen: Array) -> int:
+def _choose_best(segments: Array, count: int, bins: Bins, best: Array, chosen: Array) -> int:
     for i in range(count):
         for turn in range(4):  # look at both sides, and then mark both
-            first, end = _bins(segments[i].query if turn & 1 else segments[i].target, segments[i].length, flip)
+            first, end = _bins(bins, segments, i, turn & 1)
             for at in range(first, end):
                 chosen[i] |= best[at] == smaller(segments[i].score, _SERVED - 1)
                 best[at] = _SERVED if turn > 1 and chosen[i] else best[at]
     return 0
 
 
-def examples_for(corpus: Corpus, wanted: Array, tables: Callable[[], Iterable[Array]]) -> list[Array]:
+def examples_for(bins: Bins, wanted: Array, tables: Callable[[], Iterable[Array]]) -> list[Array]:
     """A few of the segments, which lie over each `wanted` bin that any does. Each is the best over one of them."""
     best, found = np.where(wanted, np.int32(0), np.int32(_SERVED)), []
     for table in tables():
-        _note_best(table, len(table), corpus.flip, best)
+        _note_best(table, len(table), bins, best)
     for table in tables():
         chosen = np.zeros(len(table), np.uint8)
-        _choose_best(table, len(table), corpus.flip, best, chosen)
+        _choose_best(table, len(table), bins, best, chosen)
         found.append(table[chosen.view(bool)])
     return found

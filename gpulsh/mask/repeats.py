@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.intervals import NOWHERE, between, overlaps, total_length
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.intervals import NOWHERE, between, counted_from, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right, smaller
+from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch, shift_right, smaller
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.samples import sampled_intervals
 from gpulsh.sequence.side import Side
 
-_BATCH, _BLOCK = 4096, 256
+_BATCH = 4096
+_BLOCK = 512  # letters that are counted, or passed over, together
 _STRETCH = 1 << 22
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
@@ -52,12 +55,9 @@ def _sample(counter: _Counter, start: int, end: int) -> int:
 
 
 @kernel
-def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
-    """Count in one of every `thinning` blocks."""
-    for first in range(start, end, _BLOCK):
-        if shift_right(first // _BLOCK * _MIXER, 40) % thinning:
-            continue
-        sampled = _sample(counter, first, smaller(first + _BLOCK, end))
+def _count_kmers(counter: _Counter, blocks: Array, count: int) -> int:
+    for n in range(count):
+        sampled = _sample(counter, blocks[2 * n], blocks[2 * n + 1])
         for i in range(sampled):
             prefetch(counter.counts, counter.batch[2 * i])
         for i in range(sampled):
@@ -67,23 +67,24 @@ def _count_kmers(counter: _Counter, start: int, end: int, thinning: int) -> int:
 
 
 @kernel
-def _link_frequent(counter: _Counter, start: int, end: int, runs: Array) -> int:
+def _link_frequent(counter: _Counter, blocks: Array, count: int, runs: Array) -> int:
     """Write each run of k-mers whose count is not zero. No run spans two records."""
     found = last_end = 0
-    for first in range(start, end, _BATCH):
-        for i in range(_sample(counter, first, smaller(first + _BATCH, end))):
+    for n in range(count):
+        for i in range(_sample(counter, blocks[2 * n], blocks[2 * n + 1])):
             prefetch(counter.counts, counter.batch[2 * i + 32])
             if counter.counts[counter.batch[2 * i]] == 0:
                 continue
-            left = right = counter.batch[2 * i + 1]
+            kmer_end = left = right = counter.batch[2 * i + 1]
             reach = last_end if left - last_end <= _LINK else left - counter.k - _MARGIN
             while left > reach and counter.codes[left - 1] != SEPARATOR:
                 left -= 1
-            while right < counter.batch[2 * i + 1] + _MARGIN and counter.codes[right] != SEPARATOR:
-                right += 1
             if left > last_end:
+                left = larger(left, kmer_end - counter.k - _MARGIN)
                 runs[found].start, runs[found].kmers = left, 0
                 found += 1
+            while right < kmer_end + _MARGIN and counter.codes[right] != SEPARATOR:
+                right += 1
             runs[found - 1].end = last_end = right
             runs[found - 1].kmers += 1
     return found
@@ -93,12 +94,19 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def _steps(side: Side, within: Array | None) -> list[Array]:
-    """The intervals of the side, in runs that one thread takes at a time."""
-    starts = np.arange(side.start, side.end, _STRETCH)
-    whole = between(starts, np.minimum(starts + _STRETCH, side.end))
-    shared = overlaps(whole, whole if within is None else within)
-    return np.split(shared.spans, np.flatnonzero(np.diff(shared.items)) + 1)
+def _batches(side: Side) -> Array:
+    """The side's pieces, cut from their starts."""
+    counts = np.maximum(-(-(side.piece_ends - side.piece_starts) // _BATCH), 0)
+    starts = np.repeat(side.piece_starts, counts) + _BATCH * counted_from(np.zeros_like(counts), counts)
+    return between(starts, np.minimum(starts + _BATCH, np.repeat(side.piece_ends, counts)))
+
+
+def _steps(side: Side, blocks: Array, within: Array | None) -> list[Array]:
+    """The blocks, in runs that one thread takes at a time. A short piece is never divided between two."""
+    blocks = blocks if within is None else overlaps(blocks, within).spans
+    origins = side.piece_starts[np.searchsorted(side.piece_starts, blocks[:, 0], "right") - 1]
+    stretches = origins // _STRETCH + (blocks[:, 0] - origins) // _STRETCH
+    return np.split(blocks, np.flatnonzero(np.diff(stretches)) + 1)
 
 
 def high_copy_intervals(
@@ -118,25 +126,21 @@ def high_copy_intervals(
     def new_counter() -> _Counter:
         return _Counter(codes, flags, k, counts, 65 - slots.bit_length(), np.zeros(2 * _BATCH + 128, np.int64))
 
-    def count(spans: Array) -> None:
-        counter = new_counter()
-        for start, end in spans.tolist():
-            _count_kmers(counter, start, end, thinning)
+    def count(blocks: Array) -> None:
+        _count_kmers(new_counter(), blocks, len(blocks))
 
-    def link(spans: Array) -> Array:
-        counter, found = new_counter(), [NOWHERE]
-        for start, end in spans.tolist():
-            runs = np.empty((end - start) // k + 2, _RUN)
-            runs = runs[: _link_frequent(counter, start, end, runs)]
-            found.append(between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS])
-        return np.concatenate(found)
+    def link(blocks: Array) -> Array:
+        runs = np.empty(total_length(blocks) // k + len(blocks) + 1, _RUN)
+        runs = runs[: _link_frequent(new_counter(), blocks, len(blocks), runs)]
+        return between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS]
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
-        run_all(count, _steps(side, within), threads)
+        sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"))
+        run_all(count, _steps(side, sample, within), threads)
         unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
         frequent &= counts > min(max_copies // thinning + unrelated, _FULL - 1)
         if not frequent.any():
             return [NOWHERE] * len(sides)
         counts[:] = 0
     counts[:] = frequent
-    return [np.concatenate(run_all(link, _steps(side, within), threads)) for side in sides]
+    return [np.concatenate(run_all(link, _steps(side, _batches(side), within), threads)) for side in sides]

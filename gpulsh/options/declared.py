@@ -11,9 +11,17 @@ from typing import Any, NamedTuple, Self
 from gpulsh.errors import require
 
 INPUT, METHOD, SENSITIVITY, PAPER, SCORES, CHAINS, MASKING, OUTPUT, CLUSTER, MACHINE = PANELS = (
-    "Input", "Method", "Sensitivity", "Windows and projections", "Scores and significance", "Chains",
-    "Masking", "Output", "Jobs", "Machine",
-)  # fmt: skip
+    "Input",
+    "Method",
+    "Sensitivity",
+    "Windows and projections",
+    "Scores and significance",
+    "Chains",
+    "Masking",
+    "Output",
+    "Jobs",
+    "Machine",
+)
 
 
 class Declaration(NamedTuple):
@@ -26,9 +34,15 @@ class Declaration(NamedTuple):
 
 
 def declare(
-    default: Any, panel: str, metavar: str, text: str, *, shown: str | None = None,
-    bounds: tuple[float, float] | None = None, choices: tuple[str, ...] = (),
-) -> Any:  # fmt: skip
+    default: Any,
+    panel: str,
+    metavar: str,
+    text: str,
+    *,
+    shown: str | None = None,
+    bounds: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+) -> Any:
     declaration = Declaration(panel, metavar or "|".join(choices), text, shown, bounds, choices)
     return field(default=default, metadata={"declared": declaration})
 

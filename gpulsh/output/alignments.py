@@ -1,5 +1,6 @@
 """The table that a search returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gpulsh.extend import measure
 from gpulsh.output.details import Details
-from gpulsh.output.formats import write_alignments
+from gpulsh.output.formats import Style, write_alignments
 from gpulsh.output.tables import Table
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike
@@ -47,9 +48,17 @@ class Alignments(Table):
         """With = and X, along the target."""
         return measure.cigars(self._details.corpus, self._details.hits.take(np.array([row])))[0]
 
-    def write(self, path: PathLike | None = None, format: str | None = None, *, cs: bool = False) -> None:
+    def write(
+        self,
+        path: PathLike | None = None,
+        format: str | None = None,
+        *,
+        cs: bool = False,
+        columns: str | Iterable[str] | None = None,
+        whole_queries: bool = False,
+    ) -> None:
         """Write a file, whole or not at all, or else standard output. The format defaults to the extension's."""
-        write_alignments(self._details, path, format, cs, self.report["gapped"])
+        write_alignments(self._details, path, Style(format, cs, columns, whole_queries), self.report["gapped"])
 
 
 def details_of(alignments: Alignments) -> Details:

@@ -52,6 +52,7 @@ class Details:
     statistics: Gumbel
     left_out: dict[str, Array] = field(default_factory=dict)  # intervals of the codes, by why they were not searched
     threads: int = 1  # for writing
+    scores: Array | None = None  # of each pair of codes
 
     @classmethod
     def of(

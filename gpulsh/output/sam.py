@@ -1,36 +1,138 @@
 """SAM: 1-based, with the query's letters as they align to the target's forward strand, and the rest hard-clipped."""
 
+import logging
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from gpulsh.errors import GpulshError
 from gpulsh.extend import measure
-from gpulsh.output.details import Details
+from gpulsh.output.details import Details, Row
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.alphabet import reverse_complement
+from gpulsh.sequence.corpus import Corpus
 from gpulsh.version import __version__
 
-_MINUS, _SECONDARY, _SUPPLEMENTARY = 16, 256, 2048
+log = logging.getLogger("gpulsh")
+
+_UNMAPPED, _MINUS, _SECONDARY, _SUPPLEMENTARY = 4, 16, 256, 2048
+_LONGEST_NAME = 254  # bytes, of a query
+_LONGEST_OP = 2**28 - 1
+_HIGHEST_TAG = 2**32 - 1
+_MOST_PARTS = 100  # that an SA tag lists, the best first; a chromosome has so many that all would fill the disk
+_FROWNED_ON = re.compile(
+    r"""^[*=]|[\\,"'`()\[\]{}<>]"""
+)  # in a target's name, by the specification; samtools reads them
 
 
-def lines(details: Details, plain: bool = False) -> Iterator[str]:
-    """A query's best alignment is its primary line. With `plain`, as in LASTZ, there are no such flags and no tags."""
-    target, scores, queries = details.corpus.target, details.hits.rows["score"], details.records[1]
+def check_inputs(corpus: Corpus, whole_queries: bool = False) -> None:
+    """Refuse what SAM cannot hold."""
+    remedy = "rename it, or write PAF"
+    for name in corpus.query.names:
+        if name.startswith("@") or len(name.encode(errors="replace")) > _LONGEST_NAME:
+            rule = f"a query's name in SAM cannot start with @ or have more than {_LONGEST_NAME} characters"
+            raise GpulshError(f"{corpus.query.label}, record '{name[:40]}': {rule}; {remedy}")
+    for name in corpus.target.names:
+        if name.startswith(("*", "=")):
+            rule = "a target's name in SAM cannot start with * or ="
+            raise GpulshError(f"{corpus.target.label}, record '{name[:40]}': {rule}; {remedy}")
+    if whole_queries and corpus.query.lengths.max(initial=0) > _LONGEST_OP:
+        rule = f"SAM cannot soft-clip more than {_LONGEST_OP:,} bases"
+        raise GpulshError(f"{corpus.query.label}: {rule}; leave out --whole-queries")
+
+
+def header(corpus: Corpus) -> Iterator[str]:
+    """SAM has no empty targets, and nothing aligns to one."""
     yield "@HD\tVN:1.0\tSO:unsorted\n"
-    yield from (f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in zip(target.names, target.lengths.tolist()))
-    if not plain:
-        yield f"@PG\tID:gpulsh\tPN:gpulsh\tVN:{__version__}\n"
-    flags, order = np.where(details.columns["primary"], _SUPPLEMENTARY, _SECONDARY), np.lexsort((-scores, queries))
+    for name, length in zip(corpus.target.names, corpus.target.lengths.tolist()):
+        if length:
+            yield f"@SQ\tSN:{name}\tLN:{length}\n"
+
+
+def _cigar(row: Row, ops: list[tuple[int, str]], clip: str) -> str:
+    """A longer op than SAM can hold is written as several."""
+    texts = []
+    for length, kind in [(row.strand_start, clip), *ops, (row.query_length - row.strand_end, clip)]:
+        whole, rest = divmod(length, _LONGEST_OP)
+        texts.append(f"{_LONGEST_OP}{kind}" * whole + f"{rest}{kind}" * (rest > 0))
+    return "".join(texts)
+
+
+def _flags(details: Details, queries: Array) -> Array:
+    """A query's best alignment is its primary line."""
+    flags = np.where(details.columns["primary"], _SUPPLEMENTARY, _SECONDARY)
+    order = np.lexsort((-details.columns["score"], queries))
     flags[order[np.unique(queries[order], return_index=True)[1]]] = 0
-    ranks = zip(flags.tolist(), details.columns["mapq"].tolist())
+    return flags
+
+
+def _split_parts(details: Details, queries: Array, flags: Array) -> dict[int, dict[int, str]]:
+    """For each query that aligns in several parts, by row, how an SA tag gives each. Its gaps are summed."""
+    is_part = flags != _SECONDARY
+    chosen = np.flatnonzero(is_part & (np.bincount(queries, is_part)[queries] > 1))
+    chosen = chosen[np.argsort(-details.columns["score"][chosen], kind="stable")]
+    parts: dict[int, dict[int, str]] = {}
+    for number, row in zip(chosen.tolist(), details.take(chosen).rows()):
+        of_query = parts.setdefault(queries[number], {})
+        if len(of_query) <= _MOST_PARTS:
+            in_target, in_query = row.target_end - row.target_start, row.query_end - row.query_start
+            paired = min(in_target, in_query)
+            cigar = _cigar(row, [(paired, "M"), (in_query - paired, "I"), (in_target - paired, "D")], "S")
+            mapq, edits = details.columns["mapq"][number], row.length - row.matches
+            of_query[number] = f"{row.target},{row.target_start + 1},{row.strand},{cigar},{mapq},{edits};"
+    return parts
+
+
+def _qualities(corpus: Corpus, query: int) -> str:
+    return corpus.query.qualities[query] if corpus.query.qualities else ""
+
+
+def _unmapped(corpus: Corpus, queries: range) -> Iterator[str]:
+    for query in queries:
+        letters = corpus.letters_of(corpus.query, query).upper() or "*"
+        qualities = _qualities(corpus, query) or "*"
+        yield f"{corpus.query.names[query]}\t{_UNMAPPED}\t*\t0\t0\t*\t*\t0\t0\t{letters}\t{qualities}\n"
+
+
+def _alignments(details: Details) -> Iterator[tuple[Row, list[tuple[int, str]], str]]:
+    """Each with its ops, and the query's letters."""
     for chunk in details.chunks():
         texts = measure.gapped_letters(chunk.corpus, chunk.hits)
-        for i, (r, (flag, mapq)) in enumerate(zip(chunk.rows(), ranks)):
-            ops = [(r.strand_start, "H"), *measure.plain_ops(chunk.hits, i), (r.query_length - r.strand_end, "H")]
-            cigar = "".join(f"{length}{kind}" for length, kind in ops if length)
-            letters = texts[i][1].replace("-", "").upper()
-            flag, mapq, tags = (
-                (0, 255, "")
-                if plain
-                else (flag, mapq, f"\tNM:i:{r.length - r.matches}\tAS:i:{min(r.score, 2**32 - 1)}")
-            )
-            flag |= _MINUS * (r.strand == "-")
-            yield f"{r.query}\t{flag}\t{r.target}\t{r.target_start + 1}\t{mapq}\t{cigar}\t*\t0\t0\t{letters}\t*{tags}\n"
+        for i, row in enumerate(chunk.rows()):
+            yield row, measure.plain_ops(chunk.hits, i), texts[i][1].replace("-", "")
+
+
+def lines(details: Details, whole_queries: bool = False) -> Iterator[str]:
+    """With `whole_queries`, primary lines are soft-clipped, and a query without an alignment has an unmapped line."""
+    corpus, queries = details.corpus, details.records[1]
+    if odd := next(filter(_FROWNED_ON.search, corpus.target.names), None):
+        log.warning(f"strict readers of SAM refuse the target's name {odd}; samtools reads it")
+    yield from header(corpus)
+    yield f"@PG\tID:gpulsh\tPN:gpulsh\tVN:{__version__}\n"
+    flags = _flags(details, queries)
+    parts = _split_parts(details, queries, flags)
+    next_query = 0
+    for number, (row, ops, letters) in enumerate(_alignments(details)):
+        query, flag = int(queries[number]), int(flags[number])
+        qualities = _qualities(corpus, query)
+        is_whole = whole_queries and not flag
+        if whole_queries:
+            yield from _unmapped(corpus, range(next_query, query))
+            next_query = query + 1
+        if is_whole:
+            letters = corpus.letters_of(corpus.query, query)
+            letters = reverse_complement(letters) if row.strand == "-" else letters
+        else:
+            qualities = qualities[row.query_start : row.query_end]
+        tags = f"NM:i:{row.length - row.matches}\tAS:i:{min(row.score, _HIGHEST_TAG)}"
+        if flag != _SECONDARY and query in parts:
+            tags += "\tSA:Z:" + "".join(text for other, text in parts[query].items() if other != number)
+        if row.strand == "-":
+            flag |= _MINUS
+            qualities = qualities[::-1]
+        place = f"{row.target}\t{row.target_start + 1}\t{details.columns['mapq'][number]}"
+        cigar = _cigar(row, ops, "S" if is_whole else "H")
+        yield f"{row.query}\t{flag}\t{place}\t{cigar}\t*\t0\t0\t{letters.upper()}\t{qualities or '*'}\t{tags}\n"
+    if whole_queries:
+        yield from _unmapped(corpus, range(next_query, len(corpus.query.names)))

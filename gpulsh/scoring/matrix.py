@@ -13,10 +13,33 @@ from gpulsh.sequence.alphabet import PROTEIN
 RESIDUES = PROTEIN.known
 MAX_SCORE = 30
 # Robinson and Robinson (1991), in the alphabet's order. BLAST's statistics rest on the same frequencies.
-BACKGROUND = np.array([
-    7805, 5129, 4487, 5364, 1925, 4264, 6295, 7377, 2199, 5142,
-    9019, 5744, 2243, 3856, 5203, 7120, 5841, 1330, 3216, 6441,
-]) / 100_000  # fmt: skip
+BACKGROUND = (
+    np.array(
+        [
+            7805,
+            5129,
+            4487,
+            5364,
+            1925,
+            4264,
+            6295,
+            7377,
+            2199,
+            5142,
+            9019,
+            5744,
+            2243,
+            3856,
+            5203,
+            7120,
+            5841,
+            1330,
+            3216,
+            6441,
+        ]
+    )
+    / 100_000
+)
 
 
 @dataclass(frozen=True, eq=False)

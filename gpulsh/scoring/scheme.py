@@ -65,8 +65,10 @@ def simulated_statistics(
         _simulated[key] = gapped_gumbel(scores, frequencies, gaps, ungapped)
     gapped = _simulated[key]
     if gapped is None:
-        raise GpulshError(f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
-                          "that unrelated sequences align; raise --gap-open or --gap-extend")  # fmt: skip
+        raise GpulshError(
+            f"gaps of {gaps[0]} + {gaps[1]} a letter are so cheap for these scores and this composition "
+            "that unrelated sequences align; raise --gap-open or --gap-extend"
+        )
     return gapped
 
 

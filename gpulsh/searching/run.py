@@ -1,5 +1,6 @@
 """A search, as the stages of `docs/method.md` in their order."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +18,19 @@ from gpulsh.searching.selection import select
 from gpulsh.searching.setup import Setup, Tuning, set_up
 from gpulsh.searching.training import trained_scores
 from gpulsh.sequence.alphabet import ACGT
+from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
+
+Check = Callable[[Corpus], None] | None  # refuses inputs whose result could not be written
 
 
 def prepare(
-    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report,
-) -> tuple[Setup, Budget]:  # fmt: skip
+    target: Source, query: Source | None, options: SearchOptions, machine: Machine, report: Report, check: Check = None
+) -> tuple[Setup, Budget]:
     """The stages before seeding, which `plan` and `batch plan` run too."""
     corpus, budget = stages.read(target, query, options, machine, report)
+    if check:
+        check(corpus)
     masks = stages.mask(corpus, options, machine, report)
     scores = stages.train(corpus, masks, options, machine, budget, report)
     setup = stages.plan(corpus, masks, options, report, scores=scores)
@@ -45,10 +51,12 @@ def align(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Ali
     return alignments
 
 
-def run_search(target: Source, query: Source | None, options: SearchOptions, machine: Machine) -> Alignments:
+def run_search(
+    target: Source, query: Source | None, options: SearchOptions, machine: Machine, check: Check = None
+) -> Alignments:
     report = Report()
     with stages.compiling_ahead(options, machine):
-        setup, budget = prepare(target, query, options, machine, report)
+        setup, budget = prepare(target, query, options, machine, report, check)
         return align(setup, machine, budget, report)
 
 

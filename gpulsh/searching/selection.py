@@ -41,7 +41,7 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
         left_out = {"high-copy": setup.masks.high_copy, "too-deep": crowded}
         ranks = primary[wanted], mapq[wanted]
         details = Details.of(corpus, Hits(rows, hits.ops), counts, evalues[chosen], ranks, setup.scoring.statistics)
-        details = replace(details, left_out=left_out, threads=threads)
+        details = replace(details, left_out=left_out, threads=threads, scores=setup.scoring.scores)
         targets, queries = details.records
         note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report)
     report.count("alignments", len(rows))

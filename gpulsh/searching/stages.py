@@ -70,9 +70,13 @@ def train(
 
 
 def plan(
-    corpus: Corpus, masks: Masks, options: SearchOptions, report: Report, stored: Plans | None = None,
+    corpus: Corpus,
+    masks: Masks,
+    options: SearchOptions,
+    report: Report,
+    stored: Plans | None = None,
     scores: ScoreFile | None = None,
-) -> Setup:  # fmt: skip
+) -> Setup:
     """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`."""
     with report.stage("plan"):
         if stored and "trained_scores" in stored.main.facts:
@@ -95,9 +99,13 @@ def survey(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Se
 
 
 def seed(
-    setup: Setup, units: list[Unit], machine: Machine, budget: Budget, report: Report,
+    setup: Setup,
+    units: list[Unit],
+    machine: Machine,
+    budget: Budget,
+    report: Report,
     discoveries: Discoveries | None = None,
-) -> SeedSet:  # fmt: skip
+) -> SeedSet:
     seeds = SeedSet(budget.spool, machine.scratch)
     with report.stage("seed", len(units)) as advance:
         backend = choose_backend(machine, budget.backend, setup.seeding_seconds * len(units) / len(setup.units()))

@@ -11,6 +11,7 @@ import numpy as np
 from gpulsh.backends.interface import Task
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask import depth
+from gpulsh.mask.bins import Bins
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array
@@ -31,6 +32,7 @@ _LEAST_COUNT = 6  # sampled segments; fewer say too little
 class Survey:
     def __init__(self, setup: Setup, machine: Machine, budget: Budget) -> None:
         self.setup = setup
+        self._bins = Bins.of(setup.corpus)
         self._threads = machine.thread_count
         self._sampler = Sampler(machine, budget, setup.seeding_seconds)
         self._task = self._two_sided(setup.task(threads=self._threads))
@@ -48,8 +50,8 @@ class Survey:
     def _examples(self, look: list[Array]) -> Array:
         """With the earlier ones. A segment beyond the mirror is turned into its image, and one across it is dropped."""
         corpus, earlier = self.setup.corpus, self.setup.masks.examples
-        every_bin = depth.depth_of(corpus, []) == 0
-        table = np.concatenate([np.empty(0, SEGMENT), *depth.examples_for(corpus, every_bin, lambda: look)])
+        every_bin = np.ones(self._bins.size, bool)
+        table = np.concatenate([np.empty(0, SEGMENT), *depth.examples_for(self._bins, every_bin, lambda: look)])
         t, q, length = (table[name].copy() for name in ("target", "query", "length"))
         beyond = t + q >= corpus.flip
         table["target"][beyond], table["query"][beyond] = ((corpus.flip - start - length)[beyond] for start in (q, t))
@@ -62,14 +64,14 @@ class Survey:
         looks = [self.segments(share, side == 1, side == 0) for side in range(len(corpus.sides))]
 
         def deep_bins() -> Array:
-            depths = [depth.depth_of(corpus, look, range(side, side + 1)) for side, look in enumerate(looks)]
+            depths = [depth.depth_of(self._bins, look, range(side, side + 1)) for side, look in enumerate(looks)]
             return np.max(depths, axis=0) > count
 
         crowded = deep_bins()
         if not corpus.is_self:
-            looks = [[table[depth.sides_within(corpus, crowded, table) == 2] for table in look] for look in looks]
+            looks = [[table[depth.sides_within(self._bins, crowded, table) == 2] for table in look] for look in looks]
             crowded = deep_bins()
-        intervals = depth.intervals_of(crowded | depth.bins_of(corpus, masks.too_deep))
+        intervals = self._bins.intervals(crowded | self._bins.marked(masks.too_deep))
         examples = self._examples(looks[0]) if corpus.is_self else masks.examples
         self.setup = replace(self.setup, masks=replace(masks, too_deep=intervals, examples=examples))
         self._task = self._two_sided(self.setup.task(threads=self._threads))
@@ -105,6 +107,7 @@ def expected_segments(setup: Setup, machine: Machine, budget: Budget) -> int | N
     share = min(_SPARSEST, 1 + setup.masks.sizes.windows // LEAST_WINDOWS)
     tables = Survey(setup, machine, budget).segments(share, True, True)
     if limit:
-        crowded = depth.crowded_bins(corpus, lambda: tables, max(_LEAST_COUNT, limit // share))
-        tables = [table[depth.sides_within(corpus, crowded, table) == 0] for table in tables]
+        bins = Bins.of(corpus)
+        crowded = depth.crowded_bins(bins, lambda: tables, max(_LEAST_COUNT, limit // share), corpus.is_self)
+        tables = [table[depth.sides_within(bins, crowded, table) == 0] for table in tables]
     return sum(map(len, tables)) * share**2

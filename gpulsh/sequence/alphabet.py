@@ -56,6 +56,7 @@ DNA = Alphabet(
     tandem_scores=(2, 3, 26),
 )
 DNA_WITH_X = replace(DNA, letters="AGCTNX")  # to LASTZ, X is a letter that must not align
+DNA_WITH_SETS = replace(DNA, letters="AGCTNRYSWKMBDHV")  # for translation, where AAR is as good as AAA
 PROTEIN = Alphabet(
     name="protein",
     letters="ARNDCQEGHILKMFPSTWYVBZX*",

@@ -17,7 +17,7 @@ from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
-from gpulsh.sequence.alphabet import CODE_MASK, DNA, PROTEIN, Alphabet, alphabets_of
+from gpulsh.sequence.alphabet import CODE_MASK, DNA, DNA_WITH_SETS, PROTEIN, Alphabet, alphabets_of
 from gpulsh.sequence.regions import read_region
 from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encode_side, new_buffer
 from gpulsh.sequence.translation import in_one_alphabet
@@ -78,9 +78,12 @@ class Corpus:
             *([] if query is None else [letters(query, regions[1], True)]),
         ]
         alphabets = alphabets_of([each.sample for each in inputs], options.alphabet)
+        genetic_code = options.translation if alphabets[0] is not alphabets[-1] else None
+        if genetic_code:
+            alphabets = [DNA_WITH_SETS if alphabet is DNA else alphabet for alphabet in alphabets]
         sides = [encode_side(*each, threads) for each in zip(inputs, alphabets)]
-        if options.translation and alphabets[0] is not alphabets[-1]:
-            buffer, sides = in_one_alphabet(buffer, sides, strand, options.translation)
+        if genetic_code:
+            buffer, sides = in_one_alphabet(buffer, sides, strand, genetic_code)
         return cls.of(buffer, sides[0], sides[-1], strand)
 
     @classmethod
@@ -166,14 +169,14 @@ class Corpus:
         return 2 * pairs + (queries >= self.reverse_start)
 
     @cached_property
-    def _pieces(self) -> Array:
+    def pieces(self) -> Array:
         """The starts and the ends of the pieces of all forward strands."""
         return np.hstack([[side.piece_starts, side.piece_ends] for side in self.sides])
 
     def piece_around(self, positions: Array) -> tuple[Array, Array]:
         """The start and the end of the piece of each position, on whichever side and strand it is."""
         forward = self.forward(positions, positions + 1)[0]
-        low, high = self._pieces[:, np.searchsorted(self._pieces[0], forward, "right") - 1]
+        low, high = self.pieces[:, np.searchsorted(self.pieces[0], forward, "right") - 1]
         is_minus = positions >= self.reverse_start
         return np.where(is_minus, self.flip - high, low), np.where(is_minus, self.flip - low, high)
 
@@ -187,6 +190,7 @@ class Corpus:
 
     def budget(self, memory: int) -> Budget:
         held = int(self.codes.size * BYTES_PER_CODE) + sum(len(side.names) for side in self.sides) * BYTES_PER_RECORD
+        held += sum(side.note_bytes for side in self.sides)
         if least_memory(held) > memory:
             raise too_little_memory(self.target.label, held, memory)
         return Budget(memory, held)

@@ -89,8 +89,10 @@ def _from_memory(source: Source) -> Iterator[Event]:
     for number, record in enumerate(records, 1):
         record = (record.id, record.seq) if hasattr(record, "seq") else record  # Biopython's SeqRecord
         if isinstance(record, str | bytes | int) or len(record) != 2 or len(str(record[0]).split()) != 1:
-            raise UsageError("give sequences as a path, a {name: sequence} mapping or (name, sequence) pairs, "
-                             "with one word for a name")  # fmt: skip
+            raise UsageError(
+                "give sequences as a path, a {name: sequence} mapping or (name, sequence) pairs, "
+                "with one word for a name"
+            )
         name, sequence = str(record[0]).strip(), getattr(record[1], "seq", record[1])
         yield Header(name, f"record {number}")
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)

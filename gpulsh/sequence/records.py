@@ -30,6 +30,13 @@ class Header(NamedTuple):
     qualities: bytes | None = None
     number: int | None = None  # in its file, from 0, where a reader may leave records out
 
+    @property
+    def remark(self) -> str:
+        """What follows the name. Tabs become spaces, so that it can stand in a table."""
+        if not self.title or len(self.title) <= len(self.name):
+            return ""
+        return " ".join(decode(self.title).split()[1:])
+
 
 Event = Header | bytes
 

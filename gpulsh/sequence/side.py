@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -42,6 +42,15 @@ class Side:
     alphabet: Alphabet
     piece_minus: Array  # a translated piece may run backward from its offset
     step: int = 1  # the letters of a record that one code stands for: 3 if it is translated
+    remarks: Sequence[str] = ()  # what follows each record's name in its header, if any has more than a name
+    qualities: Sequence[str] = ()  # of each record, if they are reads
+
+    def title_of(self, record: int) -> str:
+        return f"{self.names[record]} {self.remarks[record] if self.remarks else ''}".rstrip()
+
+    @cached_property
+    def note_bytes(self) -> int:
+        return sum(map(len, self.remarks)) + sum(map(len, self.qualities))
 
     @cached_property
     def letter_counts(self) -> Array:
@@ -80,11 +89,8 @@ class Side:
         piece = np.searchsorted(self.piece_starts, starts, side="right") - 1
         minus, origins = self.piece_minus[piece], self.piece_offsets[piece]
         first, last = ((edge - self.piece_starts[piece]) * self.step for edge in (starts, ends))
-        return (
-            self.piece_records[piece],
-            *np.where(minus, [origins - last, origins - first], [origins + first, origins + last]),
-            minus,
-        )  # type: ignore[return-value]
+        low, high = np.where(minus, [origins - last, origins - first], [origins + first, origins + last])
+        return self.piece_records[piece], low, high, minus
 
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """The record of each position in the codes, and the position within that record unless it is translated."""
@@ -99,6 +105,9 @@ class _Appender:
         self.buffer, self.label, self.memory, self.copies = buffer, label, memory, copies
         self.start = len(buffer)
         self.names: list[str] = []
+        self.remarks: list[str] = []
+        self.qualities: list[str] = []
+        self._note_bytes = 0
         self.lengths, self.pieces = array("q"), array("q")  # a piece is its start, its record and its offset
         self._unique = reader.UniqueNames(label, duplicates)
         self._unknown = b""  # a run of N that may yet grow long enough to be cut
@@ -124,7 +133,10 @@ class _Appender:
             raise GpulshError(f"{self.label}, {header.place}: more than {MAX_RECORDS:,} records; split the file")
         self.names.append(self._unique.add(header))
         self.lengths.append(0)
-        if len(self.names) % 4096 == 0 and len(self.names) * BYTES_PER_RECORD > self.memory:
+        self.remarks.append(header.remark)
+        self.qualities.append((header.qualities or b"").decode("latin-1"))
+        self._note_bytes += len(self.remarks[-1]) + len(self.qualities[-1])
+        if len(self.names) * BYTES_PER_RECORD + self._note_bytes > self.memory:
             raise too_little_memory(self.label, self._needed(), self.memory, at_least=True)
 
     def _add_letters(self, letters: bytes) -> None:
@@ -170,7 +182,7 @@ class _Appender:
 
     def _needed(self) -> int:
         codes = self.start + (len(self.buffer) - self.start + self._dropped) * self.copies
-        return int(codes * BYTES_PER_CODE) + len(self.names) * BYTES_PER_RECORD
+        return int(codes * BYTES_PER_CODE) + len(self.names) * BYTES_PER_RECORD + self._note_bytes
 
 
 @kernel
@@ -232,6 +244,8 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
         counts.sum(0),
         chosen,
         np.zeros(pieces.shape[1], bool),
+        remarks=appender.remarks if any(appender.remarks) else (),
+        qualities=appender.qualities if any(appender.qualities) else (),
     )
 
 

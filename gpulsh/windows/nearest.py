@@ -57,9 +57,12 @@ class _Target:
         return neighbours.build_tables(self.corpus, length, self.mismatches, projections, backend)
 
     def search(
-        self, source: reader.Source, options: NearestOptions, least: int,
+        self,
+        source: reader.Source,
+        options: NearestOptions,
+        least: int,
         groups_of: Callable[[Array], Iterable[tuple[Array, Iterable[neighbours.Table]]]],
-    ) -> Neighbours:  # fmt: skip
+    ) -> Neighbours:
         """`groups_of` takes the queries' lengths, and gives the numbers of some queries with the tables for them."""
         top, strand = options.top, options.strand if self.corpus.alphabet.has_strands else "plus"
         names, queries = _read_queries(source, least, self.corpus.alphabet, self.duplicates)
@@ -133,9 +136,17 @@ class WindowIndex:
     """
 
     def __init__(
-        self, target: reader.Source, *, length: int, mismatches: int, miss_rate: float = DEFAULT_MISS_RATE,
-        seed: int = 1, device: str = "auto", threads: int | None = None, memory: str | int | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        target: reader.Source,
+        *,
+        length: int,
+        mismatches: int,
+        miss_rate: float = DEFAULT_MISS_RATE,
+        seed: int = 1,
+        device: str = "auto",
+        threads: int | None = None,
+        memory: str | int | None = None,
+    ) -> None:
         check_range("length", length, 1, MAX_REACH)
         require(length > mismatches, "length must exceed mismatches")
         self._target = _Target(

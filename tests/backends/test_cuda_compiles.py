@@ -53,12 +53,25 @@ def test_nvrtc_12_compiles_for_older_gpus(needs, architecture):
 
 
 CALLS = [
-    "empty", "zeros", "cumsum", "get_default_memory_pool", "ndarray.get",
-    "cuda.Device.use", "cuda.Stream", "cuda.alloc_pinned_memory",
-    "ndarray.set", "ndarray.sort", "RawModule",
-    "RawModule.get_function", "RawKernel.__call__", "cuda.Device", "cuda.runtime.getDeviceCount",
-    "cuda.runtime.getDeviceProperties", "cuda.MemoryPool.free_bytes", "cuda.MemoryPool.free_all_blocks",
-]  # fmt: skip
+    "empty",
+    "zeros",
+    "cumsum",
+    "get_default_memory_pool",
+    "ndarray.get",
+    "cuda.Device.use",
+    "cuda.Stream",
+    "cuda.alloc_pinned_memory",
+    "ndarray.set",
+    "ndarray.sort",
+    "RawModule",
+    "RawModule.get_function",
+    "RawKernel.__call__",
+    "cuda.Device",
+    "cuda.runtime.getDeviceCount",
+    "cuda.runtime.getDeviceProperties",
+    "cuda.MemoryPool.free_bytes",
+    "cuda.MemoryPool.free_all_blocks",
+]
 
 
 def real_parameters(function):

@@ -31,9 +31,14 @@ _SANITIZERS = [
     "-fsanitize-sections=block_memory",
 ]
 _COUNTING = [
-    "-O2", "-DCOUNT_TRAFFIC", "-fsanitize=kernel-address", "-fno-sanitize-address-use-after-scope",
-    "--param=asan-stack=0", "--param=asan-globals=0", "--param=asan-instrumentation-with-call-threshold=0",
-]  # fmt: skip
+    "-O2",
+    "-DCOUNT_TRAFFIC",
+    "-fsanitize=kernel-address",
+    "-fno-sanitize-address-use-after-scope",
+    "--param=asan-stack=0",
+    "--param=asan-globals=0",
+    "--param=asan-instrumentation-with-call-threshold=0",
+]
 _SORT_PASSES = 8  # CUB sorts 64 bits a byte at a time, after one pass that counts
 _running = threading.Lock()
 _current = threading.local()
@@ -222,9 +227,13 @@ class _Runtime:
 
 _Runtime.CUDARuntimeError = CUDARuntimeError
 cuda = SimpleNamespace(
-    Device=Device, MemoryPool=MemoryPool, Stream=Stream, alloc_pinned_memory=alloc_pinned_memory, runtime=_Runtime,
+    Device=Device,
+    MemoryPool=MemoryPool,
+    Stream=Stream,
+    alloc_pinned_memory=alloc_pinned_memory,
+    runtime=_Runtime,
     nvrtc=SimpleNamespace(getVersion=lambda: (13, 0)),
-)  # fmt: skip
+)
 
 
 def _build(code, options):

@@ -180,9 +180,16 @@ def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer
 
 @kernel
 def bucket_pairs(
-    task: Task, items: Array, bounds: Array, slices: int, members: Members, sorter: Sorter, comparer: Comparer,
-    sink: Sink, progress: Array,
-) -> int:  # fmt: skip
+    task: Task,
+    items: Array,
+    bounds: Array,
+    slices: int,
+    members: Members,
+    sorter: Sorter,
+    comparer: Comparer,
+    sink: Sink,
+    progress: Array,
+) -> int:
     """Bucket each slice for each member, write the seeds to `sink.seeds`, and return their number.
 
     When the output is nearly full, it returns before `progress` has passed the last slice; call it again to go on.

@@ -1,0 +1,77 @@
+"""Bins of about `BIN` letters, in which depth is counted.
+
+They start afresh in each piece, so that a record's neighbours in the file have no bearing on it. A piece's last bin
+takes what is left over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.runtime.intervals import between, counted_from, merged, runs_of
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.sequence.corpus import Corpus
+
+BIN = 64
+
+
+class Bins(NamedTuple):
+    starts: Array  # of the pieces of the forward strands
+    ends: Array
+    firsts: Array  # the number of each piece's first bin, and then the number of all bins
+    pieces: int
+    flip: int
+
+    @classmethod
+    def of(cls, corpus: Corpus) -> "Bins":
+        starts, ends = corpus.pieces
+        counts = np.maximum((ends - starts + BIN // 2) // BIN, 1)
+        return cls(starts, ends, np.append(0, np.cumsum(counts)), len(starts), corpus.flip)
+
+    @property
+    def size(self) -> int:
+        return int(self.firsts[-1])
+
+    def intervals(self, marked: Array) -> Array:
+        """The letters of the marked bins."""
+        first, end = runs_of(marked).T
+        first_piece, last_piece = np.searchsorted(self.firsts, [first, end - 1], "right") - 1
+        starts = self.starts[first_piece] + (first - self.firsts[first_piece]) * BIN
+        ends = self.starts[last_piece] + (end - self.firsts[last_piece]) * BIN
+        return between(starts, np.where(end == self.firsts[last_piece + 1], self.ends[last_piece], ends))
+
+    def marked(self, intervals: Array) -> Array:
+        """The inverse of `intervals`."""
+        piece = np.searchsorted(self.starts, intervals, "right") - 1
+        rounded = self.firsts[piece] + (intervals - self.starts[piece] + BIN // 2) // BIN
+        first, end = merged(np.where(intervals >= self.ends[piece], self.firsts[piece + 1], rounded)).T
+        marked = np.zeros(self.size, bool)
+        marked[counted_from(first, end - first)] = True
+        return marked
+
+
+@helper
+def _piece_at(bins: Bins, position: int) -> int:
+    low, high = 0, bins.pieces
+    while high - low > 1:
+        middle = (low + high) >> 1
+        is_before = bins.starts[middle] <= position
+        low = middle if is_before else low
+        high = high if is_before else middle
+    return low
+
+
+@helper
+def bins_under(bins: Bins, start: int, length: int, margin: int) -> tuple[int, int]:
+    """The bins whose middles lie within `margin` of an interval on either strand; at least one."""
+    start = smaller(start, bins.flip - start - length)
+    piece = _piece_at(bins, start)
+    offset = start - bins.starts[piece]
+    origin, limit = bins.firsts[piece], bins.firsts[piece + 1]
+    first = origin + larger(offset + BIN // 2 - margin, 0) // BIN
+    end = smaller(origin + (offset + length + BIN // 2 + margin) // BIN, limit)
+    if first < end:
+        return first, end
+    central = smaller(origin + (offset + length // 2) // BIN, limit - 1)
+    return central, central + 1
