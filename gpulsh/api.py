@@ -21,9 +21,12 @@ from gpulsh.distance.sketches import Sketches
 from gpulsh.distance.table import Distances
 from gpulsh.distance.trees import Tree, build_tree
 from gpulsh.errors import UsageError
+from gpulsh.family.result import Families, Members
+from gpulsh.family.run import find_families
 from gpulsh.forecast.plan import Plan, make_plan
 from gpulsh.options.chain import SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions, TreeOptions
+from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
@@ -40,6 +43,8 @@ __all__ = [
     "Alignments",
     "Chains",
     "Distances",
+    "Families",
+    "Members",
     "Neighbours",
     "Pairs",
     "Plan",
@@ -122,6 +127,13 @@ def chain(target: Source, query: Source, **options: Any) -> Chains:
     """Search two genomes, or read their `alignments`, and chain them: which base corresponds to which."""
     machine, chosen = _split(options)
     return run_chain(target, query, ChainOptions.taken_from(chosen), SearchOptions(**chosen), machine)
+
+
+@_keywords(FamilyOptions)
+def families(genome: Source, **options: Any) -> Families:
+    """The families of repeats and genes in a genome, each with its consensus and its copies."""
+    machine, chosen = _split(options)
+    return find_families(genome, FamilyOptions(**chosen), machine)
 
 
 @_keywords(SearchOptions, only=TRAIN_KEYWORDS)

@@ -11,6 +11,7 @@ from gpulsh.cli import (
     dist,
     doctor,
     embed,
+    families,
     lastz,
     nearest,
     pairs,
@@ -25,7 +26,7 @@ from gpulsh.cli.shared import add_command, new_app
 from gpulsh.version import __version__
 
 _GROUPS = {
-    "Align": (search, chain, train, plot),
+    "Align": (search, chain, families, train, plot),
     "Short windows": (nearest, pairs),
     "Distances and trees": (dist, sketch, tree),
     "Pipelines and clusters": (lastz, plan),

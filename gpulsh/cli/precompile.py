@@ -17,6 +17,7 @@ from gpulsh.runtime.workers import run_all
 _COMMANDS = (
     "chain t.fa q.fa --scores auto --keep one-to-one --net out.net",
     "chain close.fa t.fa --keep target --unaligned out.bed",
+    "families t.fa --min-copies 2",
     "chain t.fa q.fa --format paf",
     "search t.fa q.fa --gap-open 500",
     "search t.faa t.faa",
@@ -28,7 +29,7 @@ _COMMANDS = (
     "search t.fa short.fa --format blast6",
     "search t.fa q.fa --preset paper",
     "chain t.fa q.fa --alignments first.paf --format axt",
-    "lastz t.fa q.fa H=2000 --noytrim",
+    "lastz t.fa q.fa H=2000 --noytrim --chain",
     "pairs t.fa q.fa -d 60 -r 10",
     "pairs t.faa t.faa -d 10 --min-score 70",
     "pairs t.faa t.faa -d 20 --min-score 47",

@@ -50,7 +50,13 @@ def _clear_flag(codes: Array, start: int, end: int, flag: int) -> int:
 
 
 def apply_masks(
-    corpus: Corpus, kinds: frozenset[str], max_copies: int, threads: int, simple: bool = False, literal: bool = False
+    corpus: Corpus,
+    kinds: frozenset[str],
+    max_copies: int,
+    threads: int,
+    simple: bool = False,
+    literal: bool = False,
+    is_quiet: bool = False,
 ) -> Masks:
     """Flag the forward strands, and then fill in the reverse strand from them.
 
@@ -75,7 +81,8 @@ def apply_masks(
         counts[role] = {"letters": int(side.lengths.sum()), "searched": side.size, "lowercase": side.size - upper}
         counts[role] |= {"complexity": upper - plain, "repeats": high_copy}
         open_letters.append(plain - high_copy)
-        _warn_if_shut(side, open_letters[-1])
+        if not is_quiet:
+            _warn_if_shut(side, open_letters[-1])
     corpus.fill_reverse(threads)
     targets, queries = open_letters[0], open_letters[-1] * corpus.strands
     windows = queries + (0 if corpus.is_self and corpus.strand != "minus" else targets)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.intervals import NOWHERE, between, counted_from, overlaps, total_length
+from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch, shift_right, smaller
 from gpulsh.runtime.workers import run_all
@@ -94,13 +94,6 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def _batches(side: Side) -> Array:
-    """The side's pieces, cut from their starts."""
-    counts = np.maximum(-(-(side.piece_ends - side.piece_starts) // _BATCH), 0)
-    starts = np.repeat(side.piece_starts, counts) + _BATCH * counted_from(np.zeros_like(counts), counts)
-    return between(starts, np.minimum(starts + _BATCH, np.repeat(side.piece_ends, counts)))
-
-
 def _steps(side: Side, blocks: Array, within: Array | None) -> list[Array]:
     """The blocks, in runs that one thread takes at a time. A short piece is never divided between two."""
     blocks = blocks if within is None else overlaps(blocks, within).spans
@@ -143,4 +136,5 @@ def high_copy_intervals(
             return [NOWHERE] * len(sides)
         counts[:] = 0
     counts[:] = frequent
-    return [np.concatenate(run_all(link, _steps(side, _batches(side), within), threads)) for side in sides]
+    batches = [divided(between(side.piece_starts, side.piece_ends), _BATCH) for side in sides]
+    return [np.concatenate(run_all(link, _steps(*each, within), threads)) for each in zip(sides, batches)]

@@ -68,6 +68,14 @@ def counted_from(firsts: Array, counts: Array) -> Array:
     return numbers
 
 
+def divided(intervals: Array, size: int) -> Array:
+    """Each cut from its start into parts of at most this size."""
+    starts, ends = intervals.T
+    counts = np.maximum(-(-(ends - starts) // size), 0)
+    firsts = np.repeat(starts, counts) + size * counted_from(np.zeros_like(counts), counts)
+    return between(firsts, np.minimum(firsts + size, np.repeat(ends, counts)))
+
+
 def overlaps(spans: Array, intervals: Array) -> Overlaps:
     """The items, which have these `spans`, may lie anyhow. The intervals must be sorted and disjoint."""
     starts, ends = spans.T

@@ -188,9 +188,10 @@ class Corpus:
             letters[side.piece_offsets[piece] :][: len(codes)] = self.alphabet.decoding[codes]
         return letters.tobytes().decode()
 
-    def budget(self, memory: int) -> Budget:
+    def budget(self, memory: int, beside: int = 0) -> Budget:
+        """`beside` are bytes that the caller holds."""
         held = int(self.codes.size * BYTES_PER_CODE) + sum(len(side.names) for side in self.sides) * BYTES_PER_RECORD
-        held += sum(side.note_bytes for side in self.sides)
+        held += beside + sum(side.note_bytes for side in self.sides)
         if least_memory(held) > memory:
             raise too_little_memory(self.target.label, held, memory)
         return Budget(memory, held)

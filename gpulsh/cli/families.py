@@ -1,0 +1,62 @@
+from typing import Annotated, Any
+
+import typer
+
+from gpulsh.cli.shared import Output, Plot, Quiet, ReportFile, option, takes
+from gpulsh.options.declared import OUTPUT
+from gpulsh.options.families import FamilyOptions
+from gpulsh.options.machine import Machine
+
+EXAMPLE = "gpulsh families genome.fa -o library.fa --members copies.bed --masked genome.masked.fa"
+
+Genome = Annotated[
+    str, typer.Argument(metavar="GENOME", help="DNA in any format that `search` reads; its case is ignored.")
+]
+Members = Annotated[str | None, option(OUTPUT, "Also write each copy, as BED or GFF3.", "--members", metavar="FILE")]
+Alignments = Annotated[
+    str | None, option(OUTPUT, "Also write each family's alignment, in Stockholm.", "--alignments", metavar="FILE")
+]
+Masked = Annotated[
+    str | None, option(OUTPUT, "Also write the genome with its repeats in lower case.", "--masked", metavar="FILE")
+]
+
+
+@takes(FamilyOptions, Machine)
+def run(
+    genome: Genome,
+    output: Output = None,
+    members: Members = None,
+    alignments: Alignments = None,
+    masked: Masked = None,
+    plot: Plot = None,
+    report: ReportFile = None,
+    quiet: Quiet = False,
+    **chosen: Any,
+) -> None:
+    """Find families of repeats and genes: a consensus for each, and its copies."""
+    machine = Machine.taken_from(chosen)
+    options = FamilyOptions(**chosen)
+    from gpulsh.cli.console import clear_progress, close_run, writing_stage
+    from gpulsh.family.run import find_families
+    from gpulsh.plot.figure import picture_format
+    from gpulsh.plot.landscape import draw_landscape
+    from gpulsh.runtime.writing import check_outputs
+
+    if plot:
+        picture_format(plot)
+    check_outputs([output, members, alignments, masked, plot, report], [genome])
+    families = find_families(genome, options, machine)
+    clear_progress()
+    with writing_stage(families.report):
+        families.write(output)
+        if members:
+            families.members.write(members)
+        if alignments:
+            families.write_alignments(alignments)
+        if masked:
+            families.write_masked(masked)
+        if plot:
+            draw_landscape(families, plot)
+    share = families.bases.sum() / max(families.report["counts"]["bases"], 1)
+    counted = f"{len(families):,} famil{'y' if len(families) == 1 else 'ies'}"
+    close_run(families.report, f"{counted} with {len(families.members):,} copies, {share:.1%} of the bases", report)

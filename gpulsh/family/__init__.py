@@ -1,0 +1,1 @@
+"""Families of repeats and genes: a consensus for each, and its copies."""

@@ -1,0 +1,75 @@
+"""Alignments between consensuses and the genome, and the anchors from which they can be made again."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
+from gpulsh.runtime.intervals import between, counted_from
+from gpulsh.runtime.jit import Array, record, records_of
+
+# In a family's alignments, `t` counts along the consensus, and `q` is a place on either strand of the genome's codes.
+BLOCK = record("owner t q length")
+TALLY = record("family matches mismatches bases")  # `bases` are those that no better copy has
+
+
+class Draft(NamedTuple):
+    """A consensus, and for each of some copies a pair of places that correspond."""
+
+    consensus: Array
+    t: Array
+    q: Array
+
+
+class Copies(NamedTuple):
+    hits: Hits
+    tallies: Array
+
+    def take(self, which: Array | slice) -> "Copies":
+        return Copies(self.hits.take(which), self.tallies[which])
+
+    def by_family(self, count: int) -> list["Copies"]:
+        """Each family's copies, from the best down."""
+        order = np.lexsort((-self.hits.rows["score"], self.tallies["family"]))
+        bounds = np.searchsorted(self.tallies["family"][order], np.arange(count + 1))
+        return [self.take(order[start:end]) for start, end in itertools.pairwise(bounds)]
+
+    def bases_by_family(self, count: int) -> Array:
+        return np.bincount(self.tallies["family"], self.tallies["bases"], count).astype(np.int64)
+
+
+def forward_spans(starts: Array, ends: Array, flip: int) -> Array:
+    is_minus = 2 * starts > flip
+    return between(np.where(is_minus, flip - ends, starts), np.where(is_minus, flip - starts, ends))
+
+
+def steps_in(hits: Hits) -> tuple[Array, Array]:
+    """Each op as a `BLOCK`, and its kind."""
+    rows = hits.rows
+    owners = np.repeat(np.arange(len(rows)), rows["op_count"])
+    ops = hits.ops[counted_from(rows["first_op"], rows["op_count"])]
+    kinds, lengths = ops & 3, ops >> 2
+    firsts = np.cumsum(rows["op_count"]) - rows["op_count"]
+    starts = []
+    for name, skipped in (("t_start", QUERY_ONLY), ("q_start", TARGET_ONLY)):
+        steps = lengths * (kinds != skipped)
+        before = np.cumsum(steps) - steps
+        starts.append(before + (rows[name] - before[firsts])[owners])
+    return records_of(BLOCK, owners, *starts, lengths), kinds
+
+
+def blocks_in(hits: Hits) -> Array:
+    steps, kinds = steps_in(hits)
+    return steps[kinds == COLUMNS]
+
+
+def anchors_within(blocks: Array, start: int, end: int) -> tuple[Array, Array]:
+    """For each alignment that has a block in this range of `t`, the middle of the longest."""
+    lows = np.maximum(blocks["t"], start)
+    highs = np.minimum(blocks["t"] + blocks["length"], end)
+    order = np.lexsort((highs - lows, blocks["owner"]))
+    longest = order[np.diff(blocks["owner"][order], append=-1) != 0]
+    longest = longest[lows[longest] < highs[longest]]
+    t = (lows[longest] + highs[longest]) // 2
+    return t, t + (blocks["q"] - blocks["t"])[longest]

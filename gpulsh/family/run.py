@@ -1,0 +1,147 @@
+"""Find families in rounds, so that the cost follows the number of copies and not its square.
+
+Each round takes a larger sample of the genome, and finds the copies of the known families in it. Those improve each
+consensus, and only the rest of the sample is compared with itself. The last sample is the whole genome.
+"""
+
+import itertools
+
+import numpy as np
+
+from gpulsh.family.consensus import Ground, grown
+from gpulsh.family.copies import Copies, Draft, anchors_within, blocks_in
+from gpulsh.family.discovery import MOST_COPIES, new_families
+from gpulsh.family.genome import COPIES, Genome
+from gpulsh.family.result import Families, families_of
+from gpulsh.family.searches import INSERTION, Searcher
+from gpulsh.options.families import FamilyOptions
+from gpulsh.options.machine import Machine
+from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.intervals import between, divided, merged, outside, overlaps, runs_of, total_length
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.report import Report
+from gpulsh.sequence.reader import Source
+from gpulsh.sequence.samples import sampled_intervals
+from gpulsh.version import __version__
+
+_FIRST_SAMPLE = 400_000  # bases, at least
+_GROWTH = 6  # a family with too few copies for one round has far fewer than the depth limit in the next
+_SAMPLE_BLOCK = 40_000  # holds most of its copies whole
+_COPIES_IN_SAMPLE = 5  # a rarer family waits for a larger sample, which gives it a better start
+_CROWDED_SAMPLE, _CROWDED_BLOCK = 60_000, 3000  # of what is too repetitive for the depth limit, so much is searched
+_SAME_FAMILY = 0.75  # the identity from which one consensus stands for another
+_LEAST_OWN = 0.2  # the share of a consensus that no more abundant one may stand for
+
+
+def _samples(genome: Genome, seed: int) -> list[Array]:
+    side, samples = genome.corpus.target, [genome.pieces]
+    share = _GROWTH
+    while side.size // share >= _FIRST_SAMPLE:
+        samples.append(merged(sampled_intervals(side, _SAMPLE_BLOCK, share, Draws(seed, "families", share))))
+        share *= _GROWTH
+    return samples[::-1]
+
+
+def _voters(copies: Copies) -> Array:
+    """The best of a family's copies, which are in that order, and those that reach furthest to either end."""
+    rows, share = copies.hits.rows, MOST_COPIES // 4
+    by_ends = (np.argsort(distances // 20, kind="stable")[:share] for distances in (rows["t_start"], -rows["t_end"]))
+    chosen = np.concatenate([*by_ends, np.arange(min(len(rows), MOST_COPIES))])
+    return chosen[np.sort(np.unique(chosen, return_index=True)[1])][:MOST_COPIES]
+
+
+class _Builder:
+    def __init__(self, searcher: Searcher, options: FamilyOptions) -> None:
+        self._searcher = searcher
+        self._options = options
+        self._report = searcher.report
+        self._corpus = searcher.genome.corpus
+        self._ground = Ground(self._corpus, np.zeros(self._corpus.reverse_start, np.uint8))
+        self.library: list[Array] = []  # the most abundant first
+
+    def improve(self, sample: Array, is_whole: bool) -> Array:
+        """Grow each consensus again from its copies in the sample. Returns the intervals that the copies have."""
+        copies = self._searcher.copies(self.library, sample)
+        order = np.argsort(-copies.bases_by_family(len(self.library)), kind="stable")
+        families = copies.by_family(len(self.library))
+        self._ground.marks[:] = 0
+        library = []
+        with self._report.stage("consensus", len(order)) as advance:
+            for number in order.tolist():
+                library += self._improved(self.library[number], families[number], is_whole)
+                advance(1)
+        self.library = self._without_redundant(library)
+        return runs_of(self._ground.marks > 0)
+
+    def _improved(self, consensus: Array, copies: Copies, is_whole: bool) -> list[Array]:
+        """The consensus, or nothing if the family falls apart. Its copies are claimed."""
+        rows = copies.hits.rows
+        if len(rows) >= (self._options.min_copies if is_whole else _COPIES_IN_SAMPLE):
+            t, q = anchors_within(blocks_in(copies.hits.take(_voters(copies))), 0, len(consensus))
+            family = grown(self._ground, Draft(consensus, t, q))
+            if not family or len(family.consensus) < self._options.min_length:
+                return []
+            consensus = family.consensus
+            self._ground.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
+        elif is_whole:
+            return []
+        blocks = blocks_in(copies.hits)
+        self._ground.claim(*merged(between(blocks["q"], blocks["q"] + blocks["length"]), gap=INSERTION).T)
+        return [consensus]
+
+    def _without_redundant(self, library: list[Array]) -> list[Array]:
+        if len(library) < 2:
+            return library
+        details = self._searcher.among(library)
+        columns, (targets, queries) = details.columns, details.records
+        is_close = columns["matches"] >= _SAME_FAMILY * (columns["matches"] + columns["mismatches"])
+        earlier, later = np.minimum(targets, queries), np.maximum(targets, queries)
+        spans = [between(columns[f"{role}_start"], columns[f"{role}_end"]) for role in ("target", "query")]
+        spans_in_later = np.where((targets > queries)[:, None], *spans)
+        rows = np.flatnonzero(is_close & (earlier < later))
+        rows = rows[np.argsort(later[rows], kind="stable")]
+        is_kept = np.ones(len(library), bool)
+        for group in np.split(rows, np.flatnonzero(np.diff(later[rows])) + 1) if len(rows) else ():
+            size = len(library[later[group[0]]])
+            own = size - total_length(merged(spans_in_later[group[is_kept[earlier[group]]]]))
+            is_kept[later[group[0]]] = own >= min(_LEAST_OWN * size, 4 * self._options.min_length)
+        return list(itertools.compress(library, is_kept))
+
+    def discover(self, sample: Array, claimed: Array, is_whole: bool) -> None:
+        """Add the families of what is not claimed."""
+        least = self._options.min_copies if is_whole else max(self._options.min_copies, _COPIES_IN_SAMPLE)
+        rest = overlaps(sample, outside(claimed, 0, self._corpus.reverse_start)).spans
+        crowded = self._add_families(rest, least, is_capped=True)
+        blocks = divided(crowded, _CROWDED_BLOCK)
+        step = total_length(blocks) // _CROWDED_SAMPLE + 1
+        self._add_families(blocks[::step], least, is_capped=False)
+
+    def _add_families(self, intervals: Array, least_copies: int, is_capped: bool) -> Array:
+        """Returns the intervals that were too repetitive to search."""
+        intervals = intervals[intervals[:, 1] - intervals[:, 0] >= self._options.min_length]
+        if not len(intervals):
+            return intervals
+        hits, crowded = self._searcher.pairs(intervals, is_capped)
+        with self._report.stage("consensus") as advance:
+            self.library += new_families(self._ground, hits, least_copies, self._options.min_length, advance)
+        return crowded
+
+
+def find_families(source: Source, options: FamilyOptions, machine: Machine) -> Families:
+    report = Report()
+    with report.stage("read"):
+        genome = Genome.load(source, "number" if options.number_duplicates else "refuse", machine)
+    searcher = Searcher(genome, options.seed, machine, COPIES * genome.corpus.target.end, report)
+    builder = _Builder(searcher, options)
+    samples = _samples(genome, options.seed)
+    for number, sample in enumerate(samples, 1):
+        is_whole = number == len(samples)
+        with report.part(f"round {number} of {len(samples)}"):
+            builder.discover(sample, builder.improve(sample, is_whole=False), is_whole)
+    with report.part("all families"):
+        builder.improve(genome.pieces, is_whole=True)
+    with report.part("all copies"):
+        copies = searcher.copies(builder.library, genome.pieces)
+    device = {name: value for name, value in report.facts.items() if name in ("report_version", "device")}
+    report.facts = device | {"version": __version__, "target": genome.corpus.target.label, "rounds": len(samples)}
+    return families_of(genome, builder.library, copies, options.min_copies, report)
