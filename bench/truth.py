@@ -36,14 +36,11 @@ def accuracy(path: Path, truth: dict[tuple[str, str, str], np.ndarray]) -> list[
 
 def rows_for(path: Path, options: argparse.Namespace) -> list[list[object]]:
     (target, query), truth = read_truth(path)
-    chain, output, rows = (
-        [*GPULSH, "chain", target, query, "--keep", "one-to-one", "--format", "paf", "--threads", 1],
-        scratch("truth.paf"),
-        [],
-    )
-    cost, theirs = run_peer(
-        ["lastz", f"{target}[multiple]", query, "K=2400", "L=3000", "H=2000", "--format=axt"], options.reuse_peers
-    )
+    chain = [*GPULSH, "chain", target, query, "--keep", "one-to-one", "--format", "paf", "--threads", 1]
+    output = scratch("truth.paf")
+    rows = []
+    lastz = ["lastz", f"{target}[multiple]", query, "K=2400", "L=3000", "H=2000", "--format=axt"]
+    cost, theirs = run_peer(lastz, options.reuse_peers)
     measure([*chain, "--alignments", theirs, "--no-fill"], output)
     rows.append(
         [

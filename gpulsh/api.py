@@ -4,9 +4,11 @@ Sequences are given as a path, a {name: sequence} mapping, or (name, sequence) p
 logger. Bad options raise `UsageError`, and bad data raises `GpulshError`.
 """
 
+import contextlib
 import functools
 import inspect
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
@@ -28,7 +30,7 @@ from gpulsh.options.chain import SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
-from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import ScoresInMemory, SearchOptions
 from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
 from gpulsh.output.alignments import Alignments
 from gpulsh.output.scores import Scores
@@ -71,7 +73,8 @@ def _keywords(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[F],
                     raise UsageError(f"{text[:20]}...: is no file; give a sequence as {{name: sequence}}")
             return function(*arguments, **options)
 
-        signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        signature = inspect.signature(function)
+        kind = inspect.Parameter.KEYWORD_ONLY
         added = [inspect.Parameter(name, kind, default=f.default, annotation=f.type) for name, f in declared.items()]
         signature = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])
         checked.__signature__ = signature  # type: ignore[attr-defined]
@@ -85,6 +88,8 @@ def _split(options: Mapping[str, Any]) -> tuple[Machine, dict[str, Any]]:
     paths = {name: os.fspath(value) for name, value in options.items() if isinstance(value, os.PathLike)}
     numbers = {name: value.item() for name, value in options.items() if isinstance(value, np.generic)}
     chosen = {**options, **paths, **numbers}
+    if isinstance(scores := chosen.get("scores"), Scores):
+        chosen["scores"] = ScoresInMemory.of(scores._text)
     if isinstance(chosen.get("genome_sizes"), tuple | list):
         chosen["genome_sizes"] = ",".join(map(str, chosen["genome_sizes"]))
     return Machine.taken_from(chosen), chosen
@@ -107,7 +112,8 @@ def iter_pairs(target: Source, query: Source | None = None, **options: Any) -> I
 @_keywords(PairsOptions)
 def pairs(target: Source, query: Source | None = None, **options: Any) -> Pairs:
     """All pairs of `d`-mers within `r` mismatches, or of peptides that reach `min_score`."""
-    (machine, chosen), report = _split(options), Report()
+    (machine, chosen) = _split(options)
+    report = Report()
     tables = list(stream_pairs(target, query, PairsOptions(**chosen), machine, report))
     columns: dict[str, Any] = {
         name: np.concatenate([table.columns[name] for table in tables]) for name in tables[0].columns
@@ -126,7 +132,12 @@ def plan(target: Source | None = None, query: Source | None = None, **options: A
 def chain(target: Source, query: Source, **options: Any) -> Chains:
     """Search two genomes, or read their `alignments`, and chain them: which base corresponds to which."""
     machine, chosen = _split(options)
-    return run_chain(target, query, ChainOptions.taken_from(chosen), SearchOptions(**chosen), machine)
+    with contextlib.ExitStack() as stack:
+        if isinstance(alignments := chosen.get("alignments"), Alignments):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=machine.scratch))
+            chosen["alignments"] = os.path.join(folder, "alignments.paf")
+            alignments.write(chosen["alignments"])
+        return run_chain(target, query, ChainOptions.taken_from(chosen), SearchOptions(**chosen), machine)
 
 
 @_keywords(FamilyOptions)
@@ -151,7 +162,7 @@ def nearest(target: Source, queries: Source, **options: Any) -> Neighbours:
 
 
 @_keywords(DistanceOptions)
-def sketch(genomes: Genomes, **options: Any) -> Sketches:
+def sketch(genomes: Genomes | Sketches, **options: Any) -> Sketches:
     """MinHash sketches of genomes: paths, one for each, or a {name: sequence} mapping."""
     machine, chosen = _split(options)
     return sketches_of(genomes, DistanceOptions(**chosen), machine)

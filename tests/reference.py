@@ -122,9 +122,8 @@ def seeds(task, group):
     """The definition in `backends/interface.py`, a pair at a time."""
     layout, context, check = task.layout, task.context, task.check
     positions, packed = windows(layout), int.from_bytes(context.packed.tobytes(), "little")
-    keys, shared, cores = (
-        hashes(layout, part, positions) for part in (group.shared.key, group.shared.signature, group.core)
-    )
+    parts = group.shared.key, group.shared.signature, group.core
+    keys, shared, cores = (hashes(layout, part, positions) for part in parts)
     found = set()
     for mask in group.masks:
         unsampled = sum(3 << bit for bit in range(0, 28, 2) if len(group.core.offsets) and not mask >> bit & 3)

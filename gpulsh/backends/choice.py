@@ -41,7 +41,8 @@ def gpu_backend(device: str) -> Backend:
     try:
         from gpulsh.backends.cuda.backend import open_devices
     except Exception as error:
-        cause, extra = " ".join(str(error).split())[:100], "cuda13" if version >= 13000 else "cuda12"
+        cause = " ".join(str(error).split())[:100]
+        extra = "cuda13" if version >= 13000 else "cuda12"
         remedy = f"install gpulsh with its [{extra}] extra" if isinstance(error, ImportError) else "run `gpulsh doctor`"
         raise NoGpu(f"there is an NVIDIA driver but no working CuPy ({cause}); {remedy}") from error
     numbers = [int(number) for number in device.partition(":")[2].split(",") if number]

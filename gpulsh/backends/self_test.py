@@ -77,7 +77,8 @@ def made_up_case(
         tables = (np.arange(32) & ((1 << bits) - 1)) * (np.arange(32) < letters) << shifts[:, None]
         return Tabulation(np.array(generator.sample(range(_WINDOW), len(shifts))), tables.view(np.uint64))
 
-    task, group = Task(layout, metric, 24, context, check), Group(Projection(tabulation(key_bits), tabulation(64)))
+    task = Task(layout, metric, 24, context, check)
+    group = Group(Projection(tabulation(key_bits), tabulation(64)))
     if letters > 4 and not fixed_length:
         table = uniform(256).reshape(16, 16) % 5
         task = task._replace(

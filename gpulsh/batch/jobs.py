@@ -131,7 +131,8 @@ def merge(manifest: Manifest, machine: Machine) -> Alignments:
     _require_done(manifest, manifest.jobs, "merging")
     report = Report()
     setup, _ = _prepare(manifest, machine, report)
-    devices, parts = set(), []
+    devices = set()
+    parts = []
     for job in manifest.jobs:
         result = store.read_result(manifest, job)
         facts = next(result)

@@ -23,7 +23,8 @@ class Submitted:
 
 
 def _command(manifest: Manifest, jobs: list[Job], options: SlurmOptions, after: str | None) -> list[str]:
-    stage, folder = jobs[0].stage, str(manifest.folder.resolve())
+    stage = jobs[0].stage
+    folder = str(manifest.folder.resolve())
     on_gpu = stage == "seed" and options.gpus > 0
     run = shlex.join([sys.executable, "-m", "gpulsh", "batch", "run", folder, "--device", "gpu" if on_gpu else "cpu"])
     settings = {

@@ -27,7 +27,8 @@ class _Signing:
     """A file that sums what passes through it."""
 
     def __init__(self, manifest: Manifest, job: Job, file: IO[bytes]) -> None:
-        self.sum, self._file = hashlib.sha256(f"{manifest.identity} {job.name}".encode()), file
+        self.sum = hashlib.sha256(f"{manifest.identity} {job.name}".encode())
+        self._file = file
 
     def write(self, data: bytes) -> None:
         self.sum.update(data)
@@ -54,7 +55,8 @@ def write_result(manifest: Manifest, job: Job, facts: dict[str, Any], arrays: It
 @contextlib.contextmanager
 def _verified(manifest: Manifest, job: Job) -> Iterator[IO[bytes] | None]:
     with open(result_path(manifest, job), "rb") as file:
-        digest, left = _Signing(manifest, job, file).sum, os.fstat(file.fileno()).st_size - _DIGEST_BYTES
+        digest = _Signing(manifest, job, file).sum
+        left = os.fstat(file.fileno()).st_size - _DIGEST_BYTES
         while left > 0 and (block := file.read(min(left, 1 << 20))):
             digest.update(block)
             left -= len(block)

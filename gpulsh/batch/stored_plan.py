@@ -34,7 +34,9 @@ class _StoredShape:
 
 
 def plan_to_json(plan: SeedPlan) -> dict[str, Any]:
-    shape, letters, filters = plan.shape, len(plan.shape.labels), plan.filters
+    shape = plan.shape
+    letters = len(plan.shape.labels)
+    filters = plan.filters
 
     def listed(group: Group) -> list[Any]:
         parts = group.shared.key, group.shared.signature, group.core
@@ -62,13 +64,12 @@ def _group(key: list[Any], signature: list[Any], core: Sequence[Any] = ([], []),
 
 def plan_from_json(content: dict[str, Any]) -> SeedPlan:
     """Version 1 has groups of one, and no costs, wide test or thinning."""
-    groups, (bits, window, first, end, *metric) = (
-        [_group(*listed) for listed in content["projections"]],
-        content["shape"],
-    )
+    groups = [_group(*listed) for listed in content["projections"]]
+    (bits, window, first, end, *metric) = content["shape"]
     costs = Costs(1, np.array(content["costs"], np.uint8)) if content.get("costs") else NO_COSTS
     shape = _StoredShape(bits, window, range(first, end), Metric(*metric), np.array(content["labels"]), groups, costs)
-    (scores, *check), (signature, context, unknown, *later) = content["check"], content["limits"]
+    (scores, *check) = content["check"]
+    (signature, context, unknown, *later) = content["limits"]
     filters = Filters(signature, context=context)._replace(**dict(zip(("wide", "near"), later)))
     return SeedPlan(shape, groups, filters, Check(np.array(scores, np.int32), *check), 0.0, content["facts"], unknown)
 

@@ -49,7 +49,10 @@ def _paf(number: int, f: list[bytes], _more: Iterator[list[bytes]]) -> Iterator[
     cigar = next((tag[5:] for tag in f[:11:-1] if tag.startswith(b"cg:Z:")), None)
     if cigar is None:
         raise LookupError("has no cg:Z tag; make the PAF with CIGARs, as minimap2 -c does")
-    length, start, end, minus = int(f[1]), int(f[2]), int(f[3]), _MINUS[f[4]]
+    length = int(f[1])
+    start = int(f[2])
+    end = int(f[3])
+    minus = _MINUS[f[4]]
     start, end = (length - end, length - start) if minus else (start, end)
     yield Entry(number, f[5], int(f[6]), int(f[7]), int(f[8]), f[0], length, start, end, minus, int(f[9]), cigar)
 
@@ -81,9 +84,8 @@ def _maf(number: int, f: list[bytes], more: Iterator[list[bytes]]) -> Iterator[E
         return
     rows = (row for row in more if row[0] == b"s")
     t, q = next(rows, []), next(rows, [])
-    (t_start, t_size, t_length), (q_start, q_size, q_length) = (
-        (int(row[2]), int(row[3]), int(row[5])) for row in (t, q)
-    )
+    t_start, t_size, t_length = int(t[2]), int(t[3]), int(t[5])
+    q_start, q_size, q_length = int(q[2]), int(q[3]), int(q[5])
     if _MINUS[t[4]]:
         t_start, q_start, t[6], q[6] = t_length - t_start - t_size, q_length - q_start - q_size, t[6][::-1], q[6][::-1]
     spans = t[1], t_length, t_start, t_start + t_size, q[1], q_length, q_start, q_start + q_size
@@ -101,7 +103,9 @@ def _parser_for(f: list[bytes]) -> tuple[str, Callable[..., Iterator[Entry]]] | 
 
 
 def read_alignments(path: str) -> Iterator[Entry]:
-    label, number, chosen = label_of(path), 0, None
+    label = label_of(path)
+    number = 0
+    chosen = None
 
     def lines() -> Iterator[list[bytes]]:
         nonlocal number
@@ -110,12 +114,11 @@ def read_alignments(path: str) -> Iterator[Entry]:
             if (f := line.split()) and f[0] != b"\x1a" and not (f[0].startswith(b"#") and _parser_for(f) is None):
                 yield f
 
-    more, only_comments = lines(), True
+    more = lines()
+    only_comments = True
     for f in more:
-        chosen, only_comments = (
-            chosen or _parser_for(f),
-            (only_comments and f[0] in _PSL_HEADER) or f[0].startswith(b"---"),
-        )
+        chosen = chosen or _parser_for(f)
+        only_comments = (only_comments and f[0] in _PSL_HEADER) or f[0].startswith(b"---")
         if chosen is None and number > _HEADER_LINES:
             break
         try:

@@ -44,7 +44,8 @@ class Claims(NamedTuple):
     @property
     def gaps_before(self) -> tuple[Array, Array]:
         """The bases of the target and of the query between each block and the one before in its chain."""
-        blocks, follows = self.blocks, np.diff(self.chains, prepend=-1) == 0
+        blocks = self.blocks
+        follows = np.diff(self.chains, prepend=-1) == 0
         dt, dq = ((np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1)) * follows for side in "tq")
         return dt, dq
 

@@ -53,7 +53,8 @@ class Contest:
         """What is kept with each base of the target at most once, and with each base of both at most once."""
         if not len(self.contested):
             return self._claims, self._claims
-        claims, others = self._claims.take(self._is_near), self._claims.take(~self._is_near)
+        claims = self._claims.take(self._is_near)
+        others = self._claims.take(~self._is_near)
         firm_entry = _FIRMNESS * self._entry
         holders = self._won(self._won(claims, False, firm_entry), True, firm_entry)
         claims, tolls = self._tolled(claims, holders)

@@ -40,7 +40,8 @@ def _within_pieces(corpus: Corpus, t: Array, q: Array, t_length: Array, q_length
 def _boxes_around(corpus: Corpus, blocks: Array, owners: Array) -> Array:
     """A box for each gap between blocks of one owner. A wide gap, like a chain's end, gets one beside each block."""
     has_next = np.diff(owners, append=-1) == 0
-    gaps, is_whole = [], has_next.copy()
+    gaps = []
+    is_whole = has_next.copy()
     for side in "tq":
         gap = np.where(has_next, np.roll(blocks[side], -1) - blocks[side] - blocks["length"], _BEYOND_END)
         in_codes = np.roll(blocks[f"{side}_code"], -1) - blocks[f"{side}_code"] - blocks["length"]
@@ -61,7 +62,8 @@ def _boxes_around(corpus: Corpus, blocks: Array, owners: Array) -> Array:
 
 def _alignments_in(job: Job, boxes: Array) -> Hits:
     """Those that are significant within their box."""
-    scoring, boxes = job.scoring, boxes.copy()
+    scoring = job.scoring
+    boxes = boxes.copy()
     areas = (boxes["t_end"] - boxes["t_start"]) * (boxes["q_end"] - boxes["q_start"])
     chances = np.maximum(scoring.ungapped.k * areas / _CHANCE_ANCHORS, _LEAST_ODDS)
     boxes["least"] = np.ceil((np.log(chances) / scoring.ungapped.lambda_).round(3))
@@ -98,7 +100,8 @@ def filled(job: Job, chains: ChainSet, settled: Settled = NOTHING_SETTLED) -> Ch
     """With what is found in the gaps that are not settled on either side."""
     corpus, report = job.corpus, job.report
     job.budget.check_room(len(chains.blocks) * _BYTES_PER_BLOCK, f"chains of {len(chains.blocks):,} blocks")
-    blocks, searched = placed_of(corpus, chains), np.empty(0, BOX)
+    blocks = placed_of(corpus, chains)
+    searched = np.empty(0, BOX)
     open_target, open_query = settled.open_parts(corpus)
     for _ in range(_ROUNDS):
         with report.stage("fill"):

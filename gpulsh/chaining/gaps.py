@@ -55,7 +55,8 @@ def gap_cost(gaps: GapCosts, dt: int, dq: int) -> int:
     """Linear between the table's sizes and beyond them, rounded down."""
     if dt + dq == 0:
         return 0
-    n, costs = 1, offset(gaps.costs, gaps.count_ * (0 if dt == 0 else 1 if dq == 0 else 2))
+    n = 1
+    costs = offset(gaps.costs, gaps.count_ * (0 if dt == 0 else 1 if dq == 0 else 2))
     while n < gaps.count_ - 1 and gaps.sizes[n] < dt + dq:
         n += 1
     return costs[n - 1] + (costs[n] - costs[n - 1]) * (dt + dq - gaps.sizes[n - 1]) // (

@@ -46,7 +46,10 @@ def _cut_cigars(text: Array, size: int, blocks: Array, t_spans: Array, q_spans: 
         was_columns = is_columns if length else was_columns
         if symbol == 10:
             t_spans[owner], q_spans[owner] = t, q
-            owner, t, q, was_columns = owner + 1, 0, 0, False
+            owner = owner + 1
+            t = 0
+            q = 0
+            was_columns = False
         length = 0
     return found
 
@@ -127,7 +130,8 @@ def _blocks_of(corpus: Corpus, numbers: list[dict[bytes, int]], batch: _Batch) -
 
 
 def _batches(label: str, entries: Iterator[Entry]) -> Iterator[_Batch]:
-    some, size = list[Entry](), 0
+    some = list[Entry]()
+    size = 0
     for entry in entries:
         some.append(entry)
         size += len(entry.cigar) + _ENTRY_TEXT

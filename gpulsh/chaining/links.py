@@ -64,8 +64,11 @@ def _link_cost(linking: Linking, a: int, b: int) -> int:
 
 @helper
 def _insert(linking: Linking, links: Array, tree: _Tree, i: int, rank: int) -> None:
-    block, slopes, n = linking.blocks[i], linking.gaps.slopes, tree.leaves + rank // _LEAF
-    total, way = links[i].total + links[i].spare, block.t + block.q + 2 * block.length
+    block = linking.blocks[i]
+    slopes = linking.gaps.slopes
+    n = tree.leaves + rank // _LEAF
+    total = links[i].total + links[i].spare
+    way = block.t + block.q + 2 * block.length
     while n:
         node = tree.nodes[n]
         node.t_end, node.q_end = larger(node.t_end, block.t + block.length), larger(node.q_end, block.q + block.length)
@@ -86,7 +89,11 @@ def _bound(gaps: GapCosts, tree: _Tree, n: int, t: int, q: int) -> int:
 @helper
 def _best_link(linking: Linking, links: Array, tree: _Tree, b: int, rank: int, spare: int) -> tuple[int, int]:
     """What the best predecessor adds, and which it is; on a tie, the first."""
-    block, stack, best, previous, waiting = linking.blocks[b], tree.stack, 0, -1, 0
+    block = linking.blocks[b]
+    stack = tree.stack
+    best = 0
+    previous = -1
+    waiting = 0
     last = tree.leaves + rank // _LEAF
     for level in range(63 - leading_zeros(last) - 1, -1, -1):  # the nodes that make up all earlier query starts
         stack[waiting], waiting = (last >> level) - 1, waiting + (last >> level & 1)
@@ -143,11 +150,9 @@ def _link_pairs(
 def best_links(linking: Linking) -> Array:
     """The blocks must be `in_order`."""
     blocks = linking.blocks
-    by_query, ranks, links = (
-        np.lexsort((blocks["q"], blocks["pair"])),
-        np.empty(len(blocks), np.int64),
-        np.empty(len(blocks), _LINK),
-    )
+    by_query = np.lexsort((blocks["q"], blocks["pair"]))
+    ranks = np.empty(len(blocks), np.int64)
+    links = np.empty(len(blocks), _LINK)
     ranks[by_query] = np.arange(len(blocks))
     _link_pairs(
         linking,

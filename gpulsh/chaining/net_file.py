@@ -20,7 +20,8 @@ class _Fill(NamedTuple):
 
 def _fill_of(net: Net, i: int) -> _Fill:
     fill, queries = net.fills[i], net.chains.queries
-    row, blocks = net.chains.rows[fill["chain"]], net.pieces[fill["first_block"] :][: fill["block_count"]]
+    row = net.chains.rows[fill["chain"]]
+    blocks = net.pieces[fill["first_block"] :][: fill["block_count"]]
     t, q = (np.stack([blocks[side], blocks[side] + blocks["length"]], axis=1).ravel() for side in "tq")
     return _Fill(int(row["query"]), int(row["minus"]), t, queries.lengths[row["query"]] - q if row["minus"] else q)
 
@@ -36,22 +37,27 @@ def _doubly_covered(fills: dict[int, _Fill]) -> Callable[[int, int], int]:
         places.append(fill.query << 37 | np.sort(fill.q[is_edge]))
         steps.append(np.resize([1, -1], len(places[-1])))
     order = np.argsort(np.concatenate(places), kind="stable")
-    edges, doubled = np.concatenate(places)[order], np.cumsum(np.concatenate(steps)[order]) > 1
+    edges = np.concatenate(places)[order]
+    doubled = np.cumsum(np.concatenate(steps)[order]) > 1
     before = np.append(0, np.cumsum(np.diff(edges) * doubled[:-1]))
     return lambda query, position: int(before[np.searchsorted(edges, query << 37 | position)])
 
 
 def net_lines(net: Net) -> Iterator[str]:
-    chains, order = net.chains, np.argsort(net.fills["start"])
+    chains = net.chains
+    order = np.argsort(net.fills["start"])
     fills = {i: _fill_of(net, i) for i in order[net.kept[order]].tolist()}
-    doubled, children = _doubly_covered(fills), defaultdict(list)
+    doubled = _doubly_covered(fills)
+    children = defaultdict(list)
     for i in fills:
         children[int(net.fills["parent"][i])].append(i)
 
     def lines_of(i: int, level: int, parent: _Fill | None, gap: tuple[int, int]) -> Iterator[Any]:
         """Lines, and in the place of each nested fill the iterator of its own."""
-        fill, inner = fills[i], deque(children[i])
-        (low, high), where = sorted(fill.q[[0, -1]].tolist()), f"{chains.queries.names[fill.query]} {'+-'[fill.minus]}"
+        fill = fills[i]
+        inner = deque(children[i])
+        (low, high) = sorted(fill.q[[0, -1]].tolist())
+        where = f"{chains.queries.names[fill.query]} {'+-'[fill.minus]}"
         kind = (
             "top"
             if not parent

@@ -64,7 +64,9 @@ def _fill(rows: Array, count: int, blocks: Array, origins: Array, taken: _Taken,
                 for word in range(start >> 6, (end + 63) >> 6):
                     taken.bits[word] |= bit_range(start, end, word)
                     taken.summary[word >> 6] |= 1 << (word & 63)
-                written, reached, start = written + 1, end, _next_free(taken, end, last)
+                written = written + 1
+                reached = end
+                start = _next_free(taken, end, last)
     return found
 
 
@@ -93,12 +95,14 @@ class Net:
     @classmethod
     def of(cls, chains: ChainSet, least: int) -> "Net":
         """`chains` must be in the order of falling score."""
-        rows, lengths, room = chains.rows, chains.targets.lengths, 3 * len(chains.blocks) + 1
-        fills, pieces, words = np.empty(room, FILL), np.empty(room, BLOCK), int(lengths.sum()) // 64 + 2
-        taken, count = (
-            _Taken(np.zeros(words, np.uint64), np.zeros(words // 64 + 1, np.uint64)),
-            int((rows["score"] >= least).sum()),
-        )
+        rows = chains.rows
+        lengths = chains.targets.lengths
+        room = 3 * len(chains.blocks) + 1
+        fills = np.empty(room, FILL)
+        pieces = np.empty(room, BLOCK)
+        words = int(lengths.sum()) // 64 + 2
+        taken = _Taken(np.zeros(words, np.uint64), np.zeros(words // 64 + 1, np.uint64))
+        count = int((rows["score"] >= least).sum())
         fills = fills[: _fill(rows, count, chains.blocks, np.cumsum(lengths) - lengths, taken, fills, pieces)].copy()
         aligned = chains.aligned[fills["chain"]]
         scores = rows["score"][fills["chain"]] * (fills["aligned"] / aligned)
@@ -112,13 +116,14 @@ class Net:
 
     def subset(self) -> ChainSet:
         """What the kept fills have of each chain, with its score scaled by their spans, from the best down."""
-        fills, (starts, ends, _, _), count = self.fills[self.kept], self.chains.spans, len(self.chains.rows)
-        owners, rows = fills["chain"], self.chains.rows.copy()
+        fills = self.fills[self.kept]
+        (starts, ends, _, _) = self.chains.spans
+        count = len(self.chains.rows)
+        owners = fills["chain"]
+        rows = self.chains.rows.copy()
         shares = np.round(rows["score"][owners] * ((fills["end"] - fills["start"]) / (ends - starts)[owners]))
-        rows["score"], rows["block_count"] = (
-            np.bincount(owners, shares, count),
-            np.bincount(owners, fills["block_count"], count),
-        )
+        rows["score"] = np.bincount(owners, shares, count)
+        rows["block_count"] = np.bincount(owners, fills["block_count"], count)
         rows["first_block"] = np.cumsum(rows["block_count"]) - rows["block_count"]
         pieces = self.pieces[np.repeat(self.kept, self.fills["block_count"])]
         return replace(self.chains, rows=rows[rows["block_count"] > 0], blocks=pieces).by_score()

@@ -50,7 +50,8 @@ NOTHING_SETTLED = Settled(NOWHERE, NOWHERE, 1.0)
 def _count_tiles(codes: Array, blocks: Array, count: int, columns: Array, differences: Array) -> int:
     """A block's start is a difference, and a column with N is none."""
     for i in range(count):
-        t, end = blocks[i].t_code, blocks[i].t_code + blocks[i].length
+        t = blocks[i].t_code
+        end = blocks[i].t_code + blocks[i].length
         diagonal = blocks[i].q_code - t
         differences[t // TILE] += 1
         while t < end:
@@ -81,7 +82,8 @@ class Tiles:
 
     def _usual_divergence(self) -> float:
         is_full = self._columns >= TILE // 2
-        columns, differences = self._columns[is_full], self._differences[is_full]
+        columns = self._columns[is_full]
+        differences = self._differences[is_full]
         if not len(columns):
             return NOTHING_SETTLED.divergence
         highest = np.searchsorted(np.cumsum(np.bincount(differences)), _TYPICAL * len(columns))

@@ -49,7 +49,9 @@ class _Union:
 
 def note_aligned(job: Job, chains: ChainSet) -> None:
     """The identity is that of the pairs of bases, so gaps and N do not count."""
-    corpus, target, query = job.corpus, _Union(), _Union()
+    corpus = job.corpus
+    target = _Union()
+    query = _Union()
     matches = pairs = 0
     with job.report.stage("net"):
         for chunk in chains.chunks():
@@ -69,7 +71,8 @@ def note_aligned(job: Job, chains: ChainSet) -> None:
 
 def unaligned_lines(job: Job, chains: ChainSet) -> Iterator[str]:
     """BED of the bases of the target, or of its region, that are in no block."""
-    side, aligned = job.corpus.target, _Union()
+    side = job.corpus.target
+    aligned = _Union()
     for chunk in chains.chunks():
         starts = side.addresses(chunk.rows["target"][chunk.owners], chunk.blocks["t"])
         aligned.add(between(starts, starts + chunk.blocks["length"]))

@@ -29,7 +29,8 @@ def plan(
     **chosen: Any,
 ) -> None:
     """Write the manifest of a search."""
-    machine, options = Machine.taken_from(chosen), SearchOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = SearchOptions(**chosen)
     from gpulsh.batch.jobs import plan_batch
     from gpulsh.batch.manifest import STAGES
     from gpulsh.cli.console import log

@@ -78,7 +78,8 @@ def clear_progress() -> None:
 @contextlib.contextmanager
 def writing_stage(report: dict[str, Any]) -> Iterator[None]:
     """Add the cost of writing to a report that is otherwise finished."""
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    cpu = time.process_time()
     yield
     spent = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
     report["stages"]["write"] = {clock: round(value, 4) for clock, value in spent.items()}
@@ -92,7 +93,8 @@ def close_run(report: dict[str, Any], found: str, path: str | None) -> None:
         from gpulsh.runtime.writing import write_text
 
         write_text(path, [json.dumps(report, indent=2), "\n"])
-    seconds, memory = report["seconds"], format_size(report["peak_memory"])
+    seconds = report["seconds"]
+    memory = format_size(report["peak_memory"])
     log.info(f"{found} in {seconds:.1f} s and {memory} of memory, on {report.get('device', 'CPU')}")
     for line in _describe_chains(report) if "aligned" in report else ():
         log.info(line)
@@ -114,7 +116,9 @@ def _describe_chains(report: dict[str, Any]) -> Iterator[str]:
 
 
 def describe(report: dict[str, Any]) -> Iterator[str]:
-    promise, plan, counts = report["promise"], report["plan"], report.get("counts", {})
+    promise = report["promise"]
+    plan = report["plan"]
+    counts = report.get("counts", {})
     unit = "bases" if report["alphabet"] == "dna" else "residues"
     if "length" in promise:
         length = promise.get("written_length", promise["length"])

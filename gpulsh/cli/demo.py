@@ -21,7 +21,8 @@ def run(
     from gpulsh.output.formats import Style
     from gpulsh.searching.run import run_search
 
-    machine, inputs = Machine.taken_from(chosen), list(map(str, SLICES))
+    machine = Machine.taken_from(chosen)
+    inputs = list(map(str, SLICES))
     Path(folder).mkdir(parents=True, exist_ok=True)
     destinations = Destinations(str(Path(folder, "demo.paf")), Style(), plot=str(Path(folder, "demo.png")))
     destinations.check([*inputs])

@@ -20,7 +20,8 @@ Format = Annotated[
 @takes(DistanceOptions, Machine)
 def run(files: Files, output: Output = None, format: Format = None, quiet: Quiet = False, **chosen: Any) -> None:
     """Estimate the distance between each pair of genomes, without aligning them."""
-    machine, options = Machine.taken_from(chosen), DistanceOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = DistanceOptions(**chosen)
     from gpulsh.distance.run import measure_distances
     from gpulsh.distance.table import FORMATS
     from gpulsh.runtime.writing import check_outputs

@@ -21,7 +21,8 @@ def run(
     **chosen: Any,
 ) -> None:
     """Find the closest windows of the target to each short query."""
-    machine, options = Machine.taken_from(chosen), NearestOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = NearestOptions(**chosen)
     from gpulsh.cli.console import log
     from gpulsh.runtime.writing import check_outputs
     from gpulsh.windows.nearest import find_nearest

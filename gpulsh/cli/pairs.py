@@ -17,7 +17,8 @@ def run(
     **chosen: Any,
 ) -> None:
     """List all similar pairs of d-mers: DNA within -r mismatches, or peptides that reach --min-score."""
-    machine, options = Machine.taken_from(chosen), PairsOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = PairsOptions(**chosen)
     from gpulsh.cli.console import close_run
     from gpulsh.output.tables import tsv_lines
     from gpulsh.runtime.report import Report

@@ -18,7 +18,8 @@ _MOST_USED = ("output", "format", "preset", "evalue", "best", "keep", "mismatche
 def option(panel: str, text: str, *names: str, metavar: str | None = None, default: str | bool = True) -> Any:
     """`default` describes a default that is worked out later."""
     if isinstance(default, str):
-        text, default = f"{text}  [default: {default}]", False
+        text = f"{text}  [default: {default}]"
+        default = False
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=default)
 
 

@@ -19,7 +19,8 @@ def run(
     **chosen: Any,
 ) -> None:
     """Estimate substitution and gap scores for two genomes, for --scores or LASTZ."""
-    machine, options = Machine.taken_from(chosen), SearchOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = SearchOptions(**chosen)
     from gpulsh.runtime.writing import check_outputs
     from gpulsh.searching.run import run_training
 

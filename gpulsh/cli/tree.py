@@ -17,7 +17,8 @@ def run(
     **chosen: Any,
 ) -> None:
     """Build a Newick tree from genomes, sketches or a PHYLIP matrix."""
-    machine, options = Machine.taken_from(chosen), TreeOptions(**chosen)
+    machine = Machine.taken_from(chosen)
+    options = TreeOptions(**chosen)
     from gpulsh.distance.run import distances_for_tree
     from gpulsh.distance.trees import build_tree
     from gpulsh.plot.figure import picture_format

@@ -30,10 +30,8 @@ def sources_of(genomes: Genomes) -> list[reader.Source]:
 def file_names(sources: list[reader.Source]) -> list[str]:
     """A file's stem, after as many of its folders as tell it from other files of that stem."""
     paths = [reader.path_of(source) or "" for source in sources]
-    names, folders = (
-        [reader.stem_of(path) for path in paths],
-        [list(Path(path).absolute().parent.parts[1:]) for path in paths],
-    )
+    names = [reader.stem_of(path) for path in paths]
+    folders = [list(Path(path).absolute().parent.parts[1:]) for path in paths]
     while True:
         counts = Counter(names)
         clashing = [i for i, name in enumerate(names) if counts[name] > 1 and folders[i]]
@@ -45,7 +43,8 @@ def file_names(sources: list[reader.Source]) -> list[str]:
 
 def read_genomes(source: reader.Source, name: str, options: DistanceOptions) -> Iterator[Genome]:
     """`name` is the genome's, if the file is one."""
-    path, label = reader.path_of(source), reader.describe(source)
+    path = reader.path_of(source)
+    label = reader.describe(source)
     if path is not None and not options.per_record:
         yield Genome(name, label, reader.read(source))
         return
@@ -72,7 +71,9 @@ def check_names(named: Iterable[tuple[str, str]]) -> None:
 
 def joined_letters(genome: Genome, size: int) -> Iterator[tuple[bytes, bool]]:
     """Blocks of about `size` letters with a 0 byte before each record, and whether they are sequencing reads."""
-    parts, held, is_read = [], 0, False
+    parts = []
+    held = 0
+    is_read = False
     for event in itertools.chain(genome.events, [None]):
         if isinstance(event, Header):
             is_read, event = event.is_read, b"\0"

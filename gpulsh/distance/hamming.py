@@ -60,7 +60,8 @@ class _Plan(NamedTuple):
 
 
 def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Pool:
-    corpus, count = genomes.corpus, len(genomes.names)
+    corpus = genomes.corpus
+    count = len(genomes.names)
     budget = corpus.budget(machine.memory_bytes)
     draws = Draws(seed, "distance")
     masks = apply_masks(corpus, frozenset({"complexity"}), 0, machine.thread_count)
@@ -144,7 +145,8 @@ def hamming_distances(
 ) -> Distances:
     """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
     genomes = join_genomes(sources, machine)
-    count, sizes = len(genomes.names), genomes.sizes
+    count = len(genomes.names)
+    sizes = genomes.sizes
     plan = _plan(2 * int(np.median(sizes)) + 1, count)
     pool = _sampled(genomes, plan, seed, machine)
     comparer = _Comparer(genomes, plan, pool, with_ani)

@@ -29,8 +29,10 @@ _SCORES, _LIMITS = score_table(HOXD70, -100), Limits(6000, 6000, 1, 1, 0)
 
 def _aligned(corpus: Corpus, centres: Array) -> tuple[Array, Array]:
     """The counts of the alignment through each of these matches, and the two ends of its piece that it reaches."""
-    size, count = 2 * _FLANK + 1, len(centres)
-    pieces, middle = np.full((2, count, size), SEPARATOR, np.uint8), w.WINDOW // 2
+    size = 2 * _FLANK + 1
+    count = len(centres)
+    pieces = np.full((2, count, size), SEPARATOR, np.uint8)
+    middle = w.WINDOW // 2
     for side, name in zip(pieces, ("first", "second")):
         side[:, 1:] = np.lib.stride_tricks.sliding_window_view(corpus.codes, size - 1)[centres[name] + middle - _FLANK]
     codes = np.pad(pieces.ravel(), PADDING, constant_values=SEPARATOR)
@@ -58,10 +60,10 @@ def _regions(found: Orthologs, region: int) -> tuple[Array, Array, Array]:
 def average_identity(corpus: Corpus, found: Orthologs, region: int, k: int, pairs: int) -> float:
     """Of one of so many `pairs` of genomes."""
     matches = found.matches
+    if not len(matches):
+        return np.nan
     regions, examples, sizes = _regions(found, region)
     estimate = mean_identity(matches, regions, sizes, k)
-    if not len(matches):
-        return estimate
     covering = int(sizes.sum()) // _FLANK + 1  # so many align each base of a small genome twice
     fewest = min(_FEWEST_PIECES, covering // 4 + 1)
     count = min(covering, max(fewest, min(_MOST_PIECES, _ALL_PIECES // pairs)))

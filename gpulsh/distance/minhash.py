@@ -44,16 +44,22 @@ class Sketch(NamedTuple):
 
 def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sketch:
     """Only hashes below the current bottom `size` are counted, and never more than `MOST_CANDIDATES` of them."""
-    k, size, top = parameters.k, parameters.size, (1 << parameters.hash_bits) - 1
-    values, copies, limit = np.empty(0, np.uint64), np.empty(0, np.int64), top
+    k = parameters.k
+    size = parameters.size
+    top = (1 << parameters.hash_bits) - 1
+    values = np.empty(0, np.uint64)
+    copies = np.empty(0, np.int64)
+    limit = top
     overlap, length, reads, crowded = b"", 0, False, False
     for letters, is_read in joined_letters(genome, _BLOCK):
         if not length:
             refuse_protein(genome, letters)
-        length, reads = length + int(np.count_nonzero(np.frombuffer(letters, np.uint8))), reads or is_read
+        length = length + int(np.count_nonzero(np.frombuffer(letters, np.uint8)))
+        reads = reads or is_read
         end = 0
         while end < len(letters):  # in short steps, so that the limit falls before many hashes have passed it
-            start, end = end, end + max(_STEP if limit > top >> 8 else 4 * _STEP, len(values))
+            start = end
+            end = end + max(_STEP if limit > top >> 8 else 4 * _STEP, len(values))
             text = overlap + letters[start:end].translate(_BASES)
             overlap = text[-(k - 1) :] if k > 1 else b""
             values, copies = _merged(values, copies, _hashes(text, k, top, limit))
@@ -72,7 +78,8 @@ def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sk
 def _hashes(text: bytes, k: int, top: int, limit: int) -> Array:
     both = np.frombuffer(bytearray(text) + bytes(len(text) + 16), np.uint8)
     murmur.append_reverse_complement(both, len(text))
-    hashes, words = np.empty(len(text) + 1, np.uint64), np.zeros(murmur.SCRATCH_WORDS, np.int64)
+    hashes = np.empty(len(text) + 1, np.uint64)
+    words = np.zeros(murmur.SCRATCH_WORDS, np.int64)
     mask, limit = np.array([top, limit], np.uint64).view(np.int64).tolist()
     return hashes[: murmur.hash_kmers(both, len(text), k, mask, limit, words, hashes)]
 
@@ -93,22 +100,21 @@ def _compare_all(hashes: Array, bounds: Array, count: int, size: int, blocks: in
     pair = 0
     for a in range(count):
         for b in range(a + 1, count):
-            i, j, taken, both = bounds[a], bounds[b], 0, reach[pair]
+            i = bounds[a]
+            j = bounds[b]
+            taken = 0
+            both = reach[pair]
             while i < bounds[a + 1] or j < bounds[b + 1]:
                 first = i < bounds[a + 1] and (j == bounds[b + 1] or hashes[i] <= hashes[j])
                 second = j < bounds[b + 1] and (i == bounds[a + 1] or hashes[j] <= hashes[i])
                 block = bottom[pair * blocks + (hashes[i if first else j] & (blocks - 1))]
-                block.shared, block.taken = (
-                    block.shared + (first & second & (taken < size)),
-                    block.taken + (taken < size),
-                )
+                block.shared += first & second & (taken < size)
+                block.taken += taken < size
                 # A sketch with fewer than `size` hashes is all of its genome, so it goes on for ever.
                 if (i < bounds[a + 1] or i - bounds[a] < size) and (j < bounds[b + 1] or j - bounds[b] < size):
-                    both.shared, both.first, both.second = (
-                        both.shared + (first & second),
-                        both.first + first,
-                        both.second + second,
-                    )
+                    both.shared += first & second
+                    both.first += first
+                    both.second += second
                 i, j, taken = i + first, j + second, taken + 1
             pair += 1
     return 0
@@ -121,12 +127,15 @@ def _mash_distances(shared: Array, taken: Array, k: int) -> Array:
 def minhash_distances(sketches: Sequence[Sketch], parameters: Parameters, resampled: bool) -> Distances:
     from scipy.special import bdtrc
 
-    (a, b), blocks = np.triu_indices(len(sketches), 1), _BLOCKS if resampled else 1
+    (a, b) = np.triu_indices(len(sketches), 1)
+    blocks = _BLOCKS if resampled else 1
     signed = (np.concatenate([sketch.hashes for sketch in sketches]) ^ np.uint64(1 << 63)).view(np.int64)
     bounds = np.cumsum([0, *(len(sketch.hashes) for sketch in sketches)])
-    bottom, reach = np.zeros((len(a), blocks), record("shared taken")), np.zeros(len(a), record("shared first second"))
+    bottom = np.zeros((len(a), blocks), record("shared taken"))
+    reach = np.zeros(len(a), record("shared first second"))
     _compare_all(signed, bounds, len(sketches), parameters.size, blocks, bottom, reach)
-    shared, taken = bottom["shared"].sum(axis=1), bottom["taken"].sum(axis=1)
+    shared = bottom["shared"].sum(axis=1)
+    taken = bottom["taken"].sum(axis=1)
 
     def estimate(weights: Array) -> Array:
         return _mash_distances(bottom["shared"] @ weights, bottom["taken"] @ weights, parameters.k)

@@ -45,7 +45,8 @@ def _murmur(words: Array, at: int, length: int, blocks: int, low_mask: int, high
 @helper
 def _canonical(text: Array, forward: int, reverse: int, k: int) -> int:
     """The start of the strand that comes first in the alphabet. Letters past k matter only if the two are equal."""
-    done, difference = 0, load_unaligned(text, forward) ^ load_unaligned(text, reverse)
+    done = 0
+    difference = load_unaligned(text, forward) ^ load_unaligned(text, reverse)
     while difference == 0:
         if done + 8 >= k:
             return forward
@@ -82,7 +83,9 @@ def hash_kmers(text: Array, size: int, k: int, hash_mask: int, limit: int, words
 
     `text` is `size` upper-case bases, with 0 for any other letter; then their reverse complement; then 16 spare bytes.
     """
-    count, checked, unknown = 0, 0, -1
+    count = 0
+    checked = 0
+    unknown = -1
     for first in range(0, size - k + 1, _BATCH):
         if 16 <= k <= 24:  # the usual cases are compiled with their constants
             _hash_batch(text, first, size, k, 1, 0, words)

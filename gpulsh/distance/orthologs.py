@@ -34,7 +34,8 @@ def _located(matches: Array, flip: int, contigs: Array) -> tuple[Orthologs, Arra
     places = np.where(is_minus, flip - WINDOW - positions, positions)
     is_parallel = is_minus[0] == is_minus[1]
     numbers = np.searchsorted(contigs[:, 0], places, "right") - 1
-    before, after = places - contigs[numbers, 0], contigs[numbers, 1] - places - WINDOW
+    before = places - contigs[numbers, 0]
+    after = contigs[numbers, 1] - places - WINDOW
     starts = places - np.minimum(before, np.where(is_parallel, before[::-1], after[::-1]))
     ends = places + WINDOW + np.minimum(after, np.where(is_parallel, after[::-1], before[::-1]))
     diagonals = np.where(is_parallel, places[1] - places[0], flip + places[0] + places[1])

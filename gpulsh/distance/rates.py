@@ -15,7 +15,8 @@ def sums_of(matches: Array, blocks: Array, count: int) -> Array:
 
 def mean_identity(matches: Array, regions: Array, sizes: Array, k: int) -> float:
     """The mean over regions, so that each counts by its size. Within one, the correction is that of `rates_of`."""
-    sums, free = sums_of(matches, regions, 1), 2 * w.GUARD - k
+    sums = sums_of(matches, regions, 1)
+    free = 2 * w.GUARD - k
     weights = sizes[: len(sums)][sums["kept"] > 0]
     sums = sums[sums["kept"] > 0]
     c, g, cg = (sums[name] / sums["kept"] for name in ("c", "g", "cg"))
@@ -30,7 +31,8 @@ def rates_of(sums: dict[str, Array], k: int, sizes: Array, errors: Array) -> Arr
     A window with rate p collides in proportion to (1 - p)^k. Undoing that raises the mean, to first order, by
     k / (1 - p) times the covariance of the core's rate with the guards'. What noise could explain of it is left out.
     """
-    kept, free = np.maximum(sums["kept"], 1), 2 * w.GUARD - k
+    kept = np.maximum(sums["kept"], 1)
+    free = 2 * w.GUARD - k
     c, g, cg, cc, gg = (sums[name] / kept for name in ("c", "g", "cg", "cc", "gg"))
     independent = np.minimum(kept, sizes // w.CORE + 1)  # a small genome is sampled repeatedly
     noise = np.sqrt(np.maximum((cc - c * c) * (gg - g * g), 0) / independent)

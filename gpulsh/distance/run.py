@@ -3,15 +3,18 @@
 import itertools
 import logging
 import os
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gpulsh.distance.genomes import Genomes, file_names, read_genomes, sources_of
 from gpulsh.distance.hamming import hamming_distances
 from gpulsh.distance.minhash import minhash_distances
-from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketch_file
+from gpulsh.distance.sketches import Sketches, gather_sketches, is_sketched
 from gpulsh.distance.table import Distances, looks_like_phylip, parse_phylip
 from gpulsh.errors import require
+from gpulsh.options.declared import flag_of
 from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.reading import first_text, label_of, read_text
@@ -21,8 +24,27 @@ log = logging.getLogger("gpulsh")
 _TOO_FEW = "distances need at least two genomes; --per-record makes one of each record"
 
 
-def sketches_of(genomes: Genomes, options: DistanceOptions, machine: Machine) -> Sketches:
-    return gather_sketches(sources_of(genomes), options, machine.thread_count)
+def _sources(genomes: Genomes | Sketches) -> list[Any]:
+    """Sketches stand wherever their file could."""
+    return [genomes] if isinstance(genomes, Sketches) else sources_of(genomes)
+
+
+def _warn_of_idle(options: DistanceOptions, names: list[str], reason: str) -> None:
+    defaults = DistanceOptions()
+    if idle := [flag_of(name) for name in names if getattr(options, name) != getattr(defaults, name)]:
+        log.warning(f"{', '.join(idle)}: ignored, since {reason}")
+
+
+def sketches_of(genomes: Genomes | Sketches, options: DistanceOptions, machine: Machine) -> Sketches:
+    sources = _sources(genomes)
+    if sources and all(map(is_sketched, sources)):
+        _warn_of_idle(options, ["min_copies", "per_record"], "the genomes are sketched already")
+    if sources and all(isinstance(source, Sketches) for source in sources):
+        made = sources[0]._parameters
+        differing = [name for name, own in (("k", made.k), ("sketch_size", made.size)) if getattr(options, name) != own]
+        _warn_of_idle(options, differing, f"the sketches were made with k = {made.k} and {made.size} hashes")
+        options = replace(options, k=None, sketch_size=None)
+    return gather_sketches(sources, options, machine.thread_count)
 
 
 def measure_distances(
@@ -32,11 +54,10 @@ def measure_distances(
     resampled: bool = False,
     with_ani: bool = True,
 ) -> Distances:
-    sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
-    sketched = isinstance(genomes, Sketches) or any(map(is_sketch_file, sources))
-    if options.method == "minhash" or sketched:
+    sources = _sources(genomes)
+    if options.method == "minhash" or any(map(is_sketched, sources)):
         require(options.method != "hamming", "sketches hold no windows; give the sequences, or use --method minhash")
-        sketches = genomes if isinstance(genomes, Sketches) else sketches_of(sources, options, machine)  # type: ignore[arg-type]
+        sketches = sketches_of(sources, options, machine)
         require(len(sketches.names) > 1, _TOO_FEW)
         distances = minhash_distances(sketches._sketches, sketches._parameters, resampled)
     else:
@@ -58,6 +79,7 @@ def measure_distances(
 def distances_for_tree(genomes: Genomes | Sketches | Distances, options: TreeOptions, machine: Machine) -> Distances:
     """A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes."""
     if isinstance(genomes, Distances):
+        _warn_of_idle(options, ["method", "k", "sketch_size", "min_copies", "per_record"], "the distances are given")
         return genomes
     sources = [] if isinstance(genomes, Sketches) else sources_of(genomes)
     path = reader.path_of(sources[0]) if len(sources) == 1 and not options.per_record else None

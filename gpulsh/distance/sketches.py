@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -58,23 +59,32 @@ def _load(path: str) -> Sketches:
         )
 
 
-def gather_sketches(sources: list[reader.Source], options: DistanceOptions, threads: int) -> Sketches:
+def is_sketched(source: Any) -> bool:
+    return isinstance(source, Sketches) or is_sketch_file(source)
+
+
+def gather_sketches(sources: list[Any], options: DistanceOptions, threads: int) -> Sketches:
     """Load sketch files and sketch the rest. Parameters that are not given are those of the first sketch file."""
-    k, size, min_copies, names = options.k, options.sketch_size, options.min_copies, file_names(sources)
+    k, size, min_copies = options.k, options.sketch_size, options.min_copies
+    names = file_names(sources)
     require(sources, "give at least one file")
-    stored = {i: _load(str(source)) for i, source in enumerate(sources) if is_sketch_file(source)}
+    stored = {
+        i: source if isinstance(source, Sketches) else _load(str(source))
+        for i, source in enumerate(sources)
+        if is_sketched(source)
+    }
     defaults = next(iter(stored.values()))._parameters if stored else Parameters()
     parameters = Parameters(defaults.k if k is None else k, defaults.size if size is None else size)
     for i, loaded in stored.items():
         if (own := loaded._parameters) != parameters:
             raise GpulshError(
-                f"{sources[i]}: has k = {own.k} and {own.size} hashes, but this run has k = {parameters.k} and "
-                f"{parameters.size}; sketch all genomes alike"
+                f"{reader.describe(sources[i])}: has k = {own.k} and {own.size} hashes, "
+                f"but this run has k = {parameters.k} and {parameters.size}; sketch all genomes alike"
             )
 
     def sketch(i: int) -> list[tuple[Sketch, str]]:
         if i in stored:
-            return [(sketch, str(sources[i])) for sketch in stored[i]._sketches]
+            return [(sketch, reader.describe(sources[i])) for sketch in stored[i]._sketches]
         return [
             (sketch_genome(g, parameters, min_copies), g.label) for g in read_genomes(sources[i], names[i], options)
         ]

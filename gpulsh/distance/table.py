@@ -82,7 +82,8 @@ def looks_like_phylip(start: bytes) -> bool:
 def parse_phylip(text: str, label: str) -> Distances:
     """A square or a lower-triangular matrix. Rows may be wrapped; if they are not, names may hold spaces."""
     head, _, body = text.strip().partition("\n")
-    count, lines = int(head), [line.split() for line in body.splitlines() if line.strip()]
+    count = int(head)
+    lines = [line.split() for line in body.splitlines() if line.strip()]
     words = [word for line in lines for word in line]
     for widths in ([count] * count, range(1, count + 1), range(count)) if count <= len(words) else ():
         rows = lines if len(lines) == count else None

@@ -53,12 +53,10 @@ def _support(distances: Distances, joins: list[Join], options: TreeOptions) -> d
     """Felsenstein's bootstrap, over blocks. A replicate in which some pair has no distance supports nothing."""
     require(distances._resampled, "--bootstrap needs the genomes or their sketches, not their distances")
     assert distances._resampled
-    (blocks, estimate), draws, leaves, seen = (
-        distances._resampled,
-        Draws(options.seed, "bootstrap"),
-        len(distances.names),
-        Counter[int](),
-    )
+    (blocks, estimate) = distances._resampled
+    draws = Draws(options.seed, "bootstrap")
+    leaves = len(distances.names)
+    seen = Counter[int]()
     for _ in range(options.bootstrap):
         replicate = replace(distances, distance=estimate(np.bincount(draws.below(blocks, blocks), minlength=blocks)))
         if np.isfinite(replicate.distance).all():
@@ -89,7 +87,8 @@ def build_tree(distances: Distances, options: TreeOptions) -> Tree:
 def _upgma(distances: Distances) -> list[Join]:
     from scipy.cluster.hierarchy import linkage
 
-    heights, joins = [0.0] * len(distances.names), []
+    heights = [0.0] * len(distances.names)
+    joins = []
     for first, second, distance, _ in linkage(distances.distance, "average").tolist():
         heights.append(distance / 2)
         joins.append([(int(child), distance / 2 - heights[int(child)]) for child in (first, second)])
@@ -98,7 +97,8 @@ def _upgma(distances: Distances) -> list[Join]:
 
 def _neighbour_joining(distances: Distances) -> list[Join]:
     """Unrooted: the last node has three branches. A branch that comes out negative is written as 0."""
-    matrix, nodes = distances.matrix.round(12), list(range(len(distances.names)))
+    matrix = distances.matrix.round(12)
+    nodes = list(range(len(distances.names)))
     joins: list[Join] = []
     while len(nodes) > 3:
         totals = matrix.sum(axis=1) / (len(nodes) - 2)

@@ -41,7 +41,8 @@ class Pool(NamedTuple):
 
 def guard_projection(k: int, draws: Draws) -> Projection:
     """k is shared evenly by the guards. All samples are mixed into the key's low byte, which is then a fair prefix."""
-    left, right = draws.orders(GUARD)[: k // 2], draws.orders(GUARD)[: k - k // 2] + GUARD + CORE
+    left = draws.orders(GUARD)[: k // 2]
+    right = draws.orders(GUARD)[: k - k // 2] + GUARD + CORE
     key = concatenate(np.concatenate([left, right]), [BASE] * k)
     key.tables[4:, :4] ^= draws.bits(k - 4, 4) & np.uint64(255)
     return Projection(key, concatenate([], []))
@@ -94,7 +95,8 @@ def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at
     match, packed = matches[at], pool.packed
     left = _differing(_bases(packed, first, GUARD), _bases(packed, second, GUARD))
     right = _differing(_bases(packed, first + GUARD + CORE, GUARD), _bases(packed, second + GUARD + CORE, GUARD))
-    mine, other = _bases(packed, first + GUARD, CORE), _bases(packed, second + GUARD, CORE)
+    mine = _bases(packed, first + GUARD, CORE)
+    other = _bases(packed, second + GUARD, CORE)
     match.first, match.second, match.core, match.guards = first, second, _differing(mine, other), left + right
     return (larger(left, right) <= limit) & (match.core <= MOST_CORE_MISMATCHES) and not _has_slipped(mine, other)
 
@@ -114,11 +116,13 @@ def _match(pool: Pool, a: int, b: int, enough: int, matches: Array, room: int, c
         while i < i_end and j < j_end and found < quota:
             prefetch(pool.packed, (windows[i + 8] & _POSITION_MASK) >> 2)
             prefetch(pool.packed, (windows[j + 8] & _POSITION_MASK) >> 2)
-            key, other = shift_right(windows[i], POSITION_BITS), shift_right(windows[j], POSITION_BITS)
+            key = shift_right(windows[i], POSITION_BITS)
+            other = shift_right(windows[j], POSITION_BITS)
             if key != other:
                 i, j = i + (key < other), j + (other < key)
                 continue
-            i_next, j_next = _bucket_end(windows, i, i_end, key), _bucket_end(windows, j, j_end, key)
+            i_next = _bucket_end(windows, i, i_end, key)
+            j_next = _bucket_end(windows, j, j_end, key)
             for m in range(i, smaller(i_next, i + _MOST_COPIES)):
                 for n in range(m + 1 if a == b else j, smaller(j_next, m + 2 if a == b else j + _MOST_COPIES)):
                     limit = _SAME_READ_LIMIT if a == b else pool.guard_limit

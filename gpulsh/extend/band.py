@@ -91,7 +91,8 @@ class Band(NamedTuple):
 
 @helper
 def score_at(scheme: Scheme, band: Band, i: int, j: int) -> int:
-    half, tier = (i + j) % (2 * TIER), band.tiers[larger(i + j, 0) // (2 * TIER)]
+    half = (i + j) % (2 * TIER)
+    tier = band.tiers[larger(i + j, 0) // (2 * TIER)]
     lane = ((j - i) >> 1) - tier.low
     if (i | j | lane < 0) | (lane >= tier.width):
         return NO_SCORE

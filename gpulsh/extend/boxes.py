@@ -60,7 +60,8 @@ def _reach(scheme: Scheme, x_drop: int, t: int, q: int, step: int) -> tuple[int,
     """The best score of an ungapped extension, and its length."""
     score = best = length = done = 0
     while score >= best - x_drop:
-        score, done = score + column_score(scheme.scores, scheme.codes, t + step * done, q + step * done), done + 1
+        score = score + column_score(scheme.scores, scheme.codes, t + step * done, q + step * done)
+        done = done + 1
         best, length = larger(best, score), (done if score > best else length)
     return best, length
 
@@ -72,11 +73,14 @@ def _find_segments(
     """Returns the number of segments and a spare one, which are all written only if it is at most `room`."""
     found = 0
     for i in range(count):
-        box, word, run = boxes[i], 0, 0
+        box = boxes[i]
+        word = 0
+        run = 0
         size = _WORD - ((box.t_end - box.t_start) * (box.q_end - box.q_start) < tables.small_area)
         for at in range(box.t_start, box.q_end):
             code = scheme.codes[at] & (CODE_MASK | tables.flags)
-            word, run = (word << 2 | code & 3) & ((1 << 2 * size) - 1), (run + 1 if code < 4 else 0)
+            word = (word << 2 | code & 3) & ((1 << 2 * size) - 1)
+            run = run + 1 if code < 4 else 0
             if run >= size and at < box.t_end:
                 tables.earlier[at], tables.latest[word] = tables.latest[word], at
             t, tried = tables.latest[word], 0

@@ -84,7 +84,8 @@ def base_scores(band: Band, table: Any, row: int, lane: int, odd: int) -> Any:
 @helper
 def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scores: Array) -> None:
     if only_bases or band.unknown_score != DEAD:
-        table, mend = load_words(band.base_scores, 0), splat_words(band.unknown_score ^ DEAD)
+        table = load_words(band.base_scores, 0)
+        mend = splat_words(band.unknown_score ^ DEAD)
         for k in range(0, width, WORD_LANES):
             for odd in range(2):
                 pairs = _base_pairs(band, row, low + k, odd)
@@ -119,14 +120,16 @@ def find_walls(scheme: Scheme, band: Band, paths: Paths, origin: Origin, row: in
     count = _add_wall(band, 0, 0, 2 * MAX_ROWS, step * (t - q), row, low, width) if scheme.flip else 0
     if paths.live[0] == paths.live[1]:
         return count
-    near, far = t + step * (larger(1, row - low - width) - 1), t + step * (row + TIER - low)
+    near = t + step * (larger(1, row - low - width) - 1)
+    far = t + step * (row + TIER - low)
     least = q - t + smaller(2 * step * low, 2 * step * (low + width))
     for strip in range(smaller(near, far) >> STRIP_BITS, (larger(near, far) >> STRIP_BITS) + 1):
         for diagonals in range(least >> BAND_BITS, ((least + 2 * width) >> BAND_BITS) + 1):
             n = paths.latest[slot_of(paths, strip, diagonals)]
             while n >= paths.live[0] and count < MOST_WALLS:
                 block = paths.blocks[n]
-                first, shift = block.start - t + 1 if step > 0 else t - block.end + 2, step * (block.diagonal - q + t)
+                first = block.start - t + 1 if step > 0 else t - block.end + 2
+                shift = step * (block.diagonal - q + t)
                 count = _add_wall(band, count, first, first + block.end - block.start - 1, shift, row, low, width)
                 n = block.earlier
     return count

@@ -43,7 +43,9 @@ def _join_sides(ops: Array, first: int, middle: int, end: int) -> int:
 @helper
 def _in_short_query(work: Workspace, anchor: int) -> bool:
     """Its alignments may be written with less than a trial asks for."""
-    codes, first, last = work.scheme.codes, work.anchors[anchor].query, work.anchors[anchor].query
+    codes = work.scheme.codes
+    first = work.anchors[anchor].query
+    last = work.anchors[anchor].query
     while last - first < work.limits.short_length and codes[first - 1] != SEPARATOR:
         first -= 1
     while last - first < work.limits.short_length and codes[last + 1] != SEPARATOR:
@@ -58,14 +60,17 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
     The turns are a weak anchor's trial to the left and to the right, and then the extension likewise. They are a
     loop so that the band's code is compiled once.
     """
-    row, middle, end = rows[number], first_op, first_op
+    row = rows[number]
+    middle = first_op
+    end = first_op
     row.score = 0
     for turn in range(0 if work.anchors[anchor].score < work.limits.trial_score else _TRIAL_TURNS, _TURNS):
         if turn == _TRIAL_TURNS:
             failed, row.score = 0 < row.score < work.limits.trial_score, 0
             if failed and not _in_short_query(work, anchor):
                 return 0
-        middle, wanted = end, work.limits.trial_score - row.score if turn < _TRIAL_TURNS else 0
+        middle = end
+        wanted = work.limits.trial_score - row.score if turn < _TRIAL_TURNS else 0
         if turn < _TRIAL_TURNS and wanted <= 0:
             continue
         score, end, t, q = extend_side(work, anchor, 1 if turn & 1 else -1, wanted, middle)
@@ -83,13 +88,18 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
 @helper
 def _move_to_unused_part(work: Workspace, number: int) -> bool:
     """Move an anchor to the best stretch of its segment that no path has, if that would be reported."""
-    anchor, scheme = work.anchors[number], work.scheme
-    t, diagonal, best, middle = anchor.start, anchor.query - anchor.target, 0, 0
+    anchor = work.anchors[number]
+    scheme = work.scheme
+    t = anchor.start
+    diagonal = anchor.query - anchor.target
+    best = 0
+    middle = 0
     while t < anchor.end:
         t += taken_columns(work.paths, t, t + diagonal)
         start, score = t, 0
         for _ in range(free_columns(work.paths, t, t + diagonal, anchor.end - t)):
-            score, t = larger(0, score + column_score(scheme.scores, scheme.codes, t, t + diagonal)), t + 1
+            score = larger(0, score + column_score(scheme.scores, scheme.codes, t, t + diagonal))
+            t = t + 1
             start = start if score else t
             best, middle = larger(best, score), ((start + t) >> 1 if score > best else middle)
     if best >= work.limits.least_score:
@@ -134,7 +144,8 @@ def extend(
 
     Each anchor lies in one of the sorted `stretches` of the target, and its alignment stays there.
     """
-    given, small = scheme, scaled(scheme, limits.drop)
+    given = scheme
+    small = scaled(scheme, limits.drop)
     scheme = small.scheme
     limits = Limits._make(map(small.score, limits))._replace(short_length=limits.short_length)
     idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
@@ -185,6 +196,7 @@ def extend(
 
 def rehearse() -> None:
     """Extend one anchor, for the sake of the kernel cache."""
-    codes, anchors = np.full(8192, SEPARATOR, np.uint8), records_of(groups.ANCHOR, [4096], 4096, 1, 0, 0, 0, 0, 0)
+    codes = np.full(8192, SEPARATOR, np.uint8)
+    anchors = records_of(groups.ANCHOR, [4096], 4096, 1, 0, 0, 0, 0, 0)
     scheme = Scheme(codes, score_table(np.ones((4, 4)), -1), 4, 1, 1, 0, 0)
     list(extend(scheme, Limits(1, 1, 1, 1, 1), anchors))

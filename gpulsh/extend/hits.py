@@ -25,7 +25,9 @@ class Hits(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Hits"]) -> "Hits":
-        rows, ops, count = [np.empty(0, ALIGNMENT)], [np.empty(0, np.int64)], 0
+        rows = [np.empty(0, ALIGNMENT)]
+        ops = [np.empty(0, np.int64)]
+        count = 0
         for part in parts:
             part.rows["first_op"] += count
             rows.append(part.rows)

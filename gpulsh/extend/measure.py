@@ -24,8 +24,10 @@ def _count(codes: Array, known: int, hits: Hits, count: int, counts: Array) -> i
             down, along = steps_of(hits.ops[n])
             sums.gap_opens += hits.ops[n] & 3 != COLUMNS
             for k in range(0, smaller(down, along), 32):
-                first, second = load_bytes(codes, t + k) & letter, load_bytes(codes, q + k) & letter
-                lanes, definite = (1 << smaller(32, down - k)) - 1, at_most(maximum(first, second), last)
+                first = load_bytes(codes, t + k) & letter
+                second = load_bytes(codes, q + k) & letter
+                lanes = (1 << smaller(32, down - k)) - 1
+                definite = at_most(maximum(first, second), last)
                 sums.matches += popcount(lanes & definite & equal(first, second))
                 sums.mismatches += popcount(lanes & ~(definite & equal(first, second)))
                 sums.unknown += popcount(lanes & ~definite)
@@ -43,7 +45,9 @@ def count_columns(corpus: Corpus, hits: Hits) -> Array:
 def _rescore(scheme: Scheme, hits: Hits, count: int) -> int:
     for i in range(count):
         row = hits.rows[i]
-        t, q, score = row.t_start, row.q_start, 0
+        t = row.t_start
+        q = row.q_start
+        score = 0
         for n in range(row.first_op, row.first_op + row.op_count):
             down, along = steps_of(hits.ops[n])
             score -= 0 if down == along else scheme.gap_open + (down + along) * scheme.gap_extend
@@ -100,7 +104,9 @@ def _write_op(text: Array, at: int, length: int, symbol: int) -> int:
 @kernel
 def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array) -> int:
     """One line for each alignment. Returns the length of the text, which is at most two for each letter."""
-    at, letter, last = 0, splat_bytes(CODE_MASK), splat_bytes(known - 1)
+    at = 0
+    letter = splat_bytes(CODE_MASK)
+    last = splat_bytes(known - 1)
     for i in range(count):
         row = hits.rows[i]
         t, q = row.t_start, row.q_start
@@ -108,16 +114,21 @@ def _write_cigars(codes: Array, known: int, hits: Hits, count: int, text: Array)
             down, along = steps_of(hits.ops[n])
             start, same = 0, 0
             for k in range(0, smaller(down, along), 32):
-                first, second = load_bytes(codes, t + k) & letter, load_bytes(codes, q + k) & letter
+                first = load_bytes(codes, t + k) & letter
+                second = load_bytes(codes, q + k) & letter
                 matches = equal(first, second) & at_most(first, last)
                 same = same if k else matches & 1
                 changes = (matches ^ (matches << 1 | same)) & ((1 << smaller(32, down - k)) - 1)
                 while changes:
                     end = k + trailing_zeros(changes)
                     at = _write_op(text, at, end - start, _EQUAL if same else _UNEQUAL)
-                    start, same, changes = end, same ^ 1, changes & (changes - 1)
+                    start = end
+                    same = same ^ 1
+                    changes = changes & (changes - 1)
             symbol = (_EQUAL if same else _UNEQUAL) if down == along else (_INSERTED if along else _DELETED)
-            at, t, q = _write_op(text, at, larger(down, along) - start, symbol), t + down, q + along
+            at = _write_op(text, at, larger(down, along) - start, symbol)
+            t = t + down
+            q = q + along
         text[at] = _NEWLINE
         at += 1
     return at

@@ -43,11 +43,14 @@ def _is_free(paths: Paths, hits: Hits, i: int) -> bool:
 def _free_parts(scheme: Scheme, paths: Paths, hits: Hits, i: int, least: int, parts: Hits, count: int) -> int:
     """Append to the `count` parts the best-scoring stretches of alignment i between taken columns."""
     row, score = hits.rows[i], 0
-    t, q, part = row.t_start, row.q_start, parts.rows[count]
+    t = row.t_start
+    q = row.q_start
+    part = parts.rows[count]
     part.score = first = last = 0
     for n in range(row.first_op, row.first_op + row.op_count):
         down, along = steps_of(hits.ops[n])
-        is_gap, is_last = hits.ops[n] & 3 != COLUMNS, n == row.first_op + row.op_count - 1
+        is_gap = hits.ops[n] & 3 != COLUMNS
+        is_last = n == row.first_op + row.op_count - 1
         score -= scheme.gap_open + (down + along) * scheme.gap_extend if is_gap else 0
         for k in range(0 if is_gap else down + is_last):
             blocked = k == down or taken_columns(paths, t + k, q + k) > 0
@@ -59,7 +62,9 @@ def _free_parts(scheme: Scheme, paths: Paths, hits: Hits, i: int, least: int, pa
                     parts.ops[part.first_op + part.op_count - 1] = last << 2 | COLUMNS
                     parts.ops[part.first_op] -= (first & 0xFFFFFFFF) << 2
                     count += 1
-                part, score, first = parts.rows[count], 0, n << 32 | k
+                part = parts.rows[count]
+                score = 0
+                first = n << 32 | k
                 part.score, part.t_start, part.q_start = 0, t + k, q + k
             score = 0 if blocked else score + column_score(scheme.scores, scheme.codes, t + k, q + k)
             if score > part.score:
@@ -127,7 +132,8 @@ def _diagonal_ranges(hits: Hits, count: int, lows: Array, highs: Array) -> int:
         for n in range(row.first_op, row.first_op + row.op_count):
             down, along = steps_of(hits.ops[n])
             diagonal += along - down
-            low, high = (diagonal if diagonal < low else low), (diagonal if diagonal > high else high)
+            low = diagonal if diagonal < low else low
+            high = diagonal if diagonal > high else high
         lows[i], highs[i] = low, high
     return 0
 

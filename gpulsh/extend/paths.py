@@ -81,7 +81,8 @@ def take_path(paths: Paths, ops: Array, first: int, end: int, t: int, q: int) ->
         down, along = steps_of(ops[n])
         start = t
         while ops[n] & 3 == COLUMNS and start < t + down:
-            block, slot = paths.blocks[paths.live[1]], slot_of(paths, start >> STRIP_BITS, (q - t) >> BAND_BITS)
+            block = paths.blocks[paths.live[1]]
+            slot = slot_of(paths, start >> STRIP_BITS, (q - t) >> BAND_BITS)
             block.start, block.end = start, smaller(t + down, ((start >> STRIP_BITS) + 1) << STRIP_BITS)
             block.diagonal, block.earlier = q - t, paths.latest[slot]
             paths.latest[slot], start = paths.live[1], block.end

@@ -12,7 +12,9 @@ MAX_MAPQ = 60
 @kernel
 def _mark_primary(starts: Array, ends: Array, order: Array, count: int, taken: Array, primary: Array) -> int:
     for n in range(count):
-        start, end, covered = starts[order[n]], ends[order[n]], 0
+        start = starts[order[n]]
+        end = ends[order[n]]
+        covered = 0
         for word in range(start >> 6, (end + 63) >> 6):
             covered += popcount(taken[word] & bit_range(start, end, word))
         primary[order[n]] = int(2 * covered < end - start)
@@ -45,9 +47,12 @@ def rank(starts: Array, ends: Array, scores: Array) -> tuple[Array, Array]:
     rival, and is full at a lead of a fifth.
     """
     count = len(starts)
-    primary, rivals = np.empty(count, np.uint8), np.zeros(count, np.int64)
+    primary = np.empty(count, np.uint8)
+    rivals = np.zeros(count, np.int64)
     shift = starts.min() if count else 0
-    starts, ends, scores = starts - shift, ends - shift, scores.copy()
+    starts = starts - shift
+    ends = ends - shift
+    scores = scores.copy()
     taken = np.zeros(ends.max(initial=0) // 64 + 1, np.uint64)
     _mark_primary(starts, ends, np.argsort(-scores, kind="stable"), count, taken, primary)
     primaries = np.flatnonzero(primary)

@@ -25,7 +25,8 @@ class Scheme(NamedTuple):
     def of(cls, corpus: Corpus, scoring: Scoring) -> "Scheme":
         alphabet = corpus.alphabet
         loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
-        calm, flip = min(4, int(2 * sum(scoring.gaps) / loss)), corpus.flip * corpus.is_self
+        calm = min(4, int(2 * sum(scoring.gaps) / loss))
+        flip = corpus.flip * corpus.is_self
         return cls(corpus.codes, scoring.scores, alphabet.known, *scoring.gaps, flip, calm)
 
 
@@ -41,11 +42,13 @@ class Origin(NamedTuple):
 def calm_columns(scheme: Scheme, origin: Origin, most: int) -> int:
     """How many columns from the origin, up to about `most`, have so few mismatches that no gap could gain."""
     t, q, step = origin
-    count, letter = 0, splat_bytes(CODE_MASK)
+    count = 0
+    letter = splat_bytes(CODE_MASK)
     most = smaller(most, ((scheme.flip - t - q) >> 1) - 32) if scheme.flip and step > 0 else most
     while count < most:
         start = count if step > 0 else -count - 31
-        target, query = load_bytes(scheme.codes, t + start) & letter, load_bytes(scheme.codes, q + start) & letter
+        target = load_bytes(scheme.codes, t + start) & letter
+        query = load_bytes(scheme.codes, q + start) & letter
         definite = at_most(maximum(target, query), splat_bytes(scheme.known - 1))
         if popcount(definite) < 32 or 32 - popcount(equal(target, query)) > scheme.calm_mismatches:
             break

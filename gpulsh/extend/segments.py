@@ -30,7 +30,9 @@ def _scan_diagonals(
     A segment ends where the score falls to zero or by the X-drop, and is trimmed to its peak. With `flip`, which
     marks a self-comparison, a diagonal stops where it meets its own mirror image.
     """
-    found, previous, scanned = 0, -1, 0
+    found = 0
+    previous = -1
+    scanned = 0
     for i in range(count):
         if i + 4 < count:
             prefetch(codes, seeds[i + 4] % cells * CELL)
@@ -57,7 +59,9 @@ def _scan_diagonals(
                     row = rows[found]
                     row.target, row.query, row.length, row.score = start, start + diagonal, peak_end - start, peak
                 found += 1
-            start, score, peak = (t if over else start), (0 if over else score), (0 if over else peak)
+            start = t if over else start
+            score = 0 if over else score
+            peak = 0 if over else peak
             if deficit > check.x_drop:
                 break
         scanned = t

@@ -57,17 +57,22 @@ def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
     """
     lower = simple_t = simple_q = 0
     for ahead in range(0, _MASK_LOOKAHEAD, 16):
-        target, query = work.scheme.codes[at.t + at.step * ahead], work.scheme.codes[at.q + at.step * ahead]
+        target = work.scheme.codes[at.t + at.step * ahead]
+        query = work.scheme.codes[at.q + at.step * ahead]
         lower |= (target | query) & LOWER_CASE
-        simple_t, simple_q = simple_t + (target & LOW_COMPLEXITY != 0), simple_q + (query & LOW_COMPLEXITY != 0)
+        simple_t = simple_t + (target & LOW_COMPLEXITY != 0)
+        simple_q = simple_q + (query & LOW_COMPLEXITY != 0)
     hidden = larger(simple_t, simple_q) >= _LONG_MASK // 16 and smaller(simple_t, simple_q) >= _LONG_MASK // 32
-    full, group, n = work.limits.drop, work.anchors[anchor].group, anchor
+    full = work.limits.drop
+    group = work.anchors[anchor].group
+    n = anchor
     drop = full if lower != 0 or hidden else 0
     while drop < full and 0 <= n < work.anchor_count and work.anchors[n].group == group:
         other = work.anchors[n]
         if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
             break
-        start, end = at.step * (other.start - at.t), at.step * (other.end - at.t)
+        start = at.step * (other.start - at.t)
+        end = at.step * (other.end - at.t)
         shift = at.step * (other.query - other.target - at.q + at.t)
         near, far = (start, end) if at.step > 0 else (end, start)
         within = (near <= _BRIDGE_LENGTH) & (far > 16) & (far + shift > 16) & (-_BRIDGE_SHIFT < shift < _BRIDGE_SHIFT)
@@ -113,7 +118,9 @@ def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: in
             score += column_score(scheme.scores, scheme.codes, t + step * k, q + step * k)
             peak, peak_length = (score if score > peak else peak), (k + 1 if score > peak else peak_length)
         if peak_length:
-            best, best_end, best_length = peak, n + 1, peak_length
+            best = peak
+            best_end = n + 1
+            best_length = peak_length
             best_t, best_q = t + step * peak_length, q + step * peak_length
         t, q = t + step * down, q + step * along
     if best_length:
@@ -140,13 +147,19 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
     trial = wanted > 0
     narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, 1 << 40)
-    at, end, drop, switch, ending, more = origin, first, narrow, 0, CALM, True
+    at = origin
+    end = first
+    drop = narrow
+    switch = 0
+    ending = CALM
+    more = True
     score = highest = 0
     while more:
         calm = _calm_and_free(work, at, _reach(work, anchor, at)) if ending == CALM and not trial else 0
         if calm > 0:
             score += _sum_of_columns(scheme, at, calm)
-            end, at = push(work.ops, first, end, COLUMNS, calm), Origin(at.t + step * calm, at.q + step * calm, step)
+            end = push(work.ops, first, end, COLUMNS, calm)
+            at = Origin(at.t + step * calm, at.q + step * calm, step)
         bounds = Bounds(drop, narrow, 1 << 40 if trial else switch, enough, _reach(work, anchor, at))
         best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
@@ -159,7 +172,9 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
         count = trace_back(scheme, band, work.paths, at, i, j, i - _OVERLAP if again else i, work.traced)
         if count < 0 or end + count + 2 >= work.op_room:
             return 0, LOST_PATH if count < 0 else OUT_OF_ROOM, at.t, at.q
-        more, i, j = bridge or (count > 0 and (again or ending == CALM)), 0, 0
+        more = bridge or (count > 0 and (again or ending == CALM))
+        i = 0
+        j = 0
         for n in range(count - 1, -1, -1):
             end = push(work.ops, first, end, work.traced[n] & 3, work.traced[n] >> 2)
             down, along = steps_of(work.traced[n])

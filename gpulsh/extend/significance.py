@@ -33,9 +33,12 @@ def _climb(scheme: Scheme, t: int, end: int, diagonal: int, score: int) -> tuple
     Gives the score and where it stopped, and the same for the first peak. One maximum holds both of those, so that
     there is no branch to mispredict.
     """
-    codes, last, peak = scheme.codes, smaller(end, t + _RUN), 0
+    codes = scheme.codes
+    last = smaller(end, t + _RUN)
+    peak = 0
     while True:
-        score, t = score + column_score(scheme.scores, codes, t, t + diagonal), t + 1
+        score = score + column_score(scheme.scores, codes, t, t + diagonal)
+        t = t + 1
         peak = larger(peak, score * _RUN + last - t)
         if t == last or score <= 0 or (codes[t] | codes[t + diagonal]) & LOW_COMPLEXITY:
             return score, t, peak // _RUN, last - peak % _RUN
@@ -47,27 +50,40 @@ def _best_parts(scheme: Scheme, hits: Hits, count: int, tile: int, parts: Array)
     codes, found = scheme.codes, 0
     for i in range(count):
         row = hits.rows[i]
-        t, q, tile_end, part = row.t_start, row.q_start, row.t_start, parts[found]
+        t = row.t_start
+        q = row.q_start
+        tile_end = row.t_start
+        part = parts[found]
         score = masked = start_t = start_q = flags = 0
         for n in range(row.first_op, row.first_op + row.op_count):
             down, along = steps_of(hits.ops[n])
             if hits.ops[n] & 3 != COLUMNS:
                 cost = scheme.gap_open + (down + along) * scheme.gap_extend
                 score, masked = (score, masked - cost) if flags else (score - cost, masked)
-            at, end, diagonal = t, t + smaller(down, along), q - t
+            at = t
+            end = t + smaller(down, along)
+            diagonal = q - t
             while at < end:
                 if at >= tile_end:
-                    part, found, tile_end, score, masked = parts[found], found + 1, at + tile, 0, 0
+                    part = parts[found]
+                    found = found + 1
+                    tile_end = at + tile
+                    score = 0
+                    masked = 0
                     part.t_start = part.t_end = at
                     part.q_start = part.q_end = at + diagonal
                     part.score, part.alignment, part.gaps = 0, i, row.op_count - 1
                 flags = (codes[at] | codes[at + diagonal]) & LOW_COMPLEXITY
                 if flags:
-                    masked, at = masked + column_score(scheme.scores, codes, at, at + diagonal), at + 1
+                    masked = masked + column_score(scheme.scores, codes, at, at + diagonal)
+                    at = at + 1
                     continue
-                score, masked = score + smaller(masked, 0), 0
+                score = score + smaller(masked, 0)
+                masked = 0
                 if score <= 0:
-                    score, start_t, start_q = 0, at, at + diagonal
+                    score = 0
+                    start_t = at
+                    start_q = at + diagonal
                 score, at, best, best_end = _climb(scheme, at, smaller(end, tile_end), diagonal, score)
                 if best > part.score:
                     part.t_start, part.t_end, part.q_start, part.q_end = start_t, best_end, start_q, best_end + diagonal
@@ -78,14 +94,16 @@ def _best_parts(scheme: Scheme, hits: Hits, count: int, tile: int, parts: Array)
 
 def best_evalues(scheme: Scheme, scoring: Scoring, hits: Hits, evalues_of: Callable[[Array, Array], Array]) -> Array:
     """The least E-value of each alignment's parts. `evalues_of` takes parts and their composition factors."""
-    evalues, chosen = np.full(len(hits.rows), np.inf), np.arange(len(hits.rows))
+    evalues = np.full(len(hits.rows), np.inf)
+    chosen = np.arange(len(hits.rows))
     for tile in _TILES:
         if not len(chosen):
             break
         some = hits.take(chosen)
         parts = np.empty(((some.rows["t_end"] - some.rows["t_start"]) // tile + 1).sum() + 1, PART)
         parts = parts[: _best_parts(scheme, some, len(chosen), tile, parts)]
-        factors, owners = composition_factors(scheme.codes, scoring, parts), chosen[parts["alignment"]]
+        factors = composition_factors(scheme.codes, scoring, parts)
+        owners = chosen[parts["alignment"]]
         np.minimum.at(evalues, owners, evalues_of(parts, factors))
         skewed = np.zeros(len(evalues), bool)
         skewed[owners[(factors < _SKEWED) & (parts["t_end"] - parts["t_start"] > _TILES[-1])]] = True

@@ -12,20 +12,29 @@ from gpulsh.sequence.alphabet import column_score
 @helper
 def _columns_before(scheme: Scheme, band: Band, paths: Paths, origin: Origin, i: int, j: int, score: int) -> int:
     """How many columns lead to a cell without a gap."""
-    t, q, step, count = origin.t + origin.step * (i - 1), origin.q + origin.step * (j - 1), origin.step, 0
+    t = origin.t + origin.step * (i - 1)
+    q = origin.q + origin.step * (j - 1)
+    step = origin.step
+    count = 0
     while count < smaller(i, j) and t != q:
         row = ((i + j) >> 1) - count - 1
-        tier, walls = band.tiers[row // TIER], band.tiers[row // TIER].walls | band.tiers[(row + 1) // TIER].walls
+        tier = band.tiers[row // TIER]
+        walls = band.tiers[row // TIER].walls | band.tiers[(row + 1) // TIER].walls
         lane, stride = ((j - i) >> 1) - tier.low, 2 * tier.width
         if not 0 <= lane < tier.width:
             break
-        at, score = tier.at + row % TIER * stride + ((i + j) & 1) * tier.width + lane, score - tier.base
+        at = tier.at + row % TIER * stride + ((i + j) & 1) * tier.width + lane
+        score = score - tier.base
         raised = (2 * (row % TIER) + ((i + j) & 1)) * scheme.gap_extend
         for _ in range(smaller(row % TIER + 1, smaller(i, j) - count)):
             score -= column_score(scheme.scores, scheme.codes, t, q)
             if band.history[at] - raised != score or (walls and taken_columns(paths, t, q)):
                 return count
-            at, t, q, count, raised = at - stride, t - step, q - step, count + 1, raised - 2 * scheme.gap_extend
+            at = at - stride
+            t = t - step
+            q = q - step
+            count = count + 1
+            raised = raised - 2 * scheme.gap_extend
         score += tier.base
     return count
 
@@ -47,10 +56,14 @@ def trace_back(
         i, j = i - length, j - length
         if i + j == 0:
             return count
-        score, length, along, down = score_at(scheme, band, i, j) + scheme.gap_open, 0, False, False
+        score = score_at(scheme, band, i, j) + scheme.gap_open
+        length = 0
+        along = False
+        down = False
         while not along | down:
             length, score = length + 1, score + scheme.gap_extend
-            along, down = score_at(scheme, band, i, j - length) == score, score_at(scheme, band, i - length, j) == score
+            along = score_at(scheme, band, i, j - length) == score
+            down = score_at(scheme, band, i - length, j) == score
             if length > i + j:
                 return -1
         if count:

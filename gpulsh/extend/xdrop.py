@@ -59,36 +59,48 @@ def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: 
 
     The odd half of a row follows a vector behind the even one, since it needs the next lane.
     """
-    low, width, at = band.tiers[number].low, band.tiers[number].width, band.tiers[number].at
-    gaps, here = offset(band.history, at - 4 * width), offset(band.history, at - 2 * width)
-    table, opening, dead = load_words(band.base_scores, 0), splat_words(scheme.gap_open), splat_words(DEAD)
+    low = band.tiers[number].low
+    width = band.tiers[number].width
+    at = band.tiers[number].at
+    gaps = offset(band.history, at - 4 * width)
+    here = offset(band.history, at - 2 * width)
+    table = load_words(band.base_scores, 0)
+    opening = splat_words(scheme.gap_open)
+    dead = splat_words(DEAD)
     even_top = odd_top = dead
     for row in range(number * TIER, (number + 1) * TIER):
-        above, here = here, offset(here, 2 * width)
+        above = here
+        here = offset(here, 2 * width)
         if not plain:
             score_row(band, row, low, width, only_bases, here)
             block_walls(band, walls, row, width, here)
-        even_top, odd_top = even_top + splat_words(2 * scheme.gap_extend), odd_top + splat_words(2 * scheme.gap_extend)
-        entering, scores = load_words(gaps, 0), base_scores(band, table, row, low, 0) if plain else load_words(here, 0)
-        even, across, down = _cells(
-            opening, here, 0, load_words(above, 0) + scores, shifted_in(dead, entering), load_words(gaps, width)
-        )
+        even_top = even_top + splat_words(2 * scheme.gap_extend)
+        odd_top = odd_top + splat_words(2 * scheme.gap_extend)
+        entering = load_words(gaps, 0)
+        scores = base_scores(band, table, row, low, 0) if plain else load_words(here, 0)
+        diagonal = load_words(above, 0) + scores
+        even, across, down = _cells(opening, here, 0, diagonal, shifted_in(dead, entering), load_words(gaps, width))
         for k in range(0, width, _LANES):
-            even_top, next_across, next_down, ahead = maximum(even_top, even), dead, dead, k + _LANES
+            even_top = maximum(even_top, even)
+            next_across = dead
+            next_down = dead
+            ahead = k + _LANES
             if ahead < width:
-                before, entering = entering, load_words(gaps, ahead)
+                before = entering
+                entering = load_words(gaps, ahead)
                 scores = base_scores(band, table, row, low + ahead, 0) if plain else load_words(here, ahead)
-                diagonal, next_down = load_words(above, ahead) + scores, load_words(gaps, width + ahead)
-                even, next_across, next_down = _cells(
-                    opening, here, ahead, diagonal, shifted_in(before, entering), next_down
-                )
+                diagonal = load_words(above, ahead) + scores
+                next_down = load_words(gaps, width + ahead)
+                next_across = shifted_in(before, entering)
+                even, next_across, next_down = _cells(opening, here, ahead, diagonal, next_across, next_down)
             scores = base_scores(band, table, row, low + k, 1) if plain else load_words(here, width + k)
-            odd, across, down = _cells(
-                opening, here, width + k, load_words(above, width + k) + scores, across, shifted_out(down, next_down)
-            )
+            diagonal = load_words(above, width + k) + scores
+            odd, across, down = _cells(opening, here, width + k, diagonal, across, shifted_out(down, next_down))
             store(gaps, k, across)
             store(gaps, width + k, down)
-            odd_top, across, down = maximum(odd_top, odd), next_across, next_down
+            odd_top = maximum(odd_top, odd)
+            across = next_across
+            down = next_down
     top = largest_word(maximum(even_top + splat_words(scheme.gap_extend), odd_top))
     return top - (2 * TIER - 1) * scheme.gap_extend
 
@@ -96,8 +108,11 @@ def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: 
 @helper
 def _carry_over(scheme: Scheme, band: Band, number: int) -> None:
     """Give a tier the gaps and the last row of the one before, in its own lanes and relative to its own base."""
-    old, new, history = band.tiers[number - 1], band.tiers[number], band.history
-    gained, raised = splat_words(new.base - old.base), splat_words(2 * TIER * scheme.gap_extend)
+    old = band.tiers[number - 1]
+    new = band.tiers[number]
+    history = band.history
+    gained = splat_words(new.base - old.base)
+    raised = splat_words(2 * TIER * scheme.gap_extend)
     for k in range(0, new.width, _LANES):
         lane = new.low + k - old.low
         ceiling = minimum(
@@ -113,7 +128,9 @@ def _carry_over(scheme: Scheme, band: Band, number: int) -> None:
 @helper
 def _lanes_from(row: Array, width: int, least: int) -> tuple[int, int]:
     """The first lane that scores at least so much, and the end of the last."""
-    low, high, wanted = width + MAX_LANES, -MAX_LANES, splat_words(smaller(larger(least, DEAD + 1), ~DEAD))
+    low = width + MAX_LANES
+    high = -MAX_LANES
+    wanted = splat_words(smaller(larger(least, DEAD + 1), ~DEAD))
     for k in range(0, width, _LANES):
         lanes = at_most(wanted, maximum(load_words(row, k), load_words(row, width + k)))
         low = smaller(low, k + trailing_zeros(lanes) if lanes else low)
@@ -153,7 +170,10 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
     last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
     last_i = smaller(last_j, reach)
     rare_i = rare_j = NO_SCORE
-    low, width, at, ending = -_LANES // 2, _LANES, 5 * _LANES, STALLED
+    low = -_LANES // 2
+    width = _LANES
+    at = 5 * _LANES
+    ending = STALLED
     done_i = done_j = 1
     best = best_tier = number = 0
     for k in range(0, at, _LANES):
@@ -173,9 +193,12 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
             top = _fill_tier(scheme, band, number, 0, True, True) + tier.base
         else:
             top = _fill_tier(scheme, band, number, walls, only_bases, False) + tier.base
-        calm, here = False, offset(band.history, at + 2 * (TIER - 1) * width)
+        calm = False
+        here = offset(band.history, at + 2 * (TIER - 1) * width)
         if top > best:
-            best, best_tier, drop = top, number, later_drop if top > switch else drop
+            best = top
+            best_tier = number
+            drop = later_drop if top > switch else drop
             if best > switch:
                 i, j = _cell_with(scheme, band, number, TIER - 1, best)
                 calm = (
@@ -188,9 +211,13 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
         if calm or first >= end or best >= enough or 2 * (row + TIER) > last_i + last_j:
             ending = CALM if calm else STALLED
             break
-        first, end = smaller(first - _MARGIN, inner_first - TIER), larger(end + _MARGIN, inner_end + TIER)
-        at, width = at + 2 * TIER * width, smaller((end - first - _SPARED + _LANES - 1) & -_LANES, MAX_LANES)
-        at, low, number = at + 4 * width, low + ((first + end - width) >> 1), number + 1
+        first = smaller(first - _MARGIN, inner_first - TIER)
+        end = larger(end + _MARGIN, inner_end + TIER)
+        at = at + 2 * TIER * width
+        width = smaller((end - first - _SPARED + _LANES - 1) & -_LANES, MAX_LANES)
+        at = at + 4 * width
+        low = low + ((first + end - width) >> 1)
+        number = number + 1
         if (row + 2 * TIER > MAX_ROWS) | (at + 2 * TIER * width + _LANES > band.room):
             ending = FULL
             break

@@ -158,7 +158,8 @@ def _flank(ground: Ground, places: Array, length: int) -> Array:
 
 def _flanks(ground: Ground, hits: Hits, extent: tuple[int, int], lengths: list[int]) -> list[Array]:
     """Before and after the extent, from the copies that reach its ends."""
-    blocks, flanks = blocks_in(hits), []
+    blocks = blocks_in(hits)
+    flanks = []
     for side, (edge, length) in enumerate(zip(extent, lengths)):
         t, q = anchors_within(blocks, edge - _NEAR * side, edge + _NEAR * (1 - side))
         places = q + edge - t

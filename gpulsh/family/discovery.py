@@ -29,14 +29,14 @@ class _Pairs(NamedTuple):
 
     @classmethod
     def of(cls, hits: Hits, flip: int) -> "_Pairs":
-        rows, blocks = hits.rows, blocks_in(hits)
+        rows = hits.rows
+        blocks = blocks_in(hits)
         images = rows.copy()
         is_minus = 2 * rows["q_start"] > flip
         for this, other in ("tq", "qt"):
             start, end = rows[f"{other}_start"], rows[f"{other}_end"]
-            images[f"{this}_start"], images[f"{this}_end"] = np.where(
-                is_minus, [flip - end, flip - start], [start, end]
-            )
+            images[f"{this}_start"] = np.where(is_minus, flip - end, start)
+            images[f"{this}_end"] = np.where(is_minus, flip - start, end)
         block_images = blocks.copy()
         block_images["owner"] += len(rows)
         for this, other in ("tq", "qt"):
@@ -45,7 +45,8 @@ class _Pairs(NamedTuple):
         rows, blocks = np.append(rows, images), np.append(blocks, block_images)
         order = np.argsort(rows["t_start"], kind="stable")
         blocks["owner"] = np.argsort(order)[blocks["owner"]]
-        rows, blocks = rows[order], blocks[np.argsort(blocks["owner"], kind="stable")]
+        rows = rows[order]
+        blocks = blocks[np.argsort(blocks["owner"], kind="stable")]
         bounds = np.searchsorted(blocks["owner"], np.arange(len(rows) + 1))
         return cls(rows, blocks, bounds, rows["t_start"].copy(), np.maximum.accumulate(rows["t_end"]))
 
@@ -94,7 +95,8 @@ def new_families(
     ground: Ground, hits: Hits, least_copies: int, least_length: int, advance: Callable[[int], None]
 ) -> list[Array]:
     """Their consensuses. Their copies are claimed."""
-    pairs, library = _Pairs.of(hits, ground.corpus.flip), []
+    pairs = _Pairs.of(hits, ground.corpus.flip)
+    library = []
     for place in pairs.deepest_places(least_copies - 1).tolist():
         if ground.marks[place] or ground.corpus.codes[place] & LOW_COMPLEXITY:
             continue

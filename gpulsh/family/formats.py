@@ -103,7 +103,8 @@ def masked_lines(genome: Genome, copies: Copies) -> Iterator[str]:
     records, starts, ends, _ = side.spans(*merged(np.concatenate([spans, *genome.tandem_repeats()])).T)
     bounds = np.searchsorted(records, np.arange(len(side.names) + 1))
     for record, title in enumerate(genome.titles):
-        letters, chosen = genome.letters[record].copy(), slice(*bounds[record : record + 2])
+        letters = genome.letters[record].copy()
+        chosen = slice(*bounds[record : record + 2])
         for start, end in zip(starts[chosen].tolist(), ends[chosen].tolist()):
             letters[start:end] = letters[start:end].lower()
         yield from _fasta_record(title, letters.decode(), genome.line_width)

@@ -45,7 +45,8 @@ class Genome(NamedTuple):
                     letters[-1] += event
                 yield event
 
-        buffer, label = new_buffer(), reader.describe(source)
+        buffer = new_buffer()
+        label = reader.describe(source)
         unencoded = append_letters(buffer, noted(), label, machine.memory_bytes, COPIES, duplicates)
         if alphabets_of([unencoded.sample], "auto") != [DNA]:
             raise GpulshError(f"{label}: is protein, and families are for DNA")

@@ -101,9 +101,8 @@ def families_of(genome: Genome, library: list[Array], copies: Copies, least_copi
     copies = copies.take(copies.tallies["family"] < len(order))
     spans = forward_spans(copies.hits.rows["q_start"], copies.hits.rows["q_end"], genome.corpus.flip)
     copies = copies.take(np.lexsort(spans.T[::-1]))
-    matches, mismatches = (
-        np.bincount(copies.tallies["family"], copies.tallies[name], len(order)) for name in ("matches", "mismatches")
-    )
+    matches = np.bincount(copies.tallies["family"], copies.tallies["matches"], len(order))
+    mismatches = np.bincount(copies.tallies["family"], copies.tallies["mismatches"], len(order))
     names = np.array([f"family-{rank}" for rank in range(1, len(order) + 1)], object)
     bases = copies.bases_by_family(len(order))
     report.count_all({"families": len(order), "copies": len(copies.tallies), "bases_in_copies": bases.sum()})

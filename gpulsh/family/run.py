@@ -34,7 +34,8 @@ _LEAST_OWN = 0.2  # the share of a consensus that no more abundant one may stand
 
 
 def _samples(genome: Genome, seed: int) -> list[Array]:
-    side, samples = genome.corpus.target, [genome.pieces]
+    side = genome.corpus.target
+    samples = [genome.pieces]
     share = _GROWTH
     while side.size // share >= _FIRST_SAMPLE:
         samples.append(merged(sampled_intervals(side, _SAMPLE_BLOCK, share, Draws(seed, "families", share))))
@@ -95,7 +96,8 @@ class _Builder:
         details = self._searcher.among(library)
         columns, (targets, queries) = details.columns, details.records
         is_close = columns["matches"] >= _SAME_FAMILY * (columns["matches"] + columns["mismatches"])
-        earlier, later = np.minimum(targets, queries), np.maximum(targets, queries)
+        earlier = np.minimum(targets, queries)
+        later = np.maximum(targets, queries)
         spans = [between(columns[f"{role}_start"], columns[f"{role}_end"]) for role in ("target", "query")]
         spans_in_later = np.where((targets > queries)[:, None], *spans)
         rows = np.flatnonzero(is_close & (earlier < later))

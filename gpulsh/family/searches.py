@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.extend.groups import grouped_anchors
 from gpulsh.extend.hits import Hits, steps_of
 from gpulsh.family.copies import TALLY, Copies, forward_spans
 from gpulsh.family.genome import Genome, text_of
+from gpulsh.mask.best import best_segments
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
@@ -20,6 +22,7 @@ from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.runtime.report import Report
 from gpulsh.searching import stages
 from gpulsh.searching.run import align
+from gpulsh.searching.selection import select
 from gpulsh.searching.setup import Tuning, set_up
 from gpulsh.sequence.corpus import Corpus
 
@@ -27,6 +30,7 @@ LONGEST = 20_000  # bases in a consensus; few transposons are longer, and a long
 _CHUNK = 1 << 24  # bases that are searched for copies at once
 _PAIR_EVALUE = 1.0  # a chance pair is cheap to reject, since a family needs more than a pair
 _COPY_EVALUE = 0.05
+_BEST_SEGMENTS = 3  # related families match the same copy, and the best segment is not always the best family's
 INSERTION = 50  # a copy does not claim a longer one, which may be another family's
 _ENOUGH_NEW = 100  # a copy stays if no better one has so many of its bases, or half of them
 
@@ -41,7 +45,9 @@ class Searcher(NamedTuple):
     report: Report
 
     def _search(self, target: Records, query: Records | None, mask: str, evalue: float) -> Details:
-        machine, report = self.machine, self.report.without_counts()
+        """Of two inputs, only the best few segments over each place of the query are extended."""
+        machine = self.machine
+        report = self.report.without_counts()
         options = SearchOptions(alphabet="dna", mask=mask, evalue=evalue, seed=self.seed)
         corpus = Corpus.load(target, query, options, machine.memory_bytes, machine.thread_count)
         budget = corpus.budget(machine.memory_bytes, beside=self.held)
@@ -49,8 +55,15 @@ class Searcher(NamedTuple):
             masks = apply_masks(corpus, parse_masks(mask), options.max_copies, machine.thread_count, is_quiet=True)
         with report.stage("plan"):
             setup = set_up(corpus, options, masks, tuning=Tuning(is_quiet=True, plans_short=False))
-        setup = stages.survey(setup, machine, budget, report)
-        return details_of(align(setup, machine, budget, report))
+        if query is None:
+            return details_of(align(stages.survey(setup, machine, budget, report), machine, budget, report))
+        seeds = stages.seed(setup, setup.units(), machine, budget, report)
+        spool = stages.scan(corpus, setup.assemble, seeds, machine, budget, report)
+        with report.stage("assemble"):
+            table, _ = best_segments(corpus, spool.drain(), _BEST_SEGMENTS, side="query")
+            anchors = grouped_anchors(corpus, setup.scoring.scores, table, machine.thread_count)
+        hits = stages.extend(setup, anchors, machine, budget, report)
+        return details_of(select(setup, hits, NOWHERE, report, machine.thread_count))
 
     def pairs(self, intervals: Array, is_capped: bool) -> tuple[Hits, Array]:
         """The alignments among the intervals, and the intervals that had too many copies to be searched."""
@@ -67,7 +80,8 @@ class Searcher(NamedTuple):
 
     def _in_genome(self, details: Details, intervals: Array) -> Hits:
         """With the query's places in the genome's codes, and the target's in its records."""
-        columns, rows = details.columns, details.hits.rows.copy()
+        columns = details.columns
+        rows = details.hits.rows.copy()
         spans = between(columns["query_start"], columns["query_end"]) + intervals[details.records[1], :1]
         is_minus = columns["strand"] == "-"
         rows["q_start"], rows["q_end"] = np.where(is_minus[:, None], self.genome.corpus.flip - spans[:, ::-1], spans).T

@@ -253,7 +253,8 @@ _OPTIONS |= {other: _OPTIONS[name] for name, others in _OTHER_NAMES.items() for 
 
 
 def parse_arguments(arguments: list[str]) -> Request:
-    request, words = Request(), iter(arguments)
+    request = Request()
+    words = iter(arguments)
     for word in words:
         if not word.startswith("--") and not re.match(r"[A-Za-z]=", word):
             request.files.append(word)

@@ -110,7 +110,8 @@ def _sam(run: Run, details: Details, header: bool = True, soft: bool = False) ->
         yield from (f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in zip(target.names, target.lengths.tolist()))
     for a in described(run, details):
         r = a.row
-        letters, qualities = a.texts[1].replace("-", "").upper(), a.whole_qualities(1)
+        letters = a.texts[1].replace("-", "").upper()
+        qualities = a.whole_qualities(1)
         if soft:
             whole = a.whole_letters(1).lower()
             letters = whole[: r.strand_start] + letters + whole[r.strand_end :]
@@ -151,7 +152,9 @@ def _blastn(run: Run, details: Details, header: bool = True) -> Iterator[str]:
 
 def _blocks(a: Described) -> Iterator[tuple[int, int, int, int]]:
     """Each ungapped block's start in the target, along the query's strand and among the columns; and its length."""
-    t, q, column = a.row.target_start, a.row.strand_start, 0
+    t = a.row.target_start
+    q = a.row.strand_start
+    column = 0
     for length, kind in a.ops:
         if kind == "M":
             yield t, q, column, length
@@ -190,7 +193,9 @@ def _lav(run: Run, details: Details) -> Iterator[str]:
     yield f"  O = {numbers['gap_open']}, E = {numbers['gap_extend']}, "
     yield f'K = {_hsp_threshold(run)}, L = {numbers["gappedthresh"]}, M = {numbers["masking"]}"\n}}\n'
     for (record, is_minus), group in _by_strand(run, details):
-        length, first, second = int(corpus.query.lengths[record]), target.records[0], query.records[record]
+        length = int(corpus.query.lengths[record])
+        first = target.records[0]
+        second = query.records[record]
         target_range = f"{target.start + 1} {target.end_in(int(corpus.target.lengths[0]))} 0 {first.number + 1}"
         query_range = f"{query.start + 1} {query.end_in(length)} {int(is_minus)} {second.number + 1}"
         yield f'#:lav\ns {{\n  "{target.label}" {target_range}\n  "{query.label}{"-" * is_minus}" {query_range}\n}}\n'

@@ -110,7 +110,8 @@ class Input:
         if self.subset is None:
             yield from records
             return
-        wanted, found = set(self.subset), {}
+        wanted = set(self.subset)
+        found = {}
         for number, header, letters in records:
             for name in wanted & {header.name, self._name(header)}:
                 found[name] = number, header, list(letters)
@@ -175,7 +176,8 @@ def _words_of(path: str) -> Iterator[tuple[int, list[str]]]:
 
 def _masks(change: Callable[[bytes], bytes]) -> Callable[[Input, str], None]:
     def take(given: Input, value: str) -> None:
-        path, intervals = value.removeprefix("keep:"), []
+        path = value.removeprefix("keep:")
+        intervals = []
         for number, words in _words_of(path):
             if len(words) < 2 or not (words[0] + words[1]).isdigit() or not 0 < int(words[0]) <= int(words[1]):
                 raise GpulshError(f"{path}, line {number}: expected the first and the last position of an interval")
@@ -226,7 +228,8 @@ _ACTIONS: dict[str, Callable[[Input, str], None]] = {
 
 def load_corpus(target: Input, query: Input, strand: str, memory: int) -> Corpus:
     """With `--self`, the two are one."""
-    buffer, sides = new_buffer(), []
+    buffer = new_buffer()
+    sides = []
     for given in dict.fromkeys((target, query)):
         letters = append_letters(buffer, given.events(), given.label, memory, duplicates="allow")
         sides.append(encode_side(letters, DNA_WITH_X))

@@ -52,12 +52,10 @@ def _best_anchor_scores(corpus: Corpus, hits: Hits, anchors: Array) -> Array:
     blocks = np.concatenate(list(blocks_of(corpus, hits)))
     ops = hits.ops[counted_from(hits.rows["first_op"], hits.rows["op_count"])]
     owners = np.repeat(np.arange(len(hits.rows)), hits.rows["op_count"])[ops & 3 == COLUMNS]
-    _, numbers = np.unique(
-        np.append(blocks["q_code"] - blocks["t_code"], anchors["query"] - anchors["target"]), return_inverse=True
-    )
-    starts, places = np.split(
-        numbers * corpus.target.end + np.append(blocks["t_code"], anchors["target"]), [len(blocks)]
-    )
+    diagonals = np.append(blocks["q_code"] - blocks["t_code"], anchors["query"] - anchors["target"])
+    numbers = np.unique(diagonals, return_inverse=True)[1]
+    addresses = numbers * corpus.target.end + np.append(blocks["t_code"], anchors["target"])
+    starts, places = np.split(addresses, [len(blocks)])
     order = np.argsort(starts)
     found = order[np.maximum(np.searchsorted(starts[order], places, "right") - 1, 0)]
     lies_on = (starts[found] <= places) & (places < starts[found] + blocks["length"][found])

@@ -26,7 +26,8 @@ def mirror_images(corpus: Corpus, hits: Hits) -> Hits:
 
 def without_trivial(corpus: Corpus, hits: Hits) -> Hits:
     """An alignment is trivial if it pairs each base of a sequence with the same base of an identical one."""
-    rows, counts = hits.rows, count_columns(corpus, hits)
+    rows = hits.rows
+    counts = count_columns(corpus, hits)
     edges = (*corpus.piece_around(rows["t_start"]), *corpus.piece_around(rows["q_start"]))
     is_whole = np.all(
         [rows[name] == edge for name, edge in zip(("t_start", "t_end", "q_start", "q_end"), edges)], axis=0

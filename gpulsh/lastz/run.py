@@ -94,7 +94,8 @@ def _prepare(request: Request, target: Input, query: Input) -> _Job:
 
 
 def _hsps(job: _Job) -> Array:
-    request, report = job.request, Report()
+    request = job.request
+    report = Report()
     if request.segments:
         from gpulsh.lastz.segment_files import read_segments
 
@@ -176,7 +177,8 @@ def _mirrored(job: _Job, hits: Hits) -> Hits:
 
 def _filtered(job: _Job, hits: Hits, as_one_query: bool) -> Details:
     """In LASTZ's order: by query, strand and place in the target."""
-    numbers, unranked = job.request.numbers, np.zeros(len(hits.rows))
+    numbers = job.request.numbers
+    unranked = np.zeros(len(hits.rows))
     counts = measure.count_columns(job.corpus, hits)
     details = Details.of(job.corpus, hits, counts, unranked, (unranked, unranked), job.scoring.statistics)
     shares = shares_of(details)
@@ -191,7 +193,8 @@ def _filtered(job: _Job, hits: Hits, as_one_query: bool) -> Details:
     for name, (least, most) in job.request.shares.items():
         part, whole = shares[name]
         kept &= (100 * part >= least * whole - 1e-6) & (100 * part <= most * whole + 1e-6)
-    rows, is_minus = hits.rows, details.columns["strand"] == "-"
+    rows = hits.rows
+    is_minus = details.columns["strand"] == "-"
     t, q = rows["t_start"], rows["q_start"]
     is_image = np.zeros(len(rows), bool)
     if job.request.is_self:  # the mirror images come after the others, and in their order

@@ -56,7 +56,8 @@ def _given_scores(request: Request) -> ScoreFile:
 
 def _add_defaults(request: Request, given: ScoreFile) -> None:
     """With `--match`, LASTZ takes them from its two scores."""
-    numbers, match = request.numbers, int(given.scores[0, 0])
+    numbers = request.numbers
+    match = int(given.scores[0, 0])
     if request.match and not request.scores:
         penalty = request.match[1]
         defaults = {"gap_open": math.ceil(3.25 * penalty), "gap_extend": math.ceil(0.24375 * penalty)}

@@ -34,7 +34,8 @@ def context_offsets(labels: Array, anchor: int) -> range:
 
 def packed_context(codes: Array, labels: Array, max_distance: int, threads: int = 1) -> Context:
     bits = label_bits(labels)
-    count, table = len(codes) * bits // 8, np.pad(labels, (0, 32 - len(labels)))
+    count = len(codes) * bits // 8
+    table = np.pad(labels, (0, 32 - len(labels)))
     packed = np.zeros(count // 8 * 8 + 32, np.uint8)  # whole 64-bit words, for the GPU
     run_in_steps(
         lambda first, end: _pack(codes[first * 8 // bits :], end - first, table, bits, packed[first:]),

@@ -135,7 +135,8 @@ def _signature_passes(d: int, r: int, k: int) -> list[float]:
 def _choices(d: int, r: int, k: int, options: WindowOptions, sizes: Sizes, match: float) -> Iterator[Choice]:
     """One for each limit on the signature. Iterations that the user fixed, directly or through k, stay as they are."""
     wanted = DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
-    success, passes = (1 - r / d) ** k, _signature_passes(d, r, k)
+    success = (1 - r / d) ** k
+    passes = _signature_passes(d, r, k)
     collision = false_collision(d, r, k, binomial(d, 1 - match))
     close = np.cumsum(binomial(min(32, max(d - k, 0)), 1 - match))
     fixed = options.iterations or (iterations_for(success, wanted) if options.k else None)

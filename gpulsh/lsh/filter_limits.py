@@ -36,7 +36,8 @@ class _Filter(NamedTuple):
 
 
 def _limit(problem: Problem, shape: Shape, group: Group, this: _Filter, slack: int = 0) -> Limit:
-    promise, projection = problem.promise, group.projection(0)
+    promise = problem.promise
+    projection = group.projection(0)
     is_inside = [abs(offset - shape.window // 2) <= promise.length // 2 for offset in this.offsets]
     columns = problem.related, problem.background
     related = distance_chances(projection, this.offsets, shape, [columns[not inside] for inside in is_inside])

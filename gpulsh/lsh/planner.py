@@ -102,7 +102,8 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
 
 
 def _usable(problem: Problem, shapes: Sequence[Shape]) -> list[Shape]:
-    promise, letters = problem.promise, len(problem.background)
+    promise = problem.promise
+    letters = len(problem.background)
     shapes = [shape for shape in shapes if len(shape.sample) <= promise.length]
     if not shapes:
         raise UsageError(f"no projection fits in a similarity of {promise.length} letters; raise --length")
@@ -170,7 +171,8 @@ def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float)
     """The cheapest plan of this design, if one takes less than `budget` seconds."""
     shape, promise = design.shape, problem.promise
     first = next(shape.groups(problem.seed))
-    context, wide = context_limit(problem, shape, first), wide_limit(problem, shape, first, design.slack)
+    context = context_limit(problem, shape, first)
+    wide = wide_limit(problem, shape, first, design.slack)
     filters = Filters(0, wide.distance, context.distance, _NEAR)
     check = problem.model.check._replace(anchor=shape.window // 2)
     attempt = trials.Attempt(planted, shape, filters, check)
@@ -178,8 +180,11 @@ def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float)
     # A few insignificant similarities count as missed. When there are many, the user is told so instead.
     is_counted = ~is_weak if is_weak.mean() <= promise.miss_rate / 3 else np.ones_like(is_weak)
 
-    best, groups, doublings = None, list[Group](), list[float]()
-    spent, collisions = np.zeros(_LIMITS), 0.0
+    best = None
+    groups = list[Group]()
+    doublings = list[float]()
+    spent = np.zeros(_LIMITS)
+    collisions = 0.0
     for count, member in enumerate(_members(problem, shape, wide, context), 1):
         place = len(member.group.masks) - 1
         groups = [*(groups[:-1] if place else groups), member.group]

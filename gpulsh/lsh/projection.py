@@ -36,7 +36,8 @@ def concatenate(offsets: Sequence[int] | Array, values: Sequence[Array], width: 
 
     Each takes `width` bits, or as many as it needs.
     """
-    tables, shift = np.zeros((len(values), 32), np.uint64), 0
+    tables = np.zeros((len(values), 32), np.uint64)
+    shift = 0
     for table, value in zip(tables, values):
         table[: len(value)] = value.astype(np.uint64) << np.uint64(shift)
         shift += width or int(value.max()).bit_length()
@@ -123,7 +124,8 @@ class DnaShape:
         return cls(bits, min(wanted, SHARED_BITS // 2, cls(bits).whole), longest, group_size=4 if bits < 24 else 6)
 
     def groups(self, seed: int) -> Iterator[Group]:
-        weights, sample = np.array([2] * self.whole + [1] * self.half), self.sample
+        weights = np.array([2] * self.whole + [1] * self.half)
+        sample = self.sample
         spreader = Spreader(weights, len(sample), Draws(seed, "dna", self.bits), _CODING_SAMPLES)
         while True:
             first = spreader.next_order(np.arange(len(sample)))[: self.shared + _CORE_BASES]
@@ -151,16 +153,17 @@ class Spreader:
     """
 
     def __init__(self, weights: Array, span: int, draws: Draws, coding: int = 0) -> None:
-        self._weights, self._span, self._draws, self._coding = weights, span, draws, coding
+        self._weights = weights
+        self._span = span
+        self._draws = draws
+        self._coding = coding
         self._chosen = np.zeros((0, 2), np.uint64)
 
     def next_order(self, pool: Array, fixed: int = 0) -> Array:
         """The positions of `pool`, with the samples first. Its first `fixed` ones stay as they are."""
-        weights, span, free = (
-            self._weights,
-            self._span,
-            pool[fixed:][self._draws.orders(_CANDIDATES, len(pool) - fixed)],
-        )
+        weights = self._weights
+        span = self._span
+        free = pool[fixed:][self._draws.orders(_CANDIDATES, len(pool) - fixed)]
         later = (free % 3 == 2) | (
             np.cumsum(free % 3 < 2, axis=1) + fixed > (self._coding if len(weights) > self._coding else span)
         )
@@ -207,7 +210,8 @@ def distance_chances(
 
     `columns` holds the chances of the letters, for all offsets or for each.
     """
-    agreement, chances = _agreement(projection, len(shape.labels)) if projection else {}, np.ones(1)
+    agreement = _agreement(projection, len(shape.labels)) if projection else {}
+    chances = np.ones(1)
     difference = shape.labels[:, None] ^ shape.labels
     low, high = difference & 5, difference >> 1 & 5
     distances = np.bitwise_count(low | high * shape.metric.merge) + np.bitwise_count(high) * shape.metric.repeat

@@ -72,7 +72,8 @@ class ProteinShape:
 
     def groups(self, seed: int) -> Iterator[Group]:
         """Of one each: with so few windows for so many pairs, a trip through memory costs little."""
-        draws, classes = Draws(seed, "protein", self.samples), self.splits.classes
+        draws = Draws(seed, "protein", self.samples)
+        classes = self.splits.classes
         spreader = Spreader(np.full(self.samples, 2), len(self.sample), draws)
         while True:
             offsets = (spreader.next_order(np.arange(len(self.sample)))[: self.samples] + self.sample.start).tolist()

@@ -40,7 +40,10 @@ def _scan_runs(
     layout: Layout, check: Check, seeds: Array, count: int, cells: int, reach: int, rows: Array, capacity: int
 ) -> int:
     """Returns the number of runs, which are all written only if it is at most `capacity`."""
-    found, previous, t, score = 0, -1, 0, 0
+    found = 0
+    previous = -1
+    t = 0
+    score = 0
     for i in range(count):
         diagonal, cell = seeds[i] // cells, seeds[i] % cells * CELL
         if diagonal != previous or cell - reach > t:

@@ -25,7 +25,8 @@ def _mark_clean(codes: Array, start: int, end: int, first: int, span: int, flags
                 good = at_most(
                     load_bytes(codes, 64 * word + shift + 32 * part) & splat_bytes(flags), splat_bytes(limit)
                 )
-                low, high = (low | good << 32 * part if part < 2 else low), good
+                low = low | good << 32 * part if part < 2 else low
+                high = good
             clean &= low
             if low != -1 or high != 0xFFFFFFFF:
                 for i in range(1, smaller(32, first + span - shift)):
@@ -67,7 +68,8 @@ def _any_bits(bits: Array, starts: Array, ends: Array, count: int, found: Array)
 
 def seeded_queries(corpus: Corpus, layout: Layout, sample: range) -> Array:
     """Marks the query records that have a window that takes part."""
-    side, has_window = corpus.query, np.zeros(len(corpus.query.names), bool)
+    side = corpus.query
+    has_window = np.zeros(len(corpus.query.names), bool)
     starts, ends = side.piece_starts, side.piece_ends
     starts, ends = (corpus.flip - ends, corpus.flip - starts) if corpus.strand == "minus" else (starts, ends)
     found = np.zeros(len(starts), np.uint8)
@@ -106,6 +108,7 @@ def seed_layout(
     starts = np.concatenate(intervals) - [sample.stop - 1, sample.start]
     _clear_intervals(starts, len(starts), bits)
     query_start = corpus.reverse_start if corpus.strand == "minus" else corpus.query.start
-    size, mirror = -(-end // 128) * 128, corpus.flip - window if corpus.is_self else 0
+    size = -(-end // 128) * 128
+    mirror = corpus.flip - window if corpus.is_self else 0
     letters = len(corpus.alphabet.letters)  # a window may start in the padding before its record
     return Layout(corpus.codes, bits, size, letters, corpus.target.end, query_start - PADDING // 2, mirror)

@@ -66,10 +66,14 @@ def _plant(
 ) -> int:
     """`tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters."""
     for trial in range(trials.count_):
-        first, left, top = 2 * trial * trials.stride, mismatches, 0
+        first = 2 * trial * trials.stride
+        left = mismatches
+        top = 0
         score = peak = shift = skipped = start_t = start_q = 0
         for i in range(trials.length + 2 * FLANK):
-            t, bits, kind = first + i, random_bits(counter + first + i), 0
+            t = first + i
+            bits = random_bits(counter + first + i)
+            kind = 0
             if FLANK <= i < FLANK + trials.length:
                 kind = 1 + int(((bits >> 32 & 0x7FFFFFFF) * (whole_length - i + FLANK)) >> 31 < left)
                 left -= kind - 1
@@ -80,7 +84,8 @@ def _plant(
                 for n in range(0 if skipped else size):
                     trials.codes[t + trials.stride + shift] = tables[bits >> 5 * n & (_TABLE - 1)] & 31
                     shift += 1
-            column, q = tables[kind * _TABLE + (bits & (_TABLE - 1))], t + trials.stride + shift
+            column = tables[kind * _TABLE + (bits & (_TABLE - 1))]
+            q = t + trials.stride + shift
             trials.codes[t], trials.shifts[t] = column >> 5, shift
             if skipped:
                 skipped, shift = skipped - 1, shift - 1
@@ -88,12 +93,10 @@ def _plant(
             over = -(
                 (score <= 0) | (score < peak - check.x_drop)
             )  # all ones or none, so that no branch is mispredicted
-            score, peak, start_t, start_q = (
-                score & ~over,
-                peak & ~over,
-                larger(start_t, t & over),
-                larger(start_q, q & over),
-            )
+            score = score & ~over
+            peak = peak & ~over
+            start_t = larger(start_t, t & over)
+            start_q = larger(start_q, q & over)
             trials.codes[q] = column & 31
             score += check.scores[column]
             peak = larger(peak, score)
@@ -152,7 +155,8 @@ def _maybe_equal(codes: Array, hashes: _Hashes, t: int, q: int) -> int:
     """One bit for each of 32 pairs of windows, set if all the bytes of their keys' terms agree."""
     unequal = splat_bytes(0)
     for j in range(hashes.ends[1]):
-        first, second = load_bytes(codes, t + hashes.offsets[j]), load_bytes(codes, q + hashes.offsets[j])
+        first = load_bytes(codes, t + hashes.offsets[j])
+        second = load_bytes(codes, q + hashes.offsets[j])
         unequal = unequal | (lookup_32(hashes.folded, 32 * j, first) ^ lookup_32(hashes.folded, 32 * j, second))
     return equal(unequal, splat_bytes(0))
 

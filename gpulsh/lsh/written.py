@@ -39,7 +39,8 @@ def _length_for(problem: Problem, sigmas: float) -> int:
 
 
 def _written_length(problem: Problem, plan: SeedPlan, is_written: Callable[[trials.Trials], Array]) -> int:
-    promise, count = problem.promise, trial_count(problem.promise)
+    promise = problem.promise
+    count = trial_count(problem.promise)
     length = max(promise.length, _length_for(problem, 0))
     if length == promise.length and plan.facts["promise"]["not_significant"] > promise.miss_rate / 3:
         length = math.ceil(length * _STEP)

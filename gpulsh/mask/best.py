@@ -1,4 +1,4 @@
-"""Keep only the best few segments over each place of the target, for jobs that want one partner for each base.
+"""Keep only the best few segments over each place of one side, for jobs that want one partner for each base.
 
 A segment stays if it is among the best in any bin that it touches. One that is dropped is among the best nowhere, so
 dropping it changes no other's fate, and the segments can be thinned as they come, in any order.
@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.mask.bins import BIN, Bins, bins_under
+from gpulsh.mask.bins import Bins, bins_under
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.sequence.corpus import Corpus
 
@@ -17,10 +17,9 @@ _AT_ONCE = 1 << 17
 
 
 @kernel
-def _mark_best(bins: Bins, segments: Array, order: Array, count: int, most: int, depths: Array, kept: Array) -> int:
+def _mark_best(bins: Bins, spans: Array, order: Array, count: int, most: int, depths: Array, kept: Array) -> int:
     for n in range(count):
-        segment = segments[order[n]]
-        first, end = bins_under(bins, segment.target, segment.length, BIN // 2 - 1)
+        first, end = bins_under(bins, spans[2 * order[n]], spans[2 * order[n] + 1], True)
         for at in range(first, end):
             if depths[at] < most:
                 depths[at] += 1
@@ -28,16 +27,17 @@ def _mark_best(bins: Bins, segments: Array, order: Array, count: int, most: int,
     return 0
 
 
-def _thinned(bins: Bins, parts: list[Array], most: int) -> Array:
+def _thinned(bins: Bins, parts: list[Array], most: int, side: str) -> Array:
     segments = np.concatenate(parts)
     order = np.lexsort((segments["query"], segments["target"], -segments["score"]))
     depths = np.zeros(bins.size, np.uint8)
     kept = np.zeros(len(segments), np.uint8)
-    _mark_best(bins, segments, order, len(order), most, depths, kept)
+    spans = np.stack([segments[side], segments["length"]], axis=1)
+    _mark_best(bins, spans, order, len(order), most, depths, kept)
     return segments[kept.view(bool)]
 
 
-def best_segments(corpus: Corpus, tables: Iterable[Array], most: int) -> tuple[Array, int]:
+def best_segments(corpus: Corpus, tables: Iterable[Array], most: int, side: str = "target") -> tuple[Array, int]:
     """Those that stay, in the order in which they came, and the number of the others."""
     parts = [np.empty(0, SEGMENT)]
     bins = Bins.of(corpus)
@@ -47,7 +47,7 @@ def best_segments(corpus: Corpus, tables: Iterable[Array], most: int) -> tuple[A
         total += len(table)
         waiting += len(table)
         if waiting > max(_AT_ONCE, len(parts[0])):
-            parts = [_thinned(bins, parts, most)]
+            parts = [_thinned(bins, parts, most, side)]
             waiting = 0
-    kept = _thinned(bins, parts, most)
+    kept = _thinned(bins, parts, most, side)
     return kept, total - len(kept)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpulsh.runtime.intervals import between, counted_from, merged, runs_of
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
 
 BIN = 64
@@ -63,14 +63,14 @@ def _piece_at(bins: Bins, position: int) -> int:
 
 
 @helper
-def bins_under(bins: Bins, start: int, length: int, margin: int) -> tuple[int, int]:
-    """The bins whose middles lie within `margin` of an interval on either strand; at least one."""
+def bins_under(bins: Bins, start: int, length: int, by_touch: bool) -> tuple[int, int]:
+    """The range of the bins whose middles an interval on either strand covers, or that it touches; at least one."""
     start = smaller(start, bins.flip - start - length)
     piece = _piece_at(bins, start)
     offset = start - bins.starts[piece]
     origin, limit = bins.firsts[piece], bins.firsts[piece + 1]
-    first = origin + larger(offset + BIN // 2 - margin, 0) // BIN
-    end = smaller(origin + (offset + length + BIN // 2 + margin) // BIN, limit)
+    first = origin + (offset + (0 if by_touch else BIN // 2)) // BIN
+    end = smaller(origin + (offset + length + (BIN - 1 if by_touch else BIN // 2)) // BIN, limit)
     if first < end:
         return first, end
     central = smaller(origin + (offset + length // 2) // BIN, limit - 1)

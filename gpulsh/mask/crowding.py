@@ -38,7 +38,8 @@ def uncrowded(corpus: Corpus, spool: Spool, limit: int | None, masks: Masks, rep
             outside.append(depth.sides_within(bins, marked, table) == 0)
             columns += (table["length"][~outside[-1]] + _DEAD_ENDS).sum()
         if columns > depth.HARMLESS or len(known):
-            kept, crowded = outside, bins.intervals(marked)
+            kept = outside
+            crowded = bins.intervals(marked)
             examples = _examples(bins, spool, kept, masks.examples) if corpus.is_self else []
     count = sum(int(flags.sum()) for flags in kept)
     report.count("segments_left_out", sum(map(len, kept)) - count)  # a few may come back as examples

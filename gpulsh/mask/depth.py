@@ -21,7 +21,7 @@ _SERVED = 2**31 - 1
 
 @helper
 def _bins(bins: Bins, segments: Array, i: int, side: int) -> tuple[int, int]:
-    return bins_under(bins, segments[i].query if side else segments[i].target, segments[i].length, 0)
+    return bins_under(bins, segments[i].query if side else segments[i].target, segments[i].length, False)
 
 
 @kernel
@@ -92,7 +92,8 @@ def _choose_best(segments: Array, count: int, bins: Bins, best: Array, chosen: A
 
 def examples_for(bins: Bins, wanted: Array, tables: Callable[[], Iterable[Array]]) -> list[Array]:
     """A few of the segments, which lie over each `wanted` bin that any does. Each is the best over one of them."""
-    best, found = np.where(wanted, np.int32(0), np.int32(_SERVED)), []
+    best = np.where(wanted, np.int32(0), np.int32(_SERVED))
+    found = []
     for table in tables():
         _note_best(table, len(table), bins, best)
     for table in tables():

@@ -71,7 +71,9 @@ def apply_masks(
             _clear_flag(corpus.codes, side.start, side.end, LOWER_CASE)
         if flags & LOW_COMPLEXITY:
             flag_tandem_repeats(corpus.codes, side, threads, simple)
-    found, counts, open_letters = [np.empty((0, 2), np.int64)] * len(corpus.sides), {}, []
+    found = [np.empty((0, 2), np.int64)] * len(corpus.sides)
+    counts = {}
+    open_letters = []
     if "repeats" in kinds and corpus.alphabet.has_repeat_families:
         found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies, threads)
     for role, side, repeats in zip(("target", "query"), corpus.sides, found):
@@ -84,7 +86,8 @@ def apply_masks(
         if not is_quiet:
             _warn_if_shut(side, open_letters[-1])
     corpus.fill_reverse(threads)
-    targets, queries = open_letters[0], open_letters[-1] * corpus.strands
+    targets = open_letters[0]
+    queries = open_letters[-1] * corpus.strands
     windows = queries + (0 if corpus.is_self and corpus.strand != "minus" else targets)
     return Masks(flags, np.concatenate(found), counts, Sizes(targets, queries, windows, corpus.is_self))
 

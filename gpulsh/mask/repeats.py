@@ -41,7 +41,12 @@ class _Counter(NamedTuple):
 @helper
 def _sample(counter: _Counter, start: int, end: int) -> int:
     """Fill the batch with the sampled k-mers whose last letter is from `start` to `end`, and count them."""
-    k, count, forward, reverse, run, last = counter.k, 0, 0, 0, 0, start
+    k = counter.k
+    count = 0
+    forward = 0
+    reverse = 0
+    run = 0
+    last = start
     for i in range(start - k + 1, end):
         code = counter.codes[i] & (counter.flags | CODE_MASK)
         run = run + 1 if code < 4 else 0
@@ -50,7 +55,8 @@ def _sample(counter: _Counter, start: int, end: int) -> int:
         mixed = smaller(forward, reverse) * _MIXER
         counter.batch[2 * count], counter.batch[2 * count + 1] = shift_right(mixed << 2, counter.shift), i + 1
         chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > _LONGEST_SKIP))
-        count, last = count + chosen, (i if chosen else last)
+        count = count + chosen
+        last = i if chosen else last
     return count
 
 

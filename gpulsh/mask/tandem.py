@@ -26,7 +26,9 @@ def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mi
     `limits` goes on with `PERIODS` bytes of zeros and as many of ones.
     """
     far_limit, near_limit = load_bytes(limits, 0), load_bytes(limits, 32)
-    gain, loss, letter_bits = splat_bytes(match + mismatch), splat_bytes(mismatch), splat_bytes(CODE_MASK)
+    gain = splat_bytes(match + mismatch)
+    loss = splat_bytes(mismatch)
+    letter_bits = splat_bytes(CODE_MASK)
     far = near = splat_bytes(0)
     used = ~(equal(far_limit, far) | equal(near_limit, near) << 32)
     flagged, record_start = start - PERIODS, start
@@ -45,7 +47,9 @@ def _flag_repeats(codes: Array, start: int, end: int, known: int, match: int, mi
             near = near & load_bytes(limits, PERIODS + i - record_start + 32)
         lanes = (equal(far, far_limit) | equal(near, near_limit) << 32) & used
         if lanes:
-            period, first, score = leading_zeros(lanes) + 1, i + 1, 0
+            period = leading_zeros(lanes) + 1
+            first = i + 1
+            score = 0
             while score < limits[PERIODS - period] and first > flagged and first - period > record_start:
                 first -= 1
                 score += -mismatch if (codes[first] ^ codes[first - period]) & CODE_MASK else match
@@ -66,7 +70,8 @@ def flag_tandem_repeats(codes: Array, side: Side, threads: int, simple: bool) ->
     limits = np.concatenate([limits, np.repeat([0, 255], PERIODS)])
 
     def flag(start: int) -> None:
-        first, end = max(side.start, start - _RUN_UP), min(start + _STRETCH, side.end)
+        first = max(side.start, start - _RUN_UP)
+        end = min(start + _STRETCH, side.end)
         _flag_repeats(codes, first, end, side.alphabet.known, match, mismatch, limits.astype(np.uint8))
 
     run_all(flag, range(side.start, side.end, _STRETCH), threads)

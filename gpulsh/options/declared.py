@@ -10,18 +10,17 @@ from typing import Any, NamedTuple, Self
 
 from gpulsh.errors import require
 
-INPUT, METHOD, SENSITIVITY, PAPER, SCORES, CHAINS, MASKING, OUTPUT, CLUSTER, MACHINE = PANELS = (
-    "Input",
-    "Method",
-    "Sensitivity",
-    "Windows and projections",
-    "Scores and significance",
-    "Chains",
-    "Masking",
-    "Output",
-    "Jobs",
-    "Machine",
-)
+INPUT = "Input"
+METHOD = "Method"
+SENSITIVITY = "Sensitivity"
+PAPER = "Windows and projections"
+SCORES = "Scores and significance"
+CHAINS = "Chains"
+MASKING = "Masking"
+OUTPUT = "Output"
+CLUSTER = "Jobs"
+MACHINE = "Machine"
+PANELS = INPUT, METHOD, SENSITIVITY, PAPER, SCORES, CHAINS, MASKING, OUTPUT, CLUSTER, MACHINE  # the sections of --help
 
 
 class Declaration(NamedTuple):
@@ -68,7 +67,8 @@ def check_range(option: str, value: Any, least: float, most: float = math.inf) -
 class Options:
     def __post_init__(self) -> None:
         for option in fields(self):
-            declaration, value = option.metadata["declared"], getattr(self, option.name)
+            declaration = option.metadata["declared"]
+            value = getattr(self, option.name)
             if declaration.bounds:
                 check_range(flag_of(option.name), value, *declaration.bounds)
             if declaration.choices and value is not None:

@@ -17,6 +17,18 @@ _BASES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9}
 _LARGEST_GENOME = 200e9  # the largest that is known has 160 Gb
 
 
+class ScoresInMemory(str):
+    """Stands where a score file's name would, and holds the file's text."""
+
+    text: str
+
+    @classmethod
+    def of(cls, text: str) -> "ScoresInMemory":
+        scores = cls("the given scores")
+        scores.text = text
+        return scores
+
+
 @dataclass(frozen=True)
 class Promise:
     length: int

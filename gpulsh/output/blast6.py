@@ -60,11 +60,10 @@ class _Chunk:
         """For DNA, the matches."""
         if self.corpus.alphabet.has_strands or self.details.scores is None:
             return self.columns["matches"]
+        encoding = self.corpus.alphabet.encoding
         counts = []
         for rows in self.texts:
-            subject, query = (
-                np.frombuffer(row.encode().translate(self.corpus.alphabet.encoding), "u1") for row in rows
-            )
+            subject, query = (np.frombuffer(row.encode().translate(encoding), np.uint8) for row in rows)
             is_paired = np.array(["-" not in column for column in zip(*rows)])
             counts.append(
                 np.count_nonzero(is_paired & (self.details.scores[subject & CODE_MASK, query & CODE_MASK] > 0))

@@ -59,7 +59,8 @@ class Details:
         cls, corpus: Corpus, hits: Hits, counts: Array, evalues: Array, ranks: tuple[Array, Array], statistics: Gumbel
     ) -> "Details":
         """`ranks` are the flags for primary alignments, and the MAPQs."""
-        rows, columns = hits.rows, dict[str, Any]()
+        rows = hits.rows
+        columns = dict[str, Any]()
         spans = (rows["t_start"], rows["t_end"]), corpus.forward(rows["q_start"], rows["q_end"])
         minus = rows["q_start"] >= corpus.reverse_start
         for role, side, (starts, ends) in zip(("target", "query"), (corpus.target, corpus.query), spans):

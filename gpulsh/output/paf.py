@@ -30,7 +30,8 @@ def _differences(cigar: str, target: str, query: str) -> str:
     """The short form of minimap2's cs tag."""
     parts, end = [], 0
     for length, kind in re.findall(r"(\d+)(\D)", cigar):
-        start, end = end, end + int(length)
+        start = end
+        end = end + int(length)
         if kind == "=":
             parts.append(f":{length}")
         elif kind == "X":

@@ -76,10 +76,12 @@ def _split_parts(details: Details, queries: Array, flags: Array) -> dict[int, di
     for number, row in zip(chosen.tolist(), details.take(chosen).rows()):
         of_query = parts.setdefault(queries[number], {})
         if len(of_query) <= _MOST_PARTS:
-            in_target, in_query = row.target_end - row.target_start, row.query_end - row.query_start
+            in_target = row.target_end - row.target_start
+            in_query = row.query_end - row.query_start
             paired = min(in_target, in_query)
             cigar = _cigar(row, [(paired, "M"), (in_query - paired, "I"), (in_target - paired, "D")], "S")
-            mapq, edits = details.columns["mapq"][number], row.length - row.matches
+            mapq = details.columns["mapq"][number]
+            edits = row.length - row.matches
             of_query[number] = f"{row.target},{row.target_start + 1},{row.strand},{cigar},{mapq},{edits};"
     return parts
 
@@ -105,7 +107,8 @@ def _alignments(details: Details) -> Iterator[tuple[Row, list[tuple[int, str]], 
 
 def lines(details: Details, whole_queries: bool = False) -> Iterator[str]:
     """With `whole_queries`, primary lines are soft-clipped, and a query without an alignment has an unmapped line."""
-    corpus, queries = details.corpus, details.records[1]
+    corpus = details.corpus
+    queries = details.records[1]
     if odd := next(filter(_FROWNED_ON.search, corpus.target.names), None):
         log.warning(f"strict readers of SAM refuse the target's name {odd}; samtools reads it")
     yield from header(corpus)

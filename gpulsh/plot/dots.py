@@ -33,7 +33,8 @@ class Dots(NamedTuple):
 
     @classmethod
     def of(cls, table: Alignments) -> "Dots":
-        corpus, minus = details_of(table).corpus, table.strand == "-"
+        corpus = details_of(table).corpus
+        minus = table.strand == "-"
         query_ends = np.stack([table.query_start, table.query_end])
         axes = []
         for side, names, ends in (
@@ -49,7 +50,8 @@ class Dots(NamedTuple):
         chains = chain_set_of(table)
         is_first = chains.cuts(CHAIN_STEP)
         rows = chains.rows[chains.owners[is_first]]
-        first, last = chains.blocks[is_first], chains.blocks[np.roll(is_first, -1)]
+        first = chains.blocks[is_first]
+        last = chains.blocks[np.roll(is_first, -1)]
         t, q = (np.stack([first[side], last[side] + last["length"]]) for side in "tq")
         q = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - q, q)
         axes = Axis(*chains.targets, rows["target"], t), Axis(*chains.queries, rows["query"], q)
@@ -61,7 +63,8 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         from matplotlib.collections import LineCollection
 
         axes = figure.add_subplot()
-        x, y = _lay_out(axes, dots.target, "x", "target"), _lay_out(axes, dots.query, "y", "query")
+        x = _lay_out(axes, dots.target, "x", "target")
+        y = _lay_out(axes, dots.query, "y", "query")
         cells = np.empty((4, len(dots.identity)), np.float32)
         np.multiply(x, _GRID / axes.get_xlim()[1], out=cells[:2])
         np.multiply(y, _GRID / axes.get_ylim()[1], out=cells[2:])
@@ -75,15 +78,15 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         order = np.argsort(
             (dots.identity[shown] * 1000).astype(np.int16), kind="stable"
         )  # the best are drawn last, on top
-        lines, points = shown[order][extent[order] > 1.5], shown[order][extent[order] <= 1.5]
-        many, width = len(shown) > _MOST_SHAPES, 1.0 if len(shown) > _MOST_SHAPES else 2.0
+        lines = shown[order][extent[order] > 1.5]
+        points = shown[order][extent[order] <= 1.5]
+        many = len(shown) > _MOST_SHAPES
+        width = 1.0 if len(shown) > _MOST_SHAPES else 2.0
         floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
         style: dict[str, Any] = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
         if len(points) > _MOST_SHAPES:  # a cell of the grid each, where the best is written last
-            image, (column, row) = (
-                np.full((_GRID + 1, _GRID + 1), np.nan, np.float32),
-                cells[::2, points].astype(np.int64),
-            )
+            image = np.full((_GRID + 1, _GRID + 1), np.nan, np.float32)
+            (column, row) = cells[::2, points].astype(np.int64)
             image[row, column] = 100 * dots.identity[points]
             axes.imshow(
                 image,
@@ -118,7 +121,8 @@ def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
     """Set the records end to end along one direction, and give the alignments' coordinates on it."""
     total = max(int(axis.lengths.sum()), 1)
     unit, scale = ("Mb", 1e6) if total >= 2e6 else ("kb", 1e3)
-    starts, sizes = (np.cumsum(axis.lengths) - axis.lengths) / scale, axis.lengths / scale
+    starts = (np.cumsum(axis.lengths) - axis.lengths) / scale
+    sizes = axis.lengths / scale
     title = shortened(axis.names[0], 60) if len(axis.names) == 1 else f"{len(axis.names):,} records"
     axes.set(**{f"{direction}lim": (0, total / scale), f"{direction}label": f"{role}: {title} ({unit})"})
     if len(axis.names) > 1:

@@ -27,13 +27,13 @@ def _split_lines(text: Array, size: int, lines: int, starts: Array, values: Arra
             counts[line], line, count = count, line + (text[at] == 10), count * (text[at] != 10)
             at += 1
             continue
-        start, value, digits = at, 0, True
+        start = at
+        value = 0
+        digits = True
         while text[at] > 32:
-            value, digits, at = (
-                value * (10 if digits else 1000003) + text[at] - 48,
-                digits & (48 <= text[at] <= 57),
-                at + 1,
-            )
+            value = value * (10 if digits else 1000003) + text[at] - 48
+            digits &= 48 <= text[at] <= 57
+            at += 1
         if count < _FIELDS:
             starts[count * lines + line] = start
             values[count * lines + line] = value if digits and at - start < 18 else value | -(1 << 63)
@@ -59,14 +59,17 @@ def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
 def _paf_dots(blocks: Iterable[bytes], label: str) -> Dots:
     numbers: list[dict[tuple[bytes, int], int]] = [{}, {}]
     known: list[dict[int, int]] = [{}, {}]  # the same numbers, by the hash of the name and the length
-    parts, done = [np.empty((8, 0), np.int64)], 0
+    parts = [np.empty((8, 0), np.int64)]
+    done = 0
     for text in _whole_lines(blocks):
-        letters, lines = np.frombuffer(text, np.uint8), text.count(b"\n")
+        letters = np.frombuffer(text, np.uint8)
+        lines = text.count(b"\n")
         starts, values, counts = *np.zeros((2, _FIELDS, lines), np.int64), np.zeros(lines + 1, np.int64)
         _split_lines(letters, len(text), lines, starts, values, counts)
         strands, counts = letters[starts[4]], counts[:lines]
         is_comment = (letters[starts[0]] == ord("#")) & (counts < _FIELDS)
-        passed, minus = (counts == 0) | is_comment | ((strands == ord("*")) & (counts > 5)), strands == ord("-")
+        passed = (counts == 0) | is_comment | ((strands == ord("*")) & (counts > 5))
+        minus = strands == ord("-")
         sound = (counts >= _FIELDS) & (values[_NUMBERS].min(axis=0) >= 0) & (minus | (strands == ord("+")))
         if not (sound | passed).all():
             line = done + int((sound | passed).argmin()) + 1

@@ -16,7 +16,9 @@ def _curve(plan: Plan) -> tuple[list[int], list[float]]:
     promise = plan.report["promise"]
     counts = sorted(set(np.geomspace(1, max(100, 4 * plan.iterations), 600).astype(int).tolist()))
     if "r" in promise:
-        d, r, unrelated = promise["d"], promise["r"], dmers.binomial(promise["d"], 0.75)
+        d = promise["d"]
+        r = promise["r"]
+        unrelated = dmers.binomial(promise["d"], 0.75)
         keys = {count: dmers.largest_k(d, r, count, plan.miss_rate or DEFAULT_MISS_RATE) for count in counts}
         rates = {count: count * dmers.false_collision(d, r, k, unrelated) for count, k in keys.items() if k}
         return list(rates), list(rates.values())

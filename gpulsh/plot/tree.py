@@ -6,8 +6,11 @@ from gpulsh.runtime.writing import PathLike
 
 
 def draw_tree(tree: Tree, path: PathLike) -> None:
-    leaves, root = len(tree.names), len(tree.names) + len(tree._joins) - 1
-    x, y, waiting = {root: 0.0}, dict[int, float](), [root]
+    leaves = len(tree.names)
+    root = len(tree.names) + len(tree._joins) - 1
+    x = {root: 0.0}
+    y = dict[int, float]()
+    waiting = [root]
     while waiting:
         node = waiting.pop()
         if node < leaves:
@@ -23,7 +26,8 @@ def draw_tree(tree: Tree, path: PathLike) -> None:
     with new_figure(path, 8, height) as figure:
         from matplotlib.collections import LineCollection
 
-        axes, width = figure.add_subplot(xlabel="substitutions per site", yticks=[]), max(x.values()) or 1
+        axes = figure.add_subplot(xlabel="substitutions per site", yticks=[])
+        width = max(x.values()) or 1
         axes.add_collection(LineCollection(lines, colors="0.2", linewidths=1))
         for leaf, name in enumerate(tree.names):
             axes.text(x[leaf], y[leaf], " " + shortened(name, 48), va="center", fontsize=min(8, 60 * height / leaves))

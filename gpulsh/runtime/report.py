@@ -47,7 +47,9 @@ class Report:
     @contextlib.contextmanager
     def stage(self, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
         """Time a stage. The function that it gives takes the number of steps newly done."""
-        wall, cpu, done = time.perf_counter(), time.process_time(), 0
+        wall = time.perf_counter()
+        cpu = time.process_time()
+        done = 0
 
         def advance(count: int) -> None:
             nonlocal done

@@ -18,8 +18,10 @@ class _Stored:
     """An array in a scratch file."""
 
     def __init__(self, file: IO[bytes], array: Array) -> None:
-        self._file, self._position = file, file.seek(0, os.SEEK_END)
-        self._row, self._length = array[:0].copy(), len(array)
+        self._file = file
+        self._position = file.seek(0, os.SEEK_END)
+        self._row = array[:0].copy()
+        self._length = len(array)
         self._row_bytes = array.nbytes // len(array)
         file.write(array.view(np.uint8).data)
         file.flush()
@@ -100,13 +102,15 @@ class SeedSet:
                 self._compact(self._capacity // 2)
 
     def _compact(self, least_run: int) -> None:
-        joined, self._fresh = np.concatenate([np.empty(0, np.int64), *self._fresh]), []
+        joined = np.concatenate([np.empty(0, np.int64), *self._fresh])
+        self._fresh = []
         run = distinct(joined)
         if len(run) >= least_run:
             self._runs.add(run)
             self._indexes.append(run[::_INDEX_STEP].copy())
             run = run[:0].copy()
-        self._fresh, self._fresh_count = [run], len(run)
+        self._fresh = [run]
+        self._fresh_count = len(run)
 
     def chunks(self, size: int, unit: int = 1) -> Iterator[Array]:
         """The values in sorted chunks of about `size`. Those with one quotient by `unit` stay in one chunk."""

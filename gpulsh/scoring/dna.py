@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from gpulsh.options.declared import check_range
-from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import ScoresInMemory, SearchOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import read_text
 from gpulsh.scoring.karlin import Gumbel, solve_lambda, stable
@@ -56,7 +56,8 @@ def adjusted_scores(scores: Array, frequencies: tuple[Array, Array]) -> Array:
 def chosen_scores(options: SearchOptions) -> ScoreFile:
     if options.scores is None or options.trains:
         return DEFAULT_SCORES
-    return parse_scores(read_text(options.scores), options.scores)
+    text = options.scores.text if isinstance(options.scores, ScoresInMemory) else read_text(options.scores)
+    return parse_scores(text, str(options.scores))
 
 
 def _drops(given: ScoreFile, gaps: tuple[int, int]) -> tuple[int, int]:

@@ -80,7 +80,8 @@ def load_embedding(source: str | None) -> Embedding:
         embedding.geometry = Geometry(
             np.array(content["vectors"], np.int64).reshape(RESIDUES, -1), float(content["scale"])
         )
-        classes, labels = np.array(content["classes"], np.int64), np.array(content["labels"], np.int64)
+        classes = np.array(content["classes"], np.int64)
+        labels = np.array(content["labels"], np.int64)
         embedding.splits = Splits(
             classes.reshape(-1, RESIDUES) % (1 << CLASS_BITS), labels.reshape(RESIDUES) % (1 << LABEL_BITS)
         )

@@ -39,13 +39,15 @@ def _better(first: Any, first_island: Any, second: Any, second_island: Any) -> t
 def _island_peaks(matrix: _Matrix, row: Array, peaks: Array) -> int:
     """For each place, `row` has four vectors: the cells' scores and islands, and those of the gaps down."""
     zero = splat_words(0)
-    opening, extending = splat_words(matrix.gap_open), splat_words(matrix.gap_extend)
+    opening = splat_words(matrix.gap_open)
+    extending = splat_words(matrix.gap_extend)
     for i in range(_TARGET):
         diagonal = diagonal_island = left = left_island = across = across_island = zero
         for j in range(_QUERY):
             at = 4 * WORD_LANES * j
             up, up_island = load_words(row, at), load_words(row, at + WORD_LANES)
-            down, down_island = load_words(row, at + 2 * WORD_LANES), load_words(row, at + 3 * WORD_LANES)
+            down = load_words(row, at + 2 * WORD_LANES)
+            down_island = load_words(row, at + 3 * WORD_LANES)
             down, down_island = _better(down, down_island, up - opening, up_island)
             across, across_island = _better(across, across_island, left - opening, left_island)
             down = down - extending
@@ -83,7 +85,8 @@ def gapped_gumbel(
     islands: int = 960,
 ) -> Gumbel | None:
     """`scores` is 32 x 32. None if gaps are so cheap that unrelated sequences align from end to end."""
-    draws, tops = Draws(0, "islands"), []
+    draws = Draws(0, "islands")
+    tops = []
     factor = max(1, math.ceil(_ENDLESS / ungapped.lambda_ / _HIGHEST))  # so that the heights fit the lanes
     scores = np.round(scores[: len(frequencies[0]), : len(frequencies[1])] / factor).astype(np.int64)
     gaps = min(round(gaps[0] / factor), _HIGHEST), min(max(1, round(gaps[1] / factor)), _HIGHEST)

@@ -36,7 +36,8 @@ def solve_lambda(scores: Array, chances: Array, most: float = math.inf) -> Array
     solvable = (chances @ scores < -1e-9) & (chances[:, scores > 0].sum(axis=1) > 0)
     chances, roots = chances[solvable], np.zeros(len(chances))
     if most < math.inf:
-        x, active = np.full(len(chances), most), np.flatnonzero(chances @ np.exp(np.minimum(most * scores, 700)) > 1)
+        x = np.full(len(chances), most)
+        active = np.flatnonzero(chances @ np.exp(np.minimum(most * scores, 700)) > 1)
     else:
         with np.errstate(divide="ignore"):
             x = (-np.log(chances[:, scores > 0]) / scores[scores > 0]).min(axis=1, initial=np.inf)
@@ -57,7 +58,8 @@ def ungapped_gumbel(scores: Array, columns: Array) -> Gumbel | None:
     K needs the sum over n of (E[exp(lambda S_n); S_n < 0] + P(S_n >= 0)) / n. After tilting the scores by lambda / 2,
     all n at once are the inverse Fourier transform of -log(1 - their characteristic function).
     """
-    values, chances = scores.ravel().astype(np.int64), columns.ravel() / columns.sum()
+    values = scores.ravel().astype(np.int64)
+    chances = columns.ravel() / columns.sum()
     lambda_ = float(solve_lambda(values, chances[None])[0])
     if lambda_ * np.abs(values).max() < _LEAST_SPREAD:
         return None
@@ -68,5 +70,6 @@ def ungapped_gumbel(scores: Array, columns: Array) -> Gumbel | None:
     tilted = np.bincount(values % size, chances * np.exp(lambda_ / 2 * values), size)
     series = np.fft.irfft(-np.log(1 - np.fft.rfft(tilted)))
     total = (series * np.exp(-lambda_ / 2 * np.minimum(np.arange(size), size - np.arange(size)))).sum()
-    step, drift = math.gcd(*values[chances > 0].tolist()), (chances * values * np.exp(lambda_ * values)).sum()
+    step = math.gcd(*values[chances > 0].tolist())
+    drift = (chances * values * np.exp(lambda_ * values)).sum()
     return Gumbel(stable(lambda_), stable(step * math.exp(-2 * total) / (drift * -math.expm1(-lambda_ * step))))

@@ -20,9 +20,11 @@ _X_DROP, _Y_DROP, _GAP_OPEN, _GAP_EXTEND = 7.0, 22.0, 3.6, 0.4
 
 
 def protein_scoring(matrix: Matrix, options: SearchOptions) -> Scoring:
-    frequencies, scores = (BACKGROUND, BACKGROUND), score_table(matrix.scores, -1)
+    frequencies = (BACKGROUND, BACKGROUND)
+    scores = score_table(matrix.scores, -1)
     statistics = ungapped = statistics_of(matrix.name, scores, frequencies)
-    defaults, published = (round(_GAP_OPEN / ungapped.lambda_), max(1, round(_GAP_EXTEND / ungapped.lambda_))), None
+    defaults = (round(_GAP_OPEN / ungapped.lambda_), max(1, round(_GAP_EXTEND / ungapped.lambda_)))
+    published = None
     for name, (costs, gumbel) in _PUBLISHED.items():
         if np.array_equal(matrix.definite, load_embedding(str(SHIPPED / f"{name}.json")).matrix.definite):
             defaults, published = costs, gumbel
@@ -31,5 +33,6 @@ def protein_scoring(matrix: Matrix, options: SearchOptions) -> Scoring:
         statistics = (
             published if published and gaps == defaults else simulated_statistics(scores, frequencies, gaps, ungapped)
         )
-    x_drop, y_drop = round(_X_DROP / ungapped.lambda_), max(round(_Y_DROP / ungapped.lambda_), gaps[0] + 20 * gaps[1])
+    x_drop = round(_X_DROP / ungapped.lambda_)
+    y_drop = max(round(_Y_DROP / ungapped.lambda_), gaps[0] + 20 * gaps[1])
     return Scoring(matrix.name, scores, gaps, x_drop, y_drop, frequencies, ungapped, statistics)

@@ -31,15 +31,13 @@ def pair_area(scoring: Scoring, scores: Array, first: Array, second: Array) -> A
     drift = (tilted * scoring.definite).sum()
     plain_variance = ((tilted * scoring.definite**2).sum() - drift**2) / drift**3
     factors = _GAPPED_FACTORS if scoring.statistics != scoring.ungapped else (1, 1, 1)
-    mean, variance, covariance = (
-        plain * (factor * scores + 2 * sum(scoring.gaps) * (1 - factor))
-        for plain, factor in zip((1 / drift, plain_variance, plain_variance), factors)
-    )
+    weighed = [factor * scores + 2 * sum(scoring.gaps) * (1 - factor) for factor in factors]
+    mean = (1 / drift) * weighed[0]
+    variance = plain_variance * weighed[1]
+    covariance = plain_variance * weighed[2]
     floor = 2 * plain_variance / scoring.statistics.lambda_
-    deviation, covariance = (
-        np.sqrt(np.maximum(variance, floor * factors[1])),
-        np.maximum(covariance, floor * factors[2]),
-    )
+    deviation = np.sqrt(np.maximum(variance, floor * factors[1]))
+    covariance = np.maximum(covariance, floor * factors[2])
     rooms, chances = [], []
     for length in (first, second):
         spare = (length - mean) / deviation
@@ -55,7 +53,8 @@ def evalues_for_lengths(corpus: Corpus, scoring: Scoring, scores: Array, target:
 
 
 def protein_evalues(corpus: Corpus, scoring: Scoring, parts: Array, factors: Array) -> Array:
-    around, lengths = parts.copy(), []
+    around = parts.copy()
+    lengths = []
     for side, letter in ((corpus.target, "t"), (corpus.query, "q")):
         starts, ends = parts[f"{letter}_start"], parts[f"{letter}_end"]
         piece = np.searchsorted(side.piece_starts, starts, "right") - 1

@@ -16,7 +16,8 @@ _TILTS = 2 ** np.arange(-1, 4.5, 0.5)  # as multiples of lambda
 
 def chernoff_chances(codes: Array, scoring: Scoring, parts: Array) -> Array:
     """For each part, a bound on the chance that unrelated target letters score as much against its query letters."""
-    tilts, best = scoring.ungapped.lambda_ * _TILTS, scoring.definite.max(axis=0)
+    tilts = scoring.ungapped.lambda_ * _TILTS
+    best = scoring.definite.max(axis=0)
     moments = np.log(
         np.einsum("a,abt->bt", scoring.frequencies[0], np.exp((scoring.definite - best)[..., None] * tilts))
     )

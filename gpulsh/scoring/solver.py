@@ -29,7 +29,8 @@ def solve_vectors(distances: Array) -> tuple[Array, float]:
 
 def _distortion(point: Array, apart: Array, sharpness: float) -> tuple[float, Array]:
     """A smooth form of the worst plus the weighted mean distortion, and its gradient."""
-    count, scale = len(apart), np.exp(point[-1])
+    count = len(apart)
+    scale = np.exp(point[-1])
     others = 1 - np.eye(count)
     vectors = point[:-1].reshape(count, count)
     norms = np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -24,7 +24,8 @@ class Splits(NamedTuple):
 
 def find_splits(matrix: Matrix) -> Splits:
     related = _IDENTITY * matrix.columns[0] + (1 - _IDENTITY) * matrix.columns[1]
-    unrelated, draws = np.outer(BACKGROUND, BACKGROUND), Draws(0, "splits")
+    unrelated = np.outer(BACKGROUND, BACKGROUND)
+    draws = Draws(0, "splits")
 
     def selectivity(classes: Array) -> Array:
         """Minus the exponent with which the work of locality-sensitive hashing grows."""
@@ -53,6 +54,8 @@ def _local_optima(merit: Callable[[Array], Array], values: int, starts: int, dra
                 changed = np.where(np.arange(RESIDUES) == residue, np.arange(values)[:, None], assignment)
                 merits = merit(changed).round(8)
                 if merits.max() > best:
-                    assignment, best, improved = changed[merits.argmax()], merits.max(), True
+                    assignment = changed[merits.argmax()]
+                    best = merits.max()
+                    improved = True
         found[best] = assignment
     return np.array([found[best] for best in sorted(found, reverse=True)])

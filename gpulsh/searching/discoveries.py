@@ -12,7 +12,8 @@ EXPANSION = 500  # bases searched on each side of a seed
 
 class Discoveries:
     def __init__(self) -> None:
-        self._seeds, self._iterations = np.empty(0, np.int64), np.empty(0, np.int32)
+        self._seeds = np.empty(0, np.int64)
+        self._iterations = np.empty(0, np.int32)
         self._arrived: list[Array] = []
         self._done = 0
 
@@ -21,7 +22,8 @@ class Discoveries:
 
     def end_iteration(self) -> Array:
         """Returns the seeds that are new."""
-        seeds, self._arrived = distinct(np.concatenate([self._seeds[:0], *self._arrived])), []
+        seeds = distinct(np.concatenate([self._seeds[:0], *self._arrived]))
+        self._arrived = []
         places = np.searchsorted(self._seeds, seeds)
         new = places == np.searchsorted(self._seeds, seeds, "right")
         self._seeds = np.insert(self._seeds, places[new], seeds[new])

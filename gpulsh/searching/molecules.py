@@ -56,7 +56,9 @@ class Molecule(Protocol):
 
 class Dna:
     short_classes: tuple[int, ...] = (12, 16, 18, 22, 25, 32, 45, 64)
-    letters_per_chance_anchor, narrow_share, extension_seconds = 8000, 1 / 3, 0.3e-6
+    letters_per_chance_anchor = 8000
+    narrow_share = 1 / 3
+    extension_seconds = 0.3e-6
 
     def __init__(self, corpus: Corpus, scoring: Scoring) -> None:
         self._corpus, self.scoring = corpus, scoring
@@ -90,10 +92,12 @@ class Protein:
 
     def __init__(self, corpus: Corpus, options: SearchOptions) -> None:
         embedding = load_embedding(options.matrix)
-        self._corpus, self.scoring = corpus, protein_scoring(embedding.matrix, options)
+        self._corpus = corpus
+        self.scoring = protein_scoring(embedding.matrix, options)
         self._splits = embedding.splits
         self.columns = embedding.matrix.columns
-        self.least_area, self.usual_area = float(corpus.target.size), corpus.target.size * 300.0
+        self.least_area = float(corpus.target.size)
+        self.usual_area = corpus.target.size * 300.0
 
     def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
         related = promise.identity * self.columns[0] + (1 - promise.identity) * self.columns[1]

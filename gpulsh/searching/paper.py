@@ -39,7 +39,9 @@ def _trim(codes: Array, scores: Array, rows: Array, count: int) -> int:
             if score <= 0:
                 score, start = 0, i + 1
             elif score > best:
-                best, best_start, best_end = score, start, i + 1
+                best = score
+                best_start = start
+                best_end = i + 1
         row.target, row.query = t + best_start, q + best_start
         row.length, row.score = best_end - best_start, best
     return 0
@@ -53,10 +55,14 @@ class PaperSetup(Setup):
 
     def assemble(self, seeds: Array) -> Array:
         """Expand around the seeds, join the d-mer pairs that overlap, and trim."""
-        d, r = self.plan.check.length, -self.plan.check.threshold
-        check, cells = dmers.mismatch_check(d, r, unknown_matches=False), cells_in(self.corpus.target.end)
+        d = self.plan.check.length
+        r = -self.plan.check.threshold
+        check = dmers.mismatch_check(d, r, unknown_matches=False)
+        cells = cells_in(self.corpus.target.end)
         found = runs.find_runs(self._layout, check, cells, seeds, EXPANSION)
-        t, q, ends = found["target"], found["query"], found["target"] + found["windows"] - 1 + d
+        t = found["target"]
+        q = found["query"]
+        ends = found["target"] + found["windows"] - 1 + d
         first = np.ones(len(t), bool)
         first[1:] = (np.diff(q - t) != 0) | (t[1:] >= ends[:-1])
         lengths = ends[np.roll(first, -1)] - t[first]
@@ -72,7 +78,8 @@ def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
     """The shortest d, with its r, at which chance is expected to give at most two similar pairs."""
     chances = np.ones(1)
     for d in range(1, MAX_REACH + 1):
-        chances, r = np.convolve(chances, [match, 1 - match]), math.floor(d * (1 - identity) + 1e-9)
+        chances = np.convolve(chances, [match, 1 - match])
+        r = math.floor(d * (1 - identity) + 1e-9)
         if pairs * chances[: r + 1].sum() <= _CHANCE_PAIRS and (
             r + 1e-9 >= d * (1 - identity) or identity != _IDENTITY
         ):
@@ -84,7 +91,8 @@ def window_for(identity: float, pairs: float, match: float) -> tuple[int, int]:
 
 def paper_setup(corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None) -> Setup:
     require(corpus.alphabet is DNA, "--preset paper is for DNA; `gpulsh pairs --min-score` is the method for proteins")
-    frequencies, identity = base_frequencies(corpus), options.identity or _IDENTITY
+    frequencies = base_frequencies(corpus)
+    identity = options.identity or _IDENTITY
     match = float(frequencies[0] @ frequencies[1])
     d, r = window_for(identity, masks.sizes.pairs, match) if options.d is None else (options.d, options.r)
     r = math.floor(d * (1 - identity) + 1e-9) if r is None else r

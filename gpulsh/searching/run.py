@@ -61,7 +61,8 @@ def run_search(
 
 
 def run_training(target: Source, query: Source, options: SearchOptions, machine: Machine) -> Scores:
-    options, report = replace(options, scores="auto"), Report()
+    options = replace(options, scores="auto")
+    report = Report()
     corpus, budget = stages.read(target, query, options, machine, report)
     masks = stages.mask(corpus, options, machine, report)
     trained = trained_scores(

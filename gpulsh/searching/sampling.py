@@ -50,7 +50,8 @@ class Sampler:
 
     def segments(self, setup: Setup, task: Task, share: int, targets: bool, queries: bool) -> list[Array]:
         """With one block in `share` of the targets, of the queries, or of both."""
-        seeds, group = SeedSet(self._budget.spool, self._machine.scratch), setup.plan.groups[0]
+        seeds = SeedSet(self._budget.spool, self._machine.scratch)
+        group = setup.plan.groups[0]
         task = task._replace(layout=_sampled(setup.corpus, task.layout, share, targets, queries))
         self._backend.seeds(task, replace(group, masks=group.masks[:1]), range(PARTITIONS), seeds.add)
         flip = setup.corpus.flip if task.layout.mirror else 0

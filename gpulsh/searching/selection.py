@@ -61,7 +61,8 @@ def note_unsearched(setup: Setup, crowded: Array, aligned: Array, report: Report
 
 def _tested(setup: Setup, hits: Hits, threads: int) -> tuple[Array, Array]:
     """Each alignment's counts and its E-value."""
-    counts, evalues = np.empty(len(hits.rows), measure.COUNTS), np.empty(len(hits.rows))
+    counts = np.empty(len(hits.rows), measure.COUNTS)
+    evalues = np.empty(len(hits.rows))
 
     def test(start: int, end: int) -> None:
         rows = slice(start, end)
@@ -81,10 +82,8 @@ def _within_filters(setup: Setup, rows: Array, counts: Array) -> Array:
     sizes = np.stack(
         [side.lengths[side.locate(at)[0]] / side.step for side, at in zip((corpus.target, corpus.query), starts)]
     )
-    columns, covered = (
-        spans.sum(axis=0) - counts["matches"] - counts["mismatches"],
-        np.where(sizes[0] < sizes[1], *spans),
-    )
+    columns = spans.sum(axis=0) - counts["matches"] - counts["mismatches"]
+    covered = np.where(sizes[0] < sizes[1], *spans)
     return (
         (columns >= (options.min_length or 0))
         & (counts["matches"] / columns >= identity - 1e-12)

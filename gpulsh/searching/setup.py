@@ -130,7 +130,9 @@ class Setup:
     def task(self, number: int = 0, threads: int = 1) -> Task:
         """For one pass."""
         plan = self.passes[number][0]
-        shape, filters, context = plan.shape, plan.filters, NO_CONTEXT
+        shape = plan.shape
+        filters = plan.filters
+        context = NO_CONTEXT
         is_mostly_settled = len(self.masks.settled) and _FEW_OPEN * self.masks.sizes.windows < self.corpus.codes.size
         if filters.context is not None and not is_mostly_settled:
             context = corpus_context(self.corpus, shape.labels, filters.context, threads)
@@ -158,7 +160,8 @@ class Setup:
         return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
 
     def _part_evalues(self, parts: Array, factors: Array) -> Array:
-        corpus, evalues = self.corpus, self.molecule.evalues(parts, factors)
+        corpus = self.corpus
+        evalues = self.molecule.evalues(parts, factors)
         if self.short:
             lengths = query_lengths(corpus)[corpus.query_spans(parts["q_start"], parts["q_start"] + 1)[0]]
             chosen = lengths <= self.short[-1].most
@@ -226,7 +229,8 @@ def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
-    scoring, promise = molecule.scoring, options.promise(corpus.alphabet.name)
+    scoring = molecule.scoring
+    promise = options.promise(corpus.alphabet.name)
     least_score = _least_score(options, molecule)
     threshold = tuning.segment_score or _segment_score(corpus, options, molecule, least_score)
     check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))

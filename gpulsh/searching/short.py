@@ -48,13 +48,16 @@ def plan_short(
     corpus: Corpus, molecule: Molecule, problem: Problem, main: SeedPlan, fixed_score: bool
 ) -> list[ShortClass]:
     """With `fixed_score`, segments need the same score as those of long queries."""
-    lengths, classes, scoring = query_lengths(corpus), [], molecule.scoring
+    lengths = query_lengths(corpus)
+    classes = []
+    scoring = molecule.scoring
     edges = [*(edge for edge in molecule.short_classes if edge < problem.promise.length), problem.promise.length]
     for low, high in itertools.pairwise([] if corpus.is_self else edges):
         present = lengths[(low <= lengths) & (lengths < high)]
         if not len(present):
             continue
-        promise, check = _promise_for(int(present.min()), problem.promise), problem.model.check
+        promise = _promise_for(int(present.min()), problem.promise)
+        check = problem.model.check
         model = problem.model._replace(identity=promise.identity, bare=True)
         planted = trials.plant(model, min(trial_count(promise), 12_000), promise.length, problem.seed)
         if not fixed_score:
@@ -62,7 +65,8 @@ def plan_short(
             weakest = (promise.length - wrong) * scoring.definite.diagonal().min() + wrong * scoring.definite.min()
             usual = np.quantile(planted.best["score"], promise.miss_rate / 4, method="lower") * 0.85
             check = check._replace(threshold=min(check.threshold, int(max(weakest, usual))))
-        plan, passed = None, seeded(main, planted) & (planted.best["score"] >= main.check.threshold)
+        plan = None
+        passed = seeded(main, planted) & (planted.best["score"] >= main.check.threshold)
         if (
             upper_bound((~passed).sum(), planted.count_) > promise.miss_rate
             and planted.best["score"].max() >= check.threshold
@@ -77,5 +81,6 @@ def plan_short(
 
 def other_pieces(corpus: Corpus, short: ShortClass) -> Array:
     """The intervals of the query's records that are not in the class."""
-    side, lengths = corpus.query, query_lengths(corpus)[corpus.query.piece_records]
+    side = corpus.query
+    lengths = query_lengths(corpus)[corpus.query.piece_records]
     return np.stack([side.piece_starts, side.piece_ends], axis=1)[(lengths < short.least) | (lengths > short.most)]

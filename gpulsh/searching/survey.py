@@ -79,7 +79,9 @@ class Survey:
 
 def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
     """The setup with the crowded bins blocked, if there are enough of them to matter."""
-    corpus, windows, limit = setup.corpus, setup.masks.sizes.windows, setup.depth_limit
+    corpus = setup.corpus
+    windows = setup.masks.sizes.windows
+    limit = setup.depth_limit
     if (
         not limit
         or windows < LEAST_WINDOWS
@@ -87,7 +89,8 @@ def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:
         or (corpus.is_self and corpus.strand == "plus")
     ):
         return setup
-    survey, enough = Survey(setup, machine, budget), max(WORTHWHILE, windows // 100)
+    survey = Survey(setup, machine, budget)
+    enough = max(WORTHWHILE, windows // 100)
     for share in _SHARES:
         if share == _SHARES[-1] or windows // share >= _LEAST_BLOCKS * BLOCK_LETTERS:
             probe = max(share, _PROBE_SHARE)

@@ -51,7 +51,8 @@ def _without_repeats(setup: Setup, threads: int) -> Setup:
 
 def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
     """One anchor in each of some sure alignments, so that later rounds align the same places."""
-    corpus, share = setup.corpus, max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
+    corpus = setup.corpus
+    share = max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
     share = math.isqrt(share) if corpus.is_self else share
     found = Sampler(machine, budget, setup.seeding_seconds).segments(
         setup, _without_repeats(setup, machine.thread_count).task(), share, corpus.is_self, True
@@ -65,8 +66,11 @@ def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
 
 def trained_scores(setup: Setup, machine: Machine, budget: Budget) -> ScoreFile | None:
     """`setup` has the default scores. None, with a notice, if too little is related."""
-    corpus, anchors, scheme = setup.corpus, _sampled_anchors(setup, machine, budget), setup.scheme
-    threads, scores = budget.threads(machine.thread_count, gapped.THREAD_BYTES), None
+    corpus = setup.corpus
+    anchors = _sampled_anchors(setup, machine, budget)
+    scheme = setup.scheme
+    threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
+    scores = None
     limits = setup.limits._replace(drop=setup.limits.narrow_drop, trial_score=0)  # a bridge may span unrelated bases
     for _ in range(_ROUNDS):
         hits = _one_to_one(setup, Hits.join(gapped.extend(scheme, limits, anchors, threads)))

@@ -64,7 +64,9 @@ class Corpus:
         cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int, threads: int = 1
     ) -> "Corpus":
         """Read the inputs. The reverse strand stays blank until `fill_reverse`, so that masks are made only once."""
-        buffer, strand, regions = new_buffer(), options.strand, (options.target_region, options.query_region)
+        buffer = new_buffer()
+        strand = options.strand
+        regions = (options.target_region, options.query_region)
 
         def letters(source: reader.Source, region: str | None, is_query: bool) -> Unencoded:
             events = reader.read(source, threads) if region is None else read_region(source, region)

@@ -20,7 +20,8 @@ def has_header(text: bytes) -> bool:
 
 def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event]:
     """Text above the first header is a title. With no header at all, the text is one record called `bare_name`."""
-    first, line = next(blocks), 0
+    first = next(blocks)
+    line = 0
     if header := b">" in first and _HEADER.search(first):
         title, first = first[: header.start()], first[header.start() :]
         if orphan := _SEQUENCE_LINE.search(title):

@@ -69,12 +69,14 @@ def read(source: Source, threads: int = 1, only: str | None = None) -> Iterator[
 
     `only` names the one record that is wanted of a 2bit file.
     """
-    path, label = path_of(source), describe(source)
+    path = path_of(source)
+    label = describe(source)
     gaps = letters = 0
     for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads, only), threads):
         if isinstance(event, bytes):
             if 45 in event or 46 in event or 126 in event:  # the bytes of _GAPS
-                size, event = len(event), event.translate(None, _GAPS)
+                size = len(event)
+                event = event.translate(None, _GAPS)
                 gaps += size - len(event)
             letters += len(event)
         yield event
@@ -93,13 +95,15 @@ def _from_memory(source: Source) -> Iterator[Event]:
                 "give sequences as a path, a {name: sequence} mapping or (name, sequence) pairs, "
                 "with one word for a name"
             )
-        name, sequence = str(record[0]).strip(), getattr(record[1], "seq", record[1])
+        name = str(record[0]).strip()
+        sequence = getattr(record[1], "seq", record[1])
         yield Header(name, f"record {number}")
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)
 
 
 def _from_file(path: str, threads: int, only: str | None) -> Iterator[Event]:
-    label, blocks = label_of(path), read_ahead(read_blocks(path), threads)
+    label = label_of(path)
+    blocks = read_ahead(read_blocks(path), threads)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
     if first[:4] in twobit.SIGNATURES:

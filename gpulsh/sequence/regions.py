@@ -39,7 +39,9 @@ class Region(NamedTuple):
 
 def read_region(source: reader.Source, text: str) -> Iterator[Event | Skip]:
     """With a current `.fai` beside the file, pyfaidx seeks to the region. Otherwise the file is read through."""
-    whole, region, path = Region(text, 0, 1 << 62), Region.parse(text), reader.path_of(source)
+    whole = Region(text, 0, 1 << 62)
+    region = Region.parse(text)
+    path = reader.path_of(source)
     events = (path and _indexed(path, whole, region)) or _scanned(source, whole, region)
     found = False
     for event in events:
@@ -81,7 +83,8 @@ def _scanned(source: reader.Source, whole: Region, region: Region) -> Iterator[E
     current, position = None, 0
     for event in reader.read(source):
         if isinstance(event, Header):
-            current, position = {region.name: region, whole.name: whole}.get(event.name), 0
+            current = {region.name: region, whole.name: whole}.get(event.name)
+            position = 0
             if current:
                 yield event
         elif current:

@@ -102,7 +102,10 @@ class _Appender:
     """Adds one input's letters to the buffer, as ASCII with a 0 byte after each piece."""
 
     def __init__(self, buffer: bytearray, label: str, memory: int, copies: int, duplicates: str) -> None:
-        self.buffer, self.label, self.memory, self.copies = buffer, label, memory, copies
+        self.buffer = buffer
+        self.label = label
+        self.memory = memory
+        self.copies = copies
         self.start = len(buffer)
         self.names: list[str] = []
         self.remarks: list[str] = []
@@ -140,7 +143,8 @@ class _Appender:
             raise too_little_memory(self.label, self._needed(), self.memory, at_least=True)
 
     def _add_letters(self, letters: bytes) -> None:
-        letters, self._unknown = self._unknown + letters, b""
+        letters = self._unknown + letters
+        self._unknown = b""
         if not self._cutting and b"N" not in letters and b"n" not in letters:
             self._store(letters)
             return
@@ -158,7 +162,8 @@ class _Appender:
             else:
                 end = max(done, len(upper.rstrip(b"N")))
                 self._store(letters[done:end])
-                self._unknown, end = letters[end:], len(letters)
+                self._unknown = letters[end:]
+                end = len(letters)
             done = end
 
     def _store(self, letters: bytes) -> None:
@@ -213,7 +218,8 @@ def append_letters(
     """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
     appender = _Appender(buffer, label, memory, copies, duplicates)
     appender.add(events)
-    start, end = appender.start, len(buffer)
+    start = appender.start
+    end = len(buffer)
     buffer += bytes(PADDING)
     return Unencoded(appender, end, bytes(buffer[start : end : (end - start) // 50_000 + 1]))
 
@@ -221,7 +227,8 @@ def append_letters(
 def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     appender, end = letters.read, letters.end
     buffer, start, label = appender.buffer, appender.start, appender.label
-    codes, table = np.frombuffer(buffer, np.uint8), np.frombuffer(chosen.encoding, np.uint8)
+    codes = np.frombuffer(buffer, np.uint8)
+    table = np.frombuffer(chosen.encoding, np.uint8)
 
     def encode(first: int, last: int) -> Array:
         some = np.zeros((4, 128), np.int64)

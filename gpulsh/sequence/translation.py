@@ -41,7 +41,9 @@ def _translate(bases: Array, frames: Array, count: int, table: Array, residues: 
         strand = frame.step < 0
         for n in range(frame.size):
             at = frame.source + 3 * n * frame.step
-            first, second, third = bases[at], bases[at + frame.step], bases[at + 2 * frame.step]
+            first = bases[at]
+            second = bases[at + frame.step]
+            third = bases[at + 2 * frame.step]
             code = table[strand << 12 | (first & 15) << 8 | (second & 15) << 4 | third & 15]
             code |= (first | second | third) & LOWER_CASE
             residues[frame.start + n] = code
@@ -80,7 +82,9 @@ def in_one_alphabet(
     buffer: bytearray, sides: list[Side], strand: str, genetic_code: int
 ) -> tuple[bytearray, list[Side]]:
     """A new buffer, with the proteins as they are and the DNA translated."""
-    codes, proteins, moved = np.frombuffer(buffer, np.uint8), new_buffer(), []
+    codes = np.frombuffer(buffer, np.uint8)
+    proteins = new_buffer()
+    moved = []
     for side in sides:
         if side.alphabet is DNA_WITH_SETS:
             moved.append(append_translated(proteins, codes, side, strand, genetic_code))

@@ -20,7 +20,9 @@ class _Cursor:
     """Reads forward through blocks, so a compressed file or a pipe will do."""
 
     def __init__(self, blocks: Iterator[bytes], label: str) -> None:
-        self._blocks, self._label, self._rest = blocks, label, memoryview(b"")
+        self._blocks = blocks
+        self._label = label
+        self._rest = memoryview(b"")
         self.position = 0
         self.order = SIGNATURES[self.take(4)]
 

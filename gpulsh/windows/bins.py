@@ -72,7 +72,8 @@ def _projections(embedding: Embedding, d: int, choice: _Choice, draws: Draws) ->
 
 def _choose(options: PairsOptions, apart: float, background: Array, angles: Array, sizes: Sizes, size: int) -> _Choice:
     """`apart` is the most that one bit of a similar pair differs. k = 0 compares everything."""
-    d, wanted = options.d or 0, DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
+    d = options.d or 0
+    wanted = DEFAULT_MISS_RATE if options.miss_rate is None else options.miss_rate
     mean = float((background * angles).sum() / math.pi)
     spread = float((background * (angles / math.pi - mean) ** 2).sum() / d)
     passes = np.cumsum(dmers.binomial(_SIGNATURE_BITS, min(apart, 1)))
@@ -97,9 +98,12 @@ def _choose(options: PairsOptions, apart: float, background: Array, angles: Arra
 def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPlan:
     assert options.d is not None and options.min_score is not None
     require(options.iterations is None, "each pair of bins has its own number of iterations; set --miss-rate instead")
-    d, embedding = options.d, load_embedding(options.matrix)
-    table, angles = score_table(embedding.matrix.scores, -1), embedding.angles
-    check, scores = Check(table, 0, d, 0, options.min_score), np.zeros(len(layout.seedable) * 64, np.int16)
+    d = options.d
+    embedding = load_embedding(options.matrix)
+    table = score_table(embedding.matrix.scores, -1)
+    angles = embedding.angles
+    check = Check(table, 0, d, 0, options.min_score)
+    scores = np.zeros(len(layout.seedable) * 64, np.int16)
     _self_scores(layout, d, np.maximum(table.diagonal(), 0), scores)
     present = scores[scores > 0]
     tops = sorted(set(np.quantile(present, _QUANTILES, method="higher").tolist())) if present.size else []
@@ -114,7 +118,8 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
 
     plans = []
     for a, b in itertools.product(range(1, len(tops) + 1), repeat=2):
-        distance, (targets, queries) = tops[a - 1] + tops[b - 1] - 2 * options.min_score, (counts[0][a], counts[1][b])
+        distance = tops[a - 1] + tops[b - 1] - 2 * options.min_score
+        (targets, queries) = (counts[0][a], counts[1][b])
         if distance >= 0 and targets and queries and not (corpus.is_self and a > b):
             if corpus.is_self and a != b:  # either bin may hold the earlier window, so both take both parts
                 targets = queries = targets + queries
@@ -131,7 +136,8 @@ def plan_bins(corpus: Corpus, layout: Layout, options: PairsOptions) -> PairsPla
             task = Task(binned, HAMMING, choice.max_distance, NO_CONTEXT, check)
             yield Pass(task, map(Group, _projections(embedding, d, choice, Draws(options.seed, "bins", a, b))))
 
-    seconds, iterations = sum(plan[3].seconds for plan in plans), sum(plan[3].iterations for plan in plans)
+    seconds = sum(plan[3].seconds for plan in plans)
+    iterations = sum(plan[3].iterations for plan in plans)
     everything = corpus.area * PAIR_SECONDS
     if everything < min(seconds, costs.RUINOUS) and not options.k:
         facts = {"promise": {"d": d, "min_score": options.min_score, "miss_rate": 0.0}}

@@ -34,7 +34,9 @@ def _scan(block: _Block, start: int, end: int, sums: Array, cells: int, seeds: A
 
     Returns the number of seeds, which are all written only if it is below `room`.
     """
-    found, stride, least = 0, block.width + block.length, splat_words(block.threshold)
+    found = 0
+    stride = block.width + block.length
+    least = splat_words(block.threshold)
     for t in range(start, end):
         entering = offset(block.profile, (block.codes[t] & CODE_MASK) * stride + block.length)
         leaving = offset(
@@ -55,7 +57,8 @@ def _scan(block: _Block, start: int, end: int, sums: Array, cells: int, seeds: A
 def scan_all(corpus: Corpus, check: Check, threads: int, emit: Callable[[Array], None]) -> None:
     """Emit a seed for each pair of windows that reaches the check's threshold, and for a few across records."""
     target, query, length = corpus.target, corpus.query, check.length
-    scores, cells = np.vstack([check.scores.clip(-1 - MAX_SCORE), np.zeros(32)]).astype(np.int16), cells_in(target.end)
+    scores = np.vstack([check.scores.clip(-1 - MAX_SCORE), np.zeros(32)]).astype(np.int16)
+    cells = cells_in(target.end)
 
     def scan(first: int) -> None:
         letters = corpus.codes[first : min(first + _COLUMNS + length, query.end + WORD_LANES)] & CODE_MASK
@@ -63,9 +66,12 @@ def scan_all(corpus: Corpus, check: Check, threads: int, emit: Callable[[Array],
         profile = np.pad(scores[:, letters[:width]], ((0, 0), (length, 0))).copy("C")
         block = _Block(corpus.codes, profile, width, length, min(check.threshold, 32767), first)
         for start in range(target.start, min(target.end, first + width), _ROWS):
-            end, room, found = min(start + _ROWS + length, target.end), -1, 1 << 12
+            end = min(start + _ROWS + length, target.end)
+            room = -1
+            found = 1 << 12
             while found > room:
-                room, seeds = found, np.empty(found + 1, np.int64)
+                room = found
+                seeds = np.empty(found + 1, np.int64)
                 found = _scan(block, start, end, np.zeros(end - start + width + 1, np.int16), cells, seeds, room)
             emit(seeds[:found].copy())
 

@@ -27,14 +27,13 @@ _EXPECTED_QUERIES = 100_000  # what a kept index is planned for
 class _Target:
     def __init__(self, source: reader.Source, options: NearestOptions, machine: Machine) -> None:
         inputs = InputOptions(strand="plus", alphabet=options.alphabet, number_duplicates=options.number_duplicates)
-        self.corpus, self.duplicates = Corpus.load(source, None, inputs, machine.memory_bytes), inputs.duplicates
+        self.corpus = Corpus.load(source, None, inputs, machine.memory_bytes)
+        self.duplicates = inputs.duplicates
         self.query_count = 0  # of the last search
-        self.mismatches, self.miss_rate, self.seed, self.machine = (
-            options.mismatches,
-            options.allowed_miss_rate,
-            options.seed,
-            machine,
-        )
+        self.mismatches = options.mismatches
+        self.miss_rate = options.allowed_miss_rate
+        self.seed = options.seed
+        self.machine = machine
         self.budget = self.corpus.budget(machine.memory_bytes)
 
     def plan(self, length: int, queries: int) -> list[Projection]:
@@ -64,7 +63,8 @@ class _Target:
         groups_of: Callable[[Array], Iterable[tuple[Array, Iterable[neighbours.Table]]]],
     ) -> Neighbours:
         """`groups_of` takes the queries' lengths, and gives the numbers of some queries with the tables for them."""
-        top, strand = options.top, options.strand if self.corpus.alphabet.has_strands else "plus"
+        top = options.top
+        strand = options.strand if self.corpus.alphabet.has_strands else "plus"
         names, queries = _read_queries(source, least, self.corpus.alphabet, self.duplicates)
         self.query_count = len(names)
         self.budget.check_room(len(names) * top * 64, f"{len(names):,} queries", "; or lower --top")
@@ -73,9 +73,11 @@ class _Target:
             group = neighbours.Queries(queries.sets, queries.starts[chosen], queries.lengths[chosen])
             threads = self.machine.thread_count
             best[chosen] = neighbours.best_hits(self.corpus, tables, group, strand, self.mismatches, top, threads)
-        numbers, hits = np.nonzero(best != neighbours.NONE)[0], best[best != neighbours.NONE]
+        numbers = np.nonzero(best != neighbours.NONE)[0]
+        hits = best[best != neighbours.NONE]
         records, starts = self.corpus.target.locate(hits >> 1 & ((1 << 39) - 1))
-        targets, strands = np.array(self.corpus.target.names, object)[records], np.where(hits & 1, "-", "+")
+        targets = np.array(self.corpus.target.names, object)[records]
+        strands = np.where(hits & 1, "-", "+")
         return Neighbours(targets, starts, np.array(names, object)[numbers], np.zeros_like(starts), strands, hits >> 40)
 
 
@@ -97,8 +99,10 @@ def _read_queries(
             records.append((event, []))
         else:
             records[-1][1].append(event)
-    unique, texts = reader.UniqueNames(reader.describe(source), duplicates), [b"".join(parts) for _, parts in records]
-    names, letters = [unique.add(header) for header, _ in records], b"".join(texts)
+    unique = reader.UniqueNames(reader.describe(source), duplicates)
+    texts = [b"".join(parts) for _, parts in records]
+    names = [unique.add(header) for header, _ in records]
+    letters = b"".join(texts)
     if alphabet is DNA and guess_alphabet(letters[:50_000]) is PROTEIN:
         raise GpulshError(f"{unique.label} is protein and the target is DNA; `gpulsh search` translates")
     for (header, _), text in zip(records, texts):
@@ -106,7 +110,8 @@ def _read_queries(
             raise GpulshError(
                 f"{unique.label}, {header.place}: {header.name} has {len(text)} letters, and needs at least {least}"
             )
-    forward, sizes = _letter_sets(alphabet)[np.frombuffer(letters, np.uint8)], np.array(list(map(len, texts)), np.int64)
+    forward = _letter_sets(alphabet)[np.frombuffer(letters, np.uint8)]
+    sizes = np.array(list(map(len, texts)), np.int64)
     reverse = sum((forward[::-1] >> code & 1) << (code ^ 3) for code in range(4))
     starts = np.stack([np.cumsum(sizes) - sizes, 2 * len(letters) - np.cumsum(sizes)], axis=1)
     return names, neighbours.Queries(np.append(forward, reverse).astype(np.uint32), starts, sizes)

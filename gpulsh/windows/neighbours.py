@@ -79,7 +79,8 @@ def _mismatches(codes: Array, t: int, sets: Array, length: int, limit: int) -> i
     count = i = 0
     while i < length and count <= limit:
         code = codes[t + i] & CODE_MASK
-        count, i = count + (limit + 1 if code == SEPARATOR else 1 - (sets[i] >> code & 1)), i + 1
+        count = count + (limit + 1 if code == SEPARATOR else 1 - (sets[i] >> code & 1))
+        i = i + 1
     return count
 
 
@@ -93,7 +94,8 @@ def _spelling(table: Table, sets: Array, number: int) -> int:
         size = popcount(members)
         for _ in range(number % size if size > 1 else 0):
             members &= members - 1
-        key, number = key ^ table.key.tables[32 * j + trailing_zeros(members)], number // size if size > 1 else number
+        key = key ^ table.key.tables[32 * j + trailing_zeros(members)]
+        number = number // size if size > 1 else number
     return key
 
 
@@ -117,17 +119,19 @@ def _look_up(
     for n in range(2 * first, 2 * end):
         if not strands >> (n & 1) & 1:
             continue
-        sets, ways = offset(queries.sets, queries.starts[n]), 1
+        sets = offset(queries.sets, queries.starts[n])
+        ways = 1
         for j in range(table.terms):
             ways = smaller(ways * larger(popcount(sets[table.key.offsets[j]]), 1), table.size + 1)
         everywhere = ways * _LOOKUP_WINDOWS > table.size  # so degenerate that trying each window is quicker
         for way in range(1 if everywhere else ways):
-            key, low, high = _spelling(table, sets, way), 0, 0 if everywhere else table.size
+            key = _spelling(table, sets, way)
+            low = 0
+            high = 0 if everywhere else table.size
             while low < high:
                 middle = (low + high) >> 1
-                low, high = (
-                    (middle + 1, high) if shift_right(table.windows[middle], POSITION_BITS) < key else (low, middle)
-                )
+                is_before = shift_right(table.windows[middle], POSITION_BITS) < key
+                low, high = (middle + 1, high) if is_before else (low, middle)
             while low < table.size and (everywhere or shift_right(table.windows[low], POSITION_BITS) == key):
                 prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & _POSITION_MASK)
                 t = table.windows[low] & _POSITION_MASK
@@ -142,7 +146,8 @@ def best_hits(
     corpus: Corpus, tables: Iterable[Table], queries: Queries, strand: str, limit: int, top: int, threads: int
 ) -> Array:
     """A row of `top` hits for each query. Only its first bases are hashed, which cannot have more mismatches."""
-    count, strands = len(queries.lengths), {"plus": 1, "minus": 2, "both": 3}[strand]
+    count = len(queries.lengths)
+    strands = {"plus": 1, "minus": 2, "both": 3}[strand]
     best = np.full((count, top), NONE, np.int64)
     for table in tables:
 

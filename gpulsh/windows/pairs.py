@@ -79,7 +79,8 @@ def stream_pairs(
     """Tables of pairs, diagonal by diagonal. The first is empty, so that there always is one."""
     setup = prepare_pairs(target, query, options, machine, report)
     corpus, budget, check = setup.corpus, setup.budget, setup.plan.check
-    seeds, iterations = SeedSet(budget.spool, machine.scratch), report.facts["plan"]["iterations"]
+    seeds = SeedSet(budget.spool, machine.scratch)
+    iterations = report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
         backend = choose_backend(machine, budget.backend, 0 if setup.plan.exhaustive else setup.plan.seconds)
         if setup.plan.exhaustive:
@@ -90,7 +91,8 @@ def stream_pairs(
                 advance(1)
         report.facts["device"] = backend.description
         del backend
-    cells, names = cells_in(corpus.target.end), [np.array(side.names, object) for side in (corpus.target, corpus.query)]
+    cells = cells_in(corpus.target.end)
+    names = [np.array(side.names, object) for side in (corpus.target, corpus.query)]
     yield _table(corpus, check, names, np.empty((3, 0), np.int64), report.facts)
     report.count("found", 0)
     with report.stage("write"):

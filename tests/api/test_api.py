@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 import pytest
 from Bio import SeqIO
-from sequences import read
+from sequences import HUMAN, MOUSE, read
 
 import gpulsh
 
@@ -40,3 +40,24 @@ def test_mistakes_raise_our_errors():
         gpulsh.search("ACGT" * 1000)
     with pytest.raises(gpulsh.GpulshError, match="cannot be read"):
         gpulsh.search("missing.fa")
+
+
+def test_a_result_stands_wherever_its_file_does(tmp_path):
+    scores = gpulsh.train(HUMAN, MOUSE)
+    scores.write("scores.txt")
+    found = gpulsh.search(HUMAN, MOUSE, scores=scores)
+    assert found.score.tolist() == gpulsh.search(HUMAN, MOUSE, scores="scores.txt").score.tolist()
+    assert found.score.sum() != gpulsh.search(HUMAN, MOUSE).score.sum()
+    found.write("hits.paf")
+    chains = [gpulsh.chain(HUMAN, MOUSE, alignments=given, no_fill=True) for given in (found, "hits.paf")]
+    assert chains[0].score.tolist() == chains[1].score.tolist() != []
+    assert gpulsh.dist([gpulsh.sketch(HUMAN), MOUSE]).names == ["human_chr16_slice", "mouse_chr17_slice"]
+
+
+def test_an_argument_that_cannot_apply_is_named(caplog):
+    sketches = gpulsh.sketch([HUMAN, MOUSE], k=11)
+    distances = gpulsh.dist(sketches, k=11)
+    assert not caplog.text
+    assert gpulsh.dist(sketches, k=21).distance == distances.distance and "-k: ignored" in caplog.text
+    gpulsh.tree(distances, method="minhash")
+    assert "--method: ignored" in caplog.text

@@ -52,11 +52,9 @@ def free_port():
 def _cluster(needs, monkeypatch):
     needs("munged", "slurmctld", "slurmd", "sbatch", having=os.getuid() == 0, what="root, to start Slurm")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        host, key, configuration = (
-            socket.gethostname().partition(".")[0],
-            Path(folder, "key"),
-            Path(folder, "slurm.conf"),
-        )
+        host = socket.gethostname().partition(".")[0]
+        key = Path(folder, "key")
+        configuration = Path(folder, "slurm.conf")
         configuration.write_text(CONFIGURATION.format(host=host, folder=folder, ports=[free_port(), free_port()]))
         key.touch(0o600)
         key.write_bytes(os.urandom(128))

@@ -6,6 +6,7 @@ from sequences import diverged, load, random_text, seeded
 
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask import best, depth
+from gpulsh.mask.bins import BIN, Bins
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
 from gpulsh.runtime.jit import records_of
@@ -57,24 +58,31 @@ def test_depth_limit(rng):
     corpus = load({"t": random_text(rng, 5000)}, {"q": random_text(rng, 5000)})
     starts = [side.start + rng.integers(4500, size=150) for side in corpus.sides]
     table = records_of(SEGMENT, *starts, rng.integers(64, 400, size=150), 0)
-    middles = np.arange(depth.BIN // 2 - 1, corpus.query.end, depth.BIN)
+    middles = np.concatenate([np.arange(side.start + BIN // 2 - 1, side.end - 1, BIN) for side in corpus.sides])
+    bins = Bins.of(corpus)
     covers = np.array(
         [(start[:, None] <= middles) & (middles < (start + table["length"])[:, None]) for start in starts]
     )
     deep_on_both = (~covers | (covers.sum(axis=(0, 1)) > 5)).all(axis=(0, 2))
     crowded = covers[:, deep_on_both].sum(axis=(0, 1)) > 5
-    found = depth.crowded_bins(corpus, lambda: (table[:70], table[70:]), 5)
-    assert crowded.any() and found[: len(crowded)].tolist() == crowded.tolist()
-    assert depth.sides_within(corpus, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
+    found = depth.crowded_bins(bins, lambda: (table[:70], table[70:]), 5, is_self=False)
+    assert crowded.any() and found.tolist() == crowded.tolist() == bins.marked(bins.intervals(found)).tolist()
+    assert depth.sides_within(bins, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
 
 
 @seeded
 def test_the_best_segments_are_those_of_a_plain_search_however_they_come(rng, monkeypatch):
     monkeypatch.setattr(best, "_AT_ONCE", 20)
-    columns = rng.integers(0, 3000, 400), np.arange(400), rng.integers(1, 200, 400), rng.permutation(400)
+    corpus = load({"t": "A" * 3328})
+    columns = (
+        corpus.target.start + rng.integers(0, 3000, 400),
+        np.arange(400),
+        rng.integers(1, 200, 400),
+        rng.permutation(400),
+    )
     segments, expected = records_of(SEGMENT, *columns), set()
-    for start in range(0, 3300, 64):
+    for start in range(corpus.target.start, corpus.target.end, 64):
         there = segments[(segments["target"] < start + 64) & (segments["target"] + segments["length"] > start)]
         expected |= set(np.sort(there, order="score")[-2:]["query"].tolist())
-    kept, dropped = best.best_segments(np.split(segments, 40), 2)
+    kept, dropped = best.best_segments(corpus, np.split(segments, 40), 2)
     assert kept["query"].tolist() == sorted(expected) and dropped == 400 - len(expected)

@@ -33,10 +33,12 @@ def test_evalues_and_bit_scores_equal_blastps_without_composition(cli, needs, tm
     target, query = (write(tmp_path / f"{i}.faa", records) for i, records in enumerate(proteomes(6, 60, length=120)))
     subprocess.run(["makeblastdb", "-in", target, "-dbtype", "prot", "-out", "db"], check=True, capture_output=True)
     command = ["blastp", "-db", "db", "-query", query, "-outfmt", "6", "-evalue", "1e-6", "-comp_based_stats", "0"]
-    theirs, ours = (
-        {tuple(f[:2]): (np.log10(float(f[10])), float(f[11])) for f in map(str.split, text.splitlines()[::-1])}
-        for text in (subprocess.check_output(command, text=True), cli("search", target, query))
-    )
+
+    def best_of_each_pair(text):
+        return {tuple(f[:2]): (np.log10(float(f[10])), float(f[11])) for f in map(str.split, text.splitlines()[::-1])}
+
+    theirs = best_of_each_pair(subprocess.check_output(command, text=True))
+    ours = best_of_each_pair(cli("search", target, query))
     differences = np.array([np.subtract(ours[pair], theirs[pair]) for pair in theirs])
     assert len(theirs) > 50 and np.median(abs(differences[:, 0])) < 0.1 and np.median(abs(differences[:, 1])) < 0.6
 

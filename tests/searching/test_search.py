@@ -147,9 +147,8 @@ def test_best_keeps_the_primary_alignments(rng):
 def test_the_papers_pipeline(rng):
     cores = [random_text(rng, 150) for _ in range(40)]
     copies = [substituted(rng, core, 45) for core in cores]
-    target, query = (
-        {"x": "".join(random_text(rng, 850 + 7 * s) + t for t in side)} for s, side in enumerate((cores, copies))
-    )
+    target = {"x": "".join(random_text(rng, 850) + core for core in cores)}
+    query = {"x": "".join(random_text(rng, 857) + copy for copy in copies)}
     found = gpulsh.search(target, query, preset="paper", strand="plus")
     d, r, curve = found.report["promise"]["d"], found.report["promise"]["r"], found.report["found_after_iteration"]
     assert 40_000 * 40_280 * binom.cdf(r, d, 0.75) <= 2 < 40_000 * 40_280 * binom.cdf(r - 1, d - 3, 0.75)

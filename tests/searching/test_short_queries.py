@@ -19,10 +19,8 @@ def test_planted_queries_are_found_as_promised(rng, letters, length):
         text = substituted(
             rng, target[name][start : start + length], int(length * (1.0001 - promise["identity"])), letters
         )
-        places[f"q{i}"], queries[f"q{i}"] = (
-            (name, start),
-            reverse_complement(text) if letters == BASES and i % 2 else text,
-        )
+        places[f"q{i}"] = (name, start)
+        queries[f"q{i}"] = reverse_complement(text) if letters == BASES and i % 2 else text
     hits = gpulsh.search(target, queries, **options)
     rows = zip(hits.query, hits.target, hits.target_start)
     found = {q for q, t, start in rows if t == places[q][0] and 0 <= start - places[q][1] < length}

@@ -87,3 +87,18 @@ def test_spilling_changes_no_byte_and_leaves_nothing(cli, monkeypatch, tmp_path)
     monkeypatch.setattr("gpulsh.runtime.budget.Budget.spool", 1000)
     assert cli(*arguments, "--scratch", tmp_path, "--report", "run.json") == expected
     assert json.loads((tmp_path / "run.json").read_text())["spilled_bytes"] > 0 and os.listdir() == ["run.json"]
+
+
+def test_a_part_gets_the_plan_and_the_evalues_of_the_whole():
+    alone = gpulsh.search(HUMAN, MOUSE)
+    as_part = gpulsh.search(HUMAN, MOUSE, genome_sizes="21M,17.8M")
+    assert as_part.report["plan"]["k"] > alone.report["plan"]["k"] and len(as_part) < len(alone)
+    shared = set(alone.score[alone.evalue > 1e-200]) & set(as_part.score)
+    ratios = [as_part.evalue[as_part.score == score][0] / alone.evalue[alone.score == score][0] for score in shared]
+    assert np.median(ratios) == pytest.approx(100 * 100, rel=0.1)
+
+
+@pytest.mark.parametrize(("sizes", "cause"), [("1k", "alone has"), ("3G,2G,1G", "one or two sizes"), ("big", "3.1G")])
+def test_wrong_genome_sizes_are_refused(attempt, sizes, cause):
+    outcome = attempt("search", HUMAN, MOUSE, "--genome-sizes", sizes)
+    assert outcome.code == 2 and cause in outcome.err

@@ -111,10 +111,8 @@ def test_nearest_on_the_command_line(cli, rng, tmp_path):
 @pytest.mark.parametrize(("d", "least", "k"), [(10, 40, 14), (20, 47, 10), (30, 50, 8), (20, 47, None)])
 def test_peptide_pairs_against_brute_force(d, least, k):
     target, query = proteomes(3, count=12)
-    expected, found = (
-        peptide_pairs(target, query, d, least),
-        rows_of(gpulsh.pairs(target, query, d=d, min_score=least, k=k)),
-    )
+    expected = peptide_pairs(target, query, d, least)
+    found = rows_of(gpulsh.pairs(target, query, d=d, min_score=least, k=k))
     assert len(expected) > 100 and len(set(found)) == len(found) >= 0.95 * len(expected) and set(found) <= expected
 
 

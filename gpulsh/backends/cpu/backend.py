@@ -55,11 +55,13 @@ class _Workspace:
     """The buffers of one thread."""
 
     def __init__(self, task: Task, seed_buffer: int) -> None:
-        self.sorter, close = Sorter.new(0), np.empty(pairs.CLOSE_ROOM, pairs.CLOSE)
+        self.sorter = Sorter.new(0)
+        close = np.empty(pairs.CLOSE_ROOM, pairs.CLOSE)
         self.comparer = pairs.Comparer(
             pairs.distance_tables(task.metric, task.costs), aligned_zeros(16 * pairs.TILE), close
         )
-        pending, seen = np.empty(2 * pairs.HEADROOM + 2, np.int64), np.zeros(1 << check.SEEN_BITS, np.int64)
+        pending = np.empty(2 * pairs.HEADROOM + 2, np.int64)
+        seen = np.zeros(1 << check.SEEN_BITS, np.int64)
         capacity = seed_buffer + pairs.HEADROOM
         self.sink = check.Sink(
             pending, seen, np.empty(capacity, np.int64), capacity, task.cells, *check.base_scores_of(task)
@@ -69,7 +71,9 @@ class _Workspace:
 class CpuBackend:
     def __init__(self, threads: int, memory: int, seed_buffer: int = _SEED_BUFFER) -> None:
         self.description = f"CPU, {threads} thread{'s' * (threads > 1)}"
-        self._threads, self._memory, self._seed_buffer = threads, memory, seed_buffer
+        self._threads = threads
+        self._memory = memory
+        self._seed_buffer = seed_buffer
         self._items = np.empty(0, keys.ITEM)
         self._task: Task | None = None
         self._idle: queue.SimpleQueue[_Workspace] = queue.SimpleQueue()
@@ -78,7 +82,8 @@ class CpuBackend:
         self, task: Task, group: Group, partitions: range, emit: Callable[[Array], None], more: bool = False
     ) -> Work:
         if task is not self._task:
-            self._task, self._idle = task, queue.SimpleQueue()
+            self._task = task
+            self._idle = queue.SimpleQueue()
         key, signature = group.shared.key, group.shared.signature
         if len(group.core.offsets):
             terms = keys.Terms.of(signature, group.core, key, max(0, bits_of(key).bit_length() - 8))
@@ -86,7 +91,8 @@ class CpuBackend:
         else:  # what the slices leave of the key is bucketed in the core's place
             slice_bits = min(6, (task.layout.size // (PARTITIONS * _SLICE_ITEMS)).bit_length())
             rest = combined((key, -1, -8 - slice_bits))
-            terms, members = keys.Terms.of(signature, rest, key, slice_bits), Members.of([bits_of(rest)], [0])
+            terms = keys.Terms.of(signature, rest, key, slice_bits)
+            members = Members.of([bits_of(rest)], [0])
         windows = compared = 0
         for bounds, threads in self._partitioned(task.layout, terms, partitions):
             windows += int(bounds[-1]) * members.count_
@@ -117,7 +123,8 @@ class CpuBackend:
             keys.count_keys(layout, terms, *stretches[i], keys.Staging.new(terms).rows, counts[i])
 
         def gather(part: range, starts: Array, i: int) -> None:
-            cursors, staging = counts[i], keys.Staging.new(terms)
+            cursors = counts[i]
+            staging = keys.Staging.new(terms)
             cursors[part.start : part.stop] += starts
             keys.gather_keys(layout, terms, *stretches[i], part[0], part[-1], staging, cursors, self._items)
 
@@ -142,7 +149,8 @@ class CpuBackend:
         threads = max(1, min(self._threads, self._memory // (3 * per_thread)))
         room = (self._memory - threads * per_thread) // ITEM_BYTES
         if room < largest:
-            threads, room = 1, (self._memory - per_thread) // ITEM_BYTES
+            threads = 1
+            room = (self._memory - per_thread) // ITEM_BYTES
         if room < largest:
             short = format_size(2 * (largest - room) * ITEM_BYTES)
             raise GpulshError(f"these sequences have very uneven buckets; raise --memory by {short}")
@@ -153,7 +161,9 @@ class CpuBackend:
             space = self._idle.get_nowait()
         except queue.Empty:
             space = _Workspace(task, self._seed_buffer)
-        slices, largest, progress = len(bounds) - 1, int(np.diff(bounds).max()), np.zeros(1, pairs.PROGRESS)
+        slices = len(bounds) - 1
+        largest = int(np.diff(bounds).max())
+        progress = np.zeros(1, pairs.PROGRESS)
         if space.sorter.items.size < largest + _SLACK:
             del space.sorter
             space.sorter = Sorter.new(largest + _SLACK)

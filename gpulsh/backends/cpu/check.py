@@ -53,17 +53,22 @@ def base_scores_of(task: Task) -> tuple[Array, int]:
 @helper
 def _might_pass(codes: Array, check: Check, base_scores: Array, t: int, q: int) -> bool:
     """False only if `passes` is. It takes a vector of columns at a time, and tests the drop only between them."""
-    wanted, letter = check.threshold, splat_bytes(CODE_MASK)
+    wanted = check.threshold
+    letter = splat_bytes(CODE_MASK)
     for side in range(2):
-        at, score, best = -WORD_LANES * side, 0, 0
+        at = -WORD_LANES * side
+        score = 0
+        best = 0
         while score >= best - check.x_drop:
-            target, query = load_bytes(codes, t + at) & letter, load_bytes(codes, q + at) & letter
+            target = load_bytes(codes, t + at) & letter
+            query = load_bytes(codes, q + at) & letter
             if popcount(at_most(maximum(target, query), splat_bytes(3))) < WORD_LANES:
                 return True
             pairs = target + target + (target + target) | query
             pairs = reversed_bytes(pairs) if side else pairs
             sums = running_sum(lookup_words(load_words(base_scores, 0), widened(pairs, 257)))
-            best, score = larger(best, score + largest_word(sums)), score + last_word(sums)
+            best = larger(best, score + largest_word(sums))
+            score = score + last_word(sums)
             if best >= wanted:
                 return True
             at += -WORD_LANES if side else WORD_LANES
@@ -77,7 +82,10 @@ def drain(task: Task, sink: Sink, waiting: int, emitted: int) -> int:
 
     Each loop fetches the memory that the next one reads, so that many cache misses are in flight at once.
     """
-    codes, context, check, pending = task.layout.codes, task.context, task.check, sink.pending
+    codes = task.layout.codes
+    context = task.context
+    check = task.check
+    pending = sink.pending
     for i in range(2 * waiting):
         prefetch(context.packed, (pending[i] * context.bits - CONTEXT_LEAD) >> 3)
         prefetch(context.packed, (pending[i] * context.bits + CONTEXT_LEAD + 16) >> 3)

@@ -135,8 +135,10 @@ class Staging(NamedTuple):
 
     @classmethod
     def new(cls, terms: Terms) -> "Staging":
-        letters, records = aligned_zeros((terms.reach + 16) * BLOCK), aligned_zeros(BLOCK, ITEM)
-        chosen, picked = np.zeros(_STEP // 64, np.int64), np.zeros(_STEP + 2 * BLOCK, np.int64)
+        letters = aligned_zeros((terms.reach + 16) * BLOCK)
+        records = aligned_zeros(BLOCK, ITEM)
+        chosen = np.zeros(_STEP // 64, np.int64)
+        picked = np.zeros(_STEP + 2 * BLOCK, np.int64)
         return cls(aligned_zeros(ROWS * BLOCK), chosen, picked, letters, records)
 
 
@@ -169,7 +171,10 @@ def _pick(
 
     The first loop has no branch that hangs on the letters. The second has few, as it writes four at a time.
     """
-    lowest, highest, chosen, picked = splat_wide(first), splat_wide(last), staging.chosen, staging.picked
+    lowest = splat_wide(first)
+    highest = splat_wide(last)
+    chosen = staging.chosen
+    picked = staging.picked
     for word in range((end - start) >> 6):
         chosen[word] = layout.seedable[(start >> 6) + word]
         if chosen[word]:
@@ -177,7 +182,8 @@ def _pick(
             chosen[word] &= equal(partitions, minimum(maximum(partitions, lowest), highest))
     for word in range((end - start) >> 6):
         lanes = chosen[word]
-        at, count = count, count + popcount(lanes)
+        at = count
+        count = count + popcount(lanes)
         while True:
             for i in range(4):
                 picked[at + i], lanes = start + 64 * word + trailing_zeros(lanes), lanes & (lanes - 1)
@@ -206,7 +212,8 @@ def gather_keys(
     """
     picked, count = staging.picked, 0
     for step in range(start, end, _STEP):
-        count, done = _pick(layout, terms, step, smaller(step + _STEP, end), first, last, staging, count), 0
+        count = _pick(layout, terms, step, smaller(step + _STEP, end), first, last, staging, count)
+        done = 0
         while count - done >= (BLOCK if step + _STEP < end else 1):
             _scatter(layout, terms, staging, offset(picked, done), smaller(count - done, BLOCK), cursors, items)
             done += BLOCK

@@ -60,7 +60,8 @@ class _Rows(NamedTuple):
 def distance_tables(metric: Metric, costs: Costs) -> Array:
     """For each value of a query's byte, 32 bytes: the distances of its low and its high nibble to all nibbles."""
     pair = np.array([(low | high & metric.merge) + (high & metric.repeat) for high in (0, 1) for low in (0, 1)])
-    difference, byte = np.arange(16)[:, None] ^ np.arange(16), np.arange(256)
+    difference = np.arange(16)[:, None] ^ np.arange(16)
+    byte = np.arange(256)
     table = costs.table.reshape(16, 16) if costs.used else pair[difference & 3] + pair[difference >> 2]
     return np.hstack([table[byte & 15], table[byte >> 4]]).astype(np.uint8)
 
@@ -89,7 +90,9 @@ def _close_lanes(tile: Array, blocks: int, tables: Array, item: Array, max_dista
 @helper
 def _close_rows(items: Array, rows: _Rows, comparer: Comparer, blocks: int, limit: int) -> int:
     """The inner loop. It has no branch to mispredict: a row with no close lane is overwritten by the next."""
-    found, low_lanes, high_lanes = 0, bit_range(0, rows.width, 0), bit_range(0, rows.width, 1)
+    found = 0
+    low_lanes = bit_range(0, rows.width, 0)
+    high_lanes = bit_range(0, rows.width, 1)
     for row in range(rows.first, rows.end):
         low, high = _close_lanes(comparer.tile, blocks, comparer.tables, offset(items, row), limit)
         if 0 < row - rows.lanes < rows.width:  # in a self-comparison: not the window itself, nor those after it
@@ -123,15 +126,20 @@ def _queue(task: Task, items: Array, lanes: int, close: Array, count: int, sink:
 
     A row gives one lane at a time, and goes to the back of the ring while it has more, so the loop has one branch.
     """
-    mirror, n = task.layout.mirror if task.layout.mirror else 1 << 62, 0
+    mirror = task.layout.mirror if task.layout.mirror else 1 << 62
+    n = 0
     while n < count:
-        number, bits, back = close[n % CLOSE_ROOM].row, close[n % CLOSE_ROOM].lanes, close[count % CLOSE_ROOM]
+        number = close[n % CLOSE_ROOM].row
+        bits = close[n % CLOSE_ROOM].lanes
+        back = close[count % CLOSE_ROOM]
         back.row, back.lanes = number, bits & (bits - 1)
         n, count = n + 1, count + (bits & (bits - 1) != 0)
-        row, lane = items[number >> 1], items[lanes + 64 * (number & 1) + trailing_zeros(bits)]
+        row = items[number >> 1]
+        lane = items[lanes + 64 * (number & 1) + trailing_zeros(bits)]
         apart = distance(task.metric, lane.signature ^ row.signature)
         wide = apart + distance(task.metric, (lane.place ^ row.place) & ((1 << KEY_BITS) - 1))
-        t, q = shift_right(lane.place, KEY_BITS), shift_right(row.place, KEY_BITS)
+        t = shift_right(lane.place, KEY_BITS)
+        q = shift_right(row.place, KEY_BITS)
         t, q = (t, q) if task.layout.mirror else (smaller(t, q), larger(t, q))
         sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + task.check.anchor, q + task.check.anchor
         wanted = (t < q) & (t < mirror - q) & (wide <= task.max_wide_distance)
@@ -142,8 +150,12 @@ def _queue(task: Task, items: Array, lanes: int, close: Array, count: int, sink:
 @helper
 def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer, sink: Sink, progress: Array) -> bool:
     """Compare from where `progress` says. Returns False if it stops early, when enough pairs are waiting."""
-    layout, done, limit = task.layout, progress[0], task.max_distance
-    start, targets_end, end = buckets[done.bucket].start, buckets[done.bucket].targets_end, buckets[done.bucket].end
+    layout = task.layout
+    done = progress[0]
+    limit = task.max_distance
+    start = buckets[done.bucket].start
+    targets_end = buckets[done.bucket].targets_end
+    end = buckets[done.bucket].end
     queries = first_at(items, start, end, layout.query_start) if layout.mirror else targets_end
     pairs = (targets_end - start) * (end - queries)
     # The larger side fills the lanes better, so outside a self-comparison the two may change parts.
@@ -200,10 +212,8 @@ def bucket_pairs(
         source = offset(items, bounds[done.slice])
         if done.bucket == done.buckets:
             count = bounds[done.slice + 1] - bounds[done.slice]
-            done.bucket, done.buckets = (
-                0,
-                sort_slice(task.layout, source, count, members, done.member, sorter) if count > 1 else 0,
-            )
+            done.buckets = sort_slice(task.layout, source, count, members, done.member, sorter) if count > 1 else 0
+            done.bucket = 0
         source = sorter.items if members.passes & 1 else source
         while done.bucket < done.buckets and _compare_bucket(task, source, sorter.buckets, comparer, sink, progress):
             pass

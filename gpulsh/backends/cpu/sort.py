@@ -63,7 +63,8 @@ def first_at(items: Array, low: int, high: int, position: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         before = position_of(items, middle) < position
-        low, high = (middle + 1 if before else low), (high if before else middle)
+        low = middle + 1 if before else low
+        high = high if before else middle
     return low
 
 
@@ -72,7 +73,9 @@ def _digit_of(place: int, mask: int, tables: Array) -> int:
     if can_extract_bits():
         return extract_bits(place, mask)
     size = 1 << _FIELD_BITS
-    low, middle, high = place % size, (place >> _FIELD_BITS) % size, (place >> 2 * _FIELD_BITS) % size
+    low = place % size
+    middle = (place >> _FIELD_BITS) % size
+    high = (place >> 2 * _FIELD_BITS) % size
     return tables[low] | tables[size + middle] | tables[2 * size + high]
 
 
@@ -81,8 +84,11 @@ def _counting_sort(
     items: Array, count: int, targets: int, members: Members, member: int, step: int, sorter: Sorter, out: Array
 ) -> int:
     """Sort stably by one digit, and list the digits' runs. The first `targets` items are counted apart."""
-    number, digits, swap = member * members.passes + step, 1 << members.digit_bits, members.swaps[member]
-    mask, tables = members.digit_masks[number], offset(members.tables, 3 * number << _FIELD_BITS)
+    number = member * members.passes + step
+    digits = 1 << members.digit_bits
+    swap = members.swaps[member]
+    mask = members.digit_masks[number]
+    tables = offset(members.tables, 3 * number << _FIELD_BITS)
     for digit in range(2 * digits):
         sorter.cursors[digit] = 0
     for side in range(2):
@@ -92,7 +98,8 @@ def _counting_sort(
             cursors[_digit_of(items[i].place, mask, tables)] += 1
     total = found = 0
     for digit in range(digits):
-        bucket, middle = sorter.buckets[found], total + sorter.cursors[digit]
+        bucket = sorter.buckets[found]
+        middle = total + sorter.cursors[digit]
         end = middle + sorter.cursors[digits + digit]
         bucket.start, bucket.targets_end, bucket.queries, bucket.end = total, middle, middle, end
         found += (middle > total) & (end > total + 1)
@@ -101,7 +108,8 @@ def _counting_sort(
         cursors = offset(sorter.cursors, side * digits)
         for i in range(targets if side else 0, count if side else targets):
             signature, place = items[i].signature, items[i].place
-            digit, exchanged = _digit_of(place, mask, tables), (signature ^ place) & swap
+            digit = _digit_of(place, mask, tables)
+            exchanged = (signature ^ place) & swap
             at = cursors[digit]
             cursors[digit] = at + 1
             out[at].signature, out[at].place = signature ^ exchanged, place ^ exchanged
@@ -113,7 +121,8 @@ def _counting_sort(
 def _list_runs(layout: Layout, items: Array, count: int, mask: int, buckets: Array) -> int:
     found = start = targets = 0
     for i in range(count):
-        bucket, targets = buckets[found], targets + (position_of(items, i) < layout.target_end)
+        bucket = buckets[found]
+        targets = targets + (position_of(items, i) < layout.target_end)
         bucket.start, bucket.targets_end, bucket.queries, bucket.end = start, start + targets, start + targets, i + 1
         ends = ((items[i].place ^ items[i + 1].place) & mask != 0) | (i + 1 == count)
         found += ends & (targets > 0) & (i > start)
@@ -128,7 +137,9 @@ def sort_slice(layout: Layout, items: Array, count: int, members: Members, membe
     After an odd number of passes the items are in `sorter.items`, and after an even one where they were.
     """
     targets = first_at(items, 0, count, layout.target_end) if members.passes == 1 else 0
-    source, out, found = items, sorter.items, 0
+    source = items
+    out = sorter.items
+    found = 0
     for n in range(members.passes):
         found = _counting_sort(source, count, targets, members, member, n, sorter, out)
         source, out = out, source

@@ -103,7 +103,8 @@ class CudaBackend:
 
     def _on_each(self, devices: Iterable[Device], function: Callable[[Device], T]) -> dict[Device, T]:
         """The results of those devices that had the memory."""
-        running, results = {device: self._threads[device].submit(function, device) for device in devices}, {}
+        running = {device: self._threads[device].submit(function, device) for device in devices}
+        results = {}
         wait(running.values())
         for device, future in running.items():
             try:

@@ -104,7 +104,9 @@ class Device:
     def load(self, layout: Layout, task: Task | None, group: Group) -> int:
         """Load what the next calls need, and say how many windows fit beside it."""
         context = task.context if task else NO_CONTEXT
-        key, signature, core = group.shared.key, group.shared.signature, group.core
+        key = group.shared.key
+        signature = group.shared.signature
+        core = group.core
         codes = self._resident.copy_of("codes", layout.codes)
         packed = self._resident.copy_of("packed" if context.bits else "no context", context.packed, np.uint64)
         self._loaded = loaded = _Loaded(
@@ -134,7 +136,8 @@ class Device:
             store.hand_over(emit)
 
     def span(self, start: int, end: int) -> Span:
-        loaded, counts = self._loaded, zeros(PARTITIONS)
+        loaded = self._loaded
+        counts = zeros(PARTITIONS)
         self._launch("count_keys", end - start, *loaded.letters, loaded.seedable, start, end, loaded.partition, counts)
         return Span(start, end, counts.get().astype(np.int64))
 
@@ -221,7 +224,8 @@ class Device:
 
     def _launch_pairs(self, windows: tuple[Any, ...], strips: range, store: SeedStore) -> tuple[int, int]:
         """How many seeds were found, and how many there was room for."""
-        count, free = zeros(1), store.seeds[store.held :]
+        count = zeros(1)
+        free = store.seeds[store.held :]
         output = store.seen, free, free.size, count
         self._launch("bucket_pairs", 32 * len(strips), *windows, strips.start, strips.stop, *self._tests, *output)
         found = int(count.get()[0])

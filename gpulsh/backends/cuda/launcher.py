@@ -63,7 +63,8 @@ def upload(array: Array) -> Any:
 
 class Launcher:
     def __init__(self, number: int) -> None:
-        self._handle, properties = cupy.cuda.Device(number), cupy.cuda.runtime.getDeviceProperties(number)
+        self._handle = cupy.cuda.Device(number)
+        properties = cupy.cuda.runtime.getDeviceProperties(number)
         self.name = f"GPU {number} ({properties['name'].decode()})"
         self.capability = properties["major"], properties["minor"]
         self._blocks = properties["multiProcessorCount"] * _BLOCKS_PER_PROCESSOR

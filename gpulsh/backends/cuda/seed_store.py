@@ -53,7 +53,8 @@ class SeedStore:
         self._wait()
 
     def _drop_repeats(self, size: int) -> None:
-        distinct, count = empty(size), zeros(1)
+        distinct = empty(size)
+        count = zeros(1)
         if self.held:
             with allocating():
                 self.seeds[: self.held].sort()
@@ -77,7 +78,8 @@ class SeedStore:
 def _copy_out(seeds: Any, emit: Callable[[Array], None]) -> None:
     if not seeds.size:
         return
-    size, stream = min(seeds.size, _PINNED_SEEDS), cupy.cuda.Stream(non_blocking=True)
+    size = min(seeds.size, _PINNED_SEEDS)
+    stream = cupy.cuda.Stream(non_blocking=True)
     pinned = np.frombuffer(cupy.cuda.alloc_pinned_memory(8 * size), np.uint64, size)
     for start in range(0, seeds.size, size):
         part = seeds[start : start + size]

@@ -33,7 +33,8 @@ def _objection(folder: Path) -> str | None:
 @functools.cache
 def cache_folders() -> list[Path]:
     """The usable folders up to the first writable one. One before it may be part of an image, filled by root."""
-    found, chosen = [], os.environ.get("GPULSH_CACHE_DIR")
+    found = []
+    chosen = os.environ.get("GPULSH_CACHE_DIR")
     for folder in _candidate_folders():
         objection = _objection(folder)
         if objection is None:

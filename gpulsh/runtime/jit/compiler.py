@@ -122,7 +122,8 @@ def compile_kernel(function: Any, signature: tuple[Any, ...], symbol: str) -> by
     arguments = tuple(map(_numba_type, signature))
     with lowering_only():
         dispatcher = numba.njit(types.int64(*arguments), no_cpython_wrapper=True, **_OPTIONS)(function)
-    module, machine = llvm.parse_assembly(dispatcher.inspect_llvm(arguments)), target_machine()
+    module = llvm.parse_assembly(dispatcher.inspect_llvm(arguments))
+    machine = target_machine()
     module.get_function(dispatcher.overloads[arguments].fndesc.mangled_name).name = symbol
     module.data_layout = str(machine.target_data)
     for value in [*module.functions, *module.global_variables]:

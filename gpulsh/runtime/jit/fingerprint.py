@@ -17,7 +17,8 @@ _COMPILER = "compiler.py", "pipeline.py", "host.py"
 
 def reachable(function: Any, visited: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
     """The globals that a kernel uses, and their attributes if they are modules; directly or through its helpers."""
-    names, visited = function.__code__.co_names, visited or {function}
+    names = function.__code__.co_names
+    visited = visited or {function}
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     for prefix, module in list(used.items()):
         if isinstance(module, ModuleType):

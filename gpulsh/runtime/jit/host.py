@@ -8,7 +8,7 @@ import re
 from typing import Any
 
 import llvmlite
-from numpy._core import _multiarray_umath
+from numpy._core import _multiarray_umath  # type: ignore[attr-defined]
 
 from gpulsh.runtime.jit.cache import read_code, write_code
 

@@ -43,7 +43,8 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
             with _loading:
                 if signature not in entries:
                     entries[signature] = _prototype(signature)(address_of(function, signature))
-        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        result = ctypes.c_int64()
+        exception = ctypes.c_void_p()
         if entries[signature](ctypes.byref(result), ctypes.byref(exception), *values):
             raise RuntimeError(f"kernel {function.__name__} raised an exception")
         return result.value

@@ -85,7 +85,7 @@ def _c_library() -> ctypes.CDLL:
 
 
 def _in_c_library(name: str) -> int | None:
-    return ctypes.cast(getattr(_c_library(), name, None), ctypes.c_void_p).value
+    return ctypes.cast(getattr(_c_library(), name, 0), ctypes.c_void_p).value
 
 
 @functools.cache

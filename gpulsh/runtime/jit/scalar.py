@@ -100,7 +100,8 @@ def load_byte(b: Any, array: Any, byte: Any) -> Any:
 def prefetch(b: Any, array: Any, index: Any) -> None:
     """Start to fetch `array[index]`. Harmless outside the array."""
     ir = llvm_ir()
-    address, int32 = b.bitcast(b.gep(array, [index]), ir.IntType(8).as_pointer()), ir.IntType(32)
+    address = b.bitcast(b.gep(array, [index]), ir.IntType(8).as_pointer())
+    int32 = ir.IntType(32)
     call(b, "llvm.prefetch.p0", ir.VoidType(), address, int32(0), int32(3), int32(1))
 
 

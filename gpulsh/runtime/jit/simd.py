@@ -168,13 +168,17 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
 
 def _portable_lookup(module: Any) -> Any:
     """A function of its own: where the CPU has no byte shuffle it is long, and inlining it stalls the compiler."""
-    ir, name, kind = llvm_ir(), "portable_lookup", _type(8, 16)
+    ir = llvm_ir()
+    name = "portable_lookup"
+    kind = _type(8, 16)
     if name not in module.globals:
         function = ir.Function(module, ir.FunctionType(kind, [kind, kind]), name)
         function.linkage = "internal"
         function.attributes.add("noinline")
         b = ir.IRBuilder(function.append_basic_block())
-        table, indices, result = function.args[0], b.and_(function.args[1], kind([15] * 16)), kind(None)
+        table = function.args[0]
+        indices = b.and_(function.args[1], kind([15] * 16))
+        result = kind(None)
         for lane in map(ir.IntType(32), range(16)):
             result = b.insert_element(result, b.extract_element(table, b.extract_element(indices, lane)), lane)
         b.ret(b.select(b.icmp_signed("<", function.args[1], kind(None)), kind(None), result))
@@ -188,10 +192,8 @@ def largest_word(b: Any, vector: Any) -> Any:
 
 def _transposed(b: Any, rows: list[Any]) -> list[Any]:
     """Transpose two 16 x 16 byte matrices, one in each 128-bit half, by four rounds of interleaving."""
-    low, high = (
-        [half + start + lane + other for half in (0, 16) for lane in range(8) for other in (0, BYTE_LANES)]
-        for start in (0, 8)
-    )
+    low = [half + lane + other for half in (0, 16) for lane in range(8) for other in (0, BYTE_LANES)]
+    high = [lane + 8 for lane in low]
     for _ in range(4):
         rows = [_shuffle(b, rows[i], rows[i + 8], lanes) for i in range(8) for lanes in (low, high)]
     return rows
@@ -274,12 +276,15 @@ def lookup_words(b: Any, table: Any, indices: Any) -> Any:
     """
     if has_feature("avx512bw"):
         return call(b, "llvm.x86.avx512.permvar.hi.512", table.type, table, indices)
-    lowest, lanes = table.type([-32768] * WORD_LANES), _type(8, 2 * WORD_LANES)
+    lowest = table.type([-32768] * WORD_LANES)
+    lanes = _type(8, 2 * WORD_LANES)
     planes = b.bitcast(b.xor(table, lowest), lanes)
-    low, high = (
-        b.bitcast(_look_up(b, _shuffle(b, planes, planes, range(byte, 32, 2)), b.bitcast(indices, lanes)), table.type)
-        for byte in (0, 1)
-    )
+
+    def looked_up(byte: int) -> Any:
+        plane = _shuffle(b, planes, planes, range(byte, 32, 2))
+        return b.bitcast(_look_up(b, plane, b.bitcast(indices, lanes)), table.type)
+
+    low, high = looked_up(0), looked_up(1)
     words = b.or_(b.and_(low, low.type([255] * WORD_LANES)), b.and_(high, low.type([-256] * WORD_LANES)))
     return b.xor(words, lowest)
 

@@ -1,0 +1,33 @@
+"""Draft assemblies give the figures of the whole genomes."""
+
+import itertools
+import math
+
+import pytest
+from Bio.Seq import reverse_complement
+from sequences import random_text, substituted, write
+
+import gpulsh
+
+
+def contigs_of(rng, text, length):
+    cuts = sorted({0, len(text), *(at + rng.integers(length // 3) for at in range(length, len(text) - length, length))})
+    parts = [text[start:end] for start, end in itertools.pairwise(cuts)]
+    return {f"c{i}": reverse_complement(parts[i]) if i % 2 else parts[i] for i in rng.permutation(len(parts))}
+
+
+@pytest.mark.parametrize(("length", "share"), [(500, 1), (1500, 0.4)])
+def test_contigs(rng, tmp_path, length, share):
+    genome = random_text(rng, 150_000)
+    other = contigs_of(rng, substituted(rng, genome, 7500), length)
+    kept = dict(list(other.items())[: int(share * len(other))])
+    found = gpulsh.dist([write(tmp_path / "a.fa", contigs_of(rng, genome, length)), write(tmp_path / "b.fa", kept)])
+    assert found.distance[0] == pytest.approx(-0.75 * math.log(1 - 0.05 * 4 / 3), rel=0.03)
+    assert found.ani[0] == pytest.approx(95, abs=0.2)
+    assert (found.fraction1[0], found.fraction2[0]) == pytest.approx((share, 1), abs=0.05)
+
+
+def test_a_pair_of_small_genomes_stops_at_a_match_for_each_base(rng):
+    genome = random_text(rng, 60_000)
+    found = gpulsh.dist({"a": genome, "b": substituted(rng, genome, 1200)})
+    assert found.windows[0] < 61_000 and found.distance[0] == pytest.approx(0.02027, rel=0.02)
