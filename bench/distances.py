@@ -2,12 +2,14 @@
 
 import argparse
 import io
+import itertools
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
 from Bio import Phylo
-from datasets import package_files, read_fasta, write_fasta
+from datasets import fasta, package_files, read_fasta, write_fasta
 from harness import GPULSH, cost_cells, measure, print_table, scratch, warm_up
 from simulate import random_bases, reverse_complement, substituted, text_of, with_indels
 
@@ -72,6 +74,53 @@ def cost_rows(count: int) -> list[list[object]]:
     return [[count, name, *cost_cells(measure(line, must_succeed=name != "andi"))] for name, line in commands.items()]
 
 
+_SKANI = """
+import sys, pyskani
+genomes = [line.strip().encode() for line in open(sys.argv[1]) if not line.startswith(">")]
+database = pyskani.Database(compression=30, marker_compression=200)
+for number, genome in enumerate(genomes):
+    database.sketch(str(number), genome)
+print(sum(len(database.query("query", genome)) for genome in genomes))
+"""
+
+
+def small_rows(count: int) -> list[list[object]]:
+    """Genomes of 30 kb, each 0.5 to 5% from their ancestor. The error is against the share of bases that differ."""
+    rng = np.random.default_rng(0)
+    ancestor = random_bases(rng, 30_000)
+    genomes = np.array([substituted(rng, ancestor, share) for share in rng.uniform(0.005, 0.05, count)])
+    path, output = scratch("small.fa"), scratch("small.tsv")
+    path.write_text("".join(f">{number}\n{text_of(genome)}\n" for number, genome in enumerate(genomes)))
+    commands = {
+        "gpulsh dist": [*OURS, "--per-record", path],
+        "mash dist": ["mash", "dist", "-i", path, path],
+        "skani": [sys.executable, "-c", _SKANI, path],
+    }
+    rows = []
+    for name, command in commands.items():
+        rows.append([count, name, *cost_cells(measure(command, output)), ""])
+        if name != "skani":
+            table = np.loadtxt(output, usecols=(0, 1, 2))
+            table = table[table[:, 0] < table[:, 1]][:: len(table) // 2000 + 1]
+            shares = (genomes[table[:, 0].astype(int)] != genomes[table[:, 1].astype(int)]).mean(axis=1)
+            rows[-1][-1] = f"{np.abs(table[:, 2] / (-0.75 * np.log1p(-shares * 4 / 3)) - 1).mean():.1%}"
+    return rows
+
+
+def draft_row(sources: list[str], length: int) -> list[object]:
+    """Both genomes in shuffled contigs of about this length, or whole."""
+    rng, files = np.random.default_rng(1), []
+    for number, source in enumerate(sources):
+        contigs = []
+        for _, text in read_fasta(fasta(source)):
+            cuts = np.cumsum(rng.uniform(0.8, 1.2, len(text) // length) * length).astype(int) if length else []
+            contigs += [text[start:end] for start, end in itertools.pairwise([0, *cuts, len(text)])]
+        named = ((f"contig{i}", contigs[i]) for i in rng.permutation(len(contigs)))
+        files.append(write_fasta(scratch(f"draft{number}.fa"), named))
+    distance, _, ani, *fractions = map(float, output_of([*OURS, *files]).splitlines()[1].split()[2:])
+    return [length or "Whole", f"{distance:.4f}", f"{ani:.2f}", *(f"{fraction:.3f}" for fraction in fractions)]
+
+
 def splits(newick: str) -> set[frozenset[str]]:
     tree = Phylo.read(io.StringIO(newick), "newick")
     leaves = frozenset(leaf.name for leaf in tree.get_terminals())
@@ -88,11 +137,19 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genomes", type=int, nargs="+", metavar="N", help="measure the cost on this many instead")
     parser.add_argument("--tree", type=Path, metavar="FOLDER", help="test a tree instead: *.fasta and tree.newick")
+    parser.add_argument("--small", type=int, nargs="+", metavar="N", help="the cost on this many of 30 kb instead")
+    parser.add_argument("--drafts", nargs=2, metavar="GENOME", help="cut these two into contigs instead")
     options = parser.parse_args()
     for method in ("hamming", "minhash"):
         warm_up("dist", *bacteria(2), "--method", method)
     if options.genomes:
         print_table(["Genomes", "Program", "CPU s", "MB"], [row for n in options.genomes for row in cost_rows(n)])
+    elif options.small:
+        rows = [row for count in options.small for row in small_rows(count)]
+        print_table(["Genomes", "Program", "CPU s", "MB", "Mean error"], rows)
+    elif options.drafts:
+        header = ["Contigs", "Distance", "ANI", "Fraction 1", "Fraction 2"]
+        print_table(header, (draft_row(options.drafts, length) for length in (0, 2000, 500)))
     elif options.tree:
         settings = [
             (),

@@ -18,7 +18,10 @@ if step gpulsh demo --device gpu --dir bench/work/demo; then
     step python bench/scale.py 5 50 --device "$device"
     step python bench/compare.py ecoli vcholerae --stages --reuse-peers --device "$device"
     step python bench/proteins.py --reuse-peers --device "$device"
+    step python bench/liftover.py --megabases 64 --alone --device "$device"
+    step gpulsh families gpulsh/data/human_chr16_slice.fa.gz --device "$device" -o "bench/work/families-$device.fa"
   done
+  step cmp bench/work/families-gpu.fa bench/work/families-cpu.fa
 fi
 echo "Please send us $report"
 exit "$failed"

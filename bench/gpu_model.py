@@ -1,52 +1,81 @@
 """A model of human against mouse on a GPU, from the planner's plan and what the emulator counts in a scale model.
 
 The scale model leaves bases out of the shared key until a small input has the slices and buckets of the large one. It
-keeps the plan's groups and filters, and runs one group.
+keeps the plan's groups and filters, and runs one group. The host's share is measured here on a part of the two genomes,
+and scaled by the target's bases.
 """
 
+import argparse
+import math
 import sys
+import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from unittest import mock
+from typing import Any
 
 import numpy as np
-from harness import SLICES, print_table
+from datasets import read_fasta
+from harness import print_table, scratch
 from simulate import random_bases, text_of
 
+import gpulsh
 from gpulsh.backends.choice import gpu_backend
 from gpulsh.backends.interface import PARTITIONS, Work
-from gpulsh.lsh import costs
 from gpulsh.lsh.problem import SeedPlan
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.report import Report
 from gpulsh.searching.run import prepare
-from gpulsh.searching.setup import set_up
 from gpulsh.sequence.corpus import Sizes
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from emulator.install import emulated
 
-# Memory bandwidth in bytes a second, and POPC instructions a second: multiprocessors x clock x 16.
-DEVICES = {"A100": (1555e9, 108 * 1.41e9 * 16), "RTX 4090": (1008e9, 128 * 2.52e9 * 16)}
+# Memory bandwidth in bytes a second; POPC instructions a second, as multiprocessors x clock x 16; and memory.
+DEVICES = {"A100": (1555e9, 108 * 1.41e9 * 16, 40e9), "RTX 4090": (1008e9, 128 * 2.52e9 * 16, 24e9)}
 USABLE = 0.5  # of either peak
-LETTERS, UNMASKED = 3_000_000_000, 1_500_000_000  # in each genome
-SIZES = Sizes(UNMASKED, 2 * UNMASKED, 3 * UNMASKED, False)
+GENOME_SIZES, LETTERS, UNMASKED = "3.1G,2.7G", (3.1e9, 2.7e9), 1_500_000_000
 POPC_A_PAIR = 2 * 2.5  # with idle lanes
 CORES, SHRUNK_BASES = 16, 6
-HOST_SECONDS = {
-    "Read and mask": 2 * LETTERS * costs.PREPARE_LETTER / CORES,
-    "Assemble and extend": LETTERS * 400e-9 / CORES,
-    "Test and write": LETTERS * 25e-9,
-}
+RESIDENT_BYTES, RANGE_BYTES, RANGES_A_PASS = 1.4, 8 * 4 + 25, 4  # a letter; a window in hand; see `cuda/device.py`
+HASH_POPCS = 10  # hashing a window is taken to cost as much as so many POPC instructions
+EARLY_PROJECTIONS = 6  # that the other rounds of `chain` run, each as a group of its own
 CPU = Machine(device="cpu")
 
 
-def mammals_plan() -> SeedPlan:
-    setup, _ = prepare(*SLICES, SearchOptions(), CPU, Report())
-    with mock.patch.object(type(setup.corpus), "area", 2 * LETTERS**2):
-        return set_up(setup.corpus, setup.options, replace(setup.masks, sizes=SIZES)).plan
+def mammals_plan(target: str, query: str) -> tuple[SeedPlan, Sizes]:
+    setup, _ = prepare(target, query, SearchOptions(genome_sizes=GENOME_SIZES), CPU, Report())
+    return setup.plan, setup.corpus.whole_windows(setup.masks.sizes)
+
+
+def host_seconds(job: Callable[[], Any], letters: int) -> dict[str, float]:
+    """For each stage. On two threads, twice the wall time less the CPU time is the time in which one thread waits."""
+    runs = []
+    for _ in range(7):
+        result = job()
+        wall, cpu = time.perf_counter(), time.process_time()
+        result.write(scratch("model.out"))
+        written = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
+        runs.append(result.report["stages"] | {"write": written})
+    modelled = {}
+    for stage in runs[0].keys() - {"seed", "plan"}:
+        wall, cpu = (np.median([run[stage][clock] for run in runs]) for clock in ("seconds", "cpu_seconds"))
+        serial = np.clip(2 * wall - cpu, 0, cpu)
+        modelled[stage] = (serial + (cpu - serial) / CORES) * LETTERS[0] / letters
+    return modelled
+
+
+def device_seconds(device: str, plan: SeedPlan, sizes: Sizes, traffic: float, early: int) -> float:
+    """`traffic` is in bytes for each window and projection."""
+    bandwidth, popc, memory = DEVICES[device]
+    facts = plan.facts["plan"]
+    ranges = sizes.windows * RANGE_BYTES / (memory - RESIDENT_BYTES * (LETTERS[0] + 2 * LETTERS[1]))
+    passes = (len(plan.groups) + early) * (1 + math.ceil(ranges / RANGES_A_PASS))  # the first one only counts
+    instructions = facts["false_positive_rate"] * sizes.pairs * POPC_A_PAIR + passes * sizes.windows * HASH_POPCS
+    moved = sizes.windows * traffic * facts["iterations"] * (1 + early / len(plan.groups) / 2)
+    return (moved / bandwidth + instructions / popc) / USABLE
 
 
 def counted(plan: SeedPlan) -> tuple[Counter, Work]:
@@ -64,7 +93,11 @@ def counted(plan: SeedPlan) -> tuple[Counter, Work]:
 
 
 if __name__ == "__main__":
-    plan = mammals_plan()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", help="a soft-masked part of the human genome")
+    parser.add_argument("query", help="the homologous part of the mouse's")
+    inputs = tuple(vars(parser.parse_args()).values())
+    plan, sizes = mammals_plan(*inputs)
     counts, work = counted(plan)
     steps = sorted({key[0] for key in counts if isinstance(key, tuple)})
     each = {step: [counts[step, way] / work.windows for way in ("read", "written")] for step in steps}
@@ -72,13 +105,21 @@ if __name__ == "__main__":
     print_table(
         ["Bytes for each window and projection", "Read", "Written"], ([s, *np.round(n, 1)] for s, n in each.items())
     )
-    facts = plan.facts["plan"]
-    windows, pairs = facts["iterations"] * SIZES.windows, facts["false_positive_rate"] * SIZES.pairs
-    print(f"\nThe plan: {facts}; {pairs / facts['iterations']:.3g} pairs an iteration; {plan.seconds:.0f} s on a CPU")
+    print(f"\nThe plan: {plan.facts['plan']} in {len(plan.groups)} groups; {sizes}; {plan.seconds:.0f} s on a CPU")
     print("One group:", {name: counts[name] for name in ("launch", "wait", "bytes to the host")}, work)
+    letters = sum(len(text) for _, text in read_fasta(Path(inputs[0])))
+    jobs = {
+        "search": (0, lambda: gpulsh.search(*inputs, genome_sizes=GENOME_SIZES, threads=2, device="cpu")),
+        "chain --keep target": (
+            EARLY_PROJECTIONS,
+            lambda: gpulsh.chain(*inputs, keep="target", threads=2, device="cpu"),
+        ),
+    }
     rows = []
-    for name, (bandwidth, popc) in DEVICES.items():
-        device = [n / USABLE for n in (windows * sum(each["All"]) / bandwidth, pairs * POPC_A_PAIR / popc)]
-        seconds = [*device, *HOST_SECONDS.values()]
-        rows.append([name, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
-    print_table(["Modelled seconds", "Memory traffic", "Pairs", *HOST_SECONDS, "All"], rows)
+    for name, (early, job) in jobs.items():
+        host = host_seconds(job, letters)
+        print(f"The host's seconds in {name}:", {stage: round(seconds) for stage, seconds in sorted(host.items())})
+        for device in DEVICES:
+            seconds = device_seconds(device, plan, sizes, sum(each["All"]), early), sum(host.values())
+            rows.append([name, device, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
+    print_table(["Modelled seconds", "GPU", "Device", "Host", "All"], rows)

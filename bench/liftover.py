@@ -117,7 +117,16 @@ def rows_for(megabases: int, changed: float, options: argparse.Namespace) -> Ite
     programs = {"gpulsh": GPULSH} | {commit: command_at(commit) for commit in options.against}
     for name, program in programs.items():
         output = paths[0].with_suffix(f".{name}.chain")
-        settings = ["--keep", "target", "--threads", options.threads, "--memory", options.memory]
+        settings = [
+            "--keep",
+            "target",
+            "--threads",
+            options.threads,
+            "--memory",
+            options.memory,
+            "--device",
+            options.device,
+        ]
         cost = measure([*program, "chain", *paths, *settings, "--report", output.with_suffix(".json")], output)
         found = np.concatenate(list(chain_pairs(output)))
         yield [*label, name, *cost_cells(cost), f"{cost.wall:.1f}", *accuracy(found, truth)]
@@ -134,6 +143,7 @@ if __name__ == "__main__":
     parser.add_argument("--changed", type=float, nargs="+", default=[0.001, 0.012], help="the share of the bases")
     parser.add_argument("--scaffolds", type=int, default=20, help="for each chromosome")
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--device", default="cpu")
     parser.add_argument("--memory", default="2G")
     parser.add_argument("--against", nargs="+", default=[], metavar="COMMIT", help="also run earlier commits")
     parser.add_argument("--alone", action="store_true", help="without minimap2")

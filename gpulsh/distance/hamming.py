@@ -39,7 +39,7 @@ _MOST_ITERATIONS = 100
 _SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 2_000_000, 50_000_000
 # A pair stops at a match for each base, which is `w.CORE` over each. With many pairs it stops sooner, but not before
 # the cores cover the genome about twice.
-_TOTAL_MATCHES, _BASES_PER_MATCH = 8_000_000, 16
+_TOTAL_MATCHES, _BASES_PER_MATCH = 16_000_000, 16
 _REGION = 1024  # bases, at the full sample, within which one copy is taken to be the ortholog
 BLOCKS = 128  # of the first genome, which a bootstrap resamples
 _LEAST_WINDOWS = 10
@@ -73,7 +73,8 @@ def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Poo
     counts = [np.zeros(1, np.int64)]
     with Report().stage("sample", plan.iterations) as advance:
         for _ in range(plan.iterations):
-            windows = backend.buckets(layout, w.guard_projection(plan.k, draws), range(plan.partitions)).view(np.int64)
+            windows = backend.buckets(layout, w.guard_projection(plan.k, draws), range(plan.partitions))
+            windows = w.in_fair_order(windows)
             places = windows & ((1 << POSITION_BITS) - 1)
             owners = np.searchsorted(genomes.starts, np.minimum(places, corpus.flip - w.WINDOW - places), "right") - 1
             kept += windows[np.argsort(owners.astype(np.min_scalar_type(count)), kind="stable")].data

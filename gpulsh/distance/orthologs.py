@@ -24,7 +24,9 @@ class Orthologs(NamedTuple):
     reaches: Array  # the interval in which each match's diagonal stays within both contigs
 
     def take(self, chosen: Array) -> "Orthologs":
-        return Orthologs(self.matches[chosen], self.places[:, chosen], self.reaches[:, chosen])
+        return Orthologs(
+            self.matches.compress(chosen), self.places.compress(chosen, 1), self.reaches.compress(chosen, 1)
+        )
 
 
 def _located(matches: Array, flip: int, contigs: Array) -> tuple[Orthologs, Array]:

@@ -22,6 +22,7 @@ MOST_CORE_MISMATCHES = 17
 
 _LOW_BITS = 0x5555555555555555
 _POSITION_MASK = (1 << POSITION_BITS) - 1
+_SCRAMBLER = 0x9E3779B  # odd, so that keys that differ still do
 _MOST_SLIP, _SLIP_MISMATCHES = 6, 4
 _SAME_READ_LIMIT = 2  # mismatches in each guard, between two reads of one place
 
@@ -46,6 +47,15 @@ def guard_projection(k: int, draws: Draws) -> Projection:
     key = concatenate(np.concatenate([left, right]), [BASE] * k)
     key.tables[4:, :4] ^= draws.bits(k - 4, 4) & np.uint64(255)
     return Projection(key, concatenate([], []))
+
+
+def in_fair_order(windows: Array) -> Array:
+    """Sorted by scrambled keys. In the order of their letters, the first would all have guards that are rich in A."""
+    windows = windows.view(np.uint64)
+    positions = windows & np.uint64(_POSITION_MASK)
+    windows = (windows - positions) * np.uint64(_SCRAMBLER) + positions
+    windows.sort()
+    return windows.view(np.int64)
 
 
 @helper

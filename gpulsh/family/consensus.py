@@ -122,6 +122,11 @@ def _extent(depths: Array) -> tuple[int, int]:
     return middle - _reach(depths[:middle][::-1]) if middle else 0, middle + _reach(depths[middle:])
 
 
+def agreed_range(copies: Hits, size: int) -> tuple[int, int]:
+    """Of a consensus of this size, the part that its copies show to be one element."""
+    return _extent(_depths(copies, size))
+
+
 def _voted(codes: Array, consensus: Array, hits: Hits, depths: Array) -> tuple[Array, Array]:
     """The majority's consensus, and where each column of the old one is in it. A tie changes nothing."""
     size = len(consensus)

@@ -39,6 +39,12 @@ class Copies(NamedTuple):
         return np.bincount(self.tallies["family"], self.tallies["bases"], count).astype(np.int64)
 
 
+def evenly(numbers: Array, most: int) -> Array:
+    """A fair sample. The best copies are none: where two elements happen to adjoin, they would vote for both as one."""
+    count = min(most, len(numbers))
+    return numbers[np.arange(count) * len(numbers) // max(count, 1)]
+
+
 def forward_spans(starts: Array, ends: Array, flip: int) -> Array:
     is_minus = 2 * starts > flip
     return between(np.where(is_minus, flip - ends, starts), np.where(is_minus, flip - starts, ends))

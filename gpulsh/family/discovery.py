@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulsh.extend.hits import Hits
 from gpulsh.family.consensus import Ground, grown
-from gpulsh.family.copies import Draft, anchors_within, blocks_in, forward_spans
+from gpulsh.family.copies import Draft, anchors_within, blocks_in, evenly, forward_spans
 from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array
@@ -72,7 +72,7 @@ class _Pairs(NamedTuple):
 def _draft(ground: Ground, pairs: _Pairs, place: int) -> tuple[Draft, int]:
     """The stretch around a place that half of its alignments cover, and where it starts."""
     numbers = pairs.over(place, place + 1)
-    numbers = numbers[np.argsort(-pairs.rows["score"][numbers], kind="stable")[:MOST_COPIES]]
+    numbers = evenly(numbers, MOST_COPIES)
     rows = pairs.rows[numbers]
     start = max(int(np.median(rows["t_start"])), place - _LONGEST_DRAFT // 2)
     end = min(int(np.median(rows["t_end"])), place + _LONGEST_DRAFT // 2)

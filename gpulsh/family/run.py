@@ -8,8 +8,9 @@ import itertools
 
 import numpy as np
 
-from gpulsh.family.consensus import Ground, grown
-from gpulsh.family.copies import Copies, Draft, anchors_within, blocks_in
+from gpulsh.extend.hits import Hits
+from gpulsh.family.consensus import Ground, agreed_range, grown
+from gpulsh.family.copies import Copies, Draft, anchors_within, blocks_in, evenly
 from gpulsh.family.discovery import MOST_COPIES, new_families
 from gpulsh.family.genome import COPIES, Genome
 from gpulsh.family.result import Families, families_of
@@ -29,6 +30,7 @@ _GROWTH = 6  # a family with too few copies for one round has far fewer than the
 _SAMPLE_BLOCK = 40_000  # holds most of its copies whole
 _COPIES_IN_SAMPLE = 5  # a rarer family waits for a larger sample, which gives it a better start
 _CROWDED_SAMPLE, _CROWDED_BLOCK = 60_000, 3000  # of what is too repetitive for the depth limit, so much is searched
+_AT_END, _LONG_COPY = 20, 0.7  # a copy within so many bases of an end reaches it; one with this share is long
 _SAME_FAMILY = 0.75  # the identity from which one consensus stands for another
 _LEAST_OWN = 0.2  # the share of a consensus that no more abundant one may stand for
 
@@ -43,12 +45,16 @@ def _samples(genome: Genome, seed: int) -> list[Array]:
     return samples[::-1]
 
 
-def _voters(copies: Copies) -> Array:
-    """The best of a family's copies, which are in that order, and those that reach furthest to either end."""
-    rows, share = copies.hits.rows, MOST_COPIES // 4
-    by_ends = (np.argsort(distances // 20, kind="stable")[:share] for distances in (rows["t_start"], -rows["t_end"]))
-    chosen = np.concatenate([*by_ends, np.arange(min(len(rows), MOST_COPIES))])
-    return chosen[np.sort(np.unique(chosen, return_index=True)[1])][:MOST_COPIES]
+def _draft_of(consensus: Array, copies: Hits) -> Draft:
+    """The part on which all the copies agree, with some that reach either of its ends and some of the longer others."""
+    start, end = agreed_range(copies, len(consensus))
+    starts, ends = np.maximum(copies.rows["t_start"], start), np.minimum(copies.rows["t_end"], end)
+    lengths = ends - starts
+    is_long = lengths >= min(np.sort(lengths)[-MOST_COPIES:][0], _LONG_COPY * (end - start))
+    groups = starts < start + _AT_END, ends > end - _AT_END, is_long
+    voters = np.unique(np.concatenate([evenly(np.flatnonzero(group), MOST_COPIES // 2) for group in groups]))
+    t, q = anchors_within(blocks_in(copies.take(voters)), start, end)
+    return Draft(consensus[start:end], t - start, q)
 
 
 class _Builder:
@@ -78,8 +84,7 @@ class _Builder:
         """The consensus, or nothing if the family falls apart. Its copies are claimed."""
         rows = copies.hits.rows
         if len(rows) >= (self._options.min_copies if is_whole else _COPIES_IN_SAMPLE):
-            t, q = anchors_within(blocks_in(copies.hits.take(_voters(copies))), 0, len(consensus))
-            family = grown(self._ground, Draft(consensus, t, q))
+            family = grown(self._ground, _draft_of(consensus, copies.hits))
             if not family or len(family.consensus) < self._options.min_length:
                 return []
             consensus = family.consensus

@@ -12,7 +12,7 @@ from gpulsh.searching import survey
 
 
 def hits_of(target, query, **options):
-    """Without the shortest, which lie below every promise: the filters see the neighbours' letters, and luck decides."""
+    """Without the shortest, which lie below every promise, where the letters around a record can decide."""
     found = gpulsh.search(target, query, min_length=25, **options)
     names = "target target_start target_end query query_start query_end strand score"
     return set(zip(*(found.columns[name].tolist() for name in names.split())))
