@@ -9,10 +9,13 @@ import numpy as np
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.lastz.arguments import Request
+from gpulsh.mask.masking import open_letters_in
+from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.rows import written_rows
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, LOW_COMPLEXITY, LOWER_CASE, column_score
+from gpulsh.sequence.corpus import Corpus
 
 _LEAST_MATCHES = 20  # an HSP with fewer is not discounted
 _UNDOUBTED = 3  # nor is one with so many times the threshold
@@ -96,6 +99,13 @@ def hsps_of(scheme: Scheme, segments: Array, rule: Rule) -> Array:
     if rule.has_entropy:
         hsps["score"] = _discounted(scheme.codes, hsps, rule.least)
     return hsps[hsps["score"] >= rule.least]
+
+
+def with_room_for_a_seed(corpus: Corpus, hsps: Array, seed_length: int) -> Array:
+    """An exact match may run into lower case, but LASTZ does not find one that lies wholly there."""
+    spans = (between(hsps[side], hsps[side] + hsps["length"]) for side in ("target", "query"))
+    upper_case = [open_letters_in(corpus, each, LOWER_CASE) for each in spans]
+    return hsps[np.minimum(*upper_case) >= seed_length]
 
 
 @kernel

@@ -19,7 +19,7 @@ from gpulsh.lastz import settings
 from gpulsh.lastz.arguments import Request, parse_arguments
 from gpulsh.lastz.fields import Run, shares_of
 from gpulsh.lastz.formats import writer_for
-from gpulsh.lastz.hsps import best_chains, hsps_of, rule_of
+from gpulsh.lastz.hsps import best_chains, hsps_of, rule_of, with_room_for_a_seed
 from gpulsh.lastz.inputs import Input, load_corpus
 from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
@@ -105,7 +105,8 @@ def _hsps(job: _Job) -> Array:
     rule = rule_of(request, request.numbers.get("exact", request.numbers["hspthresh"]), "exact" in request.numbers)
 
     def of_seeds(seeds: Array) -> Array:
-        return hsps_of(job.scheme, setup.assemble(seeds), rule)
+        hsps = hsps_of(job.scheme, setup.assemble(seeds), rule)
+        return with_room_for_a_seed(job.corpus, hsps, len(request.pattern)) if rule.is_exact else hsps
 
     seeds = stages.seed(setup, setup.units(), job.machine, job.budget, report)
     spool = stages.scan(job.corpus, of_seeds, seeds, job.machine, job.budget, report)
