@@ -60,4 +60,5 @@ def run(
             from gpulsh.plot.dots import Dots, draw_dots
 
             draw_dots(Dots.of_chains(chains), plot)
-    close_run(chains.report, f"{len(chains):,} chains with {chains.aligned.sum():,} pairs of bases", report)
+    counted = f"{len(chains):,} chain{'s' * (len(chains) != 1)}"
+    close_run(chains.report, f"{counted} with {chains.aligned.sum():,} pairs of bases", report)

@@ -60,3 +60,11 @@ def test_the_manual_links_to_files_that_exist():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_worked_example():
+    folders = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    script = "".join(blocks("docs/example.md", "sh"))
+    printed = subprocess.check_output(["bash", "-ec", script], env=os.environ | {"PATH": folders}, text=True)
+    assert printed.endswith(blocks("docs/example.md", "text")[0])
+    assert Path("chains.png").read_bytes().startswith(b"\x89PNG") and Path("lost.bed").stat().st_size
