@@ -87,7 +87,10 @@ def _maf(number: int, f: list[bytes], more: Iterator[list[bytes]]) -> Iterator[E
     t_start, t_size, t_length = int(t[2]), int(t[3]), int(t[5])
     q_start, q_size, q_length = int(q[2]), int(q[3]), int(q[5])
     if _MINUS[t[4]]:
-        t_start, q_start, t[6], q[6] = t_length - t_start - t_size, q_length - q_start - q_size, t[6][::-1], q[6][::-1]
+        t_start = t_length - t_start - t_size
+        q_start = q_length - q_start - q_size
+        t[6] = t[6][::-1]
+        q[6] = q[6][::-1]
     spans = t[1], t_length, t_start, t_start + t_size, q[1], q_length, q_start, q_start + q_size
     yield Entry(number, *spans, _MINUS[t[4]] != _MINUS[q[4]], *_cigar_of_rows(t[6], q[6]))
 

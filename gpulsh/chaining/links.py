@@ -96,8 +96,10 @@ def _best_link(linking: Linking, links: Array, tree: _Tree, b: int, rank: int, s
     waiting = 0
     last = tree.leaves + rank // _LEAF
     for level in range(63 - leading_zeros(last) - 1, -1, -1):  # the nodes that make up all earlier query starts
-        stack[waiting], waiting = (last >> level) - 1, waiting + (last >> level & 1)
-    stack[waiting], waiting = last, waiting + 1
+        stack[waiting] = (last >> level) - 1
+        waiting = waiting + (last >> level & 1)
+    stack[waiting] = last
+    waiting = waiting + 1
     while waiting:
         n, waiting = stack[waiting - 1], waiting - 1
         if _bound(linking.gaps, tree, n, block.t, block.q) + spare < best:
@@ -106,7 +108,9 @@ def _best_link(linking: Linking, links: Array, tree: _Tree, b: int, rank: int, s
             better = _bound(linking.gaps, tree, 2 * n + 1, block.t, block.q) >= _bound(
                 linking.gaps, tree, 2 * n, block.t, block.q
             )
-            stack[waiting], stack[waiting + 1], waiting = 2 * n + 1 - better, 2 * n + better, waiting + 2
+            stack[waiting] = 2 * n + 1 - better
+            stack[waiting + 1] = 2 * n + better
+            waiting = waiting + 2
             continue
         for place in range((n - tree.leaves) * _LEAF, smaller((n - tree.leaves + 1) * _LEAF, rank)):
             a = tree.by_query[place]

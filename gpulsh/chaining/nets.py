@@ -57,10 +57,18 @@ def _fill(rows: Array, count: int, blocks: Array, origins: Array, taken: _Taken,
                 end = _next_taken(taken, start, last)
                 if reached < 0 or _next_taken(taken, reached, start) < start:
                     fill, found = fills[found], found + 1
-                    fill.chain, fill.first_block, fill.block_count, fill.start, fill.aligned = i, written, 0, start, 0
+                    fill.chain = i
+                    fill.first_block = written
+                    fill.block_count = 0
+                    fill.start = start
+                    fill.aligned = 0
                 fill, piece = fills[found - 1], pieces[written]
-                fill.block_count, fill.end, fill.aligned = fill.block_count + 1, end, fill.aligned + end - start
-                piece.t, piece.q, piece.length = start - origin, block.q + start - origin - block.t, end - start
+                fill.block_count += 1
+                fill.end = end
+                fill.aligned = fill.aligned + end - start
+                piece.t = start - origin
+                piece.q = block.q + start - origin - block.t
+                piece.length = end - start
                 for word in range(start >> 6, (end + 63) >> 6):
                     taken.bits[word] |= bit_range(start, end, word)
                     taken.summary[word >> 6] |= 1 << (word & 63)
@@ -80,7 +88,8 @@ def _nest(fills: Array, order: Array, count: int, kept: Array) -> int:
             parent = fills[parent].parent
         if parent >= 0 and not kept[parent]:
             kept[order[n]] = 0
-        fill.parent, parent = parent, order[n]
+        fill.parent = parent
+        parent = order[n]
     return 0
 
 

@@ -22,7 +22,6 @@ from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.lsh.rare import WINDOW, RareWindows
 from gpulsh.lsh.seedable import seed_layout
-from gpulsh.mask.best import best_segments
 from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import Masks, restricted
 from gpulsh.mask.repeats import high_copy_intervals
@@ -31,6 +30,7 @@ from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet
 from gpulsh.searching import stages
+from gpulsh.searching.best import best_segments
 from gpulsh.searching.selection import note_unsearched
 from gpulsh.searching.setup import Setup, Tuning, limits_without_trials, set_up
 from gpulsh.sequence.alphabet import LOWER_CASE

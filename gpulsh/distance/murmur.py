@@ -98,6 +98,7 @@ def hash_kmers(text: Array, size: int, k: int, hash_mask: int, limit: int, words
             if value ^ _SIGN <= limit ^ _SIGN:  # seldom, so only now is the k-mer checked for unknown letters
                 for j in range(larger(checked, i), i + k):
                     unknown = unknown if text[j] else j
-                hashes[count], checked = value, i + k
+                hashes[count] = value
+                checked = i + k
                 count += int(unknown < i)
     return count

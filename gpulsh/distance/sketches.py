@@ -65,7 +65,9 @@ def is_sketched(source: Any) -> bool:
 
 def gather_sketches(sources: list[Any], options: DistanceOptions, threads: int) -> Sketches:
     """Load sketch files and sketch the rest. Parameters that are not given are those of the first sketch file."""
-    k, size, min_copies = options.k, options.sketch_size, options.min_copies
+    k = options.k
+    size = options.sketch_size
+    min_copies = options.min_copies
     names = file_names(sources)
     require(sources, "give at least one file")
     stored = {

@@ -107,7 +107,10 @@ def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at
     right = _differing(_bases(packed, first + GUARD + CORE, GUARD), _bases(packed, second + GUARD + CORE, GUARD))
     mine = _bases(packed, first + GUARD, CORE)
     other = _bases(packed, second + GUARD, CORE)
-    match.first, match.second, match.core, match.guards = first, second, _differing(mine, other), left + right
+    match.first = first
+    match.second = second
+    match.core = _differing(mine, other)
+    match.guards = left + right
     return (larger(left, right) <= limit) & (match.core <= MOST_CORE_MISMATCHES) and not _has_slipped(mine, other)
 
 

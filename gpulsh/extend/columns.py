@@ -63,7 +63,8 @@ def add_letters(
             last = n - 1 if (code == SEPARATOR) & (n <= last) else last
             rare = n if 4 <= code < SEPARATOR else rare
             at = TARGET_ZERO - n if is_target else QUERY_ZERO + n
-            letters.codes[at], other = code * factor, NO_LETTER if code == SEPARATOR else UNKNOWN_BASE
+            letters.codes[at] = code * factor
+            other = NO_LETTER if code == SEPARATOR else UNKNOWN_BASE
             letters.bases[at] = code * base_factor if code < 4 else other
         done += WORD_LANES
     return done, last, rare
@@ -109,7 +110,10 @@ def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scor
 def _add_wall(band: Band, count: int, first: int, last: int, shift: int, row: int, low: int, width: int) -> int:
     """It takes cell (i, i + shift) for each i from `first` to `last`. It counts if it meets the tier."""
     wall, lane = band.walls[count], shift >> 1
-    wall.first, wall.last, wall.lane, wall.odd = larger(first, 1) + lane, last + lane, lane - low, shift & 1
+    wall.first = larger(first, 1) + lane
+    wall.last = last + lane
+    wall.lane = lane - low
+    wall.odd = shift & 1
     return count + ((wall.first < row + TIER) & (wall.last >= row) & (0 <= wall.lane < width))
 
 

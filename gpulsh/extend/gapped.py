@@ -66,7 +66,8 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
     row.score = 0
     for turn in range(0 if work.anchors[anchor].score < work.limits.trial_score else _TRIAL_TURNS, _TURNS):
         if turn == _TRIAL_TURNS:
-            failed, row.score = 0 < row.score < work.limits.trial_score, 0
+            failed = 0 < row.score < work.limits.trial_score
+            row.score = 0
             if failed and not _in_short_query(work, anchor):
                 return 0
         middle = end
@@ -81,7 +82,8 @@ def _extend_anchor(work: Workspace, anchor: int, rows: Array, number: int, first
             row.t_end, row.q_end = t, q
         else:
             row.t_start, row.q_start = t + 1, q + 1
-    row.first_op, row.op_count = first_op, _join_sides(work.ops, first_op, middle, end) - first_op
+    row.first_op = first_op
+    row.op_count = _join_sides(work.ops, first_op, middle, end) - first_op
     return 0
 
 
@@ -103,7 +105,9 @@ def _move_to_unused_part(work: Workspace, number: int) -> bool:
             start = start if score else t
             best, middle = larger(best, score), ((start + t) >> 1 if score > best else middle)
     if best >= work.limits.least_score:
-        anchor.target, anchor.query, anchor.score = middle, middle + diagonal, best
+        anchor.target = middle
+        anchor.query = middle + diagonal
+        anchor.score = best
     return best >= work.limits.least_score
 
 

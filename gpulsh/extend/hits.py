@@ -19,7 +19,9 @@ class Hits(NamedTuple):
 
     @classmethod
     def ungapped(cls, segments: Array) -> "Hits":
-        t, q, length = segments["target"], segments["query"], segments["length"]
+        t = segments["target"]
+        q = segments["query"]
+        length = segments["length"]
         rows = records_of(ALIGNMENT, t, t + length, q, q + length, segments["score"], np.arange(len(t)), 1)
         return cls(rows, length << 2 | COLUMNS)
 

@@ -89,14 +89,16 @@ def count_pairs(corpus: Corpus, hits: Hits) -> tuple[Array, int, int]:
 def _write_op(text: Array, at: int, length: int, symbol: int) -> int:
     if length < 100:
         tens = length * 103 >> 10
-        text[at], at = 48 + tens, at + (tens > 0)
+        text[at] = 48 + tens
+        at = at + (tens > 0)
         text[at], text[at + 1] = 48 + length - 10 * tens, symbol
         return at + 2
     end, rest = at + 1, length // 10
     while rest:
         end, rest = end + 1, rest // 10
     for digit in range(end - at):
-        text[end - 1 - digit], length = 48 + length % 10, length // 10
+        text[end - 1 - digit] = 48 + length % 10
+        length = length // 10
     text[end] = symbol
     return end + 1
 

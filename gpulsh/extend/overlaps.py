@@ -69,7 +69,8 @@ def _free_parts(scheme: Scheme, paths: Paths, hits: Hits, i: int, least: int, pa
             score = 0 if blocked else score + column_score(scheme.scores, scheme.codes, t + k, q + k)
             if score > part.score:
                 part.score, part.t_end, part.q_end = score, t + k + 1, q + k + 1
-                part.op_count, last = n + 1 - (first >> 32), k + 1
+                part.op_count = n + 1 - (first >> 32)
+                last = k + 1
         t, q = t + down, q + along
     return count
 

@@ -83,8 +83,10 @@ def take_path(paths: Paths, ops: Array, first: int, end: int, t: int, q: int) ->
         while ops[n] & 3 == COLUMNS and start < t + down:
             block = paths.blocks[paths.live[1]]
             slot = slot_of(paths, start >> STRIP_BITS, (q - t) >> BAND_BITS)
-            block.start, block.end = start, smaller(t + down, ((start >> STRIP_BITS) + 1) << STRIP_BITS)
+            block.start = start
+            block.end = smaller(t + down, ((start >> STRIP_BITS) + 1) << STRIP_BITS)
             block.diagonal, block.earlier = q - t, paths.latest[slot]
-            paths.latest[slot], start = paths.live[1], block.end
+            paths.latest[slot] = paths.live[1]
+            start = block.end
             paths.live[1] += 1
         t, q = t + down, q + along

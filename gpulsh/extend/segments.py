@@ -57,7 +57,10 @@ def _scan_diagonals(
             if over & (peak >= check.threshold):
                 if found < capacity:
                     row = rows[found]
-                    row.target, row.query, row.length, row.score = start, start + diagonal, peak_end - start, peak
+                    row.target = start
+                    row.query = start + diagonal
+                    row.length = peak_end - start
+                    row.score = peak
                 found += 1
             start = t if over else start
             score = 0 if over else score

@@ -19,7 +19,8 @@ from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 OUT_OF_ROOM, LOST_PATH = -1, -2
 _OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change
 _CALM_MARGIN = 32  # calm columns left to the band, which may want its gap among them
-_CALM_STEP = 2048
+_CALM_STEP = 2048  # calm columns that are checked against earlier paths at once
+_NEVER = 1 << 40  # a score that is not reached
 _MASK_LOOKAHEAD, _LONG_MASK = 512, 96  # a shorter run of low complexity hides no segment
 _BRIDGE_LENGTH, _BRIDGE_SHIFT = 1500, 500  # how far ahead, and how many diagonals aside, a segment invites a bridge
 
@@ -97,7 +98,8 @@ def _calm_and_free(work: Workspace, at: Origin, reach: int) -> int:
         more = calm_columns(work.scheme, here, _CALM_STEP)
         back = 0 if at.step > 0 else more - 1
         while more and free_columns(work.paths, here.t - back, here.q - back, more) < more:
-            more, back = more // 2, (0 if at.step > 0 else more // 2 - 1)
+            more //= 2
+            back = 0 if at.step > 0 else more - 1
         count += more
         if more < _CALM_STEP or count >= reach:
             return smaller(count, reach) - _CALM_MARGIN
@@ -116,7 +118,8 @@ def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: in
         peak, peak_length = best, 0
         for k in range(down if ops[n] & 3 == COLUMNS else 0):
             score += column_score(scheme.scores, scheme.codes, t + step * k, q + step * k)
-            peak, peak_length = (score if score > peak else peak), (k + 1 if score > peak else peak_length)
+            peak_length = k + 1 if score > peak else peak_length
+            peak = larger(peak, score)
         if peak_length:
             best = peak
             best_end = n + 1
@@ -146,21 +149,21 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     scheme, limits, band = work.scheme, work.limits, work.band
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
     trial = wanted > 0
-    narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, 1 << 40)
+    narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, _NEVER)
     at = origin
     end = first
     drop = narrow
-    switch = 0
+    switch = 0  # the score from which a wider drop gives way to the narrow one again
     ending = CALM
     more = True
-    score = highest = 0
+    score = highest = 0  # at the end of the path so far, and the best that any filling has seen
     while more:
         calm = _calm_and_free(work, at, _reach(work, anchor, at)) if ending == CALM and not trial else 0
         if calm > 0:
             score += _sum_of_columns(scheme, at, calm)
             end = push(work.ops, first, end, COLUMNS, calm)
             at = Origin(at.t + step * calm, at.q + step * calm, step)
-        bounds = Bounds(drop, narrow, 1 << 40 if trial else switch, enough, _reach(work, anchor, at))
+        bounds = Bounds(drop, narrow, _NEVER if trial else switch, enough, _reach(work, anchor, at))
         best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
             return best, first, at.t, at.q
@@ -181,8 +184,10 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
             i, j = i + down, j + along
         at = Origin(at.t + step * i, at.q + step * j, step)
         kept = score_at(scheme, band, i, j)
-        score, highest = score + kept, larger(highest, score + best)
-        drop, switch = (wider, best - kept + narrow) if bridge else (narrow, 0)
+        highest = larger(highest, score + best)
+        score += kept
+        drop = wider if bridge else narrow
+        switch = best - kept + narrow if bridge else 0
     if score >= highest and best > 0:
         return score, end, at.t, at.q
     return _best_prefix(scheme, origin, work.ops, first, end)

@@ -86,7 +86,10 @@ def _best_parts(scheme: Scheme, hits: Hits, count: int, tile: int, parts: Array)
                     start_q = at + diagonal
                 score, at, best, best_end = _climb(scheme, at, smaller(end, tile_end), diagonal, score)
                 if best > part.score:
-                    part.t_start, part.t_end, part.q_start, part.q_end = start_t, best_end, start_q, best_end + diagonal
+                    part.t_start = start_t
+                    part.t_end = best_end
+                    part.q_start = start_q
+                    part.q_end = best_end + diagonal
                     part.score = best
             t, q = t + down, q + along
     return found

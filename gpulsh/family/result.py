@@ -76,7 +76,9 @@ def _divergence(matches: Array, mismatches: Array) -> Array:
 
 
 def _members(genome: Genome, copies: Copies, names: Array) -> Members:
-    corpus, rows, tallies = genome.corpus, copies.hits.rows, copies.tallies
+    corpus = genome.corpus
+    rows = copies.hits.rows
+    tallies = copies.tallies
     records, starts, ends, _ = corpus.target.spans(*corpus.forward(rows["q_start"], rows["q_end"]))
     return Members(
         record=np.array(corpus.target.names, object)[records],

@@ -48,7 +48,8 @@ def _samples(genome: Genome, seed: int) -> list[Array]:
 def _draft_of(consensus: Array, copies: Hits) -> Draft:
     """The part on which all the copies agree, with some that reach either of its ends and some of the longer others."""
     start, end = agreed_range(copies, len(consensus))
-    starts, ends = np.maximum(copies.rows["t_start"], start), np.minimum(copies.rows["t_end"], end)
+    starts = np.maximum(copies.rows["t_start"], start)
+    ends = np.minimum(copies.rows["t_end"], end)
     lengths = ends - starts
     is_long = lengths >= min(np.sort(lengths)[-MOST_COPIES:][0], _LONG_COPY * (end - start))
     groups = starts < start + _AT_END, ends > end - _AT_END, is_long

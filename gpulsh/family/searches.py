@@ -9,7 +9,6 @@ from gpulsh.extend.groups import grouped_anchors
 from gpulsh.extend.hits import Hits, steps_of
 from gpulsh.family.copies import TALLY, Copies, forward_spans
 from gpulsh.family.genome import Genome, text_of
-from gpulsh.mask.best import best_segments
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
@@ -21,6 +20,7 @@ from gpulsh.runtime.jit import Array, helper, kernel, records_of
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.runtime.report import Report
 from gpulsh.searching import stages
+from gpulsh.searching.best import best_segments
 from gpulsh.searching.run import align
 from gpulsh.searching.selection import select
 from gpulsh.searching.setup import Tuning, set_up
@@ -85,7 +85,8 @@ class Searcher(NamedTuple):
         spans = between(columns["query_start"], columns["query_end"]) + intervals[details.records[1], :1]
         is_minus = columns["strand"] == "-"
         rows["q_start"], rows["q_end"] = np.where(is_minus[:, None], self.genome.corpus.flip - spans[:, ::-1], spans).T
-        rows["t_start"], rows["t_end"] = columns["target_start"], columns["target_end"]
+        rows["t_start"] = columns["target_start"]
+        rows["t_end"] = columns["target_end"]
         return Hits(rows, details.hits.ops)
 
     def among(self, library: list[Array]) -> Details:

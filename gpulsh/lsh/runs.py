@@ -59,7 +59,9 @@ def _scan_runs(
             elif run:
                 if found < capacity:
                     row = rows[found]
-                    row.target, row.query, row.windows = t - run, t - run + diagonal, run
+                    row.target = t - run
+                    row.query = t - run + diagonal
+                    row.windows = run
                 found, run = found + 1, 0
             score += slide(layout.codes, check, t, t + diagonal)
             t += 1

@@ -62,7 +62,8 @@ def _any_bits(bits: Array, starts: Array, ends: Array, count: int, found: Array)
     for i in range(count):
         word = starts[i] >> 6
         while word << 6 < ends[i] and not found[i]:
-            found[i], word = bits[word] & bit_range(starts[i], ends[i], word) != 0, word + 1
+            found[i] = bits[word] & bit_range(starts[i], ends[i], word) != 0
+            word = word + 1
     return 0
 
 

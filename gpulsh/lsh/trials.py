@@ -101,7 +101,11 @@ def _plant(
             score += check.scores[column]
             peak = larger(peak, score)
             spare = trials.best[trial if score > top else trials.count_]
-            spare.t_start, spare.t_end, spare.q_start, spare.q_end, spare.score = start_t, t + 1, start_q, q + 1, score
+            spare.t_start = start_t
+            spare.t_end = t + 1
+            spare.q_start = start_q
+            spare.q_end = q + 1
+            spare.score = score
             top = larger(top, score)
     return 0
 

@@ -53,7 +53,8 @@ def _sample(counter: _Counter, start: int, end: int) -> int:
         forward = (forward << 2 | code & 3) & ((1 << 2 * k) - 1)
         reverse = reverse >> 2 | (~code & 3) << (2 * k - 2)
         mixed = smaller(forward, reverse) * _MIXER
-        counter.batch[2 * count], counter.batch[2 * count + 1] = shift_right(mixed << 2, counter.shift), i + 1
+        counter.batch[2 * count] = shift_right(mixed << 2, counter.shift)
+        counter.batch[2 * count + 1] = i + 1
         chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > _LONGEST_SKIP))
         count = count + chosen
         last = i if chosen else last

@@ -24,7 +24,9 @@ def _split_lines(text: Array, size: int, lines: int, starts: Array, values: Arra
     line = count = at = 0
     while at < size:
         if text[at] <= 32:
-            counts[line], line, count = count, line + (text[at] == 10), count * (text[at] != 10)
+            counts[line] = count
+            line = line + (text[at] == 10)
+            count = count * (text[at] != 10)
             at += 1
             continue
         start = at
@@ -75,7 +77,9 @@ def _paf_dots(blocks: Iterable[bytes], label: str) -> Dots:
             line = done + int((sound | passed).argmin()) + 1
             raise GpulshError(f"{label}, line {line}: is not PAF, which has 12 tab-separated columns, nor a chain")
         if not sound.all():
-            starts, values, minus = starts[:, sound], values[:, sound], minus[sound]
+            starts = starts[:, sound]
+            values = values[:, sound]
+            minus = minus[sound]
         done, records = done + lines, []
         for side, name in enumerate((5, 0)):
             hashes = (values[name] * 31 + starts[name + 1] - starts[name]) * 1000003 + values[name + 1]

@@ -115,7 +115,8 @@ def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     for block in blocks:
         *lines, rest = block.split(b"\n")
         if lines:
-            lines[0], unfinished = b"".join([*unfinished, lines[0]]), []
+            lines[0] = b"".join([*unfinished, lines[0]])
+            unfinished = []
             yield from lines
         unfinished.append(rest)
     if last := b"".join(unfinished):

@@ -226,7 +226,9 @@ def append_letters(
 
 def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     appender, end = letters.read, letters.end
-    buffer, start, label = appender.buffer, appender.start, appender.label
+    buffer = appender.buffer
+    start = appender.start
+    label = appender.label
     codes = np.frombuffer(buffer, np.uint8)
     table = np.frombuffer(chosen.encoding, np.uint8)
 

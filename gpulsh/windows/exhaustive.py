@@ -49,14 +49,17 @@ def _scan(block: _Block, start: int, end: int, sums: Array, cells: int, seeds: A
             lanes = at_most(least, score)
             while lanes:
                 seed = (block.first + j + trailing_zeros(lanes) - t) * cells + (t - block.length + 1) // CELL
-                seeds[smaller(found, room)], lanes = seed, lanes & (lanes - 1)
+                seeds[smaller(found, room)] = seed
+                lanes = lanes & (lanes - 1)
                 found += seed >= cells
     return found
 
 
 def scan_all(corpus: Corpus, check: Check, threads: int, emit: Callable[[Array], None]) -> None:
     """Emit a seed for each pair of windows that reaches the check's threshold, and for a few across records."""
-    target, query, length = corpus.target, corpus.query, check.length
+    target = corpus.target
+    query = corpus.query
+    length = check.length
     scores = np.vstack([check.scores.clip(-1 - MAX_SCORE), np.zeros(32)]).astype(np.int16)
     cells = cells_in(target.end)
 

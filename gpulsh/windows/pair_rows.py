@@ -28,7 +28,9 @@ def _spell(codes: Array, check: Check, known: int, canonical: int, table: Array,
         score = runs.window_score(codes, check, t, q) if left else 0
         while left and written < _ROWS:
             if not canonical or (_matches(codes, known, t, q) and not _matches(codes, known, t - 1, q - 1)):
-                out[written], out[_ROWS + written], out[2 * _ROWS + written] = t, q, score
+                out[written] = t
+                out[_ROWS + written] = q
+                out[2 * _ROWS + written] = score
                 written += 1
             score += runs.slide(codes, check, t, q)
             t, q, left = t + 1, q + 1, left - 1

@@ -78,7 +78,9 @@ def stream_pairs(
 ) -> Iterator[Pairs]:
     """Tables of pairs, diagonal by diagonal. The first is empty, so that there always is one."""
     setup = prepare_pairs(target, query, options, machine, report)
-    corpus, budget, check = setup.corpus, setup.budget, setup.plan.check
+    corpus = setup.corpus
+    budget = setup.budget
+    check = setup.plan.check
     seeds = SeedSet(budget.spool, machine.scratch)
     iterations = report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:

@@ -5,11 +5,12 @@ from Bio.Seq import reverse_complement
 from sequences import diverged, load, random_text, seeded
 
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.mask import best, depth
+from gpulsh.mask import depth
 from gpulsh.mask.bins import BIN, Bins
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
 from gpulsh.runtime.jit import records_of
+from gpulsh.searching import best
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 
 

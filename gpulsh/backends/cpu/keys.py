@@ -186,7 +186,8 @@ def _pick(
         count = count + popcount(lanes)
         while True:
             for i in range(4):
-                picked[at + i], lanes = start + 64 * word + trailing_zeros(lanes), lanes & (lanes - 1)
+                picked[at + i] = start + 64 * word + trailing_zeros(lanes)
+                lanes = lanes & (lanes - 1)
             at += 4
             if lanes == 0:
                 break

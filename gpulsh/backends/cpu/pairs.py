@@ -98,10 +98,12 @@ def _close_rows(items: Array, rows: _Rows, comparer: Comparer, blocks: int, limi
         if 0 < row - rows.lanes < rows.width:  # in a self-comparison: not the window itself, nor those after it
             before = bit_range(0, row - rows.lanes, (row - rows.lanes - 1) >> 6)
             low, high = (low & before, 0) if row - rows.lanes <= 64 else (low, high & before)
-        comparer.close[found].row, comparer.close[found].lanes = 2 * row, low & low_lanes
+        comparer.close[found].row = 2 * row
+        comparer.close[found].lanes = low & low_lanes
         found += low & low_lanes != 0
         if blocks > 2:
-            comparer.close[found].row, comparer.close[found].lanes = 2 * row + 1, high & high_lanes
+            comparer.close[found].row = 2 * row + 1
+            comparer.close[found].lanes = high & high_lanes
             found += high & high_lanes != 0
     return found
 
@@ -141,7 +143,8 @@ def _queue(task: Task, items: Array, lanes: int, close: Array, count: int, sink:
         t = shift_right(lane.place, KEY_BITS)
         q = shift_right(row.place, KEY_BITS)
         t, q = (t, q) if task.layout.mirror else (smaller(t, q), larger(t, q))
-        sink.pending[2 * waiting], sink.pending[2 * waiting + 1] = t + task.check.anchor, q + task.check.anchor
+        sink.pending[2 * waiting] = t + task.check.anchor
+        sink.pending[2 * waiting + 1] = q + task.check.anchor
         wanted = (t < q) & (t < mirror - q) & (wide <= task.max_wide_distance)
         waiting += wanted & (not is_thinned(task.near_distance, apart, t))
     return waiting
@@ -167,7 +170,8 @@ def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer
         for block in range(blocks if done.row == 0 else 0):
             records_to_nibbles(items, first + 32 * block, offset(comparer.tile, 32 * block), TILE)
         row, last = (start, targets_end) if swapped else (larger(queries, first + 1), end)
-        row, done.row = larger(row, done.row), 0
+        row = larger(row, done.row)
+        done.row = 0
         if layout.mirror:
             last = first_at(items, row, end, layout.mirror - position_of(items, first))
         while row < last:
@@ -182,11 +186,14 @@ def _compare_bucket(task: Task, items: Array, buckets: Array, comparer: Comparer
                 found = _close_rows(items, rows, comparer, 1, limit)
             else:
                 found = _close_few(task, items, rows, comparer)
-            row, done.waiting = rows.end, _queue(task, items, first, comparer.close, found, sink, done.waiting)
+            row = rows.end
+            done.waiting = _queue(task, items, first, comparer.close, found, sink, done.waiting)
             if done.waiting >= QUEUE:
                 done.tile, done.row = first, row
                 return False
-    done.bucket, done.tile, done.pairs = done.bucket + 1, 0, done.pairs + pairs
+    done.bucket += 1
+    done.tile = 0
+    done.pairs = done.pairs + pairs
     return True
 
 
@@ -221,5 +228,6 @@ def bucket_pairs(
             done.member = (done.member + 1) % members.count_
             done.slice += done.member == 0
         if done.waiting >= QUEUE or done.slice == slices:
-            emitted, done.waiting = drain(task, sink, done.waiting, emitted), 0
+            emitted = drain(task, sink, done.waiting, emitted)
+            done.waiting = 0
     return emitted

@@ -101,9 +101,14 @@ def _counting_sort(
         bucket = sorter.buckets[found]
         middle = total + sorter.cursors[digit]
         end = middle + sorter.cursors[digits + digit]
-        bucket.start, bucket.targets_end, bucket.queries, bucket.end = total, middle, middle, end
+        bucket.start = total
+        bucket.targets_end = middle
+        bucket.queries = middle
+        bucket.end = end
         found += (middle > total) & (end > total + 1)
-        sorter.cursors[digit], sorter.cursors[digits + digit], total = total, middle, end
+        sorter.cursors[digit] = total
+        sorter.cursors[digits + digit] = middle
+        total = end
     for side in range(2):
         cursors = offset(sorter.cursors, side * digits)
         for i in range(targets if side else 0, count if side else targets):
@@ -123,7 +128,10 @@ def _list_runs(layout: Layout, items: Array, count: int, mask: int, buckets: Arr
     for i in range(count):
         bucket = buckets[found]
         targets = targets + (position_of(items, i) < layout.target_end)
-        bucket.start, bucket.targets_end, bucket.queries, bucket.end = start, start + targets, start + targets, i + 1
+        bucket.start = start
+        bucket.targets_end = start + targets
+        bucket.queries = start + targets
+        bucket.end = i + 1
         ends = ((items[i].place ^ items[i + 1].place) & mask != 0) | (i + 1 == count)
         found += ends & (targets > 0) & (i > start)
         start, targets = (i + 1 if ends else start), (0 if ends else targets)

@@ -97,7 +97,8 @@ class CudaBackend:
         return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))
 
     def _finish(self) -> None:
-        emit, self._emit = self._emit, lambda _: None
+        emit = self._emit
+        self._emit = lambda _: None
         self._task = None
         self._on_each(self._threads, lambda device: device.finish(emit))
 

@@ -129,7 +129,8 @@ class Device:
 
     def finish(self, emit: Callable[[Array], None]) -> None:
         """Hand over the task's seeds, and keep nothing of it but the sequences."""
-        store, self._store = self._store, None
+        store = self._store
+        self._store = None
         vars(self).pop("_loaded", None)
         self._tests = ()
         if store:

@@ -70,7 +70,8 @@ class SeedStore:
         self.held = 0
 
     def _wait(self) -> None:
-        copying, self._copying = self._copying, None
+        copying = self._copying
+        self._copying = None
         if copying:
             copying.result()
 
