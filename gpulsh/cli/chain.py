@@ -33,7 +33,7 @@ def run(
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
-    """Say which base corresponds to which: chains, nets and liftOver files."""
+    """Say which base corresponds to which, as for liftOver."""
     machine = Machine.taken_from(chosen)
     options = ChainOptions.taken_from(chosen)
     search = SearchOptions(**chosen)

@@ -19,7 +19,7 @@ Format = Annotated[
 
 @takes(DistanceOptions, Machine)
 def run(files: Files, output: Output = None, format: Format = None, quiet: Quiet = False, **chosen: Any) -> None:
-    """Estimate the distance between each pair of genomes, without aligning them."""
+    """Estimate the distance between each pair of genomes."""
     machine = Machine.taken_from(chosen)
     options = DistanceOptions(**chosen)
     from gpulsh.distance.run import measure_distances

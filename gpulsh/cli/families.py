@@ -33,7 +33,7 @@ def run(
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
-    """Find families of repeats and genes: a consensus for each, and its copies."""
+    """Find the families of repeats and genes in a genome."""
     machine = Machine.taken_from(chosen)
     options = FamilyOptions(**chosen)
     from gpulsh.cli.console import clear_progress, close_run, writing_stage

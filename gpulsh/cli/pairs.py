@@ -16,7 +16,10 @@ def run(
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
-    """List all similar pairs of d-mers: DNA within -r mismatches, or peptides that reach --min-score."""
+    """List all similar pairs of short stretches of one length.
+
+    DNA must be within -r mismatches, and peptides must reach --min-score.
+    """
     machine = Machine.taken_from(chosen)
     options = PairsOptions(**chosen)
     from gpulsh.cli.console import close_run

@@ -18,7 +18,7 @@ def run(
     quiet: Quiet = False,
     **chosen: Any,
 ) -> None:
-    """Estimate substitution and gap scores for two genomes, for --scores or LASTZ."""
+    """Fit the scores to two genomes, for --scores."""
     machine = Machine.taken_from(chosen)
     options = SearchOptions(**chosen)
     from gpulsh.runtime.writing import check_outputs
