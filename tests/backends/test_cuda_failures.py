@@ -130,12 +130,15 @@ def limit_launches(hardware, most):
     hardware.fail_at = "launch", hardware.counts["launch"] + most, AssertionError
 
 
-def test_a_launch_that_overflows_the_largest_buffer_advances(monkeypatch):
+@pytest.mark.parametrize("seeds", [500, 1000])
+def test_a_launch_that_overflows_the_largest_buffer_advances(monkeypatch, seeds):
+    """The hard case is a launch that finds more than the buffer holds, but less than twice that."""
     monkeypatch.setattr("gpulsh.backends.cuda.source.SEEN_BITS", 1)
     case = self_test.made_up_case(2000, 6, lenient=True)
-    with emulated(seed_buffer=2000, free_bytes=2000 * 8 * 16) as hardware:
+    with emulated(seed_buffer=seeds) as hardware:
+        sys.modules["gpulsh.backends.cuda.device"].SEED_SHARE = 1 << 40  # the buffer cannot grow, and ranges stay whole
+        limit_launches(hardware, 600)
         backend = choice.gpu_backend("gpu")
-        limit_launches(hardware, 500)
         assert self_test.agrees_with_cpu(backend, case)
 
 
