@@ -21,12 +21,11 @@ class Orthologs(NamedTuple):
 
     matches: Array
     places: Array  # on the forward strand
+    contigs: Array  # their numbers
     reaches: Array  # the interval in which each match's diagonal stays within both contigs
 
     def take(self, chosen: Array) -> "Orthologs":
-        return Orthologs(
-            self.matches.compress(chosen), self.places.compress(chosen, 1), self.reaches.compress(chosen, 1)
-        )
+        return Orthologs(self.matches.compress(chosen), *(rows.compress(chosen, 1) for rows in self[1:]))
 
 
 def _located(matches: Array, flip: int, contigs: Array) -> tuple[Orthologs, Array]:
@@ -41,7 +40,7 @@ def _located(matches: Array, flip: int, contigs: Array) -> tuple[Orthologs, Arra
     starts = places - np.minimum(before, np.where(is_parallel, before[::-1], after[::-1]))
     ends = places + WINDOW + np.minimum(after, np.where(is_parallel, after[::-1], before[::-1]))
     diagonals = np.where(is_parallel, places[1] - places[0], flip + places[0] + places[1])
-    return Orthologs(matches, places, np.stack([starts, ends], axis=2)), diagonals >> _BAND_BITS
+    return Orthologs(matches, places, numbers, np.stack([starts, ends], axis=2)), diagonals >> _BAND_BITS
 
 
 def _winners(regions: Array, bands: Array, weights: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 
 import pytest
 from Bio.Seq import reverse_complement
-from sequences import random_text, substituted, write
+from sequences import diverged, random_text, substituted, write
 
 import gpulsh
 
@@ -31,3 +31,11 @@ def test_a_pair_of_small_genomes_stops_at_a_match_for_each_base(rng):
     genome = random_text(rng, 60_000)
     found = gpulsh.dist({"a": genome, "b": substituted(rng, genome, 1200)})
     assert found.windows[0] < 61_000 and found.distance[0] == pytest.approx(0.02027, rel=0.02)
+
+
+def test_indels_and_uneven_rates_leave_the_identity_of_contigs_as_it_is(rng, tmp_path):
+    parts = [random_text(rng, 200) for _ in range(1500)]
+    other = "".join(diverged(rng, part, *((0.12, 60) if rng.random() < 0.2 else (0.02, 2000))) for part in parts)
+    genomes = {"a": "".join(parts), "b": other}
+    drafts = [write(tmp_path / f"{name}.fa", contigs_of(rng, text, 500)) for name, text in genomes.items()]
+    assert gpulsh.dist(drafts).ani[0] == pytest.approx(gpulsh.dist(genomes).ani[0], abs=0.2)
