@@ -6,6 +6,7 @@ import numpy as np
 
 from gpulsh.chaining.blocks import blocks_of
 from gpulsh.extend.hits import COLUMNS, Hits
+from gpulsh.lastz import settings
 from gpulsh.lastz.arguments import QueryLimit, Request
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array
@@ -28,16 +29,34 @@ def _warn(limit: QueryLimit, corpus: Corpus, records: Array, excess: str) -> Non
         print(f"WARNING. Query {corpus.query.names[record]} has more than {excess}, and {fate}.", file=sys.stderr)
 
 
+def _found_first(records: Array, is_minus: Array, most: int, is_gapped: bool) -> Array:
+    """Marks the HSPs that `--queryhsplimit=keep` leaves. They are in the order in which LASTZ finds them.
+
+    It stops on a strand with the HSP that exceeds what is left of the limit, and always leaves 1 for the minus strand.
+    Without gaps it then writes no more than the limit, the minus strand first.
+    """
+    ranks = _totals_before(2 * records + is_minus, np.ones(len(records), np.int64))
+    on_plus = np.bincount(records, ~is_minus & (ranks <= most))[records]
+    is_kept = ranks <= np.where(is_minus, np.maximum(most - on_plus, 1), most)
+    if is_gapped:
+        return is_kept
+    on_minus = np.bincount(records, is_minus & is_kept)[records]
+    return is_kept & (ranks + np.where(is_minus, 0, on_minus) < most)
+
+
 def within_hsp_limits(request: Request, corpus: Corpus, hsps: Array) -> Array:
     """LASTZ finds HSPs along the query's plus strand, and then along its minus strand."""
     if limit := request.queryhsplimit:
         records = query_records(corpus, hsps["query"])
         order = np.lexsort((-hsps["target"], hsps["query"], records))
         hsps, records = hsps[order], records[order]
-        is_beyond = _totals_before(records, np.ones(len(hsps), np.int64)) >= limit.most
-        exceeding = np.unique(records[is_beyond])
+        exceeding = np.flatnonzero(np.bincount(records) > limit.most)
         _warn(limit, corpus, exceeding, f"{limit.most:g} HSPs")
-        hsps = hsps[~is_beyond if limit.keeps else ~np.isin(records, exceeding)]
+        if limit.keeps:
+            is_minus = hsps["query"] >= corpus.reverse_start
+            hsps = hsps[_found_first(records, is_minus, int(limit.most), settings.is_gapped(request))]
+        else:
+            hsps = hsps[~np.isin(records, exceeding)]
     if most := request.numbers.get("queryhspbest"):
         records = query_records(corpus, hsps["query"])
         order = np.lexsort((-hsps["score"], records))

@@ -177,7 +177,6 @@ def _mirrored(job: _Job, hits: Hits) -> Hits:
 
 
 def _filtered(job: _Job, hits: Hits, as_one_query: bool) -> Details:
-    """In LASTZ's order: by query, strand and place in the target."""
     numbers = job.request.numbers
     unranked = np.zeros(len(hits.rows))
     counts = measure.count_columns(job.corpus, hits)
@@ -194,14 +193,18 @@ def _filtered(job: _Job, hits: Hits, as_one_query: bool) -> Details:
     for name, (least, most) in job.request.shares.items():
         part, whole = shares[name]
         kept &= (100 * part >= least * whole - 1e-6) & (100 * part <= most * whole + 1e-6)
-    rows = hits.rows
-    is_minus = details.columns["strand"] == "-"
-    t, q = rows["t_start"], rows["q_start"]
-    is_image = np.zeros(len(rows), bool)
-    if job.request.is_self:  # the mirror images come after the others, and in their order
-        forward = job.corpus.forward(q, rows["q_end"])[0]
-        is_image = forward < t
-        t, q = np.minimum(t, forward), np.maximum(t, forward)
-    queries = details.records[1] * (not as_one_query)
-    order = np.lexsort((q, t, is_image, is_minus, queries))
+    order = _lastzs_order(job, details, hits.rows, as_one_query)
     return details.take(order[kept[order]])
+
+
+def _lastzs_order(job: _Job, details: Details, rows: Array, as_one_query: bool) -> Array:
+    """By query, strand and place in the target. HSPs come as they are found, along the query."""
+    request = job.request
+    t, q = rows["t_start"], rows["q_start"]
+    places = [q, t] if settings.is_gapped(request) else [-t, q]
+    if request.is_self:  # the mirror images come after the others, and in their order
+        forward = job.corpus.forward(q, rows["q_end"])[0]
+        places = [np.maximum(t, forward), np.minimum(t, forward), forward < t]
+    later_strand = "+" if request.queryhsplimit or "queryhspbest" in request.numbers else "-"
+    queries = details.records[1] * (not as_one_query)
+    return np.lexsort((*places, details.columns["strand"] == later_strand, queries))
