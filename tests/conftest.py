@@ -29,8 +29,9 @@ def _in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(1)
+def rng(request):
+    """A new one for each test, so that none depends on which ran before it."""
+    return np.random.default_rng(getattr(request, "param", 1))
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ def proteomes(seed, count=30, length=220):
     return target, {f"q{i}": diverged(rng, text, 0.45, 60, RESIDUES) for i, text in enumerate(target.values())}
 
 
-seeded = pytest.mark.parametrize("rng", [np.random.default_rng(seed) for seed in range(3)], ids=range(3))
+seeded = pytest.mark.parametrize("rng", range(3), indirect=True)
 
 
 def load(target, query=None, **options):

@@ -154,7 +154,7 @@ def test_threads_and_memory_change_nothing(rng, cli, monkeypatch, tmp_path, keep
     expected = cli("chain", *files, "--keep", keep, "--threads", 1)
     monkeypatch.setattr(Budget, "spool", 4000)
     monkeypatch.setattr("gpulsh.chaining.building._JOB_BLOCKS", 50)
-    monkeypatch.setattr("gpulsh.mask.best._AT_ONCE", 10)
+    monkeypatch.setattr("gpulsh.searching.best._AT_ONCE", 10)
     assert cli("chain", *files, "--keep", keep, "--threads", 3, "--memory", "160M") == expected != ""
 
 

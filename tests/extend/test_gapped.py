@@ -99,7 +99,8 @@ def test_any_scheme_gives_nearly_the_best_path(rng, tmp_path):
         options = {"scores": tmp_path / "scores", "gap_open": opening, "gap_extend": extending, "identity": 0.9}
         best = smith_waterman(target, pair[1]["q"], matrix, (opening, extending))
         assert 0.999 * best <= gpulsh.search(*pair, **options).score[0] <= best
-        assert gpulsh.chain(*pair, keep="target", **options).aligned[0] > 1400
+        least = 1400 if match >= 32 else 1000  # UCSC's gap costs are fixed, and small scores cannot pay for all gaps
+        assert gpulsh.chain(*pair, keep="target", **options).aligned[0] > least
 
 
 def test_scores_beyond_the_lanes_work_in_the_stand_in(cli):

@@ -35,10 +35,10 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
 
 
 def family(rng, copies):
-    """One copy in each 640 bases, on either strand in turn."""
+    """One copy in each 1,280 bases, on either strand in turn. No alignment can reach from one to the next."""
     element = random_text(rng, 300)
     parts = (substituted(rng, element, 36) for _ in range(copies))
-    return "".join(random_text(rng, 340) + (reverse_complement(p) if i % 2 else p) for i, p in enumerate(parts))
+    return "".join(random_text(rng, 980) + (reverse_complement(p) if i % 2 else p) for i, p in enumerate(parts))
 
 
 @pytest.mark.parametrize("surveyed", [False, True])
@@ -50,7 +50,7 @@ def test_each_copy_of_a_capped_family_keeps_an_example(rng, monkeypatch, surveye
         monkeypatch.setattr(survey, "WORTHWHILE", 1000)
     hits, in_little_memory = (gpulsh.search({"c": genome}, mask="repeats", memory=size) for size in ("2G", "200M"))
     middles = np.concatenate([hits.target_start + hits.target_end, hits.query_start + hits.query_end]) // 2
-    assert len(set(middles // 640)) > 0.9 * copies and len(hits) < 10 * copies
+    assert len(set(middles // 1280)) > 0.9 * copies and len(hits) < 10 * copies
     assert hits.report["counts"]["segments_as_examples"] > copies / 4
     assert list(hits.score) == list(in_little_memory.score)
 
