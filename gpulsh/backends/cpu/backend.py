@@ -9,6 +9,7 @@ import numpy as np
 
 from gpulsh.backends.cpu import check, keys, pairs
 from gpulsh.backends.cpu.sort import Members, Sorter
+from gpulsh.backends.cpu.tiles import Comparer
 from gpulsh.backends.interface import (
     KEY_BITS,
     NO_HASH,
@@ -56,10 +57,7 @@ class _Workspace:
 
     def __init__(self, task: Task, seed_buffer: int) -> None:
         self.sorter = Sorter.new(0)
-        close = np.empty(pairs.CLOSE_ROOM, pairs.CLOSE)
-        self.comparer = pairs.Comparer(
-            pairs.distance_tables(task.metric, task.costs), aligned_zeros(16 * pairs.TILE), close
-        )
+        self.comparer = Comparer.new(task)
         pending = np.empty(2 * pairs.HEADROOM + 2, np.int64)
         seen = np.zeros(1 << check.SEEN_BITS, np.int64)
         capacity = seed_buffer + pairs.HEADROOM

@@ -11,8 +11,11 @@ from gpulsh.backends.interface import KEY_BITS, PARTITIONS, Layout, Tabulation
 from gpulsh.runtime.jit import Array, aligned_zeros, helper, kernel, record
 from gpulsh.runtime.jit.scalar import offset, popcount, prefetch, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
+    LISTED_BITS,
+    can_list_bits,
     equal,
     gather_rows,
+    list_bits,
     load_bytes,
     load_wide,
     lookup,
@@ -87,17 +90,21 @@ def _hash_block(codes: Array, alphabet_size: int, terms: Terms, rows: Array) -> 
 
 
 @helper
-def _key_byte(layout: Layout, terms: Terms, start: int, row: int) -> Any:
-    """One row's byte for the 64 windows from `start`."""
+def _key_bytes(layout: Layout, terms: Terms, start: int, row: int) -> tuple[Any, Any]:
+    """One row's byte for the `BLOCK` windows from `start`, in two halves."""
     prefetch(layout.codes, start + _AHEAD)
-    hashed = splat_wide(0)
+    prefetch(layout.codes, start + _AHEAD + 64)
+    low = high = splat_wide(0)
     for term in range(terms.first[row], terms.first[row + 1]):
-        letters = load_wide(layout.codes, start + terms.offsets[term])
+        low_letters = load_wide(layout.codes, start + terms.offsets[term])
+        high_letters = load_wide(layout.codes, start + terms.offsets[term] + 64)
         if layout.alphabet_size <= 16:
-            hashed = hashed ^ lookup(terms.tables, term * 32, letters)
+            low = low ^ lookup(terms.tables, term * 32, low_letters)
+            high = high ^ lookup(terms.tables, term * 32, high_letters)
         else:
-            hashed = hashed ^ lookup_32(terms.tables, term * 32, letters)
-    return hashed
+            low = low ^ lookup_32(terms.tables, term * 32, low_letters)
+            high = high ^ lookup_32(terms.tables, term * 32, high_letters)
+    return low, high
 
 
 @helper
@@ -105,22 +112,31 @@ def _slice_of(terms: Terms, partition: int, rest: int) -> int:
     return partition << terms.slice_bits | rest & ((1 << terms.slice_bits) - 1)
 
 
+@helper
+def _count_word(terms: Terms, chosen: int, rows: Array, counts: Array) -> None:
+    """Count the `chosen` ones of 64 windows."""
+    if chosen == -1:
+        for i in range(64):
+            counts[_slice_of(terms, rows[i], rows[BLOCK + i])] += 1
+        return
+    while chosen:
+        i = trailing_zeros(chosen)
+        counts[_slice_of(terms, rows[i], rows[BLOCK + i])] += 1
+        chosen &= chosen - 1
+
+
 @kernel
 def count_keys(layout: Layout, terms: Terms, start: int, end: int, rows: Array, counts: Array) -> int:
     """Add to `counts` the windows of each slice between `start` and `end`, which are multiples of `BLOCK`."""
-    for block in range(start, end, 64):
-        chosen = layout.seedable[block >> 6]
-        if chosen == 0:
+    for block in range(start, end, BLOCK):
+        if layout.seedable[block >> 6] | layout.seedable[(block >> 6) + 1] == 0:
             continue
-        store(rows, 0, _key_byte(layout, terms, block, PARTITION_ROW))
-        store(rows, 64, _key_byte(layout, terms, block, PARTITION_ROW + 1))
-        if chosen == -1:
-            for i in range(64):
-                counts[_slice_of(terms, rows[i], rows[64 + i])] += 1
-            continue
-        while chosen:
-            counts[_slice_of(terms, rows[trailing_zeros(chosen)], rows[64 + trailing_zeros(chosen)])] += 1
-            chosen &= chosen - 1
+        for row in range(2):
+            low, high = _key_bytes(layout, terms, block, PARTITION_ROW + row)
+            store(rows, row * BLOCK, low)
+            store(rows, row * BLOCK + 64, high)
+        _count_word(terms, layout.seedable[block >> 6], rows, counts)
+        _count_word(terms, layout.seedable[(block >> 6) + 1], offset(rows, 64), counts)
     return 0
 
 
@@ -164,33 +180,46 @@ def _scatter(
 
 
 @helper
+def _list_windows(lanes: int, start: int, picked: Array) -> None:
+    """Write the position of each set bit. It has few branches, as it writes several at a time, and so too many."""
+    while True:
+        if can_list_bits():
+            lanes = list_bits(lanes, start, picked)
+            picked = offset(picked, LISTED_BITS)
+        else:
+            for i in range(4):
+                picked[i] = start + trailing_zeros(lanes)
+                lanes = lanes & (lanes - 1)
+            picked = offset(picked, 4)
+        if lanes == 0:
+            return
+
+
+@helper
 def _pick(
     layout: Layout, terms: Terms, start: int, end: int, first: int, last: int, staging: Staging, count: int
 ) -> int:
     """Add to the `count` picked windows those of these partitions, and return their new number.
 
-    The first loop has no branch that hangs on the letters. The second has few, as it writes four at a time.
+    There are two loops, so that the first has no branch that hangs on the letters.
     """
     lowest = splat_wide(first)
     highest = splat_wide(last)
     chosen = staging.chosen
-    picked = staging.picked
-    for word in range((end - start) >> 6):
-        chosen[word] = layout.seedable[(start >> 6) + word]
-        if chosen[word]:
-            partitions = _key_byte(layout, terms, start + 64 * word, PARTITION_ROW)
-            chosen[word] &= equal(partitions, minimum(maximum(partitions, lowest), highest))
+    seedable = offset(layout.seedable, start >> 6)
+    for block in range((end - start) // BLOCK):
+        low_lanes = seedable[2 * block]
+        high_lanes = seedable[2 * block + 1]
+        if low_lanes | high_lanes:
+            low, high = _key_bytes(layout, terms, start + BLOCK * block, PARTITION_ROW)
+            low_lanes &= equal(low, minimum(maximum(low, lowest), highest))
+            high_lanes &= equal(high, minimum(maximum(high, lowest), highest))
+        chosen[2 * block] = low_lanes
+        chosen[2 * block + 1] = high_lanes
     for word in range((end - start) >> 6):
         lanes = chosen[word]
-        at = count
-        count = count + popcount(lanes)
-        while True:
-            for i in range(4):
-                picked[at + i] = start + 64 * word + trailing_zeros(lanes)
-                lanes = lanes & (lanes - 1)
-            at += 4
-            if lanes == 0:
-                break
+        _list_windows(lanes, start + 64 * word, offset(staging.picked, count))
+        count += popcount(lanes)
     return count
 
 

@@ -9,6 +9,7 @@ from gpulsh.backends.cpu.keys import ITEM
 from gpulsh.backends.interface import KEY_BITS, MEMBER_BITS, Layout
 from gpulsh.runtime.jit import Array, aligned_zeros, helper, record
 from gpulsh.runtime.jit.scalar import can_extract_bits, extract_bits, offset, prefetch, shift_right
+from gpulsh.runtime.jit.simd import copy_exchanging
 
 BUCKET = record("start targets_end queries end")  # in a self-comparison, targets and queries overlap
 _FIELD_BITS = 10  # where no instruction extracts it, a digit is the sum of three look-ups, one for each ten bits
@@ -112,12 +113,10 @@ def _counting_sort(
     for side in range(2):
         cursors = offset(sorter.cursors, side * digits)
         for i in range(targets if side else 0, count if side else targets):
-            signature, place = items[i].signature, items[i].place
-            digit = _digit_of(place, mask, tables)
-            exchanged = (signature ^ place) & swap
+            digit = _digit_of(items[i].place, mask, tables)
             at = cursors[digit]
             cursors[digit] = at + 1
-            out[at].signature, out[at].place = signature ^ exchanged, place ^ exchanged
+            copy_exchanging(items, i, out, at, swap)
             prefetch(out, at + 4)
     return found
 

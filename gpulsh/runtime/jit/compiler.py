@@ -79,8 +79,8 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
     """`emit` builds the LLVM instructions; `result` names the type that they give."""
-    results = {"int": types.int64, "none": types.none, "bytes": Vector(8, 32), "words": Vector(16, 32)}
-    results["wide"] = Vector(8, 64)
+    vectors = {"bytes": Vector(8, 32), "wide": Vector(8, 64), "words": Vector(16, 32), "planes": Vector(32, 16)}
+    results = {"int": types.int64, "none": types.none, **vectors}
 
     def typer(*args: Any) -> Any:
         if function is not emit and not isinstance(args[0], Vector):

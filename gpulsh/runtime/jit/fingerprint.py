@@ -12,7 +12,7 @@ import llvmlite
 
 from gpulsh.runtime.jit.host import cpu
 
-_COMPILER = "compiler.py", "pipeline.py", "host.py"
+_COMPILER = "compiler.py", "pipeline.py", "host.py", "vectors.py"
 
 
 def reachable(function: Any, visited: set[Any] | None = None) -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,7 @@ from gpulsh.runtime.jit.host import cpu, has_feature
 
 
 def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """`result` is "int", "none", "bytes", "wide", "words", or "same" or "last" for the first or last argument's."""
+    """`result` is "int", "none", a kind of vector, or "same" or "last" for the first or last argument's."""
 
     def mark(function: Any) -> Any:
         function.jit_result = result

@@ -9,9 +9,11 @@ from typing import Any
 
 from gpulsh.runtime.jit.host import has_feature
 from gpulsh.runtime.jit.scalar import call, intrinsic, llvm_ir
+from gpulsh.runtime.jit.vectors import address, loaded, shuffled, splat, vector_type
 
 BYTE_LANES = 32
 WORD_LANES = 32
+LISTED_BITS = 16
 _SHUFFLES = {
     16: ("ssse3", "llvm.x86.ssse3.pshuf.b.128"),
     32: ("avx2", "llvm.x86.avx2.pshuf.b"),
@@ -19,31 +21,8 @@ _SHUFFLES = {
 }
 
 
-def _type(bits: int, lanes: int) -> Any:
-    return llvm_ir().VectorType(llvm_ir().IntType(bits), lanes)
-
-
 def _is_bytes(vector: Any) -> bool:
     return bool(vector.type.element.width == 8)
-
-
-def _shuffle(b: Any, first: Any, second: Any, lanes: Any) -> Any:
-    lanes = list(lanes)
-    return b.shuffle_vector(first, second, _type(32, len(lanes))(lanes))
-
-
-def _address(b: Any, array: Any, index: Any, kind: Any, extra_bytes: int = 0) -> Any:
-    start = b.bitcast(b.gep(array, [index]), llvm_ir().IntType(8).as_pointer())
-    return b.bitcast(b.gep(start, [index.type(extra_bytes)]), kind.as_pointer())
-
-
-def _load(b: Any, array: Any, index: Any, kind: Any, extra_bytes: int = 0) -> Any:
-    return b.load(_address(b, array, index, kind, extra_bytes), align=1)
-
-
-def _splat(b: Any, value: Any, kind: Any) -> Any:
-    first = b.insert_element(kind(None), b.trunc(value, kind.element), llvm_ir().IntType(32)(0))
-    return _shuffle(b, first, first, [0] * kind.count)
 
 
 def _lanewise(b: Any, pattern: str, first: Any, second: Any) -> Any:
@@ -67,37 +46,37 @@ OPERATORS = {
 
 @intrinsic("bytes")
 def load_bytes(b: Any, array: Any, index: Any) -> Any:
-    return _load(b, array, index, _type(8, BYTE_LANES))
+    return loaded(b, array, index, vector_type(8, BYTE_LANES))
 
 
 @intrinsic("wide")
 def load_wide(b: Any, array: Any, index: Any) -> Any:
-    return _load(b, array, index, _type(8, 2 * BYTE_LANES))
+    return loaded(b, array, index, vector_type(8, 2 * BYTE_LANES))
 
 
 @intrinsic("wide")
 def splat_wide(b: Any, value: Any) -> Any:
-    return _splat(b, value, _type(8, 2 * BYTE_LANES))
+    return splat(b, value, vector_type(8, 2 * BYTE_LANES))
 
 
 @intrinsic("words")
 def load_words(b: Any, array: Any, index: Any) -> Any:
-    return _load(b, array, index, _type(16, WORD_LANES))
+    return loaded(b, array, index, vector_type(16, WORD_LANES))
 
 
 @intrinsic("none")
 def store(b: Any, array: Any, index: Any, vector: Any) -> None:
-    b.store(vector, _address(b, array, index, vector.type), align=1)
+    b.store(vector, address(b, array, index, vector.type), align=1)
 
 
 @intrinsic("bytes")
 def splat_bytes(b: Any, value: Any) -> Any:
-    return _splat(b, value, _type(8, BYTE_LANES))
+    return splat(b, value, vector_type(8, BYTE_LANES))
 
 
 @intrinsic("words")
 def splat_words(b: Any, value: Any) -> Any:
-    return _splat(b, value, _type(16, WORD_LANES))
+    return splat(b, value, vector_type(16, WORD_LANES))
 
 
 @intrinsic("same")
@@ -148,7 +127,7 @@ def has_shuffle(b: Any, lanes: Any) -> Any:
 @intrinsic("last")
 def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
     """`tables[start + (index & 15)]` in each lane, or 0 for an index from 128 on."""
-    return _look_up(b, _load(b, tables, start, _type(8, 16)), indices)
+    return _look_up(b, loaded(b, tables, start, vector_type(8, 16)), indices)
 
 
 def _look_up(b: Any, table: Any, indices: Any) -> Any:
@@ -156,21 +135,21 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
     lanes = indices.type.count
     feature, name = _SHUFFLES[lanes]
     if has_feature(feature):
-        return call(b, name, indices.type, _shuffle(b, table, table, [*range(16)] * (lanes // 16)), indices)
+        return call(b, name, indices.type, shuffled(b, table, table, [*range(16)] * (lanes // 16)), indices)
     if lanes == 16 and has_feature("neon"):  # `tbl` gives 0 for any index from 16 on
         return call(b, "llvm.aarch64.neon.tbl1.v16i8", indices.type, table, b.and_(indices, indices.type([0x8F] * 16)))
     if lanes == 16:
         return b.call(_portable_lookup(b.module), [table, indices])
-    halves = (_shuffle(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
+    halves = (shuffled(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
     low, high = (_look_up(b, table, half) for half in halves)
-    return _shuffle(b, low, high, range(lanes))
+    return shuffled(b, low, high, range(lanes))
 
 
 def _portable_lookup(module: Any) -> Any:
     """A function of its own: where the CPU has no byte shuffle it is long, and inlining it stalls the compiler."""
     ir = llvm_ir()
     name = "portable_lookup"
-    kind = _type(8, 16)
+    kind = vector_type(8, 16)
     if name not in module.globals:
         function = ir.Function(module, ir.FunctionType(kind, [kind, kind]), name)
         function.linkage = "internal"
@@ -195,58 +174,88 @@ def _transposed(b: Any, rows: list[Any]) -> list[Any]:
     low = [half + lane + other for half in (0, 16) for lane in range(8) for other in (0, BYTE_LANES)]
     high = [lane + 8 for lane in low]
     for _ in range(4):
-        rows = [_shuffle(b, rows[i], rows[i + 8], lanes) for i in range(8) for lanes in (low, high)]
+        rows = [shuffled(b, rows[i], rows[i + 8], lanes) for i in range(8) for lanes in (low, high)]
     return rows
 
 
 @intrinsic("none")
 def rows_to_records(b: Any, rows: Any, start: Any, stride: Any, records: Any) -> None:
     """Write 32 records of 16 bytes. Record i takes its first 14 bytes from lane i of 14 rows, and ends in zeros."""
-    kind = _type(8, BYTE_LANES)
-    loaded = [_load(b, rows, b.add(start, b.mul(stride, stride.type(row))), kind) for row in range(14)]
-    for i, pair in enumerate(_transposed(b, loaded + [kind(None)] * 2)):
+    kind = vector_type(8, BYTE_LANES)
+    vectors = [loaded(b, rows, b.add(start, b.mul(stride, stride.type(row))), kind) for row in range(14)]
+    for i, pair in enumerate(_transposed(b, vectors + [kind(None)] * 2)):
         for first in (0, 16):
-            record = _shuffle(b, pair, pair, range(first, first + 16))
-            b.store(record, _address(b, records, start.type(0), record.type, 16 * (i + first)), align=1)
+            record = shuffled(b, pair, pair, range(first, first + 16))
+            b.store(record, address(b, records, start.type(0), record.type, 16 * (i + first)), align=1)
 
 
 @intrinsic("none")
 def records_to_nibbles(b: Any, records: Any, start: Any, rows: Any, stride: Any) -> None:
     """Write 16 rows of 32 bytes. Lane i of row n is nibble n of the i-th 16-byte record from `records[start]`."""
-    loaded = [_load(b, records, start, _type(8, 16), 16 * i) for i in range(BYTE_LANES)]
-    pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
+    vectors = [loaded(b, records, start, vector_type(8, 16), 16 * i) for i in range(BYTE_LANES)]
+    pairs = [shuffled(b, vectors[i], vectors[i + 16], range(BYTE_LANES)) for i in range(16)]
     for i, row in enumerate(_transposed(b, pairs)[:8]):
         for half, nibbles in enumerate((b.and_(row, row.type([15] * BYTE_LANES)), high_nibbles(b, row))):
             store(b, rows, b.mul(stride, stride.type(2 * i + half)), nibbles)
 
 
 @intrinsic("none")
+def copy_exchanging(b: Any, source: Any, start: Any, records: Any, index: Any, bits: Any) -> None:
+    """`records[index] = source[start]` for records of two 64-bit fields, which exchange these `bits`."""
+    kind = vector_type(64, 2)
+    fields = loaded(b, source, start, kind)
+    differences = b.and_(b.xor(fields, shuffled(b, fields, fields, (1, 0))), splat(b, bits, kind))
+    b.store(b.xor(fields, differences), address(b, records, index, kind), align=1)
+
+
+@intrinsic("none")
 def gather_rows(b: Any, array: Any, starts: Any, shift: Any, rows: Any, stride: Any) -> None:
     """Write 16 rows of 32 bytes, `stride` apart. Lane i of row n is `array[starts[i] + shift + n]`."""
     places = [b.add(b.load(b.gep(starts, [shift.type(i)])), shift) for i in range(BYTE_LANES)]
-    loaded = [_load(b, array, place, _type(8, 16)) for place in places]
-    pairs = [_shuffle(b, loaded[i], loaded[i + 16], range(BYTE_LANES)) for i in range(16)]
+    vectors = [loaded(b, array, place, vector_type(8, 16)) for place in places]
+    pairs = [shuffled(b, vectors[i], vectors[i + 16], range(BYTE_LANES)) for i in range(16)]
     for n, row in enumerate(_transposed(b, pairs)):
         store(b, rows, b.mul(stride, stride.type(n)), row)
+
+
+@intrinsic("int")
+def can_list_bits(b: Any) -> Any:
+    """1 if `list_bits` may be called. A branch on it is gone after compilation."""
+    return llvm_ir().IntType(64)(int(has_feature("avx512vbmi2")))
+
+
+@intrinsic("int")
+def list_bits(b: Any, bits: Any, base: Any, places: Any) -> Any:
+    """Write `LISTED_BITS` places: `base` plus the number of each of the lowest set bits. Gives the other bits."""
+    if not has_feature("avx512vbmi2"):
+        return bits
+    lanes = vector_type(8, 64)
+    flags = b.bitcast(bits, vector_type(1, 64))
+    every = lanes(list(range(64)))
+    numbers = call(b, "llvm.x86.avx512.mask.compress.v64i8", lanes, every, every, flags)
+    kind = vector_type(64, LISTED_BITS)
+    lowest = b.zext(shuffled(b, numbers, numbers, range(LISTED_BITS)), kind)
+    b.store(b.add(lowest, splat(b, base, kind)), address(b, places, base.type(0), kind), align=1)
+    return call(b, "llvm.x86.bmi.pdep.64", bits.type, bits.type(-1 << LISTED_BITS), bits)
 
 
 @intrinsic("words")
 def shifted_in(b: Any, before: Any, vector: Any) -> Any:
     """`vector` one lane further on, with the last lane of `before` as its first."""
-    return _shuffle(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))
+    return shuffled(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))
 
 
 @intrinsic("words")
 def shifted_out(b: Any, vector: Any, after: Any) -> Any:
     """`vector` one lane further back, with the first lane of `after` as its last."""
-    return _shuffle(b, vector, after, range(1, WORD_LANES + 1))
+    return shuffled(b, vector, after, range(1, WORD_LANES + 1))
 
 
 @intrinsic("words")
 def running_sum(b: Any, vector: Any) -> Any:
     """Each lane plus all before it."""
     for distance in (1, 2, 4, 8, 16):
-        earlier = _shuffle(b, vector.type(None), vector, range(WORD_LANES - distance, 2 * WORD_LANES - distance))
+        earlier = shuffled(b, vector.type(None), vector, range(WORD_LANES - distance, 2 * WORD_LANES - distance))
         vector = b.add(vector, earlier)
     return vector
 
@@ -259,13 +268,13 @@ def last_word(b: Any, vector: Any) -> Any:
 @intrinsic("words")
 def widened(b: Any, vector: Any, factor: Any) -> Any:
     """Each byte as a word, times `factor`."""
-    kind = _type(16, WORD_LANES)
-    return b.mul(b.zext(vector, kind), _splat(b, factor, kind))
+    kind = vector_type(16, WORD_LANES)
+    return b.mul(b.zext(vector, kind), splat(b, factor, kind))
 
 
 @intrinsic("bytes")
 def reversed_bytes(b: Any, vector: Any) -> Any:
-    return _shuffle(b, vector, vector, reversed(range(BYTE_LANES)))
+    return shuffled(b, vector, vector, reversed(range(BYTE_LANES)))
 
 
 @intrinsic("words")
@@ -277,11 +286,11 @@ def lookup_words(b: Any, table: Any, indices: Any) -> Any:
     if has_feature("avx512bw"):
         return call(b, "llvm.x86.avx512.permvar.hi.512", table.type, table, indices)
     lowest = table.type([-32768] * WORD_LANES)
-    lanes = _type(8, 2 * WORD_LANES)
+    lanes = vector_type(8, 2 * WORD_LANES)
     planes = b.bitcast(b.xor(table, lowest), lanes)
 
     def looked_up(byte: int) -> Any:
-        plane = _shuffle(b, planes, planes, range(byte, 32, 2))
+        plane = shuffled(b, planes, planes, range(byte, 32, 2))
         return b.bitcast(_look_up(b, plane, b.bitcast(indices, lanes)), table.type)
 
     low, high = looked_up(0), looked_up(1)
@@ -292,6 +301,6 @@ def lookup_words(b: Any, table: Any, indices: Any) -> Any:
 @intrinsic("last")
 def lookup_32(b: Any, tables: Any, start: Any, indices: Any) -> Any:
     """`tables[start + (index & 31)]` in each lane. Indices must be below 128."""
-    low, high = (_look_up(b, _load(b, tables, start, _type(8, 16), extra), indices) for extra in (0, 16))
+    low, high = (_look_up(b, loaded(b, tables, start, vector_type(8, 16), extra), indices) for extra in (0, 16))
     sixteen = indices.type([16] * indices.type.count)
     return b.select(b.icmp_unsigned("==", b.and_(indices, sixteen), sixteen), high, low)
