@@ -8,6 +8,7 @@ from gpulsh.chaining.centring import centred
 from gpulsh.chaining.claims import Claims
 from gpulsh.chaining.contest import Contest
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.polishing import polished
 from gpulsh.chaining.settling import Settled, Tiles
 from gpulsh.chaining.strays import stray_copies
 from gpulsh.extend.hits import Hits
@@ -55,7 +56,11 @@ class Standing:
             return by_target if self._job.options.keep == "target" else self._finished(self._one_to_one), by_target
 
     def _finished(self, claims: Claims) -> ChainSet:
-        return self._contest.kept(centred(self._job.chainer.scorer, self._job.scoring.ungapped.lambda_, claims))
+        """Polishing pairs more bases rightly, but leaves the best-scoring path that other aligners would give."""
+        job = self._job
+        if job.search.trains:
+            return self._contest.kept(polished(job.corpus, claims, job.threads))
+        return self._contest.kept(centred(job.chainer.scorer, job.scoring.ungapped.lambda_, claims))
 
     def _winning(self) -> ChainSet:
         """Whole, since what a chain has lost so far it may win with a neighbour that is yet to be found."""
