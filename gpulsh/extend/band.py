@@ -63,7 +63,10 @@ class Band(NamedTuple):
     target: Letters
     query: Letters
     scores: Array  # raised by two halves
-    base_scores: Array  # likewise, for `lookup_words`
+    # A row's indexes of `scores`. Looking them up in place is five times as slow on a CPU that holds a load back
+    # behind a store to the bytes next to it.
+    pairs: Array
+    base_scores: Array  # raised too, for `lookup_words`
     unknown_score: int  # of any column with a letter that is no base; `DEAD` if they differ
     room: int  # of `history`
     ceilings: Array  # a vector each of the lowest score, the highest, and the lowest
@@ -82,6 +85,7 @@ class Band(NamedTuple):
             target=Letters.new(TARGET_ZERO, 32),
             query=Letters.new(QUERY_ZERO, 1),
             scores=scores,
+            pairs=aligned_zeros(2 * MAX_LANES, np.int16),
             base_scores=np.pad(scores[:4, :4].ravel(), (0, WORD_LANES - 16), constant_values=DEAD),
             unknown_score=int(others[0]) if (others == others[0]).all() else DEAD,
             room=room,

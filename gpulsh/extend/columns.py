@@ -95,15 +95,12 @@ def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scor
         return
     t, q = TARGET_ZERO - row + low, QUERY_ZERO + row + low
     for k in range(0, width, WORD_LANES):
+        target = load_words(band.target.codes, t + k)
         for odd in range(2):
-            store(
-                scores,
-                odd * width + k,
-                load_words(band.target.codes, t + k) + load_words(band.query.codes, q + k + odd),
-            )
+            store(band.pairs, odd * width + k, target + load_words(band.query.codes, q + k + odd))
     for k in range(0, 2 * width, 8):
         for n in range(8):
-            scores[k + n] = band.scores[scores[k + n]]
+            scores[k + n] = band.scores[band.pairs[k + n]]
 
 
 @helper
