@@ -5,7 +5,7 @@ A chain vouches for the place, so the search area is that of one gap, and a far 
 
 import numpy as np
 
-from gpulsh.chaining.blocks import blocks_of, placed_of
+from gpulsh.chaining.blocks import blocks_of, placed_of, target_spans
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.nets import LEAST_SCORE, Net
 from gpulsh.chaining.settling import NOTHING_SETTLED, Settled
@@ -24,7 +24,7 @@ _LEAST_SIDE, _LONGEST_SIDE, _BEYOND_END = 16, 20_000, 3000
 _CHANCE_ANCHORS = 3  # in each box, that the threshold for segments lets through
 _LEAST_ODDS = 100  # against a segment at any one place, however small the box
 _ROUNDS = 3  # each finds the gaps of the one before smaller, and so weaker similarities significant
-_MIXER = 0x1E3779B97F4A7C15  # makes one number of a pair of positions
+_DIAGONALS = 1 << 27  # so many are told apart in one number with a position, which has 36 bits
 _BYTES_PER_BLOCK = 320  # before and after a round, with the copies that chaining makes
 
 
@@ -83,16 +83,16 @@ def _alignments_in(job: Job, boxes: Array) -> Hits:
 
 
 def _edges(blocks: Array) -> Array:
-    """One number for the first column of each block, and in a second row one for its last."""
-    starts = blocks["t_code"] * _MIXER + blocks["q_code"]
-    return np.stack([starts, starts + blocks["length"] * (_MIXER + 1)])
+    """One number for the start of each block, and one for its end. They rise along a chain, which speeds a search."""
+    diagonals = (blocks["q_code"] - blocks["t_code"]) % _DIAGONALS
+    return target_spans(blocks) * _DIAGONALS + diagonals[:, None]
 
 
 def _vouched_for(chains: ChainSet, blocks: Array, earlier: Array) -> Array:
     """What filling has found stands only in a chain that has the start or the end of an `earlier` block."""
     known = np.append(np.sort(_edges(earlier), axis=None), 0)
     edges = _edges(blocks)
-    is_known = (known[np.searchsorted(known[:-1], edges)] == edges).any(axis=0)
+    is_known = (known[np.searchsorted(known[:-1], edges)] == edges).any(axis=1)
     return np.logical_or.reduceat(is_known, chains.rows["first_block"])
 
 

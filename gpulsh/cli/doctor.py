@@ -11,7 +11,7 @@ Compile = Annotated[bool, typer.Option("--compile", help="Also compile the kerne
 
 
 def run(precompile: Compile = False) -> None:
-    """List versions, CPU features and devices, and test each GPU against the CPU."""
+    """List versions and devices, and test each GPU against the CPU."""
     from gpulsh.backends.doctor import examine
 
     healthy = True

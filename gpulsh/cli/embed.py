@@ -16,7 +16,7 @@ def run(
         str | None, option(OUTPUT, "Store the embedding, for --matrix.", "-o", "--output", metavar="FILE")
     ] = None,
 ) -> None:
-    """Embed a protein score matrix in Hamming space, and print the distortion."""
+    """Embed a protein score matrix, and print the distortion."""
     from gpulsh.runtime.writing import check_outputs
     from gpulsh.scoring.embedding import load_embedding
 

@@ -11,9 +11,11 @@ def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit code."""
     if arguments[:1] == ["lastz"]:  # its syntax is LASTZ's, which typer would not pass on whole
         return lastz.run_as("lastz", arguments[1:])
-    from gpulsh.cli.app import app
+    from gpulsh.cli.app import app_for
 
-    return guarded(lambda: app(arguments or ["--help"], prog_name="gpulsh", standalone_mode=False))
+    arguments = arguments or ["--help"]
+    app = app_for(arguments[0])
+    return guarded(lambda: app(arguments, prog_name="gpulsh", standalone_mode=False))
 
 
 def main() -> NoReturn:

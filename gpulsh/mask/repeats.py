@@ -11,7 +11,7 @@ import numpy as np
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch, shift_right, smaller
+from gpulsh.runtime.jit.scalar import count_atomically, either, larger, prefetch, shift_right, smaller
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.samples import sampled_intervals
@@ -57,7 +57,7 @@ def _sample(counter: _Counter, start: int, end: int) -> int:
         counter.batch[2 * count + 1] = i + 1
         chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > _LONGEST_SKIP))
         count = count + chosen
-        last = i if chosen else last
+        last = either(chosen, i, last)
     return count
 
 
@@ -73,17 +73,29 @@ def _count_kmers(counter: _Counter, blocks: Array, count: int) -> int:
     return 0
 
 
+@helper
+def _keep_frequent(batch: Array, count: int, frequent: Array) -> int:
+    """Move the ends of the frequent k-mers to the front of the batch, and count them."""
+    kept = 0
+    for i in range(count):
+        prefetch(frequent, batch[2 * i + 64] >> 3)
+        place = batch[2 * i]
+        batch[2 * kept + 1] = batch[2 * i + 1]
+        kept += frequent[place >> 3] >> (place & 7) & 1
+    return kept
+
+
 @kernel
-def _link_frequent(counter: _Counter, blocks: Array, count: int, runs: Array) -> int:
-    """Write each run of k-mers whose count is not zero. No run spans two records."""
+def _link_frequent(counter: _Counter, frequent: Array, blocks: Array, count: int, runs: Array) -> int:
+    """Write each run of k-mers whose counter has its bit in `frequent`. No run spans two records."""
     found = last_end = 0
     for n in range(count):
-        for i in range(_sample(counter, blocks[2 * n], blocks[2 * n + 1])):
-            prefetch(counter.counts, counter.batch[2 * i + 32])
-            if counter.counts[counter.batch[2 * i]] == 0:
-                continue
+        sampled = _sample(counter, blocks[2 * n], blocks[2 * n + 1])
+        for i in range(_keep_frequent(counter.batch, sampled, frequent)):
             kmer_end = left = right = counter.batch[2 * i + 1]
             reach = last_end if left - last_end <= _LINK else left - counter.k - _MARGIN
+            if left <= last_end:  # the usual case within a repeat
+                right = last_end
             while left > reach and counter.codes[left - 1] != SEPARATOR:
                 left -= 1
             if left > last_end:
@@ -131,7 +143,7 @@ def high_copy_intervals(
 
     def link(blocks: Array) -> Array:
         runs = np.empty(total_length(blocks) // k + len(blocks) + 1, _RUN)
-        runs = runs[: _link_frequent(new_counter(), blocks, len(blocks), runs)]
+        runs = runs[: _link_frequent(new_counter(), bits, blocks, len(blocks), runs)]
         return between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS]
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
@@ -142,6 +154,6 @@ def high_copy_intervals(
         if not frequent.any():
             return [NOWHERE] * len(sides)
         counts[:] = 0
-    counts[:] = frequent
+    bits = np.packbits(frequent, bitorder="little")  # these stay in the cache
     batches = [divided(between(side.piece_starts, side.piece_ends), _BATCH) for side in sides]
     return [np.concatenate(run_all(link, _steps(*each, within), threads)) for each in zip(sides, batches)]

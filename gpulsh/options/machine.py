@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from gpulsh.errors import require
 from gpulsh.options.declared import CLUSTER, MACHINE, Options, declare
@@ -28,11 +29,11 @@ class Machine(Options):
         if self.memory is not None:
             parse_size(self.memory)
 
-    @property
+    @cached_property
     def thread_count(self) -> int:
         return self.threads or usable_cores()
 
-    @property
+    @cached_property
     def memory_bytes(self) -> int:
         return usable_memory() if self.memory is None else parse_size(self.memory)
 

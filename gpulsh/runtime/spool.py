@@ -1,7 +1,6 @@
 """Arrays that stay in memory while they fit a budget, and go to a scratch file beyond it."""
 
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
 from typing import IO
@@ -51,6 +50,8 @@ class Spool:
             self._budget -= array.nbytes
             self.parts.append(array)
             return
+        import tempfile  # few runs spill, and a small one would notice the wait
+
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._scratch)  # noqa: SIM115
             self.parts.append(_Stored(self._file, array))

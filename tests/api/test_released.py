@@ -8,7 +8,7 @@ import typer.main
 from sequences import DATA
 
 import gpulsh
-from gpulsh.cli.app import app
+from gpulsh.cli.app import app_for
 
 releases = pytest.mark.parametrize("path", sorted(DATA.glob("released-*.json")), ids=lambda path: path.stem)
 
@@ -16,7 +16,7 @@ releases = pytest.mark.parametrize("path", sorted(DATA.glob("released-*.json")),
 @releases
 def test_commands_and_flags(path):
     for words, flags in json.loads(path.read_text())["commands"].items():
-        command = typer.main.get_command(app)
+        command = typer.main.get_command(app_for("--help"))
         for word in words.split():
             command = command.commands[word]
         assert set(flags.split()) <= {flag for each in command.params for flag in each.opts + each.secondary_opts}, (

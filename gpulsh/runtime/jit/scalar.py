@@ -85,6 +85,14 @@ def smaller(b: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic("int")
+def either(b: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, which LLVM may not turn into a branch, since that would be mispredicted."""
+    chosen = b.select(b.icmp_signed("!=", condition, condition.type(0)), first, second)
+    chosen.set_metadata("unpredictable", b.module.add_metadata([]))
+    return chosen
+
+
+@intrinsic("int")
 def load_unaligned(b: Any, array: Any, index: Any) -> Any:
     """Eight bytes from `array[index]` on."""
     return b.load(b.bitcast(b.gep(array, [index]), index.type.as_pointer()), align=1)
