@@ -10,13 +10,14 @@ import math
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from datasets import read_fasta
+from datasets import read_fasta, write_fasta
 from harness import print_table, scratch
 from simulate import random_bases, text_of
 
@@ -35,13 +36,15 @@ from emulator.install import emulated
 
 # Memory bandwidth in bytes a second; POPC instructions a second, as multiprocessors x clock x 16; and memory.
 DEVICES = {"A100": (1555e9, 108 * 1.41e9 * 16, 40e9), "RTX 4090": (1008e9, 128 * 2.52e9 * 16, 24e9)}
-USABLE = 0.5  # of either peak
+USABLE = 0.5  # of either peak, and of the cores
 GENOME_SIZES, LETTERS, UNMASKED = "3.1G,2.7G", (3.1e9, 2.7e9), 1_500_000_000
 POPC_A_PAIR = 2 * 2.5  # with idle lanes
 CORES, SHRUNK_BASES = 16, 6
 RESIDENT_BYTES, RANGE_BYTES, RANGES_A_PASS = 1.4, 8 * 4 + 25, 4  # a letter; a window in hand; see `cuda/device.py`
 HASH_POPCS = 10  # hashing a window is taken to cost as much as so many POPC instructions
 EARLY_PROJECTIONS = 6  # that the other rounds of `chain` run, each as a group of its own
+PLANNING = 10  # seconds, at most
+REPEATS = 9
 CPU = Machine(device="cpu")
 
 
@@ -50,21 +53,30 @@ def mammals_plan(target: str, query: str) -> tuple[SeedPlan, Sizes]:
     return setup.plan, setup.corpus.whole_windows(setup.masks.sizes)
 
 
-def host_seconds(job: Callable[[], Any], letters: int) -> dict[str, float]:
-    """For each stage. On two threads, twice the wall time less the CPU time is the time in which one thread waits."""
+def host_costs(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
+    """The calling thread's CPU seconds, which are serial, without planning; and the workers' without seeding."""
     runs = []
-    for _ in range(7):
-        result = job()
-        wall, cpu = time.perf_counter(), time.process_time()
+    for _ in range(REPEATS):
+        own, every = time.thread_time(), time.process_time()
+        result = job(*inputs, threads=1, device="cpu")
         result.write(scratch("model.out"))
-        written = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-        runs.append(result.report["stages"] | {"write": written})
-    modelled = {}
-    for stage in runs[0].keys() - {"seed", "plan"}:
-        wall, cpu = (np.median([run[stage][clock] for run in runs]) for clock in ("seconds", "cpu_seconds"))
-        serial = np.clip(2 * wall - cpu, 0, cpu)
-        modelled[stage] = (serial + (cpu - serial) / CORES) * LETTERS[0] / letters
-    return modelled
+        serial = time.thread_time() - own
+        seeding, planning = (result.report["stages"][stage]["cpu_seconds"] for stage in ("seed", "plan"))
+        runs.append([serial - planning, time.process_time() - every - serial - seeding])
+    return np.median(runs, axis=0)
+
+
+def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
+    """Serial and shared. What the inputs' first twentieths cost is fixed, and the rest grows with the bases."""
+    records = [list(read_fasta(path)) for path in inputs]
+    starts = [
+        write_fasta(scratch(f"model-{i}.fa"), ((name, text[: len(text) // 20]) for name, text in each))
+        for i, each in enumerate(records)
+    ]
+    letters = sum(len(text) for _, text in records[0])
+    fixed = host_costs(job, starts)
+    whole = fixed + (host_costs(job, inputs) - fixed) * LETTERS[0] / (letters - letters // 20)
+    return whole / [1, CORES * USABLE] + [PLANNING, 0]
 
 
 def device_seconds(device: str, plan: SeedPlan, sizes: Sizes, traffic: float, early: int) -> float:
@@ -107,19 +119,14 @@ if __name__ == "__main__":
     )
     print(f"\nThe plan: {plan.facts['plan']} in {len(plan.groups)} groups; {sizes}; {plan.seconds:.0f} s on a CPU")
     print("One group:", {name: counts[name] for name in ("launch", "wait", "bytes to the host")}, work)
-    letters = sum(len(text) for _, text in read_fasta(Path(inputs[0])))
     jobs = {
-        "search": (0, lambda: gpulsh.search(*inputs, genome_sizes=GENOME_SIZES, threads=2, device="cpu")),
-        "chain --keep target": (
-            EARLY_PROJECTIONS,
-            lambda: gpulsh.chain(*inputs, keep="target", threads=2, device="cpu"),
-        ),
+        "search": (0, partial(gpulsh.search, genome_sizes=GENOME_SIZES)),
+        "chain --keep target": (EARLY_PROJECTIONS, partial(gpulsh.chain, keep="target")),
     }
     rows = []
     for name, (early, job) in jobs.items():
-        host = host_seconds(job, letters)
-        print(f"The host's seconds in {name}:", {stage: round(seconds) for stage, seconds in sorted(host.items())})
+        host = host_seconds(job, list(map(Path, inputs)))
         for device in DEVICES:
-            seconds = device_seconds(device, plan, sizes, sum(each["All"]), early), sum(host.values())
+            seconds = device_seconds(device, plan, sizes, sum(each["All"]), early), *host
             rows.append([name, device, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
-    print_table(["Modelled seconds", "GPU", "Device", "Host", "All"], rows)
+    print_table(["Modelled seconds", "GPU", "Device", "Host, serial", "Host, shared", "All"], rows)

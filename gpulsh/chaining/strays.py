@@ -4,6 +4,7 @@ A *run* is a chain's blocks between two long gaps. Between close genomes, a stra
 usual. Between distant ones, copies are as alike as orthologs, and only the place can tell them apart.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from gpulsh.extend.measure import count_columns
 from gpulsh.mask.masking import open_letters_in
 from gpulsh.runtime.intervals import between, covered, merged
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_on_parts
 from gpulsh.sequence.side import Side
 
 _RUN_GAP = 100
@@ -43,6 +45,18 @@ class _Runs(NamedTuple):
     taken: Array  # columns whose query base has a better partner
 
 
+def _amounts(job: Job, one_to_one: Array, contested: Array, blocks: Array) -> Array:
+    """For each block, a row of the last four fields of `_Runs`. `one_to_one` has intervals of the target."""
+    corpus = job.corpus
+    spans = target_spans(blocks)
+    mismatches = count_columns(corpus, Hits.ungapped(segments_of(blocks)))["mismatches"]
+    masked = blocks["length"] - open_letters_in(corpus, spans, job.masks.flags)
+    repeated = np.maximum(masked, covered(spans, job.high_copy))
+    ambiguous = np.maximum(covered(spans, contested), covered(query_spans(corpus, blocks), contested))
+    taken = blocks["length"] - covered(spans, one_to_one)
+    return np.stack([mismatches, repeated, ambiguous, taken], axis=1)
+
+
 def _runs_of(job: Job, claims: Claims, one_to_one: Claims, contested: Array) -> _Runs:
     corpus, blocks = job.corpus, claims.blocks
     is_first = (np.diff(claims.chains, prepend=-1) != 0) | (np.add(*claims.gaps_before) > _RUN_GAP)
@@ -50,21 +64,14 @@ def _runs_of(job: Job, claims: Claims, one_to_one: Claims, contested: Array) -> 
     owners = np.cumsum(is_first) - 1
     columns = np.bincount(owners, blocks["length"])
     is_short = (columns < _LONGEST_REPEAT)[owners]
-    blocks, owners = blocks[is_short], owners[is_short]
-    spans = target_spans(blocks)
-    masked = blocks["length"] - open_letters_in(corpus, spans, job.masks.flags)
-    amounts = (
-        count_columns(corpus, Hits.ungapped(segments_of(blocks)))["mismatches"],
-        np.maximum(masked, covered(spans, job.high_copy)),
-        np.maximum(covered(spans, contested), covered(query_spans(corpus, blocks), contested)),
-        blocks["length"] - covered(spans, merged(target_spans(one_to_one.blocks))),
-    )
+    amounts_of = partial(_amounts, job, merged(target_spans(one_to_one.blocks)), contested)
+    amounts = run_on_parts(amounts_of, blocks[is_short], job.threads)
     runs = _Runs(
         claims.chains[is_first],
         between(first["t_code"], last["t_code"] + last["length"]),
         between(*corpus.forward(first["q_code"], last["q_code"] + last["length"])),
         columns,
-        *(np.bincount(owners, amount, len(columns)) for amount in amounts),
+        *(np.bincount(owners[is_short], amount, len(columns)) for amount in amounts.T),
     )
     order = np.argsort(first["t_code"])
     return _Runs(*(column[order] for column in runs))

@@ -5,6 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
+from gpulsh.runtime.jit import Array
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -38,6 +42,12 @@ def run_all(function: Callable[[T], R], tasks: Iterable[T], threads: int) -> lis
 def run_in_steps(function: Callable[[int, int], R], start: int, end: int, threads: int, step: int = 1 << 22) -> list[R]:
     """Call `function` with the start and the end of each step of a range."""
     return run_all(lambda first: function(first, min(first + step, end)), range(start, end, step), threads)
+
+
+def run_on_parts(function: Callable[[Array], Array], rows: Array, threads: int, step: int = 1 << 15) -> Array:
+    """`function(rows)`, for one that treats each row on its own."""
+    parts = run_in_steps(lambda start, end: function(rows[start:end]), 0, max(len(rows), 1), threads, step)
+    return np.concatenate(parts)
 
 
 def read_ahead(items: Iterator[T], threads: int) -> Iterator[T]:
