@@ -1,6 +1,6 @@
 """The cost model. Its constants are fixed, never calibrated in a run, so a plan is the same on every machine.
 
-They are CPU seconds on the machine of `docs/benchmarks.md`.
+They are CPU seconds on a Xeon of the Skylake generation. A recent CPU takes about a third of that.
 """
 
 import math

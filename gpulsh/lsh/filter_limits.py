@@ -17,6 +17,9 @@ from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
 # The filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
 # genomes are full of long similarities below its identity, and those would be lost.
 SIGNATURE_CHANCE, _WIDE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 1e-3, 4e-4
+# Where a projection compares fewer pairs than this, the rest of the search outweighs them, and the shares grow by up to
+# that factor.
+_FEW_PAIRS, _MOST_LENIENCY = 5e8, 3.0
 UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _MANY_PLACES = 16  # a similarity that is so much longer than a filter's reach needs to pass it at only one place
 _MOST_LOST = 0.1  # of the related pairs, by one filter
@@ -35,6 +38,11 @@ class _Filter(NamedTuple):
     lost_at_one_place: float
 
 
+def leniency(compared: float) -> float:
+    """The factor on the least shares, for a projection that compares so many pairs."""
+    return min(max(1.0, _FEW_PAIRS / (compared + 1)), _MOST_LENIENCY)
+
+
 def _limit(problem: Problem, shape: Shape, group: Group, this: _Filter, slack: int = 0) -> Limit:
     promise = problem.promise
     projection = group.projection(0)
@@ -43,7 +51,7 @@ def _limit(problem: Problem, shape: Shape, group: Group, this: _Filter, slack: i
     related = distance_chances(projection, this.offsets, shape, [columns[not inside] for inside in is_inside])
     unrelated = distance_chances(projection, this.offsets, shape, problem.background)
     compared = problem.sizes.pairs * collision_chance(projection, problem.background)
-    affordable = max(this.least_chance, UNNOTICED / this.later_seconds / (compared + 1))
+    affordable = max(this.least_chance * leniency(compared), UNNOTICED / this.later_seconds / (compared + 1))
     lost = this.lost_at_one_place if promise.length > len(this.offsets) + _MANY_PLACES else promise.miss_rate / 8
     cheap = int(np.searchsorted(unrelated, affordable)) - 1
     needed = int(np.searchsorted(related, 1 - min(lost, _MOST_LOST)))

@@ -16,7 +16,7 @@ import numpy as np
 from gpulsh.backends.interface import Group
 from gpulsh.errors import UsageError
 from gpulsh.lsh import costs, trials
-from gpulsh.lsh.filter_limits import SIGNATURE_CHANCE, UNNOTICED, Limit, context_limit, wide_limit
+from gpulsh.lsh.filter_limits import SIGNATURE_CHANCE, UNNOTICED, Limit, context_limit, leniency, wide_limit
 from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
 from gpulsh.lsh.trials import Filters, Trials
@@ -191,7 +191,8 @@ def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float)
         spent = spent + member.seconds
         collisions += member.collision
         nearly_free = int(np.searchsorted(spent, _NEARLY_FREE * spent[0] + UNNOTICED)) - 1
-        least_limit = max(nearly_free, int(np.searchsorted(member.close, SIGNATURE_CHANCE)))
+        least_chance = SIGNATURE_CHANCE * leniency(problem.sizes.pairs * member.collision)
+        least_limit = max(nearly_free, int(np.searchsorted(member.close, least_chance)))
         if _rounded(spent[min(least_limit, _LIMITS - 1)]) >= budget or count > MAX_ITERATIONS:
             break
         attempt.add(member.group, place, least_limit)
