@@ -37,7 +37,10 @@ class _Output(NamedTuple):
 
 
 @helper
-def _box_between(blocks: Array, left: Array, right: Array) -> Box:
+def _box_between(blocks: Array, pins: Array, n: int) -> Box:
+    """Between pin n and the next."""
+    left = pins[n]
+    right = pins[n + 1]
     t = blocks[left.block].t_code + left.end
     q = blocks[left.block].q_code + left.end
     rows = blocks[right.block].t_code + right.start - t
@@ -108,7 +111,7 @@ def _polish(
         count = _write(claims, pin.block, block.t_code + pin.start, block.q_code + pin.start, length, output, count)
         if not pin.is_linked:
             continue
-        box = _box_between(claims.blocks, pin, pins[n + 1])
+        box = _box_between(claims.blocks, pins, n)
         if find_moves(codes, model, box, tables):
             count = _write_new_path(claims, pin.block, box, tables.moves, output, count)
         else:
