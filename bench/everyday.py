@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import sys
 import tempfile
+from statistics import median
 
 import numpy as np
-from datasets import fasta
+from datasets import fasta, read_fasta, write_fasta
 from harness import GPULSH, SLICES, measure, median_of, print_table, scratch, warm_up
 
 
@@ -15,7 +17,14 @@ def waits() -> dict[str, float]:
     for t, q, a, b, same in rng.integers(0, [1000, 1000, 90_000, 90_000, 400], (1_000_000, 5)).tolist():
         lines.append(f"q{q}\t99000\t{b}\t{b + 999}\t+\tt{t}\t99000\t{a}\t{a + 999}\t{600 + same}\t999\t60\n")
     scratch("million.paf").write_text("".join(lines))
+    pieces = [
+        write_fasta(scratch(path.name + ".5kb"), ((n, text[:5000]) for n, text in read_fasta(path))) for path in SLICES
+    ]
+    small_call = [sys.executable, "-c", "from gpulsh.cli.lastz import main; main()", *pieces]
+    turns = [(measure(small_call).wall, measure([sys.executable, "-c", "import numpy"]).wall) for _ in range(31)]
     found = {
+        "the stand-in on 5 kb": median(ours for ours, _ in turns),
+        "`import numpy`, in turns with that": median(peer for _, peer in turns),
         "`gpulsh --help`": median_of(9, [*GPULSH, "--help"]).wall,
         "a search of the demo's slices": median_of(9, [*GPULSH, "search", *SLICES]).wall,
         "a plot of a million alignments": measure(
@@ -41,4 +50,4 @@ if __name__ == "__main__":
     if pairs := parser.parse_args().reversed:
         print_table(["Target", "Query", "Gapped", "Ungapped"], (reversed_row(*pair) for pair in pairs))
     else:
-        print_table(["Task", "Wall s"], ([name, f"{seconds:.2f}"] for name, seconds in waits().items()))
+        print_table(["Task", "Wall s"], ([name, f"{seconds:.3f}"] for name, seconds in waits().items()))

@@ -192,7 +192,7 @@ def extend(
             measure.rescore(given, hits)
         return len(batch), hits
 
-    size = max(1, min(_BATCH, len(anchors) // (8 * threads)))
+    size = max(1, min(_BATCH, len(anchors) // (8 * threads))) if threads > 1 else _BATCH
     for count, hits in run_in_order(extend_batch, groups.batches(anchors, size), threads, ahead=256):
         advance(count)
         yield hits
