@@ -4,11 +4,16 @@ import argparse
 import os
 import sys
 import tempfile
+from pathlib import Path
 from statistics import median
 
 import numpy as np
 from datasets import fasta, read_fasta, write_fasta
 from harness import GPULSH, SLICES, measure, median_of, print_table, scratch, warm_up
+
+
+def first_5_kb(path: Path) -> Path:
+    return write_fasta(scratch(f"{path.name}.5kb"), ((name, text[:5000]) for name, text in read_fasta(path)))
 
 
 def waits() -> dict[str, float]:
@@ -17,10 +22,7 @@ def waits() -> dict[str, float]:
     for t, q, a, b, same in rng.integers(0, [1000, 1000, 90_000, 90_000, 400], (1_000_000, 5)).tolist():
         lines.append(f"q{q}\t99000\t{b}\t{b + 999}\t+\tt{t}\t99000\t{a}\t{a + 999}\t{600 + same}\t999\t60\n")
     scratch("million.paf").write_text("".join(lines))
-    pieces = [
-        write_fasta(scratch(path.name + ".5kb"), ((n, text[:5000]) for n, text in read_fasta(path))) for path in SLICES
-    ]
-    small_call = [sys.executable, "-c", "from gpulsh.cli.lastz import main; main()", *pieces]
+    small_call = [sys.executable, "-c", "from gpulsh.cli.lastz import main; main()", *map(first_5_kb, SLICES)]
     turns = [(measure(small_call).wall, measure([sys.executable, "-c", "import numpy"]).wall) for _ in range(31)]
     found = {
         "the stand-in on 5 kb": median(ours for ours, _ in turns),
