@@ -10,11 +10,13 @@ import math
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from datasets import read_fasta, write_fasta
@@ -44,7 +46,7 @@ RESIDENT_BYTES, RANGE_BYTES, RANGES_A_PASS = 1.4, 8 * 4 + 25, 4  # a letter; a w
 HASH_POPCS = 10  # hashing a window is taken to cost as much as so many POPC instructions
 EARLY_PROJECTIONS = 6  # that the other rounds of `chain` run, each as a group of its own
 PLANNING = 10  # seconds, at most
-REPEATS = 9
+REPEATS = 21  # in turns, since scaling to a mammal makes a hundredth of a second into 17
 CPU = Machine(device="cpu")
 
 
@@ -53,17 +55,29 @@ def mammals_plan(target: str, query: str) -> tuple[SeedPlan, Sizes]:
     return setup.plan, setup.corpus.whole_windows(setup.masks.sizes)
 
 
+def clocks() -> np.ndarray:
+    """The CPU seconds of the calling thread, and those of its workers."""
+    own = time.thread_time()
+    return np.array([own, time.process_time() - own])
+
+
 def host_costs(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
-    """The calling thread's CPU seconds, which are serial, without planning; and the workers' without seeding."""
-    runs = []
-    for _ in range(REPEATS):
-        own, every = time.thread_time(), time.process_time()
-        result = job(*inputs, threads=1, device="cpu")
-        result.write(scratch("model.out"))
-        serial = time.thread_time() - own
-        seeding, planning = (result.report["stages"][stage]["cpu_seconds"] for stage in ("seed", "plan"))
-        runs.append([serial - planning, time.process_time() - every - serial - seeding])
-    return np.median(runs, axis=0)
+    """Serial and shared CPU seconds, without planning and seeding."""
+    left_out = []
+    real_stage = Report.stage
+
+    @contextmanager
+    def stage(report: Report, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
+        before = clocks()
+        with real_stage(report, name, steps) as advance:
+            yield advance
+        if name in ("plan", "seed"):
+            left_out.append(clocks() - before)
+
+    with patch.object(Report, "stage", stage):
+        start = clocks()
+        job(*inputs, threads=1, device="cpu").write(scratch("model.out"))
+        return clocks() - start - sum(left_out)
 
 
 def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
@@ -74,8 +88,12 @@ def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
         for i, each in enumerate(records)
     ]
     letters = sum(len(text) for _, text in records[0])
-    fixed = host_costs(job, starts)
-    whole = fixed + (host_costs(job, inputs) - fixed) * LETTERS[0] / (letters - letters // 20)
+    turns = np.array([[host_costs(job, starts), host_costs(job, inputs)] for _ in range(REPEATS)])
+    fixed = np.median(turns[:, 0], axis=0)
+    growth = np.median(turns[:, 1] - turns[:, 0], axis=0)
+    if growth.min() <= 0:
+        sys.exit("the inputs cost no more than their first twentieths; take larger ones, or a quieter machine")
+    whole = fixed + growth * LETTERS[0] / (letters - letters // 20)
     return whole / [1, CORES * USABLE] + [PLANNING, 0]
 
 
