@@ -1,22 +1,21 @@
 """A simulated relative of a real genome, and the true pairs of bases between the two.
 
 The relative has substitutions and small indels, and then inversions, moved blocks, deletions, new copies of other
-stretches and scaffold breaks. A new copy has no true partner, and neither has what was deleted.
+stretches and scaffold breaks. A new copy has no true partner, and neither has what was deleted. It has changes of its
+own, and so is as close to the target as its original is: only the place tells the two apart.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from base_pairs import PAIRS
 
-# Ungapped runs of pairs. `t` counts through all target records, and `q` along the aligned strand of its own record.
-PAIRS = np.dtype([(name, np.int64) for name in ("t", "q", "length", "query", "minus")])
-
-_BASES = np.frombuffer(b"AGCT", np.uint8)  # in this order `code ^ 1` is a transition
-_CODES = np.full(256, 4, np.uint8)
-_CODES[_BASES] = _CODES[_BASES | 32] = range(4)
-_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
+BASES = np.frombuffer(b"AGCT", np.uint8)  # in this order `code ^ 1` is a transition
+CODES = np.full(256, 4, np.uint8)
+CODES[BASES] = CODES[BASES | 32] = range(4)
+COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
 _INDELS_A_SUBSTITUTION = 0.1
 _MEAN_INDEL = 3
 # For each kind of event: how many a megabase has, and its least and greatest size.
@@ -38,17 +37,17 @@ class Piece(NamedTuple):
 def substituted(rng: np.random.Generator, letters: np.ndarray, share: float) -> np.ndarray:
     """Two thirds are transitions. Case and N stay."""
     places = rng.choice(len(letters), round(share * len(letters)), replace=False)
-    places = places[_CODES[letters[places]] < 4]
+    places = places[CODES[letters[places]] < 4]
     changes = rng.choice(np.array([1, 1, 1, 1, 2, 3], np.uint8), len(places))
     changed = letters.copy()
-    changed[places] = _BASES[_CODES[letters[places]] ^ changes] | (letters[places] & 32)
+    changed[places] = BASES[CODES[letters[places]] ^ changes] | (letters[places] & 32)
     return changed
 
 
 def _with_indels(rng: np.random.Generator, letters: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """Also rows of an old start, a new start and a length, for what lies between the indels."""
     cuts = np.unique(rng.integers(1, len(letters), round(rate * len(letters))))
-    cuts = cuts[_CODES[letters[cuts]] < 4]
+    cuts = cuts[CODES[letters[cuts]] < 4]
     sizes = rng.geometric(1 / _MEAN_INDEL, len(cuts))
     inserted = sizes * (rng.random(len(cuts)) < 0.5)
     ends = np.append(cuts, len(letters))
@@ -56,7 +55,7 @@ def _with_indels(rng: np.random.Generator, letters: np.ndarray, rate: float) -> 
     lengths = ends - starts
     steps = lengths + np.append(inserted, 0)
     new_starts = np.cumsum(steps) - steps
-    changed = _BASES[rng.integers(0, 4, steps.sum(), np.uint8)]
+    changed = BASES[rng.integers(0, 4, steps.sum(), np.uint8)]
     for old, new, length in zip(starts.tolist(), new_starts.tolist(), lengths.tolist()):
         changed[new : new + length] = letters[old : old + length]
     return changed, np.stack([starts, new_starts, lengths], axis=1)
@@ -125,7 +124,7 @@ def _true_pairs(runs: np.ndarray, scaffold: list[Piece], number: int) -> Iterato
 
 def _without_unknown(pairs: np.ndarray, letters: np.ndarray) -> np.ndarray:
     """No aligner can tell which N is which."""
-    edges = np.flatnonzero(np.diff(_CODES[letters] < 4, prepend=False, append=False)).reshape(-1, 2)
+    edges = np.flatnonzero(np.diff(CODES[letters] < 4, prepend=False, append=False)).reshape(-1, 2)
     parts = []
     for start, end in edges.tolist():
         part = pairs.copy()
@@ -143,23 +142,50 @@ def _write_record(file: BinaryIO, name: str, letters: np.ndarray) -> None:
     file.write(b">%s\n%s%s\n" % (name.encode(), lines.tobytes(), letters[whole:].tobytes()))
 
 
-def write_pair(chromosomes: Iterable[np.ndarray], changed: float, scaffolds: int, paths: list[Path]) -> np.ndarray:
-    """Write `chr0`, `chr1`... and their relative `scaffold0`, `scaffold1`..., and return the true pairs by target."""
+class Descendant(NamedTuple):
+    """A chromosome after its small changes, and before it is rearranged."""
+
+    letters: np.ndarray
+    runs: np.ndarray  # rows of an old start, a new start and a length
+    copy_of: Callable[[int, int], np.ndarray]  # the letters of a new copy, from its original's start and end
+
+
+def close_descendant(rng: np.random.Generator, ancestor: np.ndarray, changed: float) -> Descendant:
+    """With this share of the bases substituted, and a tenth as many indels."""
+
+    def descend(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _with_indels(rng, substituted(rng, letters, changed), changed * _INDELS_A_SUBSTITUTION)
+
+    def copy_of(start: int, end: int) -> np.ndarray:
+        run = runs[np.searchsorted(runs[:, 1], start, "right") - 1]
+        source = min(start + run[0] - run[1], len(ancestor) - (end - start))
+        return np.resize(descend(ancestor[source : source + end - start])[0], end - start)
+
+    letters, runs = descend(ancestor)
+    return Descendant(letters, runs, copy_of)
+
+
+def _letters_of(descendant: Descendant, piece: Piece) -> np.ndarray:
+    start, end = piece.start, piece.end
+    letters = descendant.copy_of(start, end) if piece.is_copy and end - start > 1 else descendant.letters[start:end]
+    return COMPLEMENT[letters[::-1]] if piece.minus else letters
+
+
+def write_pair(
+    chromosomes: Iterable[tuple[np.ndarray, Descendant]], scaffolds: int, paths: list[Path]
+) -> Iterator[np.ndarray]:
+    """Write `chr0`, `chr1`... and their relative `scaffold0`, `scaffold1`... Yield each chromosome's true pairs."""
     rng = np.random.default_rng(1)
-    truth, origin, number = [], 0, 0
+    number = 0
     with open(paths[0], "wb") as target, open(paths[1], "wb") as query:
-        for index, letters in enumerate(chromosomes):
+        for index, (letters, descendant) in enumerate(chromosomes):
             _write_record(target, f"chr{index}", letters)
-            relative, runs = _with_indels(rng, substituted(rng, letters, changed), changed * _INDELS_A_SUBSTITUTION)
+            runs = np.asfortranarray(descendant.runs)  # its columns are searched for each piece
             found = []
-            for scaffold in _scaffolds(rng, _rearranged(rng, len(relative)), scaffolds):
-                parts = [relative[piece.start : piece.end] for piece in scaffold]
-                parts = [_COMPLEMENT[part[::-1]] if piece.minus else part for part, piece in zip(parts, scaffold)]
+            for scaffold in _scaffolds(rng, _rearranged(rng, len(descendant.letters)), scaffolds):
+                parts = [_letters_of(descendant, piece) for piece in scaffold]
                 _write_record(query, f"scaffold{number}", np.concatenate(parts))
                 found.extend(_true_pairs(runs, scaffold, number))
                 number += 1
             pairs = _without_unknown(np.concatenate(found), letters)
-            pairs["t"] += origin
-            truth.append(pairs[np.argsort(pairs["t"])])
-            origin += len(letters)
-    return np.concatenate(truth)
+            yield pairs[np.argsort(pairs["t"])]

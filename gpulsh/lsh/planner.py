@@ -70,8 +70,14 @@ def upper_bound(misses: Array, count: int) -> Array:
 
 
 def trial_count(promise: Promise, seconds: float = 0) -> int:
-    wanted = max(_LEAST_TRIALS, round(_EXPECTED_MISSES / promise.miss_rate), int(seconds) * _TRIALS_A_SECOND)
-    return min(wanted, _MOST_TRIALS)
+    """A search of many `seconds` gets more trials, as long as each can still be a whole similarity."""
+    affordable = min(int(seconds) * _TRIALS_A_SECOND, trials.PLANTED_LETTERS // promise.length)
+    return min(max(_LEAST_TRIALS, round(_EXPECTED_MISSES / promise.miss_rate), affordable), _MOST_TRIALS)
+
+
+def rough_seconds(problem: Problem, shapes: Sequence[Shape]) -> float:
+    """Estimate the cost of the cheapest plan by formula, with no simulation."""
+    return _estimates(problem, _usable(problem, shapes))[0].seconds
 
 
 def seeded(plan: SeedPlan, planted: Trials) -> Array:
@@ -176,7 +182,8 @@ def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float)
     filters = Filters(0, wide.distance, context.distance, _NEAR)
     check = problem.model.check._replace(anchor=shape.window // 2)
     attempt = trials.Attempt(planted, shape, filters, check)
-    is_weak = planted.best["score"] < problem.reported_score
+    parts = promise.length // planted.length  # a long similarity is missed only if each of its parts is
+    is_weak = (planted.best["score"] < problem.reported_score) & (parts == 1)
     # A few insignificant similarities count as missed. When there are many, the user is told so instead.
     is_counted = ~is_weak if is_weak.mean() <= promise.miss_rate / 3 else np.ones_like(is_weak)
 
@@ -197,7 +204,7 @@ def _simulate(problem: Problem, design: _Design, planted: Trials, budget: float)
             break
         attempt.add(member.group, place, least_limit)
         found = np.cumsum(np.bincount(attempt.closest[is_counted], minlength=_LIMITS)[:_LIMITS])
-        rates = upper_bound(planted.count_ - found, planted.count_)
+        rates = (upper_bound(planted.count_ - found, planted.count_) ** parts).round(12)
         if count >= 4 and count.bit_count() == 1:
             doublings.append(float(rates[-1]))
             if _stalls(doublings, count, promise):

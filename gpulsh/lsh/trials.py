@@ -19,7 +19,8 @@ FLANK = 40  # unrelated letters on each side
 NOT_FOUND = 255
 _TABLE = 4096
 _MOST_SHIFT = 48
-_LEAST_PLANTED, _PLANTED_LETTERS = 100, 8_000_000  # of one similarity, and of them all
+_SHORTEST_PART = 100  # letters; in a shorter part of a similarity, too many windows would cross an end
+PLANTED_LETTERS = 10_000_000  # of all the trials together, which bounds the planner's time and memory
 _STRETCH = record("t_start t_end q_start q_end score")
 
 
@@ -111,8 +112,9 @@ def _plant(
 
 
 def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0) -> Trials:
-    """Of a very long similarity only a first part is planted, which can only understate what is found."""
-    planted = min(length, max(_LEAST_PLANTED, _PLANTED_LETTERS // count))
+    """Plant `count` similarities of this length. If they are too long for that, plant one of several equal parts."""
+    parts = max(1, length // max(_SHORTEST_PART, PLANTED_LETTERS // count))
+    planted = length // parts
     stride = planted + 2 * FLANK + 1 + _MOST_SHIFT * bool(indel_every)
     codes = np.full(2 * count * stride + 128, SEPARATOR, np.uint8)[64:]
     best = np.zeros(count + 1, _STRETCH)[:count]
