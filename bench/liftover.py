@@ -35,7 +35,10 @@ def _chromosomes(megabases: int, changed: str) -> Iterator[tuple[np.ndarray, Des
     rodent = Rodent(real)
     for each in made_up_genome(real, megabases) if is_made_up else [part_of(real, start, size)]:
         is_rodent = changed == "rodent"
-        yield each.letters, rodent.descendant(each) if is_rodent else close_descendant(rng, each.letters, float(changed))
+        yield (
+            each.letters,
+            rodent.descendant(each) if is_rodent else close_descendant(rng, each.letters, float(changed)),
+        )
 
 
 def simulated(megabases: int, changed: str, scaffolds: int) -> tuple[list[Path], Path]:

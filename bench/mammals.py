@@ -18,7 +18,7 @@ _YOUNG_SHARE = 0.22  # Alu and the primates' L1 and LTR elements
 _DELETED_SHARE, _MEAN_DELETION = 0.16, 300
 # The share of the stretches, of their bases that are substituted, and of those that an indel follows.
 _STRETCH = 150
-_KINDS = np.array([[0.05, 0.13, 0.006], [0.25, 0.27, 0.026], [0.70, 0.345, 0.036]])
+_KINDS = np.array([[0.05, 0.13, 0.007], [0.25, 0.27, 0.032], [0.70, 0.345, 0.045]])
 _SHORT_INDEL, _LONG_INDEL, _LONG_SHARE = 2.5, 12, 0.15  # mean lengths
 _DELETIONS = 0.58  # of the small indels
 _FAMILIES = 12
@@ -131,7 +131,7 @@ class Rodent:
         is_insertion = ~is_deletion & ~is_lost[places]
         inserted[places[is_insertion]] = sizes[is_insertion]
         repeats, repeat_sizes = self._own_repeats(int(is_lost.sum() - inserted.sum()))
-        repeat_places = rng.choice(length, len(repeat_sizes), replace=False)
+        repeat_places = rng.choice(np.flatnonzero(~is_lost), len(repeat_sizes), replace=False)
         inserted[repeat_places] = repeat_sizes
         new_places = np.cumsum(inserted + ~is_lost) - ~is_lost
 

@@ -1,1 +1,5 @@
-"""The job `chain`: from local alignments to chains, nets and liftOver files, by UCSC's rules, with gap filling."""
+"""The job `chain`: which base of the target corresponds to which base of the query.
+
+`run.py` starts it. With `--keep target` or `one-to-one`, `place_first.py` calls the steps in `anchors/`, `backbone/`,
+`places/` and `partners/`, in that order. With `--keep all` or `--alignments`, `ucsc/` follows UCSC's rules.
+"""

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpulsh.extend.hits import Hits, steps_of
+from gpulsh.chaining.block_scores import count_unequal
+from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits, steps_of
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.output.chains import ChainSet
+from gpulsh.output.chains import BLOCK, ChainSet
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, kernel, record, records_of
 from gpulsh.sequence.corpus import Corpus
 
 # `pair` numbers the target record, the query record and the strand. `q` counts along that strand.
 PLACED = record("pair t q length t_code q_code")
+ALIGNED = record("t q length region")  # in the codes only
+_LONGEST_GAP = 300  # as an alignment, a chain is cut at longer gaps
 _OPS_AT_ONCE = 1 << 17
 
 
@@ -53,13 +56,70 @@ def segments_of(blocks: Array) -> Array:
     return records_of(SEGMENT, blocks["t_code"], blocks["q_code"], blocks["length"], 0)
 
 
-def parts_of(blocks: Array, which: Array, skipped: Array, lengths: Array) -> Array:
-    """The blocks `which`, each from `skipped` columns on and with a new length."""
-    parts = blocks.take(which)
-    for name in ("t", "q", "t_code", "q_code"):
-        parts[name] += skipped
-    parts["length"] = lengths
-    return parts
+def in_records(corpus: Corpus, blocks: Array) -> Array:
+    """Turn `ALIGNED` blocks into those of a chain."""
+    queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + blocks["length"])[0])
+    q = np.where(blocks["q"] >= corpus.reverse_start, corpus.query.lengths[queries] - starts - blocks["length"], starts)
+    return records_of(BLOCK, corpus.target.locate(blocks["t"])[1], q, blocks["length"])
+
+
+@kernel
+def _join(blocks: Array, order: Array, count: int, joined: Array) -> int:
+    found = 0
+    for n in range(count):
+        block, last = blocks[order[n]], joined[found - (found > 0)]
+        if found and last.region == block.region and block.t - last.t == last.length == block.q - last.q:
+            last.length += block.length
+            continue
+        joined[found].t = block.t
+        joined[found].q = block.q
+        joined[found].length = block.length
+        joined[found].region = block.region
+        found += 1
+    return found
+
+
+def joined_blocks(blocks: Array) -> Array:
+    """Sort `ALIGNED` blocks by region and along the target, and make one of those that touch."""
+    order = np.argsort(blocks["region"] << 36 | blocks["t"])
+    joined = np.empty_like(blocks)
+    return joined[: _join(blocks, order, len(blocks), joined)]
+
+
+@kernel
+def _count_unequal(codes: Array, blocks: Array, count: int, unequal: Array) -> int:
+    for i in range(count):
+        unequal[i] = count_unequal(codes, blocks[i].t, blocks[i].q, blocks[i].length)
+    return 0
+
+
+def unequal_columns(codes: Array, blocks: Array) -> Array:
+    """Count the columns of each `ALIGNED` block that are not two equal bases."""
+    unequal = np.empty(len(blocks), np.int64)
+    _count_unequal(codes, blocks, len(blocks), unequal)
+    return unequal
+
+
+def hits_of(blocks: Array, is_cut: Array | bool = False) -> tuple[Hits, Array]:
+    """Make alignments, with no scores, of sorted `ALIGNED` blocks. Also return the region of each.
+
+    A new one starts after a long gap, and at each block that `is_cut`.
+    """
+    dt, dq = (np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1) for side in "tq")
+    is_first = (np.diff(blocks["region"], prepend=-1) != 0) | (dt + dq > _LONGEST_GAP) | is_cut
+    steps = np.stack([dt * ~is_first, dq * ~is_first, blocks["length"]], axis=1)
+    ops = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0]
+    op_counts = np.add.reduceat((steps > 0).sum(axis=1), np.flatnonzero(is_first))
+    first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
+    spans = [edge for side in "tq" for edge in (first[side], last[side] + last["length"])]
+    return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops), first["region"]
+
+
+def hits_of_chains(corpus: Corpus, chains: ChainSet) -> Hits:
+    """As `hits_of`. A long run of N is a long gap, though it takes no room in the codes."""
+    blocks = placed_of(corpus, chains)
+    aligned = records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners)
+    return hits_of(aligned, chains.cuts(_LONGEST_GAP))[0]
 
 
 @kernel

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from gpulsh.chaining.building import Chainer
+from gpulsh.chaining.block_scores import Scorer
+from gpulsh.chaining.gaps import GapCosts
 from gpulsh.extend.scheme import Scheme
 from gpulsh.mask.masking import Masks
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.budget import Budget
-from gpulsh.runtime.intervals import merged
-from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.scheme import Scoring
@@ -25,7 +24,7 @@ class Job:
     masks: Masks
     scoring: Scoring
     trained: ScoreFile | None
-    chainer: Chainer
+    gaps: GapCosts
     options: ChainOptions
     search: SearchOptions
     machine: Machine
@@ -37,13 +36,17 @@ class Job:
         return Scheme.of(self.corpus, self.scoring)
 
     @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer.of(self.corpus.codes, self.scoring.definite)
+
+    @cached_property
     def molecule(self) -> Dna:
         return Dna(self.corpus, self.scoring)
 
-    @cached_property
-    def high_copy(self) -> Array:
-        """Sorted intervals."""
-        return merged(self.masks.high_copy)
+    @property
+    def nat(self) -> int:
+        """The score that stands for odds of e to 1. Constants in this unit hold for any scores."""
+        return max(1, round(1 / self.scoring.ungapped.lambda_))
 
     @property
     def threads(self) -> int:

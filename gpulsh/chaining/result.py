@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpulsh.chaining.blocks import placed_of
+from gpulsh.chaining.blocks import hits_of_chains
 from gpulsh.chaining.job import Job
-from gpulsh.chaining.net_file import net_lines
-from gpulsh.chaining.nets import NetMaker
-from gpulsh.chaining.summary import unaligned_lines
+from gpulsh.chaining.ucsc.net_file import net_lines
+from gpulsh.chaining.ucsc.nets import NetMaker
+from gpulsh.chaining.unaligned import unaligned_lines
 from gpulsh.extend import measure, ranking
-from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
+from gpulsh.extend.hits import Hits
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
@@ -21,11 +21,8 @@ from gpulsh.output.details import Details
 from gpulsh.output.formats import Style, named_format, write_alignments
 from gpulsh.output.tables import Table
 from gpulsh.runtime.budget import BYTES_PER_RESULT
-from gpulsh.runtime.jit import Array, records_of
+from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
-from gpulsh.sequence.corpus import Corpus
-
-_LONGEST_GAP = 300  # in the alignment formats, a chain is cut at longer gaps
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +48,7 @@ class Chains(Table):
     _chains: ChainSet = field(kw_only=True)
     _net: NetMaker = field(kw_only=True)
     _job: Job = field(kw_only=True)
+    _repeats: Array = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Chains: {len(self):,} rows>"
@@ -76,8 +74,8 @@ class Chains(Table):
         write_text(path, net_lines(self._net()))
 
     def write_unaligned(self, path: PathLike | None = None) -> None:
-        """Write BED of the target's bases that no chain aligns."""
-        write_text(path, unaligned_lines(self._job, self._chains))
+        """Write BED of the target's bases that no chain aligns, with the reason: absent, repeat, gap or unknown."""
+        write_text(path, unaligned_lines(self._job, self._chains, self._repeats))
 
 
 def chain_set_of(chains: Chains) -> ChainSet:
@@ -90,7 +88,7 @@ def chain_format(path: PathLike | None, format: str | None) -> str:
     return format or ("net" if extension_of(path) == "net" else named_format(path, None)) or "chain"
 
 
-def table_of(job: Job, chains: ChainSet, net: NetMaker) -> Chains:
+def table_of(job: Job, chains: ChainSet, net: NetMaker, repeats: Array) -> Chains:
     rows = chains.rows
     t_start, t_end, q_start, q_end = chains.spans
     lengths = chains.queries.lengths[rows["query"]]
@@ -111,26 +109,14 @@ def table_of(job: Job, chains: ChainSet, net: NetMaker) -> Chains:
         _chains=chains,
         _net=net,
         _job=job,
+        _repeats=repeats,
     )
-
-
-def _hits_of(corpus: Corpus, chains: ChainSet) -> Hits:
-    """With no scores yet."""
-    blocks = placed_of(corpus, chains)
-    dt, dq = chains.gaps_before
-    is_first = chains.cuts(_LONGEST_GAP)
-    steps = np.stack([dt * ~is_first, dq * ~is_first, blocks["length"]], axis=1)
-    ops = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0]
-    op_counts = np.add.reduceat((steps > 0).sum(axis=1), np.flatnonzero(is_first))
-    first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
-    spans = [edge for side in ("t_code", "q_code") for edge in (first[side], last[side] + last["length"])]
-    return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops)
 
 
 def as_alignments(job: Job, chains: ChainSet) -> Details:
     """In the order of the chains, and scored with the gap costs of an alignment."""
     corpus = job.corpus
-    hits = Hits.join(_hits_of(corpus, chunk) for chunk in chains.chunks())
+    hits = Hits.join(hits_of_chains(corpus, chunk) for chunk in chains.chunks())
     job.budget.check_room(len(hits.rows) * BYTES_PER_RESULT, f"{len(hits.rows):,} alignments", "; or write chains")
     measure.rescore(job.scheme, hits)
     evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)

@@ -1,86 +1,68 @@
-"""How a run of `chain` went: what each round settled, how much is aligned, and what is not."""
-
-from collections.abc import Iterator
+"""The facts of a run of `chain`, for its report: what was promised, how much is aligned, and what is not."""
 
 import numpy as np
 
-from gpulsh.chaining.blocks import placed_of, query_spans, segments_of, target_spans
+from gpulsh.chaining.anchors.last_search import LastSearch, open_records
+from gpulsh.chaining.coverage import count_aligned, coverage_of
 from gpulsh.chaining.job import Job
-from gpulsh.chaining.settling import Settled
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.measure import count_columns
+from gpulsh.chaining.places.aligner import Aligner
+from gpulsh.chaining.unaligned import unaligned_totals
 from gpulsh.mask.masking import open_letters_in
 from gpulsh.output.chains import ChainSet
-from gpulsh.runtime.intervals import NOWHERE, between, merged, outside, overlaps
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.resources import BYTES_PER_CODE, least_memory
+from gpulsh.searching.selection import note_unsearched
 from gpulsh.sequence.side import Side
 
 
-def _share(job: Job, side: Side, intervals: Array) -> float:
+def _share(side: Side, bases: int) -> float:
     """Of the side's bases, with N left aside."""
-    return round(int(open_letters_in(job.corpus, intervals, 0).sum()) / max(side.size, 1), 6)
+    return round(bases / max(side.size, 1), 6)
 
 
-def note_round(job: Job, name: str, settled: Settled) -> None:
-    """`settled` is the share of the target that the round has added."""
+def note_round(job: Job, name: str, aligned: Array) -> None:
+    """`settled` is the share of the target that the round has added, with its small gaps."""
     rounds = job.report.facts.setdefault("rounds", [])
-    total = _share(job, job.corpus.target, settled.target)
+    target = job.corpus.target
+    total = _share(target, int(open_letters_in(job.corpus, aligned[aligned[:, 0] < target.end], 0).sum()))
     before = rounds[-1]["settled_so_far"] if rounds else 0.0
     rounds.append({"name": name, "settled": round(max(total - before, 0), 6), "settled_so_far": total})
 
 
-class _Union:
-    """Intervals that come some at a time."""
-
-    def __init__(self) -> None:
-        self._parts = [NOWHERE]
-        self._waiting = 0
-
-    def add(self, intervals: Array) -> None:
-        self._parts.append(merged(intervals))
-        self._waiting += len(self._parts[-1])
-        if self._waiting > len(self._parts[0]):
-            self._parts = [self.merged()]
-            self._waiting = 0
-
-    def merged(self) -> Array:
-        return merged(np.concatenate(self._parts))
+def note_places(job: Job, aligner: Aligner) -> None:
+    """State the promise within a place. Its miss rate is the user's, unless no word is short enough for that."""
+    promise, simulated = job.search.promise("dna"), aligner.word.miss_rate
+    job.report.facts["promise_in_place"] = {
+        "length": promise.length,
+        "identity": promise.identity,
+        "miss_rate": max(promise.miss_rate, simulated),
+        "simulated_miss_rate": simulated,
+    }
+    job.report.facts["usual_divergence"] = aligner.divergence
+    job.report.count_all(dict.fromkeys(("gaps_searched", "alignments_in_gaps", "gaps_given_up"), 0))
 
 
-def note_aligned(job: Job, chains: ChainSet) -> None:
+def note_last_search(job: Job, last: LastSearch, aligned: Array, other_seconds: float) -> None:
+    """Name the records that it could not search, and with `--genome-sizes` say what the whole job would cost."""
+    has_partner = np.ones(len(job.corpus.query.names), bool)
+    has_partner[open_records(job, aligned)] = False
+    note_unsearched(last.setup, last.crowded, np.flatnonzero(has_partner), job.report)
+    if sizes := job.corpus.genome_sizes:
+        held = int(BYTES_PER_CODE * (sizes[0] + job.corpus.strands * sizes[1]))
+        seconds = round(other_seconds + last.setup.plan.seconds)
+        job.report.facts["whole_genomes"] = {"modelled_cpu_seconds": seconds, "least_memory": least_memory(held)}
+
+
+def note_aligned(job: Job, chains: ChainSet, repeats: Array) -> None:
     """The identity is that of the pairs of bases, so gaps and N do not count."""
     corpus = job.corpus
-    target = _Union()
-    query = _Union()
-    matches = pairs = 0
     with job.report.stage("net"):
-        for chunk in chains.chunks():
-            blocks = placed_of(corpus, chunk)
-            target.add(target_spans(blocks))
-            query.add(query_spans(corpus, blocks))
-            counts = count_columns(corpus, Hits.ungapped(segments_of(blocks)))
-            matches += int(counts["matches"].sum())
-            pairs += int(blocks["length"].sum() - counts["unknown"].sum())
-        job.report.facts["aligned"] = {
-            "target": _share(job, corpus.target, target.merged()),
-            "query": _share(job, corpus.query, query.merged()),
-            "identity": round(matches / pairs, 6) if pairs else None,
-        }
+        coverage = coverage_of(job, chains)
+        target, query = (
+            _share(side, count_aligned(corpus.codes, coverage.aligned, side.start, side.end))
+            for side in (corpus.target, corpus.query)
+        )
+        identity = round(coverage.matches / coverage.pairs, 6) if coverage.pairs else None
+        job.report.facts["aligned"] = {"target": target, "query": query, "identity": identity}
+        job.report.facts["unaligned"] = unaligned_totals(job, coverage, repeats)
     job.report.count("chains", len(chains.rows))
-
-
-def unaligned_lines(job: Job, chains: ChainSet) -> Iterator[str]:
-    """BED of the bases of the target, or of its region, that are in no block."""
-    side = job.corpus.target
-    aligned = _Union()
-    for chunk in chains.chunks():
-        starts = side.addresses(chunk.rows["target"][chunk.owners], chunk.blocks["t"])
-        aligned.add(between(starts, starts + chunk.blocks["length"]))
-    origins = side.addresses(np.arange(len(side.names)), np.zeros_like(side.lengths))
-    wanted = between(origins, origins + side.lengths)
-    if job.search.target_region:
-        wanted = np.array([[side.stored[0, 0], side.stored[-1, 1]]])
-    rest = overlaps(wanted, outside(aligned.merged(), 0, int(wanted[-1, 1])))
-    for record, start, end in zip(rest.items.tolist(), *(rest.spans - origins[rest.items, None]).T.tolist()):
-        if start < end:
-            yield f"{side.names[record]}\t{start}\t{end}\n"

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from gpulsh.runtime.resources import format_size, peak_memory
+from gpulsh.runtime.resources import format_duration, format_size, peak_memory
 
 log = logging.getLogger("gpulsh")
 _LOG_INTERVAL = 30.0
@@ -25,13 +25,17 @@ class _Console(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "progress"):
-            self._show(*record.progress)
+            stage, done, steps = record.progress
+            self._show(stage, done, steps, getattr(record, "job", None))
         elif record.levelno >= logging.INFO:
             self.close()
             print(f"gpulsh: {record.getMessage()}", file=sys.stderr, flush=True)
 
-    def _show(self, stage: str, done: int, steps: int) -> None:
+    def _show(self, stage: str, done: int, steps: int, job: tuple[float, float] | None) -> None:
+        """`job` has the share of the whole job that is done and the seconds left, where those are known."""
         waited = time.monotonic() - self._last
+        if job:
+            stage = f"{job[0]:.0%} done, about {format_duration(job[1])} left; {stage}"
         if sys.stderr.isatty():
             if self._bar is None and waited > _BAR_DELAY:
                 from rich.console import Console
@@ -40,11 +44,11 @@ class _Console(logging.Handler):
                 self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
                 self._bar.start()
             if self._bar is not None:
-                if not self._bar.tasks or self._bar.tasks[0].description != stage:
+                if not self._bar.tasks or not done:
                     for task in self._bar.task_ids:
                         self._bar.remove_task(task)
                     self._bar.add_task(stage, total=steps or None)
-                self._bar.update(self._bar.task_ids[0], completed=done)
+                self._bar.update(self._bar.task_ids[0], completed=done, description=stage)
         elif waited > _LOG_INTERVAL:
             self._last = time.monotonic()
             print(f"gpulsh: {stage}" + (f": {done / steps:.0%}" if steps else ""), file=sys.stderr, flush=True)
@@ -106,13 +110,28 @@ def _describe_chains(report: dict[str, Any]) -> Iterator[str]:
     aligned, counts = report["aligned"], report["counts"]
     identity = "" if aligned["identity"] is None else f", at {aligned['identity']:.2%} identity"
     yield f"aligned: {aligned['target']:.2%} of the target and {aligned['query']:.2%} of the query{identity}"
-    if rounds := report.get("rounds"):
-        shares = ", ".join(f"{each['settled']:.2%} by {each['name']}" for each in rounds)
-        yield f"settled of the target: {shares}"
+    reasons = {
+        "absent": "absent from the query",
+        "repeat": "in repeats",
+        "gap": "N",
+        "unknown": "for no known reason",
+    }
+    if parts := [f"{count:,} {reasons[reason]}" for reason, count in report["unaligned"].items() if count]:
+        yield f"bases of the target with no partner: {', '.join(parts)} (--unaligned lists them)"
+    if whole := report.get("whole_genomes"):
+        seconds, memory = format_duration(whole["modelled_cpu_seconds"]), format_size(whole["least_memory"])
+        yield f"the whole genomes would take about {seconds} of CPU time by the model, and --memory {memory}"
+    if promise := report.get("promise_in_place"):
+        yield (
+            f"promise between two aligned flanks: a similarity of {promise['length']} bases at "
+            f"{100 * promise['identity']:g}% identity is missed with probability at most {promise['miss_rate']:.3g}"
+        )
+    if count := counts.get("gaps_given_up"):
+        yield f"not searched to the end: {count:,} gaps, mostly in tandem arrays"
     if count := counts.get("segments_outdone"):
-        yield f"not extended: {count:,} segments, where the same bases of the target have several better ones"
+        yield f"not used: {count:,} segments, where the same bases of the target have several better ones"
     if count := counts.get("bases_of_stray_copies"):
-        yield f"not lifted: {count:,} bases of repeats that match only some other, less similar copy"
+        yield f"not lifted: {count:,} bases that match only a copy in another place"
 
 
 def describe(report: dict[str, Any]) -> Iterator[str]:

@@ -26,9 +26,8 @@ def run(
 
     from gpulsh.cli.console import describe
     from gpulsh.forecast.plan import make_plan
-    from gpulsh.lsh.costs import format_duration
     from gpulsh.plot.figure import picture_format
-    from gpulsh.runtime.resources import format_size
+    from gpulsh.runtime.resources import format_duration, format_size
     from gpulsh.runtime.writing import check_outputs
 
     machine = Machine.taken_from(chosen)

@@ -163,7 +163,7 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
             score += _sum_of_columns(scheme, at, calm)
             end = push(work.ops, first, end, COLUMNS, calm)
             at = Origin(at.t + step * calm, at.q + step * calm, step)
-        bounds = Bounds(drop, narrow, _NEVER if trial else switch, enough, _reach(work, anchor, at))
+        bounds = Bounds(drop, narrow, _NEVER if trial else switch, enough, _reach(work, anchor, at), _NEVER)
         best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
             return best, first, at.t, at.q

@@ -43,6 +43,7 @@ class Bounds(NamedTuple):
     switch: int
     enough: int  # a score
     reach: int  # letters of the target
+    query_reach: int
 
 
 @helper
@@ -166,9 +167,10 @@ def _cell_with(scheme: Scheme, band: Band, number: int, first_row: int, score: i
 def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: Bounds) -> tuple[int, int, int, int]:
     """Gives the best score, its cell, and why the filling ended."""
     t, q, step = origin
-    drop, later_drop, switch, enough, reach = bounds
+    drop, later_drop, switch, enough, reach, query_reach = bounds
     last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
     last_i = smaller(last_j, reach)
+    last_j = smaller(last_j, query_reach)
     rare_i = rare_j = NO_SCORE
     low = -_LANES // 2
     width = _LANES

@@ -35,7 +35,7 @@ def _ops_to_the_end(work: _Work, origin: Origin, t_left: int, q_left: int) -> in
         return 0
     for tier in range(MAX_ROWS // TIER + 1):
         work.band.tiers[tier].width = 0  # so that a cell which this filling does not reach has no score
-    bounds = Bounds(work.drop, work.drop, _NEVER, _NEVER, _NEVER)
+    bounds = Bounds(work.drop, work.drop, _NEVER, _NEVER, _NEVER, _NEVER)
     peak = fill_band(work.scheme, work.band, work.no_paths, origin, bounds)[0]
     best = NO_SCORE
     best_i = best_j = 0

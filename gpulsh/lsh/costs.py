@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from gpulsh.errors import UsageError
+from gpulsh.runtime.resources import format_duration
 from gpulsh.sequence.corpus import Sizes
 
 START_UP = 0.8
@@ -55,13 +56,6 @@ def planned_seconds(sizes: Sizes, plan: dict[str, Any]) -> float:
 def sorting_seconds(windows: float) -> float:
     """For a backend's `buckets`."""
     return windows * (PARTITION_WINDOW + SORT_WINDOW)
-
-
-def format_duration(seconds: float) -> str:
-    for unit, size in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 def ruinous(request: str, seconds: float, iterations: float, suggestion: str) -> UsageError:

@@ -22,6 +22,7 @@ from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
 from gpulsh.lsh.trials import Filters, Trials
 from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.resources import format_duration
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
@@ -98,7 +99,7 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
     scout = _Scout(problem)
     scout.try_shapes(estimates)
     if scout.plan is None:
-        limits = f"{MAX_ITERATIONS:,} iterations or {costs.format_duration(costs.RUINOUS)} of CPU time"
+        limits = f"{MAX_ITERATIONS:,} iterations or {format_duration(costs.RUINOUS)} of CPU time"
         raise UsageError(f"finding {promise} would take more than {limits}; {_SUGGESTION}")
     if scout.plan.seconds < _LONG_SEARCH:
         return scout.plan

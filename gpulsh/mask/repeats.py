@@ -17,7 +17,7 @@ from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.samples import sampled_intervals
 from gpulsh.sequence.side import Side
 
-_BATCH = 4096
+BATCH = 4096
 _BLOCK = 512  # letters that are counted, or passed over, together
 _STRETCH = 1 << 22
 _LINK = 100  # frequent k-mers this close belong to one repeat
@@ -29,47 +29,53 @@ _FULL = 60000  # with room for each thread to pass it once
 _RUN = record("start end kmers")
 
 
-class _Counter(NamedTuple):
+class Sampler(NamedTuple):
+    """One thread's means to sample a quarter of the k-mers, by their hashes."""
+
     codes: Array
     flags: int
     k: int
-    counts: Array
-    shift: int  # takes a hash to its place in `counts`
-    batch: Array  # the place and the end position of each sampled k-mer
+    shift: int  # leaves the wanted bits of a hash
+    longest_skip: int  # k-mers in a row that may go unsampled
+    batch: Array  # the hash and the end position of each sampled k-mer
+
+    @classmethod
+    def new(cls, codes: Array, flags: int, k: int, hash_bits: int, longest_skip: int) -> "Sampler":
+        return cls(codes, flags, k, 64 - hash_bits, longest_skip, np.zeros(2 * BATCH + 128, np.int64))
 
 
 @helper
-def _sample(counter: _Counter, start: int, end: int) -> int:
+def sample_kmers(sampler: Sampler, start: int, end: int) -> int:
     """Fill the batch with the sampled k-mers whose last letter is from `start` to `end`, and count them."""
-    k = counter.k
+    k = sampler.k
     count = 0
     forward = 0
     reverse = 0
     run = 0
     last = start
     for i in range(start - k + 1, end):
-        code = counter.codes[i] & (counter.flags | CODE_MASK)
+        code = sampler.codes[i] & (sampler.flags | CODE_MASK)
         run = run + 1 if code < 4 else 0
         forward = (forward << 2 | code & 3) & ((1 << 2 * k) - 1)
         reverse = reverse >> 2 | (~code & 3) << (2 * k - 2)
         mixed = smaller(forward, reverse) * _MIXER
-        counter.batch[2 * count] = shift_right(mixed << 2, counter.shift)
-        counter.batch[2 * count + 1] = i + 1
-        chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > _LONGEST_SKIP))
+        sampler.batch[2 * count] = shift_right(mixed << 2, sampler.shift)
+        sampler.batch[2 * count + 1] = i + 1
+        chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > sampler.longest_skip))
         count = count + chosen
         last = either(chosen, i, last)
     return count
 
 
 @kernel
-def _count_kmers(counter: _Counter, blocks: Array, count: int) -> int:
+def _count_kmers(sampler: Sampler, blocks: Array, count: int, counts: Array) -> int:
     for n in range(count):
-        sampled = _sample(counter, blocks[2 * n], blocks[2 * n + 1])
+        sampled = sample_kmers(sampler, blocks[2 * n], blocks[2 * n + 1])
         for i in range(sampled):
-            prefetch(counter.counts, counter.batch[2 * i])
+            prefetch(counts, sampler.batch[2 * i])
         for i in range(sampled):
-            if counter.counts[counter.batch[2 * i]] < _FULL:
-                count_atomically(counter.counts, counter.batch[2 * i])
+            if counts[sampler.batch[2 * i]] < _FULL:
+                count_atomically(counts, sampler.batch[2 * i])
     return 0
 
 
@@ -86,27 +92,32 @@ def _keep_frequent(batch: Array, count: int, frequent: Array) -> int:
 
 
 @kernel
-def _link_frequent(counter: _Counter, frequent: Array, blocks: Array, count: int, runs: Array) -> int:
+def _link_frequent(sampler: Sampler, frequent: Array, blocks: Array, count: int, runs: Array) -> int:
     """Write each run of k-mers whose counter has its bit in `frequent`. No run spans two records."""
     found = last_end = 0
     for n in range(count):
-        sampled = _sample(counter, blocks[2 * n], blocks[2 * n + 1])
-        for i in range(_keep_frequent(counter.batch, sampled, frequent)):
-            kmer_end = left = right = counter.batch[2 * i + 1]
-            reach = last_end if left - last_end <= _LINK else left - counter.k - _MARGIN
+        sampled = sample_kmers(sampler, blocks[2 * n], blocks[2 * n + 1])
+        for i in range(_keep_frequent(sampler.batch, sampled, frequent)):
+            kmer_end = left = right = sampler.batch[2 * i + 1]
+            reach = last_end if left - last_end <= _LINK else left - sampler.k - _MARGIN
             if left <= last_end:  # the usual case within a repeat
                 right = last_end
-            while left > reach and counter.codes[left - 1] != SEPARATOR:
+            while left > reach and sampler.codes[left - 1] != SEPARATOR:
                 left -= 1
             if left > last_end:
-                left = larger(left, kmer_end - counter.k - _MARGIN)
+                left = larger(left, kmer_end - sampler.k - _MARGIN)
                 runs[found].start, runs[found].kmers = left, 0
                 found += 1
-            while right < kmer_end + _MARGIN and counter.codes[right] != SEPARATOR:
+            while right < kmer_end + _MARGIN and sampler.codes[right] != SEPARATOR:
                 right += 1
             runs[found - 1].end = last_end = right
             runs[found - 1].kmers += 1
     return found
+
+
+def kmer_length(letters: int) -> int:
+    """The shortest for which chance gives a k-mer at most a sixty-fourth of a copy in so many letters."""
+    return max(16, math.ceil(letters.bit_length() / 2) + 3)
 
 
 def table_bytes(letters: int) -> int:
@@ -130,20 +141,20 @@ def high_copy_intervals(
     """
     sizes = [side.size if within is None else total_length(within.clip(side.start, side.end)) for side in sides]
     slots = table_bytes(max(sizes)) // 2
-    k = max(16, math.ceil(max(sizes).bit_length() / 2) + 3)  # chance gives a k-mer a sixty-fourth of a copy at most
+    k = kmer_length(max(sizes))
     thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
     frequent = np.ones(slots, bool)
     counts = np.zeros(slots, np.uint16)
 
-    def new_counter() -> _Counter:
-        return _Counter(codes, flags, k, counts, 65 - slots.bit_length(), np.zeros(2 * _BATCH + 128, np.int64))
+    def new_sampler() -> Sampler:
+        return Sampler.new(codes, flags, k, slots.bit_length() - 1, _LONGEST_SKIP)
 
     def count(blocks: Array) -> None:
-        _count_kmers(new_counter(), blocks, len(blocks))
+        _count_kmers(new_sampler(), blocks, len(blocks), counts)
 
     def link(blocks: Array) -> Array:
         runs = np.empty(total_length(blocks) // k + len(blocks) + 1, _RUN)
-        runs = runs[: _link_frequent(new_counter(), bits, blocks, len(blocks), runs)]
+        runs = runs[: _link_frequent(new_sampler(), bits, blocks, len(blocks), runs)]
         return between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS]
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
@@ -155,5 +166,5 @@ def high_copy_intervals(
             return [NOWHERE] * len(sides)
         counts[:] = 0
     bits = np.packbits(frequent, bitorder="little")  # these stay in the cache
-    batches = [divided(between(side.piece_starts, side.piece_ends), _BATCH) for side in sides]
+    batches = [divided(between(side.piece_starts, side.piece_ends), BATCH) for side in sides]
     return [np.concatenate(run_all(link, _steps(*each, within), threads)) for each in zip(sides, batches)]

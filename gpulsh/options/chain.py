@@ -17,6 +17,11 @@ class ChainOptions(Options):
     min_score: int = declare(1000, CHAINS, "N", "The least score of a chain.", bounds=(0, 10**15))
     no_fill: bool = declare(False, CHAINS, "", "Do not search again between the blocks and beyond the ends.")
 
+    @property
+    def is_place_first(self) -> bool:
+        """False where UCSC's rules decide."""
+        return self.keep != "all" and self.alignments is None
+
 
 TRAIN_KEYWORDS = ("strand", "target_region", "query_region", "seed", "mask", "max_copies", "number_duplicates")
 # Those of `search` that `chain` has too.
@@ -26,6 +31,7 @@ SEARCH_KEYWORDS = (
     "length",
     "identity",
     "miss_rate",
+    "genome_sizes",
     "evalue",
     "scores",
     "gap_open",

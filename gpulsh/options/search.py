@@ -158,6 +158,10 @@ class SearchOptions(WindowOptions):
         """The paper asks for p < 0.05, where p is 1 - exp(-E)."""
         return self.evalue or (-math.log1p(-0.05) if self.preset == "paper" else DEFAULT_EVALUE)
 
+    @property
+    def names_promise(self) -> bool:
+        return self.preset != "default" or (self.length, self.identity, self.miss_rate) != (None, None, None)
+
     def promise(self, alphabet: str) -> Promise:
         preset = PRESETS[alphabet][self.preset]
         return Promise(

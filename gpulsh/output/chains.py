@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.runtime.intervals import counted_from
-from gpulsh.runtime.jit import Array, kernel, record
+from gpulsh.runtime.jit import Array, helper, kernel, record
 
 CHAIN = record("target query minus score first_block block_count id")
 BLOCK = record("t q length")  # on the minus strand, `q` counts along the reverse complement
 _BLOCKS_AT_ONCE = 1 << 16
+_LINE_BYTES = 3 * 20
+_ZERO, _TAB, _NEWLINE = b"0\t\n"
 
 
 class Records(NamedTuple):
@@ -89,20 +91,45 @@ class ChainSet:
         return ChainSet(self.queries, self.targets, rows, blocks)
 
     def lines(self) -> Iterator[str]:
-        for chunk in self.chunks():
-            blocks = chunk.blocks
-            gaps = [np.diff(blocks[side], append=0) - blocks["length"] for side in "tq"]
-            steps = np.stack([blocks["length"], *gaps], axis=1)
-            for row, span in zip(chunk.rows.tolist(), np.stack(chunk.spans, axis=1).tolist()):
-                t, q, minus, score, first, count, number = row
-                target = f"{self.targets.names[t]} {self.targets.lengths[t]} + {span[0]} {span[1]}"
-                query = f"{self.queries.names[q]} {self.queries.lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
-                yield f"chain {score} {target} {query} {number}\n"
-                last = first + count - 1
-                for start in range(first, last, _BLOCKS_AT_ONCE):
-                    some = steps[start : min(start + _BLOCKS_AT_ONCE, last)]
-                    yield "%d\t%d\t%d\n" * len(some) % tuple(some.ravel().tolist())
-                yield f"{steps[last, 0]}\n\n"
+        """Yield the text of a chain file."""
+        text = np.empty(_BLOCKS_AT_ONCE * _LINE_BYTES, np.uint8)
+        for row, span in zip(self.rows.tolist(), np.stack(self.spans, axis=1).tolist()):
+            t, q, minus, score, first, count, number = row
+            target = f"{self.targets.names[t]} {self.targets.lengths[t]} + {span[0]} {span[1]}"
+            query = f"{self.queries.names[q]} {self.queries.lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
+            yield f"chain {score} {target} {query} {number}\n"
+            last = first + count - 1
+            for start in range(first, last, _BLOCKS_AT_ONCE):
+                size = _write_steps(self.blocks[start:], min(_BLOCKS_AT_ONCE, last - start), text)
+                yield text[:size].tobytes().decode()
+            yield f"{self.blocks['length'][last]}\n\n"
+
+
+@helper
+def _write_number(text: Array, at: int, number: int, then: int) -> int:
+    """Write a number's digits and the byte that follows them. Return the next place."""
+    end = at + 1
+    rest = number // 10
+    while rest:
+        end += 1
+        rest //= 10
+    for place in range(end - 1, at - 1, -1):
+        text[place] = _ZERO + number % 10
+        number //= 10
+    text[end] = then
+    return end + 1
+
+
+@kernel
+def _write_steps(blocks: Array, count: int, text: Array) -> int:
+    """Write a line for each block, with the gaps to the next. Return the number of bytes."""
+    at = 0
+    for i in range(count):
+        block = blocks[i]
+        at = _write_number(text, at, block.length, _TAB)
+        at = _write_number(text, at, blocks[i + 1].t - block.t - block.length, _TAB)
+        at = _write_number(text, at, blocks[i + 1].q - block.q - block.length, _NEWLINE)
+    return at
 
 
 @kernel

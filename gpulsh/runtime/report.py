@@ -23,6 +23,7 @@ class Report:
         self._stages: dict[str, dict[str, float]] = {}
         self._start = time.perf_counter(), time.process_time()
         self._part = ""
+        self._shares: tuple[float, float] | None = None  # of the job, before and after the part at hand
 
     def without_counts(self) -> "Report":
         """For work whose times belong to this run, but whose counts would mislead."""
@@ -31,11 +32,23 @@ class Report:
         return other
 
     @contextlib.contextmanager
-    def part(self, name: str) -> Iterator[None]:
-        """Within it, progress has this name before that of the stage."""
+    def part(self, name: str, share: float | None = None) -> Iterator[None]:
+        """Within it, progress has this name before that of the stage. At its end, this `share` of the job is done."""
         self._part = f"{name}: "
+        if share is not None:
+            self._shares = self._shares[1] if self._shares else 0.0, share
         yield
         self._part = ""
+
+    def _job_progress(self, done: int, steps: int) -> tuple[float, float] | None:
+        """The share of the job that is done, and the seconds that are left at this pace."""
+        if not self._shares:
+            return None
+        before, after = self._shares
+        share = before + (after - before) * done / max(steps, 1)
+        if done == steps > 0:  # the part's later stages are short
+            self._shares = after, after
+        return (share, (time.perf_counter() - self._start[0]) * (1 - share) / share) if share else None
 
     def count(self, name: str, amount: int) -> None:
         self.counts[name] = self.counts.get(name, 0) + int(amount)
@@ -55,7 +68,7 @@ class Report:
             nonlocal done
             done += count
             progress = self._part + name, done, steps
-            log.debug("%s: %d of %d", *progress, extra={"progress": progress})
+            log.debug("%s: %d of %d", *progress, extra={"progress": progress, "job": self._job_progress(done, steps)})
 
         advance(0)
         yield advance

@@ -31,6 +31,13 @@ def format_size(size: float) -> str:
     return f"{math.ceil(size / (1 << 30) * 10) / 10:g}G" if size >= 1 << 30 else f"{math.ceil(size / (1 << 20))}M"
 
 
+def format_duration(seconds: float) -> str:
+    for unit, size in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
 def too_little_memory(label: str, held: int, limit: int, at_least: bool = False) -> GpulshError:
     """`held` is what the sequences take."""
     needed = f"{'more than' if at_least else 'at least'} {format_size(least_memory(held))}"
@@ -39,7 +46,7 @@ def too_little_memory(label: str, held: int, limit: int, at_least: bool = False)
 
 def least_memory(held: int) -> int:
     """Beside the sequences, a few of the 256 partitions must fit, at 16 bytes a window."""
-    return BASE_BYTES + held + max(LEAST_WORKING_BYTES, held // 2)
+    return BASE_BYTES + held + max(LEAST_WORKING_BYTES, held // 8)
 
 
 def _cgroup_values(*names: str) -> Iterator[list[str]]:

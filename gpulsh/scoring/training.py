@@ -9,18 +9,20 @@ from gpulsh.scoring.karlin import stable
 from gpulsh.scoring.lastz_scores import ScoreFile
 
 _BEST_MATCH = 100  # the scale of HOXD70, for which thresholds and the costs of chains are made
-_MOST_IDENTITY = 0.95  # scores for closer relatives would lose their paralogs
 _LEAST_OPENING, _MEAN_GAP = 1e-3, (1.5, 4.5)  # real gaps have a long tail, which would make all gaps too cheap
 
 _LOWEST_SCORE = -1000  # a rarer substitution than that is too seldom seen to be measured
 
 
-def estimated_scores(pairs: Array, gaps: int, gap_letters: int) -> ScoreFile:
-    """`pairs` counts the columns by their bases. A column is as likely as its complement."""
+def estimated_scores(pairs: Array, gaps: int, gap_letters: int, most_identity: float) -> ScoreFile:
+    """`pairs` counts the columns by their bases. A column is as likely as its complement.
+
+    If the columns have more than `most_identity`, the scores are those of that identity.
+    """
     joint = pairs + pairs[::-1, ::-1] + 1.0
     joint /= joint.sum()
     same, different = joint * np.eye(4), joint * (1 - np.eye(4))
-    identity = min(same.sum(), _MOST_IDENTITY)
+    identity = min(same.sum(), most_identity)
     joint = same * identity / same.sum() + different * (1 - identity) / different.sum()
     opening = max(gaps / (pairs.sum() + 1) / 2, _LEAST_OPENING)  # for each of the two sequences
     going_on = 1 - 1 / float(np.clip((gap_letters + 3) / (gaps + 1), *_MEAN_GAP))

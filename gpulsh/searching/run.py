@@ -65,8 +65,7 @@ def run_training(target: Source, query: Source, options: SearchOptions, machine:
     report = Report()
     corpus, budget = stages.read(target, query, options, machine, report)
     masks = stages.mask(corpus, options, machine, report)
-    trained = trained_scores(
-        set_up(corpus, options, masks, tuning=Tuning(DEFAULT_SCORES, is_quiet=True)), machine, budget
-    )
+    setup = set_up(corpus, options, masks, tuning=Tuning(DEFAULT_SCORES, is_quiet=True))
+    trained = trained_scores(setup, machine, budget, options.promise("dna").identity)
     scores = trained or DEFAULT_SCORES._replace(settings=dict(zip(("gap_open", "gap_extend"), DEFAULT_GAPS)))
     return Scores(scores.scores[np.ix_(ACGT, ACGT)], **scores.settings, trained=bool(trained), _text=scores.text)

@@ -15,7 +15,7 @@ from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
 from gpulsh.lsh import costs, tiny
 from gpulsh.lsh.context import corpus_context
-from gpulsh.lsh.planner import plan_seeding
+from gpulsh.lsh.planner import plan_seeding, rough_seconds
 from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.seedable import seed_layout, seeded_queries
 from gpulsh.lsh.trials import Model, Trials
@@ -225,18 +225,32 @@ def _planned(corpus: Corpus, options: SearchOptions, molecule: Molecule, problem
     return Plans(plan, plan_short(corpus, molecule, problem, plan, fixed_score) if tuning.plans_short else [])
 
 
+def _problem_of(
+    corpus: Corpus, options: SearchOptions, masks: Masks, molecule: Molecule, segment_score: int | None = None
+) -> Problem:
+    scoring = molecule.scoring
+    promise = options.promise(corpus.alphabet.name)
+    least_score = _least_score(options, molecule)
+    threshold = segment_score or _segment_score(corpus, options, molecule, least_score)
+    check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
+    gaps = scoring.gaps if options.is_gapped else None
+    model = Model([scoring.background, *molecule.columns], promise.identity, check, gaps)
+    return Problem(promise, corpus.whole_windows(masks.sizes), model, least_score, options.seed)
+
+
+def rough_seeding_seconds(corpus: Corpus, options: SearchOptions, masks: Masks, scoring: Scoring) -> float:
+    """Estimate what seeding DNA would cost, without the wait for a plan."""
+    molecule = Dna(corpus, scoring)
+    problem = _problem_of(corpus, options, masks, molecule)
+    return rough_seconds(problem, molecule.shapes(problem.sizes.windows, problem.promise))
+
+
 def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
-    scoring = molecule.scoring
-    promise = options.promise(corpus.alphabet.name)
-    least_score = _least_score(options, molecule)
-    threshold = tuning.segment_score or _segment_score(corpus, options, molecule, least_score)
-    check = Check(scoring.scores, 0, 0, scoring.x_drop, min(threshold, _LARGEST_CHECK))
-    gaps = scoring.gaps if options.is_gapped else None
-    model = Model([scoring.background, *molecule.columns], promise.identity, check, gaps)
-    problem = Problem(promise, corpus.whole_windows(masks.sizes), model, least_score, options.seed)
+    problem = _problem_of(corpus, options, masks, molecule, tuning.segment_score)
+    least_score = problem.reported_score
     plan, short = stored or _planned(corpus, options, molecule, problem, tuning)
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
         plans = plan, *(each.plan for each in short if each.plan)

@@ -23,6 +23,7 @@ from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
+from gpulsh.scoring.scheme import Scoring
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.setup import Plans, Setup, Tuning, Unit, set_up
 from gpulsh.searching.survey import surveyed
@@ -66,7 +67,8 @@ def train(
     with report.stage("train"):
         plain = replace(options, ungapped=False, min_score=None, gap_open=None, gap_extend=None, evalue=None)
         plain = replace(plain, preset="default", length=None, identity=None, miss_rate=None)
-        return trained_scores(set_up(corpus, plain, masks, tuning=Tuning(is_quiet=True)), machine, budget)
+        setup = set_up(corpus, plain, masks, tuning=Tuning(is_quiet=True))
+        return trained_scores(setup, machine, budget, options.promise("dna").identity)
 
 
 def plan(
@@ -76,8 +78,9 @@ def plan(
     report: Report,
     stored: Plans | None = None,
     scores: ScoreFile | None = None,
+    scoring: Scoring | None = None,
 ) -> Setup:
-    """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`."""
+    """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`. See `Tuning` for `scoring`."""
     with report.stage("plan"):
         if stored and "trained_scores" in stored.main.facts:
             scores = parse_scores(stored.main.facts["trained_scores"], "trained")
@@ -86,7 +89,7 @@ def plan(
 
             setup = paper_setup(corpus, options, masks, stored)
         else:
-            setup = set_up(corpus, options, masks, stored, Tuning(scores))
+            setup = set_up(corpus, options, masks, stored, Tuning(scores, scoring))
         if scores:
             setup.plan.facts["trained_scores"] = scores.text
     report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label} | setup.facts()

@@ -29,6 +29,9 @@ _SAMPLED_ANCHORS = 1500
 _LEAST_COLUMNS = 3000
 _MOST_COPIES = 10
 _ROUNDS = 3
+_MOST_IDENTITY = 0.95  # scores for closer relatives would lose their paralogs
+_IDENTITY_STEP = 0.02  # by which that is lowered, until the scores suit the promise too
+_LEAST_PROMISED_SHARE = 0.15  # of a perfect score; HOXD70 gives a similarity of 60% identity about a fifth
 _SURE_EVALUE = 1e-4
 
 
@@ -64,8 +67,8 @@ def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
     return groups.grouped_anchors(corpus, setup.scoring.scores, segments[chosen])
 
 
-def trained_scores(setup: Setup, machine: Machine, budget: Budget) -> ScoreFile | None:
-    """`setup` has the default scores. None, with a notice, if too little is related."""
+def trained_scores(setup: Setup, machine: Machine, budget: Budget, identity: float) -> ScoreFile | None:
+    """`setup` has the default scores, and `identity` is the promised one. None, with a notice, if training fails."""
     corpus = setup.corpus
     anchors = _sampled_anchors(setup, machine, budget)
     scheme = setup.scheme
@@ -79,9 +82,25 @@ def trained_scores(setup: Setup, machine: Machine, budget: Budget) -> ScoreFile 
         if pairs.sum() < _LEAST_COLUMNS:
             log.warning("too little of the sequences is related to train scores on, so the defaults are kept")
             return None
-        scores = estimated_scores(pairs, gaps, gap_letters)
+        scores = estimated_scores(pairs, gaps, gap_letters, _MOST_IDENTITY)
         scheme = scheme._replace(scores=score_table(scores.scores, -100), **scores.settings)  # type: ignore[arg-type]
-    assert scores
+    for most_identity in np.arange(_MOST_IDENTITY, 0.5, -_IDENTITY_STEP).round(2).tolist():
+        scores = estimated_scores(pairs, gaps, gap_letters, most_identity)
+        if _promised_share(setup, scores, identity) >= _LEAST_PROMISED_SHARE:
+            return _with_local_gaps(setup, scores)
+    log.warning(f"trained scores would not find similarities of {identity:.0%} identity, so the defaults are kept")
+    return None
+
+
+def _promised_share(setup: Setup, scores: ScoreFile, identity: float) -> float:
+    """Return what a similarity of this identity scores, as a share of what an identical one does."""
+    matches, mismatches = (float((chances * scores.scores).sum()) for chances in setup.molecule.columns)
+    return round(identity + (1 - identity) * mismatches / matches, 6)
+
+
+def _with_local_gaps(setup: Setup, scores: ScoreFile) -> ScoreFile | None:
+    """Make the gaps dearer until unrelated sequences do not align."""
+    corpus = setup.corpus
     for _ in range(20):
         with contextlib.suppress(GpulshError):  # gaps so cheap that unrelated sequences would align
             dna_scoring(corpus, replace(setup.options, gap_open=None, gap_extend=None, ungapped=False), scores)

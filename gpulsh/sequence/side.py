@@ -23,6 +23,7 @@ PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels ma
 MAX_RECORDS = 100_000_000
 N_RUN = 1024  # a run of N this long is cut out; no extension could cross it
 _COUNT_ON = 1 << 29  # letters read past the memory limit, only to tell the user how much is needed
+_ADDRESS_BITS = 37  # of a place in a record
 _NOT_N = re.compile(b"[^Nn]")
 
 
@@ -71,7 +72,11 @@ class Side:
 
     def addresses(self, records: Array, offsets: Array) -> Array:
         """One number for a place in a record, which rises along each record and from each to the next."""
-        return records << 37 | offsets
+        return records << _ADDRESS_BITS | offsets
+
+    def places_of(self, addresses: Array) -> tuple[Array, Array]:
+        """The inverse of `addresses`."""
+        return np.divmod(addresses, 1 << _ADDRESS_BITS)
 
     @cached_property
     def stored(self) -> Array:

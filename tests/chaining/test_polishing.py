@@ -6,13 +6,13 @@ import numpy as np
 from sequences import random_text, seeded, substituted
 
 import gpulsh
-from gpulsh.chaining import polishing, posterior, standing
+from gpulsh.chaining.places import polishing, posterior
 from gpulsh.runtime.jit import kernel
 
 
 @kernel
-def find_moves(codes, model, box, tables):
-    return 1 if posterior.find_moves(codes, model, box, tables) else 0
+def find_moves(codes, model, window, tables):
+    return 1 if posterior.find_moves(codes, model, window, tables) else 0
 
 
 def shares_of_pairs(target, query, model):
@@ -42,8 +42,8 @@ def test_the_path_gains_as_much_as_any(rng):
     target, query = (rng.integers(0, 4, rng.integers(6, 12)).tolist() for _ in range(2))
     pairs = np.ones((32, 32))
     pairs[:4, :4] = rng.uniform(0.2, 0.6, (4, 4)) + 2.5 * np.eye(4)
-    model = posterior.Model(pairs, 0.03, 0.6)
-    gains = shares_of_pairs(target, query, model) - posterior._DOUBT
+    model = posterior.Model(pairs, 0.03, 0.6, doubt=0.4)
+    gains = shares_of_pairs(target, query, model) - model.doubt
     best = np.zeros((len(target) + 1, len(query) + 1))
     for i, j in np.ndindex(gains.shape):
         best[i + 1, j + 1] = max(best[i, j] + gains[i, j], best[i, j + 1], best[i + 1, j])
@@ -51,10 +51,10 @@ def test_the_path_gains_as_much_as_any(rng):
     codes = np.zeros(200, np.uint8)
     codes[50:][: len(target)] = target
     codes[100:][: len(query)] = query
-    box = posterior.Box(50, 100, len(target), 31, 15, 15 + len(query) - len(target))
-    tables = posterior.Tables.new(box.rows, box.lanes)
-    assert find_moves(codes, model, box, tables)
-    assert np.isclose(tables.gains[box.first_lane], best[-1, -1])
+    window = posterior.Window(50, 100, len(target), 31, 15, 15 + len(query) - len(target))
+    tables = posterior.Tables.new(window.rows, window.lanes)
+    assert find_moves(codes, model, window, tables)
+    assert np.isclose(tables.gains[window.first_lane], best[-1, -1])
 
 
 def with_truth(rng, length):
@@ -77,26 +77,25 @@ def pairs_of(chains):
     return [(t + k, q + k) for t, q, length in blocks.tolist() for k in range(length)]
 
 
-def test_trained_scores_pair_more_bases_rightly_by_polishing(rng, monkeypatch):
+def test_polishing_pairs_more_bases_rightly(rng, monkeypatch):
     target, query, truth = with_truth(rng, 100_000)
 
     def chained(**options):
-        return pairs_of(gpulsh.chain(target, query, keep="one-to-one", scores="auto", **options))
+        return pairs_of(gpulsh.chain(target, query, keep="one-to-one", **options))
 
     def f_measure(found):
         return 2 * len(truth.intersection(found)) / (len(truth) + len(found))
 
     found = chained(threads=1)
     assert all(len(set(side)) == len(found) for side in zip(*found))
-    monkeypatch.setattr(polishing, "_PINS_AT_ONCE", 7)
     assert chained(threads=2) == found
-    monkeypatch.setattr(standing, "polished", lambda corpus, claims, threads: claims)
+    monkeypatch.setattr(polishing, "polished", lambda codes, model, blocks: blocks)
     assert f_measure(found) > f_measure(chained()) + 0.004
 
 
-def test_boxes_whose_weights_vanish_stay_as_they_were(rng, monkeypatch):
+def test_windows_whose_weights_vanish_stay_as_they_were(rng, monkeypatch):
     inputs = with_truth(rng, 20_000)[:2]
-    monkeypatch.setattr(polishing, "_fitted_model", lambda *_: posterior.Model(np.zeros((32, 32)), 0.0, 0.5))
-    found = pairs_of(gpulsh.chain(*inputs, keep="target", scores="auto"))
-    monkeypatch.setattr(standing, "polished", lambda corpus, claims, threads: claims)
-    assert found == pairs_of(gpulsh.chain(*inputs, keep="target", scores="auto"))
+    monkeypatch.setattr(polishing, "fitted_model", lambda *_: posterior.Model(np.zeros((32, 32)), 0.0, 0.5, 0.4))
+    found = pairs_of(gpulsh.chain(*inputs, keep="target"))
+    monkeypatch.setattr(polishing, "polished", lambda codes, model, blocks: blocks)
+    assert found == pairs_of(gpulsh.chain(*inputs, keep="target"))

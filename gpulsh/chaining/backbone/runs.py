@@ -1,0 +1,156 @@
+"""Link anchors into runs: series that lie in the same order in both genomes.
+
+An anchor weighs what it says about the place, and not how alike it is. So its weight is bounded by how many other
+anchors there are, and falls with the number of its rivals, the anchors that have the same bases.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.chaining.collinear import LINK, LinkCosts, link_segments, write_pin
+from gpulsh.chaining.job import Job
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.runtime.intervals import NOWHERE, between, merged
+from gpulsh.runtime.jit import Array, kernel, record
+from gpulsh.runtime.workers import run_all
+
+LONGEST_LINK = 500_000  # bases; a gene desert of two distant mammals has anchors closer together than this
+_LOOK_BACK = 48  # anchors; more than the rivals that a few anchors in a row can have
+
+_LEAST_WEIGHT = 8  # nats; a lighter anchor could hardly pay for a link, and would only fill the look back
+_CONTESTED_SHARE = 0.6  # an anchor with less of its bases' score has a rival that is nearly as good
+_REPEAT_GAP = 500  # bases; contested anchors this close together are of one copy of a repeat
+_SAMPLED_ANCHORS = 100_000
+_SHIFT_BASES = 4000  # that cost a nat, so that a few copies of a repeat cannot lead a run far from its diagonal
+_ANCHORS_AT_ONCE = 1 << 14
+RUN = record("first_pin pin_count weight shorter_record")
+
+
+class Runs(NamedTuple):
+    rows: Array  # from the heaviest down
+    pins: Array  # the middles of the anchors, each run's from its last to its first
+    contested: Array = NOWHERE  # sorted intervals of the forward strands whose anchors have rivals
+
+
+def _shares(starts: Array, anchors: Array, reach: int) -> Array:
+    """Give each anchor its share of the score of all within `reach` of its middle in one genome, against the usual share.
+
+    So where every base has two partners, as in a diploid genome, one rival does no harm.
+    """
+    scores = anchors["score"]
+    ends = starts + anchors["length"]
+    by_start, by_end = np.argsort(starts, kind="stable"), np.argsort(ends, kind="stable")
+    started, ended = (np.append(0, np.cumsum(scores[order])) for order in (by_start, by_end))
+    middles = (starts + anchors["length"] // 2)[by_start]
+    overlapping = np.empty(len(starts))
+    overlapping[by_start] = started[np.searchsorted(starts[by_start], middles + reach, "right")]
+    overlapping[by_start] -= ended[np.searchsorted(ends[by_end], middles - reach, "right")]
+    shares = scores / overlapping
+    return np.minimum(shares / _usual_share(shares[by_start], anchors["length"][by_start]), 1)
+
+
+def _usual_share(shares: Array, lengths: Array) -> float:
+    """The median over the anchored bases. Rivals divide their bases by their shares, so that each base counts once."""
+    sample = slice(None, None, len(shares) // _SAMPLED_ANCHORS + 1)
+    order = np.argsort(shares[sample], kind="stable")
+    bases = np.cumsum((shares[sample] * lengths[sample])[order])
+    return float(shares[sample][order[np.searchsorted(bases, bases[-1] / 2)]])
+
+
+def _weighted(job: Job, anchors: Array, reach: int) -> tuple[Array, Array]:
+    """Return the anchors that say something about the place, with weights for scores; and the contested intervals."""
+    corpus, scores = job.corpus, anchors["score"]
+    if not len(anchors):
+        return anchors, NOWHERE
+    sides = anchors["target"], corpus.forward(anchors["query"], anchors["query"] + anchors["length"])[0]
+    target_shares, query_shares = run_all(lambda starts: _shares(starts, anchors, reach), sides, job.threads)
+    whole_count = len(anchors) * corpus.whole_sizes[0] / max(corpus.target.size, 1)
+    surprise = round(job.nat * math.log(max(corpus.area / max(whole_count, 1), 2)))
+    weights = np.minimum(scores * 3 // 4, surprise) + np.maximum(scores - 2 * surprise, 0) // 8
+    weights = (weights * target_shares * query_shares).round(3).astype(np.int64)
+    is_telling = weights >= _LEAST_WEIGHT * job.nat
+    telling = anchors[is_telling]
+    telling["score"] = weights[is_telling]
+    is_contested = target_shares * query_shares < _CONTESTED_SHARE
+    spans = [between(starts, starts + anchors["length"])[is_contested] for starts in sides]
+    return telling, merged(np.concatenate(spans), _REPEAT_GAP)
+
+
+@kernel
+def _link_pairs(costs: LinkCosts, anchors: Array, pairs: Array, count: int, links: Array) -> int:
+    first = 0
+    for end in range(1, count + 1):
+        if end == count or pairs[end] != pairs[first]:
+            link_segments(costs, anchors, first, end, links)
+            first = end
+    return 0
+
+
+@kernel
+def _take_runs(anchors: Array, links: Array, order: Array, count: int, used: Array, runs: Runs) -> int:
+    """Each unused anchor in `order` ends a run, which goes back to the first used one."""
+    found = written = 0
+    for n in range(count):
+        member = order[n]
+        if used[member]:
+            continue
+        run = runs.rows[found]
+        run.first_pin = written
+        found += 1
+        earliest = member
+        while member >= 0 and not used[member]:
+            used[member] = 1
+            write_pin(anchors, links[member].previous, member, runs.pins, written)
+            written += 1
+            earliest = member
+            member = links[member].previous
+        run.pin_count = written - run.first_pin
+        run.weight = links[order[n]].total - links[earliest].total + anchors[earliest].score
+    return found
+
+
+def _runs_of_some(costs: LinkCosts, anchors: Array, pairs: Array) -> Runs:
+    order = np.lexsort((anchors["query"], anchors["target"], pairs))
+    anchors = anchors.take(order)
+    count = len(anchors)
+    links = np.zeros(count, LINK)
+    _link_pairs(costs, anchors, pairs[order], count, links)
+    runs = Runs(np.zeros(count, RUN), np.empty(count, SEGMENT))
+    found = _take_runs(
+        anchors, links, np.argsort(-links["total"], kind="stable"), count, np.zeros(count, np.uint8), runs
+    )
+    return Runs(runs.rows[:found].copy(), runs.pins)
+
+
+def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
+    """An anchor's rivals lie within `reach` bases of its middle.
+
+    No run leaves its pair of records and its strand, so the threads take a few pairs at a time.
+    """
+    corpus = job.corpus
+    anchors, contested = _weighted(job, anchors, reach)
+    pairs = corpus.record_pairs(anchors["target"], anchors["query"])
+    order = np.argsort(pairs, kind="stable")
+    costs = LinkCosts(
+        job.nat,
+        opening=0,
+        each_base=0,
+        each_shift=1024 * job.nat // _SHIFT_BASES,
+        longest=LONGEST_LINK,
+        look_back=_LOOK_BACK,
+    )
+
+    def link(some: Array) -> Runs:
+        return _runs_of_some(costs, anchors.take(some), pairs[some])
+
+    cuts = np.unique(np.searchsorted(pairs[order], pairs[order[_ANCHORS_AT_ONCE::_ANCHORS_AT_ONCE]]))
+    parts = run_all(link, np.split(order, cuts), job.threads)
+    rows, pins = np.concatenate([part.rows for part in parts]), np.concatenate([part.pins for part in parts])
+    rows["first_pin"] = np.cumsum(rows["pin_count"]) - rows["pin_count"]
+    last = pins[rows["first_pin"]]
+    targets = corpus.target.locate(last["target"])[0]
+    queries = corpus.query.locate(corpus.forward(last["query"], last["query"] + 1)[0])[0]
+    rows["shorter_record"] = np.minimum(corpus.target.lengths[targets], corpus.query.lengths[queries])
+    return Runs(rows[np.argsort(-rows["weight"], kind="stable")], pins, contested)

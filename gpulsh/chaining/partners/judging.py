@@ -1,0 +1,49 @@
+"""Decide which aligned regions are partners. A long region has its place; a short one must show that it is no copy."""
+
+from functools import partial
+
+import numpy as np
+
+from gpulsh.chaining.blocks import hits_of, joined_blocks
+from gpulsh.chaining.job import Job
+from gpulsh.chaining.places.likeness import most_divergence
+from gpulsh.chaining.places.store import Store
+from gpulsh.extend.significance import best_evalues, evalues_in_steps
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.side import Side
+
+_BEYOND_CHANCE = 500  # nats, as of 550 equal bases; no run of low complexity gives that between unrelated genomes
+_SIGMAS = 3
+_LEAST_DUPLICATION = 400  # pairs of bases; more than an Alu or a solo LTR
+_MOST_OF_A_RECORD = 0.5
+
+
+def is_significant(job: Job, store: Store) -> Array:
+    """Mark the regions that chance would not give between the whole genomes."""
+    passed = store.totals("score") >= _BEYOND_CHANCE * job.nat
+    if passed.all():
+        return passed
+    blocks = np.concatenate(list(store.blocks_of(~passed)))
+    hits, owners = hits_of(joined_blocks(blocks))
+    evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
+    passed[owners[evalues_in_steps(evalues_of, hits, job.threads) <= job.search.max_evalue]] = True
+    return passed
+
+
+def is_duplication(store: Store, divergence: float) -> Array:
+    """Mark the regions that may have a second partner's place: not short, and about as alike as is usual.
+
+    An old paralog is less alike, and a short copy is more often a domain or a repeat's unit than a duplicated gene.
+    """
+    columns = store.totals("columns")
+    expected = columns * most_divergence(divergence)
+    return (columns >= _LEAST_DUPLICATION) & (store.totals("unequal") <= expected + _SIGMAS * np.sqrt(expected))
+
+
+def _fills_record(side: Side, starts: Array, columns: Array) -> Array:
+    return columns >= _MOST_OF_A_RECORD * side.lengths[side.locate(starts)[0]]
+
+
+def is_whole_contig(job: Job, store: Store) -> Array:
+    """Mark the regions that are most of their record in the target, which so has no flanks to ask."""
+    return _fills_record(job.corpus.target, store.regions["t_start"], store.totals("columns"))

@@ -1,0 +1,146 @@
+"""`--keep target` and `one-to-one`: decide the place of each base first, and let likeness decide only within it.
+
+These are the steps of `docs/chains.md`, in their order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.chaining import costs
+from gpulsh.chaining.anchors.diverged import diverged_anchors, repeats_in
+from gpulsh.chaining.anchors.identical import DENSE, SPARSE, identical_anchors
+from gpulsh.chaining.anchors.last_search import LastSearch, search_the_rest
+from gpulsh.chaining.anchors.merging import merged_anchors
+from gpulsh.chaining.backbone.regions import LONG, Regions, Standard, choose_regions
+from gpulsh.chaining.backbone.runs import link_runs
+from gpulsh.chaining.job import Job
+from gpulsh.chaining.partners import judging
+from gpulsh.chaining.partners.assembling import Round, assemble_chains
+from gpulsh.chaining.partners.copies import is_repeat
+from gpulsh.chaining.places.aligner import Aligner
+from gpulsh.chaining.places.rules import CLOSE
+from gpulsh.chaining.places.store import Store
+from gpulsh.chaining.summary import note_last_search, note_places, note_round
+from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, total_length, touches
+from gpulsh.runtime.jit import Array
+
+_WELL_ANCHORED = 0.5  # of the smaller genome; where identical windows place less, the genomes are taken to be distant
+_ANCHOR_SPACING = 3000  # bases; those further from any anchor do not count as placed
+_WINDOW_RIVALRY = 400  # bases; the windows are only a sample, so a rival seldom has the very same bases
+_NEARBY = 300  # unaligned stretches this close together are counted for copies as one
+_LEAST_WEIGHT = 18  # nats, for a piece that moved; one identical window without a rival has a little less
+
+
+class Lifted(NamedTuple):
+    chains: ChainSet  # as `--keep` asks
+    second_partners: ChainSet | None  # what `one-to-one` has left out
+    repeats: Array  # the sorted intervals that are known to have many copies
+
+    def by_target(self) -> ChainSet:
+        """The chains of `--keep target`. Those of `one-to-one` keep their numbers."""
+        return self.chains.followed_by(self.second_partners).numbered() if self.second_partners else self.chains
+
+
+class _Anchoring(NamedTuple):
+    anchors: Array
+    backbone: Regions
+    repeats: Array | None  # intervals; they are not sought between close genomes
+    seconds: float  # of the search by hashing, by the cost model
+
+
+def lift_in_place(job: Job) -> Lifted:
+    with job.report.part("anchors", costs.ANCHORS_SHARE):
+        anchors, backbone, repeats, anchor_seconds = _anchor(job)
+    with job.report.part("places", costs.PLACES_SHARE):
+        aligner = Aligner(job, backbone, NOWHERE if repeats is None else repeats)
+        placed = aligner.align(backbone, NOWHERE)
+        first = Round(placed, judging.is_significant(job, placed))
+        aligned = placed.aligned(first.is_kept)
+        note_round(job, "in place", aligned)
+    with job.report.part("what is left", costs.LAST_SEARCH_SHARE):
+        seconds = costs.seconds_without_last_search(job.corpus, aligner.divergence, anchor_seconds)
+        repeats = _repeats_left(job, aligned) if repeats is None else repeats
+        last = search_the_rest(job, aligned, repeats, max(seconds, costs.UNNOTICED))
+        repeats = merged(np.concatenate([repeats, last.crowded]))
+        leftovers = _leftover_regions(job, _leftover_anchors(job, anchors, last, aligned, aligner), aligned)
+        aligner = aligner if len(backbone.rows) else Aligner(job, leftovers, repeats)
+        moved = aligner.align(leftovers, aligned)
+        second, copies = _judge_leftovers(job, moved, aligner.divergence, aligned, repeats)
+        aligned = merged(np.concatenate([aligned, moved.aligned(second.is_kept)]))
+        note_round(job, "moved pieces and small contigs", aligned)
+    note_places(job, aligner)
+    note_last_search(job, last, aligned, seconds)
+    with job.report.stage("chain"):
+        return _assemble(job, first, second, merged(np.concatenate([repeats, copies])))
+
+
+def _anchor(job: Job) -> _Anchoring:
+    anchors = identical_anchors(job, SPARSE, NOWHERE)
+    backbone, _ = _backbone_of(job, anchors, _WINDOW_RIVALRY)
+    pins = backbone.pins
+    placed = total_length(merged(between(pins["target"], pins["target"] + pins["length"]), _ANCHOR_SPACING))
+    if placed >= _WELL_ANCHORED * min(side.size for side in job.corpus.sides):
+        return _Anchoring(anchors, backbone, None, 0.0)
+    repeats = repeats_in(job)
+    diverged, crowded, seconds = diverged_anchors(job, repeats)
+    is_outside = ~touches(between(anchors["target"], anchors["target"] + anchors["length"]), merged(repeats))
+    anchors = merged_anchors([anchors[is_outside], diverged])
+    backbone, contested = _backbone_of(job, anchors)
+    return _Anchoring(anchors, backbone, merged(np.concatenate([repeats, crowded, contested])), seconds)
+
+
+def _backbone_of(job: Job, anchors: Array, reach: int = 0) -> tuple[Regions, Array]:
+    """Also return the intervals whose anchors have rivals."""
+    with job.report.stage("chain"):
+        runs = link_runs(job, anchors, reach)
+        return choose_regions(job.corpus, runs, NOWHERE, [Standard(must_be_long=1)]), runs.contested
+
+
+def _repeats_left(job: Job, aligned: Array) -> Array:
+    target, query = (merged(outside(aligned, side.start, side.end), _NEARBY) for side in job.corpus.sides)
+    return repeats_in(job, (target, query))
+
+
+def _leftover_anchors(job: Job, anchors: Array, last: LastSearch, aligned: Array, aligner: Aligner) -> Array:
+    """The first anchors serve again where the target is unaligned, since only they can name the source of a copy."""
+    is_open = covered(between(anchors["target"], anchors["target"] + anchors["length"]), aligned) < anchors["length"]
+    tables = [anchors[is_open], last.anchors]
+    if aligner.divergence <= CLOSE:
+        tables.append(identical_anchors(job, DENSE, aligned))
+    return merged_anchors(tables)
+
+
+def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
+    """Long regions come first, as when the target has two haplotypes. Free query bases come before taken ones."""
+    least = _LEAST_WEIGHT * job.nat
+    standards = (
+        Standard(must_be_long=1),
+        Standard(must_be_long=1, is_second=1),
+        Standard(least_weight=least),
+        Standard(least_weight=least, is_second=1),
+    )
+    with job.report.stage("chain"):
+        return choose_regions(job.corpus, link_runs(job, anchors), aligned, standards)
+
+
+def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, repeats: Array) -> tuple[Round, Array]:
+    """Also return the target's intervals that were refused as copies of a repeat."""
+    regions = store.regions
+    with job.report.stage("test"):
+        is_real = judging.is_significant(job, store)
+        is_kept = is_real & ((regions["is_second"] == 0) | judging.is_duplication(store, divergence))
+        needs_proof = (store.totals("columns") < LONG) & ~judging.is_whole_contig(job, store)
+        is_copy = is_repeat(job, store, is_kept & needs_proof, aligned, repeats)
+    job.report.count("bases_of_stray_copies", store.totals("columns")[is_real & (is_copy | ~is_kept)].sum())
+    return Round(store, is_kept & ~is_copy), between(regions["t_start"], regions["t_end"])[is_copy]
+
+
+def _assemble(job: Job, first: Round, second: Round, repeats: Array) -> Lifted:
+    job.report.count("alignments", first.is_kept.sum() + second.is_kept.sum())
+    if job.options.keep == "target":
+        return Lifted(assemble_chains(job, [first, second]), None, repeats)
+    is_second = second.store.regions["is_second"] == 1
+    chains = assemble_chains(job, [first, second._replace(is_kept=second.is_kept & ~is_second)])
+    return Lifted(chains, assemble_chains(job, [second._replace(is_kept=second.is_kept & is_second)]), repeats)

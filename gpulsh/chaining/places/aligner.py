@@ -1,0 +1,135 @@
+"""Align the places of some regions, a batch of boxes at a time on each thread."""
+
+import queue
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.chaining.backbone.regions import Regions
+from gpulsh.chaining.blocks import ALIGNED, joined_blocks, unequal_columns
+from gpulsh.chaining.job import Job
+from gpulsh.chaining.places import polishing
+from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, START, Output
+from gpulsh.chaining.places.descent import Rules, Workspace, align_boxes
+from gpulsh.chaining.places.ends import CORNERS, end_boxes
+from gpulsh.chaining.places.promise import choose_word
+from gpulsh.chaining.places.rules import CLOSE, THREAD_BYTES, new_workspace, rules_for
+from gpulsh.chaining.places.series import narrow_pins
+from gpulsh.chaining.places.store import Batch, Store, batch_of
+from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.intervals import NOWHERE
+from gpulsh.runtime.jit import Array, records_of
+from gpulsh.runtime.rows import written_rows
+from gpulsh.runtime.workers import run_in_order
+
+_BATCH_BASES = 1 << 18  # of the target; fixed, since polishing starts afresh in each batch
+_BOX_BASES = 200  # a box costs about as much as so many more bases
+_END_BASES = 5000  # and an end as much as so many, at most
+_BASES_A_BLOCK = 16  # for a first guess at the room that a batch needs
+_SAMPLES, _SAMPLE_BASES = 128, 2000
+_DISTANT = 0.3  # the divergence that is assumed until it is measured
+
+
+class _Aligned(NamedTuple):
+    blocks: Array  # by region, and along the target
+    counts: Array
+
+
+def with_narrow_pins(scheme: Scheme, regions: Regions) -> Regions:
+    pins = regions.pins.copy()
+    narrow_pins(scheme, pins, len(pins))
+    return regions.with_pins(pins)
+
+
+def _inner_boxes(regions: Regions) -> Array:
+    """One box after each pin, which is empty after a region's last."""
+    pins, owners = regions.pins, regions.owners
+    has_next = np.diff(owners, append=-1) == 0
+    edges = []
+    for side in ("target", "query"):
+        starts = pins[side] + pins["length"]
+        edges += [starts, np.where(has_next, np.roll(pins[side], -1), starts)]
+    return records_of(BOX, *edges, BOTH, pins["length"], owners, 0)
+
+
+def _batches(boxes: Array) -> list[Array]:
+    sizes = boxes["t_end"] - boxes["t_start"]
+    work = np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, _END_BASES)) + boxes["lead"] + _BOX_BASES
+    return np.split(boxes, np.flatnonzero(np.diff(np.cumsum(work) // _BATCH_BASES)) + 1) if len(boxes) else []
+
+
+class Aligner:
+    """Learns from a sample of the regions how alike the genomes usually are, and then aligns any regions."""
+
+    def __init__(self, job: Job, regions: Regions, repeats: Array) -> None:
+        self._job = job
+        self._threads = job.budget.threads(job.threads, THREAD_BYTES)
+        self._idle: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
+        self.word = choose_word(job.search.promise("dna"), job.search.seed)
+        sample = self._descend(rules_for(job, _DISTANT, NOWHERE, self.word.weight), self._sample_boxes(regions)).blocks
+        sample = sample[sample["region"] >= 0]
+        self.divergence = self._usual_divergence(sample)
+        self._model = polishing.fitted_model(job.corpus.codes, sample, self.divergence <= CLOSE)
+        self._rules = rules_for(job, self.divergence, repeats, self.word.weight)
+
+    def _sample_boxes(self, regions: Regions) -> Array:
+        """What follows some pins that are spread evenly along the target."""
+        pins = regions.pins
+        if len(pins):
+            places = np.linspace(pins["target"][0], pins["target"][-1], _SAMPLES).astype(np.int64)
+            pins = pins[np.unique(np.searchsorted(pins["target"], places))]
+        edges = []
+        for starts in (pins["target"], pins["query"]):
+            edges += [starts, np.minimum(starts + _SAMPLE_BASES, self._job.corpus.piece_around(starts)[1])]
+        return records_of(BOX, *edges, START, 0, np.arange(len(pins)), 0)
+
+    def _usual_divergence(self, sample: Array) -> float:
+        """The share of mismatches in the median sample."""
+        columns = np.bincount(sample["region"], sample["length"])
+        unequal = np.bincount(sample["region"], unequal_columns(self._job.corpus.codes, sample))
+        shares = unequal / np.maximum(columns, 1)
+        order = np.argsort(shares, kind="stable")
+        if not len(order):
+            return _DISTANT
+        return round(float(shares[order[np.searchsorted(np.cumsum(columns[order]), columns.sum() / 2)]]), 5)
+
+    def _descend(self, rules: Rules, boxes: Array) -> _Aligned:
+        try:
+            work = self._idle.get_nowait()
+        except queue.Empty:
+            work = new_workspace(self._job)
+        counts = np.zeros(1, COUNTS)
+
+        def write(blocks: Array, room: int) -> int:
+            counts[:] = 0
+            return align_boxes(rules, work, boxes, len(boxes), Output(blocks, room, counts))
+
+        blocks = written_rows(ALIGNED, 4 * _BATCH_BASES // _BASES_A_BLOCK, write)
+        self._idle.put(work)
+        return _Aligned(joined_blocks(blocks), counts)
+
+    def _align_batch(self, boxes: Array) -> tuple[Batch, Array]:
+        blocks, counts = self._descend(self._rules, boxes)
+        return batch_of(self._job, polishing.polished(self._job.corpus.codes, self._model, blocks)), counts
+
+    def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
+        batches = _batches(boxes)
+        for some, (batch, counts) in zip(batches, run_in_order(self._align_batch, batches, self._threads)):
+            names = "gaps_searched", "alignments_in_gaps", "gaps_given_up"
+            self._job.report.count_all({name: counts[name][0] for name in names})
+            advance(len(some))
+            yield batch
+
+    def align(self, regions: Regions, aligned: Array) -> Store:
+        """Align between the regions' pins, and beyond their ends up to each other or to what is `aligned` already."""
+        job = self._job
+        if not self._rules.is_close:
+            regions = with_narrow_pins(job.scheme, regions)
+        store = Store(job, regions.rows.copy())
+        with job.report.stage("fill", len(regions.pins)) as advance:
+            store.add(self._align_boxes(_inner_boxes(regions), advance))
+        with job.report.stage("extend", 2 * len(regions.rows)) as advance:
+            for corner, is_minus in CORNERS:
+                store.add(self._align_boxes(end_boxes(job.corpus, store.regions, aligned, corner, is_minus), advance))
+        return store

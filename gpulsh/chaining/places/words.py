@@ -1,0 +1,190 @@
+"""Find the segments of one box: index words of its target, look up those of its query, and extend the hits.
+
+A box is small, so its words can be short and its segments weak. A word with many copies in the box is passed over. That
+leaves the rare variants of a tandem array's units, which are what tells one unit from another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.chaining.places.boxes import Box
+from gpulsh.extend.scheme import Scheme
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import larger, leading_zeros, popcount, shift_right, smaller
+from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes
+from gpulsh.sequence.alphabet import CODE_MASK, column_score
+
+LONGEST_SIDE = 1 << 19  # of a box that is searched
+MOST_SEGMENTS = 1 << 15
+FILTER_COLUMNS = 32  # around a hit, which are compared before it is extended
+# The bases that a word of each weight reads. The first has no gaps, for short matches between indels.
+PATTERNS = {4: "1111", 5: "110111", 6: "11011011", 7: "1101100111", 8: "111001011011", 9: "11101001100111"}
+_LONG_WORD = 24
+_REACH = 128  # columns that a hit is extended to either side, so that a hit in a tandem array costs little
+_DIAGONAL_SLOTS = 1024
+_MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
+_MOST_COPIES = 255
+
+
+class Words(NamedTuple):
+    """A kind of word, and what its hits must pass."""
+
+    mask: int  # of the last bases, at two bits each
+    span: int
+    least_agreement: int  # among `FILTER_COLUMNS`, where a match counts 2 and a transition 1
+    most_copies: int  # in the target of the box
+    flags: int  # letters with one of these are in no word, and gain no score
+
+
+class Index(NamedTuple):
+    """One thread's buffers."""
+
+    latest: Array  # for each hash of a word, its last place in the box's target, from 1
+    earlier: Array  # for each place, the one before with that hash
+    copies: Array  # for each place, the number of those up to it
+    reached: Array  # by diagonal, that diagonal and where its last extension ended
+    segments: Array
+
+    @classmethod
+    def new(cls) -> "Index":
+        return cls(
+            latest=np.empty(8 * LONGEST_SIDE, np.int32),
+            earlier=np.empty(LONGEST_SIDE + 1, np.int32),
+            copies=np.zeros(LONGEST_SIDE + 1, np.uint8),
+            reached=np.empty(_DIAGONAL_SLOTS, np.int64),
+            segments=np.empty(MOST_SEGMENTS, SEGMENT),
+        )
+
+
+def pattern_masks() -> Array:
+    """The mask of each weight's pattern, by weight."""
+    masks = np.zeros(max(PATTERNS) + 1, np.int64)
+    for weight, pattern in PATTERNS.items():
+        masks[weight] = int(pattern.replace("0", "00").replace("1", "11"), 2)
+    return masks
+
+
+@helper
+def least_agreement(weight: int) -> int:
+    """What chance gives on average around a word of this weight, and a margin that grows with the boxes that use it."""
+    return 3 * FILTER_COLUMNS // 4 + 5 * weight // 4 + weight + 1
+
+
+@helper
+def spaced_words(masks: Array, weight: int, box: Box, flags: int) -> Words:
+    span = (64 - leading_zeros(masks[weight])) >> 1
+    by_chance = (box.t_end - box.t_start) >> 2 * weight
+    return Words(masks[weight], span, least_agreement(weight), smaller(12 + 4 * by_chance, _MOST_COPIES - 1), flags)
+
+
+@helper
+def long_words() -> Words:
+    """For close genomes. They may lie in low complexity, since they must be the only ones of their kind."""
+    return Words((1 << 2 * _LONG_WORD) - 1, _LONG_WORD, 2 * _LONG_WORD + 4, 1, 0)
+
+
+@helper
+def _table_shift(box: Box) -> int:
+    """What takes a hash to its slot, in a table with four to eight slots for each word."""
+    return leading_zeros(box.t_end - box.t_start) - 2
+
+
+@helper
+def index_target(codes: Array, index: Index, words: Words, box: Box) -> None:
+    shift = _table_shift(box)
+    for slot in range(1 << (64 - shift)):
+        index.latest[slot] = 0
+    letters = run = 0
+    for t in range(box.t_start, box.t_end):
+        code = codes[t] & (CODE_MASK | words.flags)
+        letters = letters << 2 | code & 3
+        run = run + 1 if code < 4 else 0
+        if run >= words.span:
+            slot = shift_right((letters & words.mask) * _MIXER, shift)
+            place = t + 1 - box.t_start
+            index.earlier[place] = index.latest[slot]
+            index.copies[place] = smaller(index.copies[index.latest[slot]] + 1, _MOST_COPIES)
+            index.latest[slot] = place
+
+
+@helper
+def _agreement(codes: Array, t: int, q: int) -> int:
+    difference = load_bytes(codes, t) ^ load_bytes(codes, q)
+    matches = equal(difference & splat_bytes(CODE_MASK), splat_bytes(0))
+    same_kind = equal(difference & splat_bytes(CODE_MASK - 1), splat_bytes(0))
+    return popcount(matches | same_kind << 32)
+
+
+@helper
+def _extension(scheme: Scheme, flags: int, x_drop: int, t: int, q: int, step: int, most: int) -> tuple[int, int]:
+    """Extend without gaps for at most so many columns. Return the best score and its length."""
+    score = best = length = done = 0
+    while done < most and score >= best - x_drop:
+        column = column_score(scheme.scores, scheme.codes, t + step * done, q + step * done)
+        is_flagged = (scheme.codes[t + step * done] | scheme.codes[q + step * done]) & flags
+        score += smaller(column, 0) if is_flagged else column
+        done += 1
+        length = done if score > best else length
+        best = larger(best, score)
+    return best, length
+
+
+@helper
+def _insert(segments: Array, count: int, t: int, q: int, length: int, score: int) -> None:
+    """Keep the segments sorted along the query. They come nearly in that order."""
+    n = count
+    while n and segments[n - 1].query > q:
+        segments[n].target = segments[n - 1].target
+        segments[n].query = segments[n - 1].query
+        segments[n].length = segments[n - 1].length
+        segments[n].score = segments[n - 1].score
+        n -= 1
+    segments[n].target = t
+    segments[n].query = q
+    segments[n].length = length
+    segments[n].score = score
+
+
+@helper
+def find_segments(scheme: Scheme, index: Index, words: Words, box: Box, x_drop: int, least_score: int) -> int:
+    """Write the segments of a box whose target is indexed, and count them. `MOST_SEGMENTS` means that it gave up."""
+    codes = scheme.codes
+    shift = _table_shift(box)
+    slots = smaller(_DIAGONAL_SLOTS, 1 << (64 - leading_zeros(box.t_end - box.t_start + box.q_end - box.q_start)))
+    for slot in range(slots):
+        index.reached[slot] = -1
+    lead = (FILTER_COLUMNS + words.span) >> 1
+    count = letters = run = 0
+    for q in range(box.q_start + 1, box.q_end + 1):  # t and q are just after a word
+        code = codes[q - 1] & (CODE_MASK | words.flags)
+        letters = letters << 2 | code & 3
+        run = run + 1 if code < 4 else 0
+        place = index.latest[shift_right((letters & words.mask) * _MIXER, shift)]
+        place = 0 if (run < words.span) | (index.copies[place] > words.most_copies) else place
+        while place:
+            t = box.t_start + place
+            diagonal = q - box.q_start - place + LONGEST_SIDE
+            mark = diagonal << 32 | place
+            place = index.earlier[place]
+            if _agreement(codes, t - lead, q - lead) < words.least_agreement:
+                continue
+            reached = index.reached[diagonal & (slots - 1)]
+            if 0 <= reached - mark < 1 << 31:
+                continue
+            middle = words.span >> 1
+            t_middle, q_middle = t - middle, q - middle
+            room_before = smaller(_REACH, smaller(t_middle - box.t_start, q_middle - box.q_start))
+            if reached >> 32 == diagonal:  # so that a diagonal's segments do not overlap
+                room_before = smaller(room_before, larger(0, mark - middle - reached))
+            room_after = smaller(_REACH, smaller(box.t_end - t_middle, box.q_end - q_middle))
+            left, before = _extension(scheme, words.flags, x_drop, t_middle - 1, q_middle - 1, -1, room_before)
+            right, after = _extension(scheme, words.flags, x_drop, t_middle, q_middle, 1, room_after)
+            index.reached[diagonal & (slots - 1)] = mark - middle + after
+            if left + right >= least_score:
+                _insert(index.segments, count, t_middle - before, q_middle - before, before + after, left + right)
+                count += 1
+                if count == MOST_SEGMENTS:
+                    return count
+    return count

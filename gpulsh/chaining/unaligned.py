@@ -1,0 +1,135 @@
+"""Say which bases of the target have no partner, and why."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpulsh.chaining.coverage import Coverage, coverage_of, letters_without
+from gpulsh.chaining.job import Job
+from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.intervals import between, merged, outside, overlaps
+from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit.bits import bit_range, new_bits, next_bit, set_bits
+from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
+from gpulsh.runtime.rows import written_rows
+from gpulsh.runtime.workers import run_in_order
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+
+REASONS = "absent", "repeat", "gap", "unknown"
+_ABSENT, _REPEAT, _GAP, _UNKNOWN = range(len(REASONS))
+_ROW = record("start end reason")
+_BASES_AT_ONCE = 1 << 22
+
+
+@helper
+def _reason(codes: Array, flags: int, absent: Array, repeats: Array, start: int, end: int) -> tuple[int, int]:
+    """Return why the unaligned letters from `start` on are so, and where that reason ends, at `end` at the latest."""
+    if codes[start] & CODE_MASK > 3:
+        at = start + 1
+        while at < end and 3 < codes[at] & CODE_MASK < SEPARATOR:
+            at += 1
+        return _GAP, at
+    repeated = 0
+    word = start >> 6
+    while word << 6 < end:
+        unknown = ~letters_without(codes, word, 0) & bit_range(start, end, word)
+        end = 64 * word + trailing_zeros(unknown) if unknown else end
+        if word << 6 < end:
+            repeated += popcount((repeats[word] | ~letters_without(codes, word, flags)) & bit_range(start, end, word))
+        word += 1
+    if absent[start >> 6] >> (start & 63) & 1:
+        return _ABSENT, end
+    return _REPEAT if 2 * repeated >= end - start else _UNKNOWN, end
+
+
+@kernel
+def _list_unaligned(
+    codes: Array, flags: int, coverage: Coverage, repeats: Array, start: int, end: int, rows: Array, room: int
+) -> int:
+    """Returns the number of rows, which are all written only if it is at most `room`."""
+    found = 0
+    at = next_bit(coverage.aligned, start, end, 0)
+    while at < end:
+        stop = next_bit(coverage.aligned, at, end, 1)
+        while at < stop:
+            if codes[at] & CODE_MASK == SEPARATOR:
+                at += 1
+                continue
+            row = rows[smaller(found, room - 1)]
+            row.start = at
+            row.reason, at = _reason(codes, flags, coverage.absent, repeats, at, stop)
+            row.end = at
+            found += 1
+        at = next_bit(coverage.aligned, at, end, 0)
+    return found
+
+
+@kernel
+def _move_to_breaks(codes: Array, aligned: Array, cuts: Array, count: int, end: int) -> int:
+    """Move each cut on to an aligned base or the end of a piece, so that it divides no row."""
+    for i in range(count):
+        at = larger(cuts[i], cuts[i - 1] if i else 0)
+        stop = next_bit(aligned, at, end, 1)
+        while at < stop and codes[at] & CODE_MASK != SEPARATOR:
+            at += 1
+        cuts[i] = at
+    return 0
+
+
+def _stored_rows(job: Job, coverage: Coverage, repeats: Array) -> Iterator[Array]:
+    """Yield the rows of the letters that are in the codes, in order and some at a time."""
+    codes, side = job.corpus.codes, job.corpus.target
+    repeat_bits = new_bits(side.end)
+    set_bits(repeat_bits, repeats[repeats[:, 0] < side.end].clip(0, side.end))
+    cuts = np.arange(side.start, side.end, _BASES_AT_ONCE)[1:].copy()
+    _move_to_breaks(codes, coverage.aligned, cuts, len(cuts), side.end)
+
+    def rows_of(span: list[int]) -> Array:
+        def write(rows: Array, room: int) -> int:
+            return _list_unaligned(codes, job.masks.flags, coverage, repeat_bits, span[0], span[1], rows, room)
+
+        return written_rows(_ROW, (span[1] - span[0]) // 32 + 1, write)
+
+    return run_in_order(rows_of, between(np.append(side.start, cuts), np.append(cuts, side.end)).tolist(), job.threads)
+
+
+def _long_gaps(job: Job) -> Array:
+    """The runs of N that are too long to be stored, as intervals of the target's addresses."""
+    side = job.corpus.target
+    origins = side.addresses(np.arange(len(side.names)), np.zeros_like(side.lengths))
+    wanted = between(origins, origins + side.lengths)
+    if job.search.target_region:
+        wanted = np.array([[side.stored[0, 0], side.stored[-1, 1]]])
+    gaps = overlaps(wanted, outside(merged(side.stored), 0, int(wanted[-1, 1]))).spans
+    return gaps[gaps[:, 0] < gaps[:, 1]]
+
+
+def unaligned_totals(job: Job, coverage: Coverage, repeats: Array) -> dict[str, int]:
+    """Count the target's unaligned bases by reason. `repeats` has intervals that are known to have many copies."""
+    totals = np.zeros(len(REASONS), np.int64)
+    totals[_GAP] = np.diff(_long_gaps(job)).sum()
+    for rows in _stored_rows(job, coverage, repeats):
+        totals += np.bincount(rows["reason"], rows["end"] - rows["start"], len(REASONS)).astype(np.int64)
+    return dict(zip(REASONS, totals.tolist()))
+
+
+def unaligned_lines(job: Job, chains: ChainSet, repeats: Array) -> Iterator[str]:
+    """Yield BED of the bases of the target, or of its region, that are in no block, with the reason."""
+    side = job.corpus.target
+    gaps = _long_gaps(job)
+
+    def lines(spans: Array, reasons: Array) -> Iterator[str]:
+        order = np.argsort(spans[:, 0], kind="stable")
+        records, starts = side.places_of(spans[order, 0])
+        ends = starts + np.diff(spans[order]).ravel()
+        for record_number, start, end, reason in zip(
+            *(each.tolist() for each in (records, starts, ends, reasons[order]))
+        ):
+            yield f"{side.names[record_number]}\t{start}\t{end}\t{REASONS[reason]}\n"
+
+    for rows in filter(len, _stored_rows(job, coverage_of(job, chains), repeats)):
+        starts = side.addresses(*side.locate(rows["start"]))
+        earlier, gaps = np.split(gaps, [np.searchsorted(gaps[:, 0], starts[-1])])
+        spans = np.concatenate([between(starts, starts + rows["end"] - rows["start"]), earlier])
+        yield from lines(spans, np.append(rows["reason"], np.full(len(earlier), _GAP)))
+    yield from lines(gaps, np.full(len(gaps), _GAP))

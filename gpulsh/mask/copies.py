@@ -1,0 +1,96 @@
+"""Count exactly how often the k-mers of a few intervals occur in each genome, in one pass over both."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.mask.repeats import BATCH, Sampler, sample_kmers
+from gpulsh.runtime.intervals import between, divided, total_length
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.bits import new_bits
+from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right
+from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.corpus import Corpus
+
+_HASH_BITS = 62
+_FILTER_BITS = 3  # the filter has 8 bits for each slot, and so lets one other k-mer in 30 through
+_MOST_COUNTED = 1000
+_BATCHES_AT_ONCE = 512
+
+
+class _Table(NamedTuple):
+    hashes: Array  # each with 1 added, so that 0 is an empty slot
+    bits: int
+    present: Array  # a filter that stays in the cache where the table would not
+
+
+class Copies(NamedTuple):
+    """A row for each sampled k-mer."""
+
+    intervals: Array  # the number of its interval
+    counts: Array  # its copies in the target and in the query, up to `_MOST_COUNTED`
+
+
+@helper
+def _slot_of(table: _Table, hashed: int) -> int:
+    slot = shift_right(hashed, _HASH_BITS - table.bits)
+    while table.hashes[slot] and table.hashes[slot] != hashed + 1:
+        slot = (slot + 1) & ((1 << table.bits) - 1)
+    return slot
+
+
+@kernel
+def _enter(sampler: Sampler, table: _Table, intervals: Array, count: int, room: int, slots: Array, ends: Array) -> int:
+    """Enter the k-mers that end in the intervals, as far as there is room. Write their slots, and where each ends."""
+    found = 0
+    for n in range(count):
+        for i in range(sample_kmers(sampler, intervals[2 * n], intervals[2 * n + 1])):
+            if found < room:
+                hashed = sampler.batch[2 * i]
+                slots[found] = _slot_of(table, hashed)
+                table.hashes[slots[found]] = hashed + 1
+                bit = shift_right(hashed, _HASH_BITS - table.bits - _FILTER_BITS)
+                table.present[bit >> 6] |= 1 << (bit & 63)
+                found += 1
+        ends[n] = found
+    return found
+
+
+@kernel
+def _count(sampler: Sampler, table: _Table, batches: Array, count: int, counts: Array) -> int:
+    shift = _HASH_BITS - table.bits - _FILTER_BITS
+    for n in range(count):
+        sampled = sample_kmers(sampler, batches[2 * n], batches[2 * n + 1])
+        kept = 0
+        for i in range(sampled):
+            prefetch(table.present, shift_right(sampler.batch[2 * i + 64], shift + 6))
+            bit = shift_right(sampler.batch[2 * i], shift)
+            sampler.batch[2 * kept] = sampler.batch[2 * i]
+            kept += table.present[bit >> 6] >> (bit & 63) & 1
+        for i in range(kept):
+            prefetch(table.hashes, shift_right(sampler.batch[2 * i + 16], _HASH_BITS - table.bits))
+            slot = _slot_of(table, sampler.batch[2 * i])
+            if table.hashes[slot] and counts[slot] < _MOST_COUNTED:
+                count_atomically(counts, slot)
+    return 0
+
+
+def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int) -> Copies:
+    """The intervals lie on the forward strands, and are at most `BATCH` long. A k-mer counts with its complement."""
+
+    def new_sampler() -> Sampler:
+        return Sampler.new(corpus.codes, 0, k, _HASH_BITS, longest_skip=BATCH)
+
+    room = total_length(intervals) // 3 + BATCH  # a quarter of the k-mers are sampled
+    bits = max(16, (room * 3 // 2).bit_length())
+    table = _Table(np.zeros(1 << bits, np.int64), bits, new_bits(1 << bits + _FILTER_BITS))
+    slots, ends = np.empty(room, np.int64), np.empty(len(intervals), np.int64)
+    slots = slots[: _enter(new_sampler(), table, np.ascontiguousarray(intervals), len(intervals), room, slots, ends)]
+    counts = np.zeros((2, 1 << bits), np.uint16)
+    tasks = []
+    for side, own in zip(corpus.sides, counts):
+        batches = divided(between(side.piece_starts, side.piece_ends), BATCH)
+        tasks += [(batches[n : n + _BATCHES_AT_ONCE], own) for n in range(0, len(batches), _BATCHES_AT_ONCE)]
+    run_all(lambda task: _count(new_sampler(), table, task[0], len(task[0]), task[1]), tasks, threads)
+    owners = np.repeat(np.arange(len(intervals)), np.diff(ends, prepend=0))
+    return Copies(owners, np.minimum(counts[:, slots].T, _MOST_COUNTED))

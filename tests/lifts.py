@@ -1,0 +1,40 @@
+"""Where the bases of a target go through chains, and made-up relatives to try that on."""
+
+import numpy as np
+from Bio.Seq import reverse_complement
+from sequences import random_text, substituted
+
+import gpulsh
+
+
+def lifts(chains):
+    """Where each base of the target goes. No base may go to two places."""
+    found = {}
+    for row in range(len(chains)):
+        is_plus = chains.strand[row] == "+"
+        for t, q, length in chains.blocks(row).tolist():
+            for k in range(length):
+                assert (chains.target[row], t + k) not in found
+                found[chains.target[row], t + k] = chains.query[row], q + (k if is_plus else length - 1 - k)
+    return found
+
+
+def lifted(target, query, keep="target", **options):
+    return lifts(gpulsh.chain(target, query, keep=keep, **options))
+
+
+def share_right(found, positions, partner, record="old"):
+    return np.mean([found.get((record, at)) == partner(at) for at in positions])
+
+
+def nearly(rng, text, rate=0.001):
+    return substituted(rng, text, round(rate * len(text)))
+
+
+def inverted(text, start, end):
+    return text[:start] + reverse_complement(text[start:end]) + text[end:]
+
+
+def with_copies(rng, element, copies, spacing, divergence):
+    parts = (nearly(rng, element, divergence) for _ in range(copies))
+    return "".join(random_text(rng, spacing) + (reverse_complement(p) if rng.random() < 0.5 else p) for p in parts)
