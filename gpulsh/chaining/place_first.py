@@ -9,7 +9,7 @@ import numpy as np
 
 from gpulsh.chaining import costs
 from gpulsh.chaining.anchors.diverged import diverged_anchors, repeats_in
-from gpulsh.chaining.anchors.identical import DENSE, SPARSE, identical_anchors
+from gpulsh.chaining.anchors.identical import DENSE, SPARSE, IdenticalWindows
 from gpulsh.chaining.anchors.last_search import LastSearch, search_the_rest
 from gpulsh.chaining.anchors.merging import merged_anchors
 from gpulsh.chaining.backbone.regions import LONG, Regions, Standard, choose_regions
@@ -29,6 +29,7 @@ from gpulsh.runtime.jit import Array
 _WELL_ANCHORED = 0.5  # of the smaller genome; where identical windows place less, the genomes are taken to be distant
 _ANCHOR_SPACING = 3000  # bases; those further from any anchor do not count as placed
 _WINDOW_RIVALRY = 400  # bases; the windows are only a sample, so a rival seldom has the very same bases
+_LARGE = 300_000_000  # bases
 _NEARBY = 300  # unaligned stretches this close together are counted for copies as one
 _LEAST_WEIGHT = 18  # nats, for a piece that moved; one identical window without a rival has a little less
 
@@ -76,12 +77,29 @@ def lift_in_place(job: Job) -> Lifted:
         return _assemble(job, first, second, merged(np.concatenate([repeats, copies])))
 
 
-def _anchor(job: Job) -> _Anchoring:
-    anchors = identical_anchors(job, SPARSE, NOWHERE)
-    backbone, _ = _backbone_of(job, anchors, _WINDOW_RIVALRY)
+def _placed_share(job: Job, backbone: Regions) -> float:
+    """Return the bases of the target that lie near a pin, as a share of the smaller genome."""
     pins = backbone.pins
     placed = total_length(merged(between(pins["target"], pins["target"] + pins["length"]), _ANCHOR_SPACING))
-    if placed >= _WELL_ANCHORED * min(side.size for side in job.corpus.sides):
+    return placed / max(min(side.size for side in job.corpus.sides), 1)
+
+
+def _identical_backbone(job: Job) -> tuple[Array, Regions]:
+    """Of large genomes a quarter of the sample is searched first, which is enough to see that they are distant."""
+    windows, wanted = IdenticalWindows(job, NOWHERE), SPARSE
+    if min(job.corpus.whole_sizes) >= _LARGE:
+        anchors = windows.anchors_with(SPARSE._replace(partitions=SPARSE.partitions[:1]))
+        backbone, _ = _backbone_of(job, anchors, _WINDOW_RIVALRY)
+        if _placed_share(job, backbone) < _WELL_ANCHORED / 4:
+            return anchors, backbone
+        wanted = SPARSE._replace(partitions=SPARSE.partitions[1:])
+    anchors = windows.anchors_with(wanted)
+    return anchors, _backbone_of(job, anchors, _WINDOW_RIVALRY)[0]
+
+
+def _anchor(job: Job) -> _Anchoring:
+    anchors, backbone = _identical_backbone(job)
+    if _placed_share(job, backbone) >= _WELL_ANCHORED:
         return _Anchoring(anchors, backbone, None, 0.0)
     repeats = repeats_in(job)
     diverged, crowded, seconds = diverged_anchors(job, repeats)
@@ -108,7 +126,7 @@ def _leftover_anchors(job: Job, anchors: Array, last: LastSearch, aligned: Array
     is_open = covered(between(anchors["target"], anchors["target"] + anchors["length"]), aligned) < anchors["length"]
     tables = [anchors[is_open], last.anchors]
     if aligner.divergence <= CLOSE:
-        tables.append(identical_anchors(job, DENSE, aligned))
+        tables.append(IdenticalWindows(job, aligned).anchors_with(DENSE))
     return merged_anchors(tables)
 
 

@@ -121,13 +121,13 @@ def _whole_buckets(windows: Array) -> list[Array]:
 
 
 class RareWindows(NamedTuple):
-    partitions: int  # so many of the `PARTITIONS` are sampled
+    partitions: range  # those of the `PARTITIONS` that are sampled
     most_copies: int  # on each side
 
     def seconds(self, layout: Layout) -> float:
         """The backend's share on one thread, by the cost model."""
         windows = int(np.bitwise_count(layout.seedable).sum())
-        return windows * _HASHING + costs.sorting_seconds(windows * self.partitions / PARTITIONS)
+        return windows * _HASHING + costs.sorting_seconds(windows * len(self.partitions) / PARTITIONS)
 
     def seeds(self, backend: Backend, layout: Layout, seed: int, memory: int, threads: int) -> Iterator[Array]:
         """`layout` must be that of windows of `WINDOW` letters, and of two inputs."""
@@ -143,6 +143,6 @@ class RareWindows(NamedTuple):
 
         each = _BYTES_PER_WINDOW * int(np.bitwise_count(layout.seedable).sum()) // PARTITIONS
         step = max(1, min(memory, 1 << 30) // (each + 1))  # more at once would save no time worth the memory
-        for first in range(0, self.partitions, step):
-            windows = backend.buckets(layout, _projection(seed), range(first, min(first + step, self.partitions)))
+        for first in range(0, len(self.partitions), step):
+            windows = backend.buckets(layout, _projection(seed), self.partitions[first : first + step])
             yield from run_in_order(pair, _whole_buckets(windows), threads)

@@ -23,8 +23,8 @@ from gpulsh.searching import stages
 from gpulsh.sequence.alphabet import CODE_MASK
 
 FEW_COPIES = 10  # in each genome; enough for the haplotypes of a polyploid, or for a region's alternate contigs
-SPARSE = RareWindows(partitions=4, most_copies=4)  # a window in every 64 bases; more copies would mostly be repeats
-DENSE = RareWindows(partitions=64, most_copies=FEW_COPIES)  # one in every 4, for short contigs
+SPARSE = RareWindows(partitions=range(4), most_copies=4)  # a window in every 64 bases; more copies would mostly be repeats
+DENSE = RareWindows(partitions=range(64), most_copies=FEW_COPIES)  # one in every 4, for short contigs
 _JOINED_GAP = 256  # columns between two matches on one diagonal that become one anchor...
 _JOINED_MISMATCHES = 8  # ...if they have at most so many; two indels that cancel out leave more
 _LONGEST = 2048  # columns, so that a region can start and end near any place
@@ -91,19 +91,22 @@ def _anchors_of(job: Job, seeds: Array) -> Array:
     return anchors[: _join_windows(job.scorer, seeds, len(seeds), cells_in(job.corpus.target.end), anchors)].copy()
 
 
-def _seeds(job: Job, windows: RareWindows, closed: Array) -> SeedSet:
-    seeds = SeedSet(job.budget.spool, job.machine.scratch)
-    with job.report.stage("seed"):
-        layout = seed_layout(job.corpus, WINDOW, range(WINDOW), 0, closed, threads=job.threads)
-        backend = choose_backend(job.machine, job.budget.backend, windows.seconds(layout))
-        job.report.facts["device"] = backend.description
-        for some in windows.seeds(backend, layout, job.search.seed, job.budget.backend, job.threads):
-            seeds.add(some)
-    return seeds
+class IdenticalWindows:
+    """Searches all but the `closed` intervals of the forward strands, whatever their case or complexity."""
 
+    def __init__(self, job: Job, closed: Array) -> None:
+        self._job = job
+        self._seeds = SeedSet(job.budget.spool, job.machine.scratch)
+        with job.report.stage("seed"):
+            self._layout = seed_layout(job.corpus, WINDOW, range(WINDOW), 0, closed, threads=job.threads)
 
-def identical_anchors(job: Job, windows: RareWindows, closed: Array) -> Array:
-    """Search all but the `closed` intervals of the forward strands, whatever their case or complexity."""
-    seeds = _seeds(job, windows, closed)
-    spool = stages.scan(job.corpus, partial(_anchors_of, job), seeds, job.machine, job.budget, job.report)
-    return np.concatenate([np.empty(0, SEGMENT), *spool.drain()], dtype=SEGMENT)
+    def anchors_with(self, windows: RareWindows) -> Array:
+        """Search these windows, and return the anchors of all that were searched so far."""
+        job = self._job
+        with job.report.stage("seed"):
+            backend = choose_backend(job.machine, job.budget.backend, windows.seconds(self._layout))
+            job.report.facts["device"] = backend.description
+            for some in windows.seeds(backend, self._layout, job.search.seed, job.budget.backend, job.threads):
+                self._seeds.add(some)
+        spool = stages.scan(job.corpus, partial(_anchors_of, job), self._seeds, job.machine, job.budget, job.report)
+        return np.concatenate([np.empty(0, SEGMENT), *spool.drain()], dtype=SEGMENT)

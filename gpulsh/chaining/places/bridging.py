@@ -69,12 +69,16 @@ def _extend_corner(scheme: Scheme, bridge: Bridge, box: Box, corner: int, allowa
     origin = Origin(box.t_start, box.q_start, 1) if corner == START else Origin(box.t_end - 1, box.q_end - 1, -1)
     may_cross = box.pinned == BOTH and corner == START and larger(dt, dq) <= REACH
     drop = bridge.drop
-    if may_cross:
-        bridge.band.tiers[(dt + dq) // (2 * TIER)].width = 0  # or an earlier filling could seem to reach the corner
-        drop = larger(drop, allowance + bridge.drop // 2) if abs(dt - dq) * scheme.gap_extend < allowance else drop
-    bounds = Bounds(drop, drop, _NEVER, _NEVER, smaller(dt, REACH), smaller(dq, REACH))
-    best, i, j, _ = fill_band(scheme, bridge.band, bridge.no_paths, origin, bounds)
-    crosses = may_cross and score_at(scheme, bridge.band, dt, dq) >= best - allowance
+    wide_drop = allowance + drop // 2 if may_cross and abs(dt - dq) * scheme.gap_extend < allowance else 0
+    while True:  # most boxes are crossed with the narrow drop, which costs far less
+        if may_cross:
+            bridge.band.tiers[(dt + dq) // (2 * TIER)].width = 0  # or an earlier filling could seem to reach the corner
+        bounds = Bounds(drop, drop, _NEVER, _NEVER, smaller(dt, REACH), smaller(dq, REACH))
+        best, i, j, _ = fill_band(scheme, bridge.band, bridge.no_paths, origin, bounds)
+        crosses = may_cross and score_at(scheme, bridge.band, dt, dq) >= best - smaller(allowance, drop)
+        if crosses or drop >= wide_drop:
+            break
+        drop = wide_drop
     i = dt if crosses else i
     j = dq if crosses else j
     op_count = trace_back(scheme, bridge.band, bridge.no_paths, origin, i, j, i, bridge.ops)

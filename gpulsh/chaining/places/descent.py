@@ -31,6 +31,7 @@ LEAST_INVERSION = 80  # bases of each genome; polishing may take the bases of a 
 _LEAST_SIDE = 16  # of a box that is searched
 _BEYOND_END = 30_000  # bases that are searched at a time where only one corner is pinned
 _LIGHTEST_WORD = 5
+_LARGE_BOX = 4000  # bases; it needs only its strong segments found, since its parts are searched again
 _DEEPEST = 12  # real sequence is done after four or five descents; a tandem array could go on for hundreds
 _SURPLUS_COST = 4  # times that of a base in a gap
 _CALM = 16  # columns for each mismatch, in a box whose corners lie on one diagonal and which is taken without gaps
@@ -102,6 +103,12 @@ def _least_segment_score(rules: Rules, box: Box) -> int:
 
 
 @helper
+def _balanced_weight(letters: int) -> int:
+    """A word of this weight occurs by chance about once in a small box's target, and less often in a large one's."""
+    return ((64 - leading_zeros(letters)) >> 1) + (letters > _LARGE_BOX)
+
+
+@helper
 def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[int, bool, bool]:
     """Write the pins of the box's best series. Return their number, and whether it is trusted, and inverted.
 
@@ -109,7 +116,7 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
     """
     codes = rules.scheme.codes
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
-    weight = smaller(larger((64 - leading_zeros(dt)) >> 1, _LIGHTEST_WORD), rules.heaviest_word)
+    weight = smaller(larger(_balanced_weight(dt), _LIGHTEST_WORD), rules.heaviest_word)
     may_invert = rules.flip and box.pinned == BOTH and smaller(dt, dq) >= LEAST_INVERSION
     is_wide = dt + dq > rules.near or box.pinned != BOTH
     pins = best = best_rank = 0

@@ -13,7 +13,7 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, popcount, shift_right, smaller
-from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes
+from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes, store
 from gpulsh.sequence.alphabet import CODE_MASK, column_score
 
 LONGEST_SIDE = 1 << 19  # of a box that is searched
@@ -94,8 +94,8 @@ def _table_shift(box: Box) -> int:
 @helper
 def index_target(codes: Array, index: Index, words: Words, box: Box) -> None:
     shift = _table_shift(box)
-    for slot in range(1 << (64 - shift)):
-        index.latest[slot] = 0
+    for slot in range(0, 1 << (64 - shift), 8):
+        store(index.latest, slot, splat_bytes(0))
     letters = run = 0
     for t in range(box.t_start, box.t_end):
         code = codes[t] & (CODE_MASK | words.flags)
