@@ -15,20 +15,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpulsh.chaining.result import Chains
+from gpulsh.chaining.chain_file import read_chain_file
+from gpulsh.chaining.result import Chains, table_without_genomes
 from gpulsh.chaining.run import run_chain
 from gpulsh.distance.genomes import Genomes
 from gpulsh.distance.run import distances_for_tree, measure_distances, sketches_of
 from gpulsh.distance.sketches import Sketches
 from gpulsh.distance.table import Distances
 from gpulsh.distance.trees import Tree, build_tree
-from gpulsh.errors import UsageError
+from gpulsh.errors import UsageError, require
 from gpulsh.family.result import Families, Members
 from gpulsh.family.run import find_families
 from gpulsh.forecast.plan import Plan, make_plan
-from gpulsh.options.chain import SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
+from gpulsh.lifting.result import Lifted
+from gpulsh.lifting.run import run_lift
+from gpulsh.options.chain import LIFT_KEYWORDS, SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.families import FamilyOptions
+from gpulsh.options.lift import LiftOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import ScoresInMemory, SearchOptions
 from gpulsh.options.windows import NEAREST_KEYWORDS, NearestOptions, PairsOptions
@@ -36,6 +40,7 @@ from gpulsh.output.alignments import Alignments
 from gpulsh.output.scores import Scores
 from gpulsh.output.tables import Neighbours, Pairs
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.writing import PathLike
 from gpulsh.searching.run import run_search, run_training
 from gpulsh.sequence.reader import Source
 from gpulsh.windows.nearest import WindowIndex, find_nearest
@@ -46,6 +51,7 @@ __all__ = [
     "Chains",
     "Distances",
     "Families",
+    "Lifted",
     "Members",
     "Neighbours",
     "Pairs",
@@ -78,6 +84,8 @@ def _keywords(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[F],
         added = [inspect.Parameter(name, kind, default=f.default, annotation=f.type) for name, f in declared.items()]
         signature = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])
         checked.__signature__ = signature  # type: ignore[attr-defined]
+        keywords = (f"{name}: {option.metadata['declared'].text}" for name, option in declared.items())
+        checked.__doc__ = "\n    ".join([f"{inspect.getdoc(function)}\n\nKeywords:", *keywords])
         return checked
 
     return decorate
@@ -138,6 +146,29 @@ def chain(target: Source, query: Source, **options: Any) -> Chains:
             chosen["alignments"] = os.path.join(folder, "alignments.paf")
             alignments.write(chosen["alignments"])
         return run_chain(target, query, ChainOptions.taken_from(chosen), SearchOptions(**chosen), machine)
+
+
+def read_chains(path: PathLike) -> Chains:
+    """Read a file in UCSC's chain format, from any program."""
+    return table_without_genomes(read_chain_file(os.fspath(path)))
+
+
+@_keywords(LiftOptions, SearchOptions, only=(*LIFT_KEYWORDS, *(option.name for option in fields(LiftOptions))))
+def lift(*inputs: Source, chain: PathLike | Chains | None = None, **options: Any) -> Lifted:
+    """Lift an annotation: `lift(old, new, annotation)`, or with `chain` also `lift(annotation)`.
+
+    The annotation is the path of a BED, GFF3 or GTF file. `chain` is a path, or what `chain` or `read_chains` returned.
+    """
+    require(len(inputs) in (1, 3), "give the old genome, the new one and the annotation, or the annotation and `chain`")
+    *genomes, annotation = inputs
+    if not isinstance(annotation, str | os.PathLike):
+        raise UsageError("the annotation comes last, and must be a file's path")
+    machine, chosen = _split(options)
+    chains = os.fspath(chain) if isinstance(chain, os.PathLike) else chain
+    pair = (genomes[0], genomes[1]) if genomes else None
+    return run_lift(
+        os.fspath(annotation), pair, chains, LiftOptions.taken_from(chosen), SearchOptions(**chosen), machine
+    )
 
 
 @_keywords(FamilyOptions)

@@ -15,7 +15,7 @@ from gpulsh.sequence.corpus import Corpus
 # `pair` numbers the target record, the query record and the strand. `q` counts along that strand.
 PLACED = record("pair t q length t_code q_code")
 ALIGNED = record("t q length region")  # in the codes only
-_LONGEST_GAP = 300  # as an alignment, a chain is cut at longer gaps
+LONGEST_GAP = 300  # as an alignment, a chain is cut at longer gaps
 _OPS_AT_ONCE = 1 << 17
 
 
@@ -100,26 +100,19 @@ def unequal_columns(codes: Array, blocks: Array) -> Array:
     return unequal
 
 
-def hits_of(blocks: Array, is_cut: Array | bool = False) -> tuple[Hits, Array]:
+def hits_of(blocks: Array, is_cut: Array | None = None) -> tuple[Hits, Array]:
     """Make alignments, with no scores, of sorted `ALIGNED` blocks. Also return the region of each.
 
-    A new one starts after a long gap, and at each block that `is_cut`.
+    A new one starts with each region, and at each block that `is_cut`: by default, after a long gap.
     """
     dt, dq = (np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1) for side in "tq")
-    is_first = (np.diff(blocks["region"], prepend=-1) != 0) | (dt + dq > _LONGEST_GAP) | is_cut
+    is_first = (np.diff(blocks["region"], prepend=-1) != 0) | (dt + dq > LONGEST_GAP if is_cut is None else is_cut)
     steps = np.stack([dt * ~is_first, dq * ~is_first, blocks["length"]], axis=1)
     ops = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0]
     op_counts = np.add.reduceat((steps > 0).sum(axis=1), np.flatnonzero(is_first))
     first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     spans = [edge for side in "tq" for edge in (first[side], last[side] + last["length"])]
     return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops), first["region"]
-
-
-def hits_of_chains(corpus: Corpus, chains: ChainSet) -> Hits:
-    """As `hits_of`. A long run of N is a long gap, though it takes no room in the codes."""
-    blocks = placed_of(corpus, chains)
-    aligned = records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners)
-    return hits_of(aligned, chains.cuts(_LONGEST_GAP))[0]
 
 
 @kernel

@@ -39,10 +39,6 @@ class Lifted(NamedTuple):
     second_partners: ChainSet | None  # what `one-to-one` has left out
     repeats: Array  # the sorted intervals that are known to have many copies
 
-    def by_target(self) -> ChainSet:
-        """The chains of `--keep target`. Those of `one-to-one` keep their numbers."""
-        return self.chains.followed_by(self.second_partners).numbered() if self.second_partners else self.chains
-
 
 class _Anchoring(NamedTuple):
     anchors: Array

@@ -1,32 +1,49 @@
 """The table that `chain` returns."""
 
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpulsh.chaining.blocks import hits_of_chains
+from gpulsh.chaining.alignments import as_alignments
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.mapping import POSITION_BITS, Mapper
 from gpulsh.chaining.ucsc.net_file import net_lines
-from gpulsh.chaining.ucsc.nets import NetMaker
+from gpulsh.chaining.ucsc.nets import LEAST_SCORE, NetMaker
 from gpulsh.chaining.unaligned import unaligned_lines
-from gpulsh.extend import measure, ranking
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.significance import best_evalues, evalues_in_steps
+from gpulsh.errors import require
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
-from gpulsh.output.details import Details
 from gpulsh.output.formats import Style, named_format, write_alignments
-from gpulsh.output.tables import Table
-from gpulsh.runtime.budget import BYTES_PER_RESULT
+from gpulsh.output.tables import Listing, Pictured
+from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
 
 
+class Origin(NamedTuple):
+    """What chains were made from."""
+
+    job: Job
+    repeats: Array  # intervals that are known to have many copies
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Chains(Table):
+class Places(Listing):
+    """Where each position went: 0-based, on the forward strand. Without a partner, `record` is "" and `position` -1."""
+
+    record: Array
+    position: Array
+    strand: Array
+    lifted: Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Chains(Pictured):
     """Chains as numpy columns, from the best score down. Coordinates are 0-based, half-open and on the forward strand.
 
     `aligned` counts the pairs of bases in a chain's blocks.
@@ -47,11 +64,47 @@ class Chains(Table):
     report: dict[str, Any]
     _chains: ChainSet = field(kw_only=True)
     _net: NetMaker = field(kw_only=True)
-    _job: Job = field(kw_only=True)
-    _repeats: Array = field(kw_only=True)
+    _origin: Origin | None = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<Chains: {len(self):,} rows>"
+    def _take(self, rows: Array) -> Self:
+        chains = self._chains.take(rows)
+        return replace(super()._take(rows), _chains=chains, _net=NetMaker(chains.by_score(), self._net.least))
+
+    @cached_property
+    def _mapper(self) -> Mapper:
+        is_sorted = (np.diff(self.score) <= 0).all()
+        return Mapper(self._chains if is_sorted else self._chains.by_score())
+
+    def _needed_origin(self, wanted: str) -> Origin:
+        require(self._origin, f"{wanted} need the genomes, which chains from a file do not have")
+        assert self._origin
+        return self._origin
+
+    def lift(self, record: str | Iterable[str], positions: ArrayLike) -> Places:
+        """Find where 0-based positions of the target are in the query. `record` is one name, or one for each.
+
+        Where several chains align a base, the best-scoring one counts.
+        """
+        positions = np.atleast_1d(positions)
+        require(positions.dtype.kind in "iu" or not positions.size, "positions must be whole numbers")
+        positions = positions.astype(np.int64)
+        mapper = self._mapper
+        numbers = {name: number for number, name in enumerate(mapper.chains.targets.names)}
+        records = np.array([numbers.get(name, -1) for name in ([record] if isinstance(record, str) else record)], int)
+        require(len(records) in (1, len(positions)), "give one record's name, or one for each position")
+        records = np.where((positions >= 0) & (positions < (1 << POSITION_BITS) - 1), records, -1)
+        spans = between(positions, positions + 1)
+        chains = mapper.choose(records, np.arange(len(positions)), spans, np.ones(len(positions))).chains
+        is_lifted = chains >= 0
+        rows = mapper.chains.rows[chains[is_lifted]]
+        places = Places(
+            np.full(len(chains), "", object), np.full(len(chains), -1), np.full(len(chains), "."), is_lifted
+        )
+        if is_lifted.any():
+            places.record[is_lifted] = np.array(mapper.chains.queries.names, object)[rows["query"]]
+            places.position[is_lifted] = mapper.map(chains[is_lifted], spans[is_lifted]).new[:, 0]
+            places.strand[is_lifted] = np.where(rows["minus"], "-", "+")
+        return places
 
     def blocks(self, row: int) -> Array:
         """A row for each ungapped block, along the target: its start there, its start in the query, and its length."""
@@ -59,23 +112,28 @@ class Chains(Table):
         t, q, length = (chain.blocks[name] for name in ("t", "q", "length"))
         return np.stack([t, self.query_length[row] - q - length if chain.rows["minus"][0] else q, length], axis=1)
 
-    def write(self, path: PathLike | None = None, format: str | None = None) -> None:
-        """Write a file, whole or not at all, or else standard output. The format defaults to the extension's."""
-        format = chain_format(path, format)
+    def write(self, path: PathLike | None = None, format: str | None = None, *, cs: bool = False) -> None:
+        """Write a file, whole or not at all, or else standard output. The format defaults to the extension's.
+
+        `cs` adds PAF's tag of that name.
+        """
+        format = chain_format(path, format, cs)
         if format == "chain":
             write_text(path, self._chains.lines())
         elif format == "net":
             self.write_net(path)
         else:
-            write_alignments(as_alignments(self._job, self._chains), path, Style(format), gapped=True)
+            details = as_alignments(self._needed_origin("alignments").job, self._chains, self._net.left_out, format)
+            write_alignments(details, path, Style(format, cs), gapped=True)
 
     def write_net(self, path: PathLike | None = None) -> None:
         """Write the target's net. With `keep="one-to-one"` it is still that of `keep="target"`."""
-        write_text(path, net_lines(self._net()))
+        write_text(path, net_lines(self._net.net))
 
     def write_unaligned(self, path: PathLike | None = None) -> None:
         """Write BED of the target's bases that no chain aligns, with the reason: absent, repeat, gap or unknown."""
-        write_text(path, unaligned_lines(self._job, self._chains, self._repeats))
+        job, repeats = self._needed_origin("the reasons for unaligned bases")
+        write_text(path, unaligned_lines(job, self._chains, repeats))
 
 
 def chain_set_of(chains: Chains) -> ChainSet:
@@ -83,12 +141,15 @@ def chain_set_of(chains: Chains) -> ChainSet:
     return chains._chains
 
 
-def chain_format(path: PathLike | None, format: str | None) -> str:
+def chain_format(path: PathLike | None, format: str | None, cs: bool = False) -> str:
     check_choice("--format", format or "chain", ("chain", "net", *(name for name in FORMATS if name != "segments")))
-    return format or ("net" if extension_of(path) == "net" else named_format(path, None)) or "chain"
+    extension = extension_of(path)
+    format = format or (extension if extension in ("chain", "net") else named_format(path, None))
+    require(not cs or format in (None, "paf"), "--cs is a tag of PAF only")
+    return format or ("paf" if cs else "chain")
 
 
-def table_of(job: Job, chains: ChainSet, net: NetMaker, repeats: Array) -> Chains:
+def table_of(chains: ChainSet, report: dict[str, Any], net: NetMaker, origin: Origin | None) -> Chains:
     rows = chains.rows
     t_start, t_end, q_start, q_end = chains.spans
     lengths = chains.queries.lengths[rows["query"]]
@@ -105,21 +166,12 @@ def table_of(job: Job, chains: ChainSet, net: NetMaker, repeats: Array) -> Chain
         query_end=np.where(rows["minus"], lengths - q_start, q_end),
         strand=np.where(rows["minus"], "-", "+"),
         aligned=chains.aligned,
-        report=job.report.as_dict(),
+        report=report,
         _chains=chains,
         _net=net,
-        _job=job,
-        _repeats=repeats,
+        _origin=origin,
     )
 
 
-def as_alignments(job: Job, chains: ChainSet) -> Details:
-    """In the order of the chains, and scored with the gap costs of an alignment."""
-    corpus = job.corpus
-    hits = Hits.join(hits_of_chains(corpus, chunk) for chunk in chains.chunks())
-    job.budget.check_room(len(hits.rows) * BYTES_PER_RESULT, f"{len(hits.rows):,} alignments", "; or write chains")
-    measure.rescore(job.scheme, hits)
-    evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
-    evalues = evalues_in_steps(evalues_of, hits, job.threads)
-    ranks = ranking.rank(*corpus.forward(hits.rows["q_start"], hits.rows["q_end"]), hits.rows["score"])
-    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, ranks, job.scoring.statistics)
+def table_without_genomes(chains: ChainSet) -> Chains:
+    return table_of(chains, {}, NetMaker(chains, LEAST_SCORE), None)

@@ -1,13 +1,14 @@
 """`chain`, as the stages of `docs/chains.md` in their order."""
 
 import logging
+from contextlib import nullcontext
 from dataclasses import fields, replace
 
 from gpulsh.chaining import summary
 from gpulsh.chaining.gaps import load_gap_costs
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.place_first import lift_in_place
-from gpulsh.chaining.result import Chains, table_of
+from gpulsh.chaining.result import Chains, Origin, table_of
 from gpulsh.chaining.ucsc import nets
 from gpulsh.chaining.ucsc.run import chain_and_net
 from gpulsh.errors import GpulshError, require
@@ -27,18 +28,19 @@ log = logging.getLogger("gpulsh")
 
 
 def run_chain(target: Source, query: Source, options: ChainOptions, search: SearchOptions, machine: Machine) -> Chains:
-    require(search.preset != "paper", "--preset paper has no gaps, and is not for chains")
-    if options.is_place_first:
-        job = _prepare(target, query, options, search, machine)
-        lifted = lift_in_place(job)
-        chains, net, repeats = lifted.chains, nets.net_maker(lifted.by_target, 0), lifted.repeats
+    with nullcontext() if options.is_place_first else stages.compiling_ahead(search, machine):
+        return chain_job(prepare_job(target, query, options, search, machine, Report()))
+
+
+def chain_job(job: Job) -> Chains:
+    if job.options.is_place_first:
+        chains, second_partners, repeats = lift_in_place(job)
+        net = nets.NetMaker(chains, 0, second_partners)
     else:
-        with stages.compiling_ahead(search, machine):
-            job = _prepare(target, query, options, search, machine)
-            chains, net = chain_and_net(job)
+        chains, net = chain_and_net(job)
         repeats = job.masks.high_copy
     summary.note_aligned(job, chains, repeats)
-    return table_of(job, chains, net, repeats)
+    return table_of(chains, job.report.as_dict(), net, Origin(job, repeats))
 
 
 def _masking(options: ChainOptions, search: SearchOptions) -> SearchOptions:
@@ -49,8 +51,11 @@ def _masking(options: ChainOptions, search: SearchOptions) -> SearchOptions:
     return search if needs_masks else replace(search, mask="none")
 
 
-def _prepare(target: Source, query: Source, options: ChainOptions, search: SearchOptions, machine: Machine) -> Job:
-    report = Report()
+def prepare_job(
+    target: Source, query: Source, options: ChainOptions, search: SearchOptions, machine: Machine, report: Report
+) -> Job:
+    """Read and mask the genomes, and settle the scores."""
+    require(search.preset != "paper", "--preset paper has no gaps, and is not for chains")
     gaps = load_gap_costs(options.linear_gap)
     corpus, budget = stages.read(target, query, search, machine, report)
     if corpus.alphabet is not DNA or corpus.is_translated:

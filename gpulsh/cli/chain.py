@@ -1,19 +1,21 @@
+import logging
 from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import Output, Plot, Quiet, ReportFile, Target, option, takes
+from gpulsh.cli.shared import Output, Plot, Quiet, ReportFile, Target, Verbose, option, takes
 from gpulsh.options.chain import SEARCH_KEYWORDS, ChainOptions
 from gpulsh.options.declared import OUTPUT
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 
+log = logging.getLogger("gpulsh")
 EXAMPLE = "gpulsh chain old.fa new.fa --keep target -o old-to-new.chain.gz"
 _OWN = tuple(declared.name for kind in (ChainOptions, Machine) for declared in fields(kind))
 
 
-@takes(ChainOptions, SearchOptions, Machine, only=(*_OWN, *SEARCH_KEYWORDS))
+@takes(ChainOptions, SearchOptions, Machine, only=(*_OWN, *SEARCH_KEYWORDS), is_for_dna=True)
 def run(
     target: Target,
     query: Annotated[str, typer.Argument(metavar="QUERY", help="The genome that a liftOver file lifts to.")],
@@ -24,6 +26,7 @@ def run(
             OUTPUT, "chain, net, or an alignment format.", "--format", metavar="NAME", default="by extension; chain"
         ),
     ] = None,
+    cs: Annotated[bool, option(OUTPUT, "Write PAF with its cs tag, for variant callers.", "--cs")] = False,
     net: Annotated[str | None, option(OUTPUT, "Also write the target's net.", "--net", metavar="FILE")] = None,
     unaligned: Annotated[
         str | None, option(OUTPUT, "Also write the target's unaligned bases as BED.", "--unaligned", metavar="FILE")
@@ -31,6 +34,7 @@ def run(
     plot: Plot = None,
     report: ReportFile = None,
     quiet: Quiet = False,
+    verbose: Verbose = False,
     **chosen: Any,
 ) -> None:
     """Say which base corresponds to which, as for liftOver."""
@@ -41,24 +45,26 @@ def run(
     from gpulsh.chaining.run import run_chain
     from gpulsh.cli.console import clear_progress, close_run, writing_stage
     from gpulsh.plot.figure import picture_format
-    from gpulsh.runtime.writing import check_outputs
+    from gpulsh.runtime.writing import check_outputs, warn_of_extension
 
-    chain_format(output, format)
+    format = chain_format(output, format, cs)
     if plot:
         picture_format(plot)
     inputs = [target, query, options.alignments, options.linear_gap, search.scores]
     check_outputs([output, net, unaligned, plot, report], inputs)
+    for path, its_format in ((output, format), (net, "net"), (unaligned, "bed")):
+        warn_of_extension(path, its_format)
+    if options.keep == "all" and not options.alignments:
+        log.info("a base may be in several of these chains; to lift over, use --keep target or `gpulsh lift`")
     chains = run_chain(target, query, options, search, machine)
     clear_progress()
     with writing_stage(chains.report):
-        chains.write(output, format)
+        chains.write(output, format, cs=cs)
         if net:
             chains.write_net(net)
         if unaligned:
             chains.write_unaligned(unaligned)
         if plot:
-            from gpulsh.plot.dots import Dots, draw_dots
-
-            draw_dots(Dots.of_chains(chains), plot)
+            chains.plot(plot)
     counted = f"{len(chains):,} chain{'s' * (len(chains) != 1)}"
     close_run(chains.report, f"{counted} with {chains.aligned.sum():,} pairs of bases", report)

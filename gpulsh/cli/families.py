@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpulsh.cli.shared import Output, Plot, Quiet, ReportFile, option, takes
+from gpulsh.cli.shared import Output, Plot, Quiet, ReportFile, Verbose, option, takes
 from gpulsh.options.declared import OUTPUT
 from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
@@ -31,6 +31,7 @@ def run(
     plot: Plot = None,
     report: ReportFile = None,
     quiet: Quiet = False,
+    verbose: Verbose = False,
     **chosen: Any,
 ) -> None:
     """Find the families of repeats and genes in a genome."""
@@ -39,12 +40,14 @@ def run(
     from gpulsh.cli.console import clear_progress, close_run, writing_stage
     from gpulsh.family.run import find_families
     from gpulsh.plot.figure import picture_format
-    from gpulsh.plot.landscape import draw_landscape
-    from gpulsh.runtime.writing import check_outputs
+    from gpulsh.runtime.writing import check_outputs, extension_of, warn_of_extension
 
     if plot:
         picture_format(plot)
     check_outputs([output, members, alignments, masked, plot, report], [genome])
+    members_format = "gff3" if extension_of(members) in ("gff", "gff3") else "bed"
+    for path, format in ((output, "fasta"), (members, members_format), (alignments, "stockholm"), (masked, "fasta")):
+        warn_of_extension(path, format)
     families = find_families(genome, options, machine)
     clear_progress()
     with writing_stage(families.report):
@@ -56,7 +59,7 @@ def run(
         if masked:
             families.write_masked(masked)
         if plot:
-            draw_landscape(families, plot)
+            families.plot(plot)
     share = families.bases.sum() / max(families.report["counts"]["bases"], 1)
     counted = f"{len(families):,} famil{'y' if len(families) == 1 else 'ies'}"
     close_run(families.report, f"{counted} with {len(families.members):,} copies, {share:.1%} of the bases", report)

@@ -1,6 +1,6 @@
 from typing import Any
 
-from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, takes
+from gpulsh.cli.shared import Output, Query, Quiet, ReportFile, Target, Verbose, takes
 from gpulsh.options.machine import Machine
 from gpulsh.options.windows import PairsOptions
 
@@ -14,6 +14,7 @@ def run(
     output: Output = None,
     report: ReportFile = None,
     quiet: Quiet = False,
+    verbose: Verbose = False,
     **chosen: Any,
 ) -> None:
     """List all similar pairs of short stretches of one length.

@@ -24,7 +24,7 @@ def run(
     import dataclasses
     import json
 
-    from gpulsh.cli.console import describe
+    from gpulsh.cli.summary import describe
     from gpulsh.forecast.plan import make_plan
     from gpulsh.plot.figure import picture_format
     from gpulsh.runtime.resources import format_duration, format_size

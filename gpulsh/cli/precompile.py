@@ -17,6 +17,7 @@ from gpulsh.runtime.workers import run_all
 _COMMANDS = (
     "chain t.fa q.fa --scores auto --keep one-to-one --net out.net",
     "chain close.fa t.fa --keep target --unaligned out.bed",
+    "lift close.fa t.fa genes.bed",
     "families t.fa --min-copies 2",
     "chain t.fa q.fa --format paf",
     "search t.fa q.fa --gap-open 500",
@@ -53,6 +54,7 @@ def _write_inputs(folder: Path) -> None:
     }
     for name, text in texts.items():
         (folder / name).write_text(f">{name}\n{text}\n")
+    (folder / "genes.bed").write_text("close.fa 100 400 gene 0 + 100 400 0 1 300 0\n")
 
 
 def fill_cache() -> Path:

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, option, takes
+from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, Verbose, option, takes
 from gpulsh.options.declared import MASKING, OUTPUT
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import FORMATS, SearchOptions
@@ -44,12 +44,14 @@ class Destinations(NamedTuple):
     def check(self, inputs: list[str | None]) -> "Style":
         """Refuse before the search what cannot be written after it."""
         from gpulsh.plot.figure import picture_format
-        from gpulsh.runtime.writing import check_outputs
+        from gpulsh.runtime.writing import check_outputs, warn_of_extension
 
         style = self.style.settled(self.output)
         if self.plot:
             picture_format(self.plot)
         check_outputs([self.output, self.plot, self.masked_bed, self.report], inputs)
+        warn_of_extension(self.output, style.format or "paf or blast6")
+        warn_of_extension(self.masked_bed, "bed")
         return style
 
     def write(self, alignments: "Alignments") -> None:
@@ -65,9 +67,7 @@ class Destinations(NamedTuple):
             if self.masked_bed:
                 write_text(self.masked_bed, bed.lines(details_of(alignments)))
             if self.plot:
-                from gpulsh.plot.dots import Dots, draw_dots
-
-                draw_dots(Dots.of(alignments), self.plot)
+                alignments.plot(self.plot)
         close_run(report, f"{len(alignments):,} alignment{'s' * (len(alignments) != 1)}", self.report)
 
 
@@ -84,6 +84,7 @@ def run(
     masked_bed: MaskedBed = None,
     report: ReportFile = None,
     quiet: Quiet = False,
+    verbose: Verbose = False,
     **chosen: Any,
 ) -> None:
     """Align two genomes or proteomes, or one with itself."""

@@ -13,6 +13,13 @@ from gpulsh.cli.console import console
 from gpulsh.options.declared import OUTPUT, PANELS, flag_of
 
 _MOST_USED = ("output", "format", "preset", "evalue", "best", "keep", "mismatches", "plot", "threads")
+_FOR_DNA = {
+    "preset": {"text": "fast, default or sensitive."},
+    "length": {"shown": "100"},
+    "identity": {"shown": "0.7"},
+    "gap_open": {"shown": "400"},
+    "gap_extend": {"shown": "30"},
+}
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None, default: str | bool = True) -> Any:
@@ -31,19 +38,25 @@ Output = Annotated[
     str | None, option(OUTPUT, "Where to write; .gz compresses.", "-o", "--output", metavar="FILE", default="stdout")
 ]
 Quiet = Annotated[bool, option(OUTPUT, "No progress, notices or summary.", "-q", "--quiet")]
+Verbose = Annotated[bool, option(OUTPUT, "Add the method and all counts to the summary.", "-v", "--verbose")]
 ReportFile = Annotated[
     str | None, option(OUTPUT, "Write counts and times by stage as JSON.", "--report", metavar="FILE")
 ]
 Plot = Annotated[str | None, option(OUTPUT, "Also draw it, as PNG, SVG or PDF.", "--plot", metavar="FILE")]
 
 
-def takes(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command an option for each field of the dataclasses. It receives them in its `**chosen`."""
+def takes(
+    *kinds: Any, only: tuple[str, ...] | None = None, is_for_dna: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command an option for each field of the dataclasses. It receives them in its `**chosen`.
+
+    If it `is_for_dna` and gapped alignments only, its help leaves out all else.
+    """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         fields = {field.name: field for kind in reversed(kinds) for field in dataclasses.fields(kind)}
         own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        added = list(map(_parameter, fields.values()))
+        added = [_parameter(field, is_for_dna) for field in fields.values()]
         added = [parameter for parameter in added if only is None or parameter.name in only]
         command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
@@ -52,8 +65,9 @@ def takes(*kinds: Any, only: tuple[str, ...] | None = None) -> Callable[[Callabl
     return decorate
 
 
-def _parameter(field: Any) -> inspect.Parameter:
+def _parameter(field: Any, is_for_dna: bool) -> inspect.Parameter:
     said = field.metadata["declared"]
+    said = said._replace(**_FOR_DNA.get(field.name, {})) if is_for_dna else said
     declared = option(
         said.panel, said.text, flag_of(field.name), metavar=said.metavar or None, default=said.shown or True
     )
@@ -117,7 +131,7 @@ def add_command(
 ) -> None:
     @functools.wraps(command)
     def with_console(**arguments: Any) -> None:
-        with console(arguments.get("quiet", False)):
+        with console(arguments.get("quiet", False), arguments.get("verbose", False)):
             try:
                 command(**arguments)
             except BrokenPipeError:

@@ -1,14 +1,14 @@
 """The tables that `families` returns."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from gpulsh.family import formats
 from gpulsh.family.copies import Copies, forward_spans
 from gpulsh.family.genome import Genome, text_of
-from gpulsh.output.tables import Table
+from gpulsh.output.tables import Pictured, Table
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
@@ -31,9 +31,6 @@ class Members(Table):
     divergence: Array
     score: Array
 
-    def __repr__(self) -> str:
-        return f"<Members: {len(self):,} rows>"
-
     def write(self, path: PathLike | None = None) -> None:
         """Write BED, or GFF3 if the extension says so: to a file, whole or not at all, or else to standard output."""
         lines = formats.gff3_lines if extension_of(path) in ("gff", "gff3") else formats.bed_lines
@@ -41,7 +38,7 @@ class Members(Table):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Families(Table):
+class Families(Pictured):
     """A row for each family, the one with the most bases first. `members` has their copies."""
 
     name: Array
@@ -55,8 +52,14 @@ class Families(Table):
     _genome: Genome = field(kw_only=True)
     _copies: Copies = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<Families: {len(self):,} rows>"
+    def _take(self, rows: Array) -> Self:
+        """With the copies of these families alone."""
+        numbers = np.full(len(self), -1)
+        numbers[rows] = np.arange(len(rows))
+        is_kept = numbers[self._copies.tallies["family"]] >= 0
+        copies = self._copies.take(is_kept)
+        copies.tallies["family"] = numbers[copies.tallies["family"]]
+        return replace(super()._take(rows), members=self.members[is_kept], _copies=copies)
 
     def write(self, path: PathLike | None = None) -> None:
         """Write the consensuses as FASTA: to a file, whole or not at all, or else to standard output."""

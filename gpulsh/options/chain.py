@@ -37,3 +37,5 @@ SEARCH_KEYWORDS = (
     "gap_open",
     "gap_extend",
 )
+# And those that `lift` has, for the chains that it makes.
+LIFT_KEYWORDS = ("preset", "length", "identity", "miss_rate", "scores", "seed", "number_duplicates")

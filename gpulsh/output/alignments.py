@@ -1,21 +1,21 @@
 """The table that a search returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from gpulsh.extend import measure
 from gpulsh.output.details import Details
 from gpulsh.output.formats import Style, write_alignments
-from gpulsh.output.tables import Table
+from gpulsh.output.tables import Pictured
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Alignments(Table):
+class Alignments(Pictured):
     """Alignments as numpy columns of one length. Coordinates are 0-based, half-open and on the forward strand.
 
     `target` and `query` hold record names, and `strand` holds "+" or "-". `length` counts columns, gaps included.
@@ -41,8 +41,8 @@ class Alignments(Table):
     report: dict[str, Any]
     _details: Details = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return f"<Alignments: {len(self):,} rows>"
+    def _take(self, rows: Array) -> Self:
+        return replace(super()._take(rows), _details=self._details.take(rows))
 
     def cigar(self, row: int) -> str:
         """With = and X, along the target."""

@@ -1,5 +1,6 @@
 """Dot plots: the target along x, the query along y, and alignments coloured by identity."""
 
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ CHAIN_STEP = 2000  # a chain is drawn in parts, cut at gaps that are longer
 _GRID = 700  # alignments that share their ends on a grid this fine are drawn once
 _MOST_SHAPES = 20_000  # more are drawn as an image, also in SVG and PDF
 _MOST_BORDERS = 120
+_NAMES_THAT_FIT = 60  # along an axis, at their size of type
+_STRAND_COLOURS = {"other strand": "#D55E00", "same strand": "#0072B2"}
 
 
 class Axis(NamedTuple):
@@ -23,12 +26,13 @@ class Axis(NamedTuple):
     lengths: Array
     records: Array
     ends: Array
+    file: str = ""
 
 
 class Dots(NamedTuple):
     target: Axis
     query: Axis
-    identity: Array  # chains have none, and are all given 1
+    identity: Array  # chains have none; theirs is 1 on the plus strand and 0 on the minus strand
     noun: str = "alignments"
 
     @classmethod
@@ -54,13 +58,16 @@ class Dots(NamedTuple):
         last = chains.blocks[np.roll(is_first, -1)]
         t, q = (np.stack([first[side], last[side] + last["length"]]) for side in "tq")
         q = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - q, q)
-        axes = Axis(*chains.targets, rows["target"], t), Axis(*chains.queries, rows["query"], q)
-        return cls(*axes, np.ones(len(rows)), "parts of chains")
+        files = [os.path.basename(table.report.get(role, "")) for role in ("target", "query")]
+        axes = Axis(*chains.targets, rows["target"], t, files[0]), Axis(*chains.queries, rows["query"], q, files[1])
+        return cls(*axes, 1.0 - rows["minus"], "parts of chains")
 
 
 def draw_dots(dots: Dots, path: PathLike) -> None:
     with new_figure(path, 8.2, 7) as figure:
         from matplotlib.collections import LineCollection
+        from matplotlib.colors import ListedColormap
+        from matplotlib.patches import Patch
 
         axes = figure.add_subplot()
         x = _lay_out(axes, dots.target, "x", "target")
@@ -84,6 +91,10 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
         width = 1.0 if len(shown) > _MOST_SHAPES else 2.0
         floor = min(90, 10 * int(10 * np.quantile(dots.identity, 0.01))) if len(shown) else 50
         style: dict[str, Any] = {"cmap": "viridis_r", "clim": (floor, 100), "rasterized": many}
+        if dots.noun != "alignments":
+            style |= {"cmap": ListedColormap(list(_STRAND_COLOURS.values())), "clim": (0, 100)}
+            handles = [Patch(color=colour, label=label) for label, colour in reversed(_STRAND_COLOURS.items())]
+            figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
         if len(points) > _MOST_SHAPES:  # a cell of the grid each, where the best is written last
             image = np.full((_GRID + 1, _GRID + 1), np.nan, np.float32)
             (column, row) = cells[::2, points].astype(np.int64)
@@ -117,6 +128,15 @@ def draw_dots(dots: Dots, path: PathLike) -> None:
             artist.set_visible(True)
 
 
+def _records_with_room(middles: Array, sizes: Array, room: float) -> list[int]:
+    """Choose records to name, the longest first, so that no two names are closer than `room`."""
+    named: list[int] = []
+    for record in np.argsort(-sizes, kind="stable")[: 2 * _NAMES_THAT_FIT].tolist():
+        if sizes[record] >= room / 10 and (abs(middles[named] - middles[record]) >= room).all():
+            named.append(record)
+    return sorted(named)
+
+
 def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
     """Set the records end to end along one direction, and give the alignments' coordinates on it."""
     total = max(int(axis.lengths.sum()), 1)
@@ -124,11 +144,12 @@ def _lay_out(axes: Any, axis: Axis, direction: str, role: str) -> Array:
     starts = (np.cumsum(axis.lengths) - axis.lengths) / scale
     sizes = axis.lengths / scale
     title = shortened(axis.names[0], 60) if len(axis.names) == 1 else f"{len(axis.names):,} records"
+    title = f"{shortened(axis.file, 40)}, {title}" if axis.file else title
     axes.set(**{f"{direction}lim": (0, total / scale), f"{direction}label": f"{role}: {title} ({unit})"})
     if len(axis.names) > 1:
         for start in starts[(axis.lengths * _MOST_BORDERS >= total) & (starts > 0)]:
             (axes.axvline if direction == "x" else axes.axhline)(start, color="0.8", linewidth=0.5, zorder=0)
-        named = np.flatnonzero(axis.lengths * 55 >= total)
+        named = _records_with_room(starts + sizes / 2, sizes, total / scale / _NAMES_THAT_FIT)
         names = axes.secondary_xaxis("top") if direction == "x" else axes.secondary_yaxis("right")
         labels = [shortened(axis.names[i], 24) for i in named]
         names.set_ticks(

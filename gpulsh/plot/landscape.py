@@ -16,7 +16,7 @@ def draw_landscape(families: Families, path: PathLike) -> None:
     percent = np.minimum(100 * members.divergence, _EDGES[-1])
     kilobases = (members.end - members.start) / 1000
     layers = [
-        (members.family == name, f"{name}: {length:,} bases, {copies:,} copies", colour)
+        (members.family == name, f"{name}: {copies:,} copies, consensus of {length:,} bp", colour)
         for name, length, copies, colour in zip(families.name, families.length, families.copies, _COLOURS)
     ]
     if len(families) > _NAMED:

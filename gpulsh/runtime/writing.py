@@ -1,6 +1,7 @@
 """Output that appears whole or not at all."""
 
 import contextlib
+import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,31 @@ from gpulsh.runtime.partials import PARTIAL_FILES
 
 COMPRESSIONS = ("gz", "bz2", "xz", "zst")
 PathLike = str | os.PathLike[str]
+log = logging.getLogger("gpulsh")
+# The formats that each well-known extension may stand for.
+_FORMATS: dict[str, tuple[str, ...]] = {
+    name: (name,)
+    for name in [
+        "axt",
+        "bam",
+        "bed",
+        "chain",
+        "cram",
+        "gff3",
+        "gtf",
+        "json",
+        "maf",
+        "net",
+        "paf",
+        "psl",
+        "sam",
+        "vcf",
+        "2bit",
+        "bb",
+    ]
+}
+_FORMATS |= dict.fromkeys(("fa", "fasta", "fna"), ("fasta",)) | dict.fromkeys(("sto", "stk"), ("stockholm",))
+_FORMATS |= dict.fromkeys(("nwk", "newick"), ("newick",)) | {"gff": ("gff3", "gtf"), "m8": ("blast6",)}
 
 
 def extension_of(path: PathLike | None) -> str:
@@ -108,3 +134,10 @@ def write_text(path: PathLike | None, parts: Iterable[str]) -> None:
     with atomic_output(path) as file:
         for part in parts:
             file.write(part.encode())
+
+
+def warn_of_extension(path: PathLike | None, format: str) -> None:
+    """Warn if a file's name promises another format than the one that is written to it."""
+    named = _FORMATS.get(extension_of(path), ())
+    if named and format not in named:
+        log.warning(f"{path}: is written as {format}, and not as what its extension says")

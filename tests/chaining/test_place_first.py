@@ -3,7 +3,6 @@
 import itertools
 import json
 
-import numpy as np
 import pytest
 from Bio.Seq import reverse_complement
 from lifts import inverted, lifted, nearly, share_right, with_copies

@@ -114,7 +114,7 @@ def test_a_ruinous_request_is_refused_with_its_cost():
 
 
 def test_the_summary_states_the_length_that_is_written(attempt, tmp_path):
-    said = attempt("search", HUMAN, MOUSE, "--length", 25, "--identity", 0.9, "--report", "run.json").err
+    said = attempt("search", HUMAN, MOUSE, "--length", 25, "--identity", 0.9, "-v", "--report", "run.json").err
     length = json.loads((tmp_path / "run.json").read_text())["promise"]["written_length"]
     assert 30 < length < 45 and f"similarity of {length} bases" in said and "a simulation misses" in said
 

@@ -23,7 +23,9 @@ from gpulsh.searching import stages
 from gpulsh.sequence.alphabet import CODE_MASK
 
 FEW_COPIES = 10  # in each genome; enough for the haplotypes of a polyploid, or for a region's alternate contigs
-SPARSE = RareWindows(partitions=range(4), most_copies=4)  # a window in every 64 bases; more copies would mostly be repeats
+SPARSE = RareWindows(
+    partitions=range(4), most_copies=4
+)  # a window in every 64 bases; more copies would mostly be repeats
 DENSE = RareWindows(partitions=range(64), most_copies=FEW_COPIES)  # one in every 4, for short contigs
 _JOINED_GAP = 256  # columns between two matches on one diagonal that become one anchor...
 _JOINED_MISMATCHES = 8  # ...if they have at most so many; two indels that cancel out leave more

@@ -35,7 +35,7 @@ class Runs(NamedTuple):
 
 
 def _shares(starts: Array, anchors: Array, reach: int) -> Array:
-    """Give each anchor its share of the score of all within `reach` of its middle in one genome, against the usual share.
+    """Give each anchor its share of the score within `reach` of its middle in one genome, over the usual share.
 
     So where every base has two partners, as in a diploid genome, one rival does no harm.
     """

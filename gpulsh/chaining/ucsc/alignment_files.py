@@ -1,5 +1,6 @@
 """PAF, AXT, MAF and PSL from any aligner, each alignment as a place and a CIGAR. The content tells the format."""
 
+import logging
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from gpulsh.errors import GpulshError
 from gpulsh.runtime.reading import as_text, label_of, read_blocks, split_lines
 
 _MINUS = {b"+": False, b"-": True}
-_PSL_HEADER = (b"psLayout", b"match")
-_HEADER_LINES = 100  # that may come before the first alignment, as in PSL
+_HEADER_WORDS = b"psLayout", b"match", b"---", b"track", b"browser"  # start the lines before the first alignment
+log = logging.getLogger("gpulsh")
 
 
 class Entry(NamedTuple):
@@ -98,7 +99,7 @@ def _maf(number: int, f: list[bytes], more: Iterator[list[bytes]]) -> Iterator[E
 def _parser_for(f: list[bytes]) -> tuple[str, Callable[..., Iterator[Entry]]] | None:
     if len(f) >= 21 and f[-1].endswith(b","):
         return "PSL", _psl
-    if len(f) >= 12 and f[4] in (b"+", b"-", b"*"):
+    if len(f) >= 12 and f[4] in (b"+", b"-", b"*") and f[0] != b"chain":
         return "PAF", _paf
     if len(f) in (8, 9) and f[7] in _MINUS:
         return "AXT", _axt
@@ -118,19 +119,19 @@ def read_alignments(path: str) -> Iterator[Entry]:
                 yield f
 
     more = lines()
-    only_comments = True
     for f in more:
         chosen = chosen or _parser_for(f)
-        only_comments = (only_comments and f[0] in _PSL_HEADER) or f[0].startswith(b"---")
-        if chosen is None and number > _HEADER_LINES:
-            break
+        if chosen is None:
+            if f[0] == b"chain":
+                raise GpulshError(f"{label}: has chains already, and not alignments; `gpulsh lift --chain` takes it")
+            if not f[0].startswith(_HEADER_WORDS):
+                raise GpulshError(f"{label}, line {number}: is not PAF, AXT, MAF or PSL, or is damaged")
+            continue
         try:
-            yield from chosen[1](number, f, more) if chosen else ()
+            yield from chosen[1](number, f, more)
         except (ValueError, IndexError, KeyError):
-            raise GpulshError(
-                f"{label}, line {number}: is not {chosen[0] if chosen else ''}, or is cut short"
-            ) from None
+            raise GpulshError(f"{label}, line {number}: is not {chosen[0]}, or is cut short") from None
         except LookupError as problem:
             raise GpulshError(f"{label}, line {number}: {problem}") from None
-    if chosen is None and not only_comments:
-        raise GpulshError(f"{label}: is not PAF, AXT, MAF or PSL")
+    if chosen is None:
+        log.warning(f"{label}: has no alignments, so there are no chains")

@@ -5,7 +5,6 @@ chainNet with a least space of 1.
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -138,12 +137,17 @@ class Net:
         return replace(self.chains, rows=rows[rows["block_count"] > 0], blocks=pieces).by_score()
 
 
-NetMaker = Callable[[], Net]
-
-
-def net_maker(chains: Callable[[], ChainSet], least: int) -> NetMaker:
+@dataclass(frozen=True)
+class NetMaker:
     """Most runs need no net, so it is made when it is first asked for."""
-    return functools.cache(lambda: Net.of(chains(), least))
+
+    chains: ChainSet
+    least: int
+    left_out: ChainSet | None = None  # chains that the net has too
+
+    @functools.cached_property
+    def net(self) -> Net:
+        return Net.of(self.chains.followed_by(self.left_out).numbered() if self.left_out else self.chains, self.least)
 
 
 def reduced(net: Net, keep: str) -> ChainSet:

@@ -20,9 +20,9 @@ def chain_and_net(job: Job) -> tuple[ChainSet, nets.NetMaker]:
         chains = Chainer.of(job).chains(blocks)
     if not job.options.no_fill:
         chains = filling.with_the_best_filled(job, chains)
-    net = nets.net_maker(lambda: chains, nets.LEAST_SCORE)
+    net = nets.NetMaker(chains, nets.LEAST_SCORE)
     with job.report.stage("net"):
-        kept = chains if job.options.keep == "all" else nets.reduced(net(), job.options.keep)
+        kept = chains if job.options.keep == "all" else nets.reduced(net.net, job.options.keep)
     return kept, net
 
 

@@ -31,6 +31,8 @@ def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
 @functools.cache
 def _announce() -> None:
     if cache_folder():
-        log.info("compiling kernels for this CPU; it takes some seconds, once")
+        log.info(
+            "compiling the kernels that this kind of job needs; they are kept (`gpulsh doctor --compile` makes all)"
+        )
     else:
         log.warning("compiling kernels; set GPULSH_CACHE_DIR to a writable folder to keep them for the next run")

@@ -1,0 +1,60 @@
+"""Chains as rows of the alignment formats."""
+
+from functools import partial
+
+import numpy as np
+
+from gpulsh.chaining.blocks import ALIGNED, LONGEST_GAP, hits_of, placed_of
+from gpulsh.chaining.job import Job
+from gpulsh.extend import measure, ranking
+from gpulsh.extend.hits import COLUMNS, Hits
+from gpulsh.extend.significance import best_evalues, evalues_in_steps
+from gpulsh.output.chains import ChainSet
+from gpulsh.output.details import Details
+from gpulsh.runtime.budget import BYTES_PER_RESULT
+from gpulsh.runtime.jit import Array, records_of
+from gpulsh.sequence.corpus import Corpus
+
+_LONGEST_INDEL = 100_000
+_CALLERS_FORMATS = "paf", "sam"  # variant callers see only the insertions and deletions within a row of these
+
+
+def _hits_of_some(corpus: Corpus, chains: ChainSet, keeps_indels: bool) -> Hits:
+    blocks = placed_of(corpus, chains)
+    dt, dq = chains.gaps_before
+    is_cut = dt + dq > LONGEST_GAP
+    if keeps_indels:
+        is_indel = (np.minimum(dt, dq) <= LONGEST_GAP) & (np.maximum(dt, dq) <= _LONGEST_INDEL)
+        pieces = corpus.piece_pairs(blocks["t_code"], blocks["q_code"])
+        is_cut &= ~is_indel | (np.diff(pieces, prepend=-1) != 0)  # a long run of N is no insertion
+    return hits_of(records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners), is_cut)[0]
+
+
+def _scored_hits(job: Job, chains: ChainSet, keeps_indels: bool) -> Hits:
+    """With the gap costs of an alignment, but that a gap's length costs no more beyond `LONGEST_GAP`."""
+    hits = Hits.join(_hits_of_some(job.corpus, chunk, keeps_indels) for chunk in chains.chunks())
+    job.budget.check_room(len(hits.rows) * BYTES_PER_RESULT, f"{len(hits.rows):,} alignments", "; or write chains")
+    measure.rescore(job.scheme, hits)
+    long_gaps = np.flatnonzero((hits.ops & 3 != COLUMNS) & (hits.ops >> 2 > LONGEST_GAP))
+    owners = np.searchsorted(hits.rows["first_op"], long_gaps, "right") - 1
+    np.add.at(hits.rows["score"], owners, ((hits.ops[long_gaps] >> 2) - LONGEST_GAP) * job.scheme.gap_extend)
+    return hits
+
+
+def _ranks(corpus: Corpus, rows: Array, rivals: Array) -> tuple[Array, Array]:
+    """Return which rows are primary, and their MAPQ against each other and the `rivals` that are not written."""
+    both = np.concatenate([rows, rivals])
+    primary, mapq = ranking.rank(*corpus.forward(both["q_start"], both["q_end"]), both["score"])
+    return primary[: len(rows)] | bool(len(rivals)), mapq[: len(rows)]
+
+
+def as_alignments(job: Job, chains: ChainSet, left_out: ChainSet | None, format: str) -> Details:
+    """In the order of the chains. `left_out` has other partners of their query bases."""
+    corpus = job.corpus
+    keeps_indels = job.options.keep != "all" and format in _CALLERS_FORMATS
+    hits = _scored_hits(job, chains, keeps_indels)
+    rivals = _scored_hits(job, left_out, keeps_indels).rows if left_out else hits.rows[:0]
+    evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
+    evalues = evalues_in_steps(evalues_of, hits, job.threads)
+    ranks = _ranks(corpus, hits.rows, rivals)
+    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, ranks, job.scoring.statistics)
