@@ -9,19 +9,27 @@ step() {
   "$@" 2>&1 | tee -a "$report" || { failed=1; return 1; }
 }
 
+for tool in g++ git nvidia-smi time lastz blastp diamond prodigal dpkg; do
+  step type -P "$tool" || echo "$tool is missing; docs/benchmarks.md lists the packages" | tee -a "$report"
+done
 step git describe --always --dirty
 step nvidia-smi
 step gpulsh doctor
 if step gpulsh demo --device gpu --dir bench/work/demo; then
-  step pytest -m gpu -ra
+  step env CI=true pytest -m gpu -ra
   for device in gpu cpu; do
     step python bench/scale.py 5 50 --device "$device"
     step python bench/compare.py ecoli vcholerae --stages --reuse-peers --device "$device"
     step python bench/proteins.py --reuse-peers --device "$device"
-    step python bench/liftover.py --megabases 64 --alone --device "$device"
+    step python bench/liftover.py --megabases 10 64 --peers --device "$device"
     step gpulsh families gpulsh/data/human_chr16_slice.fa.gz --device "$device" -o "bench/work/families-$device.fa"
+    for job in search "chain --keep target"; do
+      step gpulsh $job bench/work/lift-10-0.012-20.{target,query}.fa --device "$device" -o "bench/work/${job%% *}-$device"
+    done
   done
   step cmp bench/work/families-gpu.fa bench/work/families-cpu.fa
+  step cmp bench/work/search-gpu bench/work/search-cpu
+  step cmp bench/work/chain-gpu bench/work/chain-cpu
 fi
 echo "Please send us $report"
 exit "$failed"

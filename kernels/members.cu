@@ -27,12 +27,11 @@ sort_slice(const u64 *__restrict__ places, const u64 *__restrict__ shared_signat
     if (slice >= slices) return;
     const i64 first = starts[slice], end = starts[slice + 1];
     if (first == end) continue;
-    __syncthreads();
     for (int digit = threadIdx.x; digit < digits; digit += BLOCK_THREADS) cursors[digit] = 0;
     __syncthreads();
     for (i64 i = first + threadIdx.x; i - lane_number() < end; i += BLOCK_THREADS) {
       if (i < end) atomicAdd(&cursors[digit_of(places[i], mask)], 1u);
-      __syncwarp();
+      __syncwarp();  // orders nothing; lanes that drifted apart would read more sectors at a time
     }
     __syncthreads();
     for (u32 done = 0, total = 0; threadIdx.x < 32 && done < (u32)digits; done += 32) {
@@ -54,7 +53,7 @@ sort_slice(const u64 *__restrict__ places, const u64 *__restrict__ shared_signat
         windows[at] = (u64)(slice << MEMBER_BITS | digit) << POSITION_BITS | place >> KEY_BITS;
         signatures[at] = split_pairs(signature ^ ((signature ^ place) & swap));
       }
-      __syncthreads();  // warps that drifted apart would write to more buckets at a time
+      __syncthreads();  // guards `cursors` for the next slice, and keeps the warps writing to few buckets at a time
     }
   }
 }

@@ -55,6 +55,7 @@ class _History:
 
     is_open: bool = False
     has_failed: bool = False
+    seconds: float = 0  # of all its searches so far, by the cost model
 
 
 _histories: dict[int, _History] = {}
@@ -78,7 +79,8 @@ class _Chosen:
         self._backend: Backend = self._cpu
         if machine.device == "cpu" or self._history.has_failed:
             return
-        is_small = seconds / machine.thread_count < GPU_START_SECONDS
+        self._history.seconds += seconds
+        is_small = self._history.seconds / machine.thread_count < GPU_START_SECONDS
         if machine.device == "auto" and is_small and not self._history.is_open:
             if driver_version() is not None:
                 self._cpu.description += ", which is done before a GPU would have started"

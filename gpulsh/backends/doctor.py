@@ -45,11 +45,17 @@ def examine() -> Iterator[Finding]:
         return
     yield "GPU", gpus.description, True
     for title, case in self_test.full_cases():
-        same = self_test.agrees_with_cpu(gpus, case)
-        yield title, "the GPU's seeds equal the CPU's" if same else "the GPU's seeds DIFFER from the CPU's", same
+        yield _comparison(title, gpus, case)
     case = self_test.made_up_case(THROUGHPUT_LENGTH, 16)
     for title, backend in (("CPU throughput", host), ("GPU throughput", gpus)):
         yield title, _throughput(backend, case), True
+    yield _comparison("a full grid", gpus, case)
+    yield _comparison("a full grid, in groups", gpus, self_test.made_up_case(THROUGHPUT_LENGTH, 14, members=2))
+
+
+def _comparison(title: str, gpus: Backend, case: self_test.Case) -> Finding:
+    same = self_test.agrees_with_cpu(gpus, case)
+    return title, "the GPU's seeds equal the CPU's" if same else "the GPU's seeds DIFFER from the CPU's", same
 
 
 def _throughput(backend: Backend, case: self_test.Case) -> str:

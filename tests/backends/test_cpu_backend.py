@@ -53,3 +53,10 @@ def test_buckets_hold_each_window_under_its_key(letters):
     keys = reference.hashes(task.layout, projection.key, positions)
     expected = np.sort((keys << 36 | positions.astype(np.uint64))[(keys % 256 >= 7) & (keys % 256 < 200)])
     assert np.array_equal(cpu.CpuBackend(2, 1 << 28).buckets(task.layout, projection, range(7, 200)), expected)
+
+
+def test_sorted_runs_merge_on_threads(rng):
+    from gpulsh.backends.ranges import merged_runs
+
+    runs = [np.sort(rng.integers(0, 500, size).astype(np.uint64)) for size in (0, 7, 1000, 333)]
+    assert merged_runs(runs, 2, step=50).tolist() == sorted(np.concatenate(runs).tolist())

@@ -56,7 +56,6 @@ CALLS = [
     "empty",
     "zeros",
     "cumsum",
-    "get_default_memory_pool",
     "ndarray.get",
     "cuda.Device.use",
     "cuda.Stream",
@@ -69,8 +68,7 @@ CALLS = [
     "cuda.Device",
     "cuda.runtime.getDeviceCount",
     "cuda.runtime.getDeviceProperties",
-    "cuda.MemoryPool.free_bytes",
-    "cuda.MemoryPool.free_all_blocks",
+    "cuda.using_allocator",
 ]
 
 
@@ -100,7 +98,6 @@ def test_the_stand_in_has_no_name_that_cupy_lacks(cupy):
         "RawModule",
         "RawKernel",
         "cuda.Device",
-        "cuda.MemoryPool",
         "cuda.runtime",
         "cuda.Stream",
         "cuda.nvrtc",

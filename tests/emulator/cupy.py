@@ -4,24 +4,31 @@ New memory is poisoned, each array belongs to one device, and kernel arguments m
 As in CUDA, a thread starts on device 0, and any use of a device opens a context there.
 """
 
+import contextlib
 import ctypes
 import hashlib
 import os
 import re
 import subprocess
+import sys
 import tempfile
 import threading
 import weakref
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
+from emulator import ptx
+from emulator.pool import DeviceMemory
+
 __version__ = "14.1.0"
 
 _HEADER = Path(__file__).with_name("cuda.h")
+_RACES = Path(__file__).with_name("races.h")
 _BUILDS = Path(tempfile.gettempdir()) / f"gpulsh-emulator-{os.getuid()}"
 _SANITIZERS = [
     "-O1",
@@ -56,6 +63,10 @@ class Hardware:
     capability: tuple = (8, 0)
     processors: int = 1
     edit: tuple | None = None
+    ptx: int | None = None  # run what NVRTC emits for this architecture, in place of the source
+    finds_races: bool = False  # in the PTX
+    blocks: int = 1 << 31  # the most in a grid; the kernels stride over their work, so any number must do
+    card_bytes: int | None = None  # with it, memory is modelled, large arrays have no data, and kernels do not run
     sanitize: bool = False
     count_traffic: bool = False
     fail_at: tuple = ("", 0, MemoryError)  # a kind of step, which one of them fails, and how
@@ -64,6 +75,10 @@ class Hardware:
     refusals: int = 0
     contexts: set = field(default_factory=set)
     counts: Counter = field(default_factory=Counter)  # of each kind of step, and of bytes by step and direction
+
+    @cached_property
+    def memory(self):
+        return DeviceMemory(self.card_bytes)
 
     def step(self, kind):
         self.counts[kind] += 1
@@ -97,15 +112,38 @@ def _allocate(limit, size):
         raise MemoryError("out of device memory")
 
 
+class _Memory:
+    """An allocation on the modelled card, which lasts as long as any view of it."""
+
+    def __init__(self, size):
+        memory = _hardware.memory
+        try:
+            free = memory.allocate(size) if getattr(_current, "is_unpooled", False) else memory.allocate_from_pool(size)
+        except MemoryError:
+            _hardware.refusals += 1
+            raise
+        weakref.finalize(self, free)
+
+
+@contextlib.contextmanager
+def using_allocator(allocator=None):
+    assert allocator is None
+    _current.is_unpooled = True
+    try:
+        yield
+    finally:
+        _current.is_unpooled = False
+
+
 class ndarray:
     __array_ufunc__ = None
 
-    def __init__(self, data, device):
-        self._data, self._device = data, device
+    def __init__(self, data, device, memory=None):
+        self._data, self._device, self._memory = data, device, memory
 
     dtype = property(lambda self: self._data.dtype)
     size = property(lambda self: self._data.size)
-    flags = property(lambda self: SimpleNamespace(c_contiguous=self._data.flags.c_contiguous))
+    flags = property(lambda self: SimpleNamespace(c_contiguous=bool(self._memory) or self._data.flags.c_contiguous))
 
     def __array__(self, *_args, **_keywords):
         raise TypeError("a device array needs .get()")
@@ -118,7 +156,7 @@ class ndarray:
 
     def __getitem__(self, index):
         assert isinstance(index, slice)
-        return ndarray(self._here()[index], self._device)
+        return ndarray(self._here()[index], self._device, self._memory)
 
     def get(self, stream=None, *, out=None):
         _end_uploads()
@@ -131,7 +169,8 @@ class ndarray:
 
     def set(self, arr):
         assert (arr.dtype, arr.shape) == (self.dtype, self._data.shape)
-        self._here()[:] = arr
+        if not self._memory:
+            self._here()[:] = arr
         _hardware.uploads.append(arr.nbytes)
         _current.copying = [*getattr(_current, "copying", ()), weakref.ref(arr if arr.base is None else arr.base)]
 
@@ -141,21 +180,29 @@ class ndarray:
         _hardware.counts.update(
             {("sort", "read"): 8 * (_SORT_PASSES + 1) * self.size, ("sort", "written"): 8 * _SORT_PASSES * self.size}
         )
-        self._here().sort()
+        if self._memory:
+            _Memory(self._data.nbytes)  # the sort's own copy
+        else:
+            self._here().sort()
 
 
 def empty(shape, dtype):
     _allocate(_hardware.largest_array, shape * np.dtype(dtype).itemsize)
+    if _hardware.card_bytes:
+        return ndarray(np.broadcast_to(np.zeros(1, dtype), shape), _device(), _Memory(shape * np.dtype(dtype).itemsize))
     return ndarray(np.full(shape * np.dtype(dtype).itemsize, 0x6B, np.uint8).view(dtype), _device())
 
 
 def zeros(shape, dtype):
     array = empty(shape, dtype)
-    array._data[:] = 0
+    if not array._memory:
+        array._data[:] = 0
     return array
 
 
 def cumsum(a):
+    if a._memory:
+        return empty(a.size, a.dtype)
     _allocate(_hardware.largest_array, a._data.nbytes)
     return ndarray(np.cumsum(a._here()), a._device)
 
@@ -179,6 +226,8 @@ class Device:
     @property
     def mem_info(self):
         assert _device() == self._number, "CuPy would switch devices, and back"
+        if _hardware.card_bytes:
+            return _hardware.memory.free, _hardware.card_bytes
         return int(np.broadcast_to(_hardware.free_bytes, _hardware.devices)[self._number]), 1 << 36
 
 
@@ -201,18 +250,6 @@ def alloc_pinned_memory(size):
     return bytearray(b"k" * size)
 
 
-class MemoryPool:
-    def free_bytes(self):
-        return 0
-
-    def free_all_blocks(self):
-        _device()
-
-
-def get_default_memory_pool():
-    return MemoryPool()
-
-
 class _Runtime:
     @staticmethod
     def getDeviceCount():
@@ -228,7 +265,7 @@ class _Runtime:
 _Runtime.CUDARuntimeError = CUDARuntimeError
 cuda = SimpleNamespace(
     Device=Device,
-    MemoryPool=MemoryPool,
+    using_allocator=using_allocator,
     Stream=Stream,
     alloc_pinned_memory=alloc_pinned_memory,
     runtime=_Runtime,
@@ -240,8 +277,17 @@ def _build(code, options):
     if _hardware.edit:
         assert _hardware.edit[0] in code, "the planted bug no longer fits the source"
         code = code.replace(*_hardware.edit, 1)
+    if _hardware.ptx:
+        kinds = sys.modules["gpulsh.backends.cuda.launcher"]._PARAMETERS
+        code = _RACES.read_text() + ptx.translated(ptx.compiled(code, tuple(options), _hardware.ptx), kinds)
     code += "".join(f"\nEXPORT_KERNEL({name})" for name in re.findall(r"__launch_bounds__\(.+\)\s+(\w+)\(", code))
-    mode = _SANITIZERS if _hardware.sanitize else _COUNTING if _hardware.count_traffic else ["-O2"]
+    mode = (
+        _SANITIZERS
+        if _hardware.sanitize
+        else _COUNTING
+        if _hardware.count_traffic
+        else ["-O1" if _hardware.ptx else "-O2"]
+    )
     flags = [*options, *mode, "-shared", "-fPIC", "-fno-gnu-unique"]
     library = _BUILDS / (hashlib.sha256(repr((code, flags, _HEADER.read_text())).encode()).hexdigest() + ".so")
     if not library.exists():
@@ -264,6 +310,11 @@ class RawModule:
         return RawKernel(self._library, name, self._device)
 
 
+def _places_of_seen():
+    lines = (Path(__file__).parents[2] / "kernels" / "pairs.cu").read_text().splitlines()
+    return {f"pairs.cu:{number}" for number, line in enumerate(lines, 1) if "*slot" in line}
+
+
 class RawKernel:
     def __init__(self, library, name, device):
         describe, self._launch = library[f"parameters_of_{name}"], library[f"launch_{name}"]
@@ -279,6 +330,14 @@ class RawKernel:
             )
         return moved.tolist()
 
+    def _findings(self):
+        """Those of the last launch of PTX, but for the race on `seen`, which at worst repeats a seed."""
+        if not _hardware.ptx:
+            return []
+        self._library.take_findings.restype = ctypes.c_char_p
+        findings = self._library.take_findings(_hardware.finds_races).decode().splitlines()
+        return [finding for finding in findings if not _places_of_seen().issuperset(finding.split()[2::2])]
+
     def __call__(self, grid, block, args):
         (blocks,), (threads,) = grid, block
         assert self._device == _device() and 0 < blocks < 1 << 31 and 0 < threads <= 1024 and threads % 32 == 0
@@ -291,8 +350,12 @@ class RawKernel:
         with _running:
             _hardware.step("launch")
             _hardware.launches.append((self._name, self._device))
+            if _hardware.card_bytes:
+                return
+            self._findings()
             self._watch([value._data for value in args if isinstance(value, ndarray)])
-            problem = self._launch(addresses, blocks, threads, _hardware.order)
+            problem = self._launch(addresses, min(blocks, _hardware.blocks), threads, _hardware.order)
             _hardware.counts.update(dict(zip(((self._name, "read"), (self._name, "written")), self._watch([]))))
-        if problem:
-            raise RuntimeError(f"{self._name}: {problem.decode()}")
+            findings = self._findings()
+        if problem or findings:
+            raise RuntimeError(f"{self._name}: {'; '.join(findings[:3]) or problem.decode()}")

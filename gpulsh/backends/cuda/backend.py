@@ -14,11 +14,13 @@ from gpulsh.backends import self_test
 from gpulsh.backends.cuda.device import Device, Span
 from gpulsh.backends.cuda.launcher import DeviceFull, Launcher
 from gpulsh.backends.interface import Group, Layout, NoGpu, Projection, Task, Work
-from gpulsh.backends.ranges import split_partitions
+from gpulsh.backends.ranges import merged_runs, split_partitions
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.resources import usable_cores
 
 T = TypeVar("T")
+_REMEDY = "; run `gpulsh doctor`, or use --device cpu"
 _LEAST_CUPY = (14, 1)  # before it, a sort that ran out of memory silently gave wrong data
 _LEAST_FOR_NVRTC_13 = (7, 5)
 
@@ -62,7 +64,7 @@ class CudaBackend:
     """One call at a time, from any thread. The seeds that it holds back are those of one task."""
 
     def __init__(self, launchers: list[Launcher]) -> None:
-        self._threads = {Device(launcher): ThreadPoolExecutor(1, initializer=launcher.use) for launcher in launchers}
+        self._threads = {Device(launcher): ThreadPoolExecutor(1) for launcher in launchers}
         self.description = ", ".join(launcher.name for launcher in launchers)
         self._lock = threading.Lock()
         self._task: Task | None = None
@@ -94,7 +96,7 @@ class CudaBackend:
         with self._lock:
             parts = self._share(_Job(layout, None, Group(projection), [(0, layout.size)], partitions), on_one)
             self._finish()
-        return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))
+        return parts[0] if len(parts) == 1 else merged_runs(parts, usable_cores())
 
     def _finish(self) -> None:
         emit = self._emit
@@ -104,7 +106,7 @@ class CudaBackend:
 
     def _on_each(self, devices: Iterable[Device], function: Callable[[Device], T]) -> dict[Device, T]:
         """The results of those devices that had the memory."""
-        running = {device: self._threads[device].submit(function, device) for device in devices}
+        running = {device: self._threads[device].submit(device.launcher.run, function, device) for device in devices}
         results = {}
         wait(running.values())
         for device, future in running.items():
@@ -113,9 +115,7 @@ class CudaBackend:
             except DeviceFull:
                 continue
             except RuntimeError as problem:  # the base of the runtime's, the driver's and Thrust's errors
-                raise GpulshError(
-                    f"{device.launcher.name}: {_first_line(problem)}; run `gpulsh doctor`, or use --device cpu"
-                ) from problem
+                raise GpulshError(f"{device.launcher.name}: {_first_line(problem)}{_REMEDY}") from problem
         return results
 
     def _share(self, job: _Job, work: Callable[[Device, list[Span], range, int], T]) -> list[T]:
@@ -138,7 +138,6 @@ class CudaBackend:
                     room = ranges.give_back(part)
                     if not room:
                         raise
-                cupy.get_default_memory_pool().free_all_blocks()
             return room
 
         while ranges.waiting and rooms:
@@ -189,9 +188,12 @@ def open_devices(numbers: tuple[int, ...]) -> CudaBackend:
             usable.append(launcher)
         except NoGpu as problem:
             problems.append(problem)
+        except GpulshError as problem:
+            problems.append(NoGpu(f"CUDA is not usable: {str(problem).removesuffix(_REMEDY)}; see `gpulsh doctor`"))
+            problems[-1].__cause__ = problem.__cause__
         except Exception as problem:  # the driver, the runtime and the compiler each have their own exceptions
             problems.append(NoGpu(f"CUDA is not usable ({_first_line(problem)}); `gpulsh doctor` has the details"))
-            problems[-1].__cause__ = problem.__cause__ if isinstance(problem, GpulshError) else problem
+            problems[-1].__cause__ = problem
     if problems and (numbers or not usable or any(problem.wrong for problem in problems)):
         raise problems[0]
     for skipped in problems:

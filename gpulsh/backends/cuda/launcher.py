@@ -1,9 +1,9 @@
 """One GPU's kernels and memory. All of it must be used from a thread that has called `use`."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import cupy
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from gpulsh.backends.cuda import source
 from gpulsh.runtime.jit import Array
 
+T = TypeVar("T")
 _UPLOAD_BYTES = 1 << 26  # CuPy stages an upload through pinned memory of its size
+_OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 _BLOCKS_PER_PROCESSOR = 16
 
 # A raw kernel checks nothing, so every argument is checked or converted against these lists. "*" marks an array.
@@ -34,10 +36,18 @@ class DeviceFull(Exception):
 
 @contextlib.contextmanager
 def allocating() -> Iterator[None]:
-    """For calls that allocate on the device and nowhere else."""
+    """For calls that allocate on the device and nowhere else.
+
+    They go past CuPy's pool. It splits its blocks, and a small array in a large block would keep all of it taken.
+    """
     try:
-        yield
+        with cupy.cuda.using_allocator(None):
+            yield
     except MemoryError:
+        raise DeviceFull from None
+    except cupy.cuda.runtime.CUDARuntimeError as problem:  # only the pool turns this into a MemoryError
+        if getattr(problem, "status", None) != _OUT_OF_MEMORY:
+            raise
         raise DeviceFull from None
 
 
@@ -73,13 +83,18 @@ class Launcher:
         """Not `with Device`, which on leaving would switch to GPU 0 and open a context there."""
         self._handle.use()
 
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call a function on this device. A pool's initializer could not report that the device is busy."""
+        self.use()
+        return function(*arguments)
+
     @cached_property
     def _kernels(self) -> dict[str, Any]:
         module = cupy.RawModule(code=source.kernel_source(), options=source.OPTIONS)
         return {name: module.get_function(name) for name in _PARAMETERS}
 
     def free_bytes(self) -> int:
-        return int(self._handle.mem_info[0] + cupy.get_default_memory_pool().free_bytes())
+        return int(self._handle.mem_info[0])
 
     def launch(self, name: str, threads: int, *arguments: Any) -> None:
         checked = []

@@ -24,7 +24,7 @@ class SeedStore:
         self.seeds = empty(size)
         self.held = 0
         self.seen = zeros(1 << source.SEEN_BITS)
-        self._copier = ThreadPoolExecutor(1, initializer=launcher.use)
+        self._copier = ThreadPoolExecutor(1)
         self._copying: Future[None] | None = None
 
     def make_room(self, wanted: int, emit: Callable[[Array], None]) -> None:
@@ -66,7 +66,7 @@ class SeedStore:
         """Another thread copies on a stream of its own and emits, while the device goes on."""
         self._wait()
         cupy.cuda.Stream.null.synchronize()
-        self._copying = self._copier.submit(_copy_out, self.seeds[: self.held], emit)
+        self._copying = self._copier.submit(self._launcher.run, _copy_out, self.seeds[: self.held], emit)
         self.held = 0
 
     def _wait(self) -> None:
