@@ -9,7 +9,7 @@ import functools
 import inspect
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -172,10 +172,15 @@ def lift(*inputs: Source, chain: PathLike | Chains | None = None, **options: Any
 
 
 @_keywords(FamilyOptions)
-def families(genome: Source, **options: Any) -> Families:
-    """The families of repeats and genes in a genome, each with its consensus and its copies."""
+def families(genome: Source | Sequence[PathLike], **options: Any) -> Families:
+    """The families of repeats and genes in a genome, each with its consensus and its copies.
+
+    A list of paths gives one library for several genomes.
+    """
     machine, chosen = _split(options)
-    return find_families(genome, FamilyOptions(**chosen), machine)
+    is_several = isinstance(genome, list | tuple) and all(isinstance(each, str | os.PathLike) for each in genome)
+    sources: Any = list(genome) if is_several and genome else [genome]  # type: ignore[arg-type]
+    return find_families(sources, FamilyOptions(**chosen), machine)
 
 
 @_keywords(SearchOptions, only=TRAIN_KEYWORDS)

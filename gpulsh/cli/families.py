@@ -1,3 +1,4 @@
+import logging
 from typing import Annotated, Any
 
 import typer
@@ -7,11 +8,13 @@ from gpulsh.options.declared import OUTPUT
 from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
 
+log = logging.getLogger("gpulsh")
 EXAMPLE = "gpulsh families genome.fa -o library.fa --members copies.bed --masked genome.masked.fa"
 
-Genome = Annotated[
-    str, typer.Argument(metavar="GENOME", help="DNA in any format that `search` reads; its case is ignored.")
+Genomes = Annotated[
+    list[str], typer.Argument(metavar="GENOME...", help="DNA in any format that `search` reads; its case is ignored.")
 ]
+Dfam = Annotated[str | None, option(OUTPUT, "Also write those alignments for Dfam's tools.", "--dfam", metavar="FILE")]
 Members = Annotated[str | None, option(OUTPUT, "Also write each copy, as BED or GFF3.", "--members", metavar="FILE")]
 Alignments = Annotated[
     str | None, option(OUTPUT, "Also write each family's alignment, in Stockholm.", "--alignments", metavar="FILE")
@@ -23,10 +26,11 @@ Masked = Annotated[
 
 @takes(FamilyOptions, Machine)
 def run(
-    genome: Genome,
+    genomes: Genomes,
     output: Output = None,
     members: Members = None,
     alignments: Alignments = None,
+    dfam: Dfam = None,
     masked: Masked = None,
     plot: Plot = None,
     report: ReportFile = None,
@@ -38,17 +42,20 @@ def run(
     machine = Machine.taken_from(chosen)
     options = FamilyOptions(**chosen)
     from gpulsh.cli.console import clear_progress, close_run, writing_stage
+    from gpulsh.cli.summary import family_lines
     from gpulsh.family.run import find_families
     from gpulsh.plot.figure import picture_format
     from gpulsh.runtime.writing import check_outputs, extension_of, warn_of_extension
 
     if plot:
         picture_format(plot)
-    check_outputs([output, members, alignments, masked, plot, report], [genome])
+    check_outputs(
+        [output, members, alignments, dfam, masked, plot, report], [*genomes, options.library, options.host_proteins]
+    )
     members_format = "gff3" if extension_of(members) in ("gff", "gff3") else "bed"
     for path, format in ((output, "fasta"), (members, members_format), (alignments, "stockholm"), (masked, "fasta")):
         warn_of_extension(path, format)
-    families = find_families(genome, options, machine)
+    families = find_families(list(genomes), options, machine)
     clear_progress()
     with writing_stage(families.report):
         families.write(output)
@@ -56,6 +63,8 @@ def run(
             families.members.write(members)
         if alignments:
             families.write_alignments(alignments)
+        if dfam:
+            families.write_dfam(dfam)
         if masked:
             families.write_masked(masked)
         if plot:
@@ -63,3 +72,5 @@ def run(
     share = families.bases.sum() / max(families.report["counts"]["bases"], 1)
     counted = f"{len(families):,} famil{'y' if len(families) == 1 else 'ies'}"
     close_run(families.report, f"{counted} with {len(families.members):,} copies, {share:.1%} of the bases", report)
+    for line in family_lines(families.report, masked is not None):
+        log.info(line)

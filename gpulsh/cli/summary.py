@@ -76,6 +76,17 @@ def brief_lines(report: dict[str, Any]) -> Iterator[str]:
         yield from _search_lines(report)
 
 
+def family_lines(report: dict[str, Any], masks: bool) -> Iterator[str]:
+    if classes := report.get("classes"):
+        yield f"bases by class: {_counted(classes, {name: name for name in list(classes)[:8]})}"
+    if masks and (spared := report["spared"])["families"]:
+        hosts = f", {spared['host']:,} of them by the host's proteins" if spared["host"] else ""
+        yield (
+            f"not masked: {spared['families']:,} families with {spared['bases']:,} bases that may be genes{hosts} "
+            "(--mask-copies changes this)"
+        )
+
+
 def detailed_lines(report: dict[str, Any]) -> Iterator[str]:
     counts = report.get("counts", {})
     if promise := report.get("promise_in_place"):

@@ -18,8 +18,7 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
 from gpulsh.runtime.intervals import between, total_length
 from gpulsh.runtime.jit import Array, records_of
-from gpulsh.scoring.dna import DEFAULT_GAPS, HOXD70
-from gpulsh.scoring.scheme import score_table
+from gpulsh.scoring.dna import DEFAULT_GAPS, default_scores
 from gpulsh.sequence.alphabet import SEPARATOR
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import PADDING
@@ -27,7 +26,7 @@ from gpulsh.sequence.side import PADDING
 _FLANK = 1500  # bases on either side of a piece's middle; with `_GRID`, within `PADDING`
 _GRID = 1024  # a piece's middle is a multiple of this. Around a match itself, it would favour the conserved
 _ALL_PIECES, _FEWEST_PIECES, _MOST_PIECES = 11_000, 20, 1000  # in a run, and for a pair
-_SCORES, _LIMITS = score_table(HOXD70, -100), Limits(6000, 6000, 1, 1, 0)
+_LIMITS = Limits(drop=6000, narrow_drop=6000, least_score=1, trial_drop=1, trial_score=0)  # gaps of up to 190
 # An alignment would leave out the mismatches just before a contig's end, where in a whole genome it goes on through
 # them. So a *lure* of equal bases follows that end in both rows, and is not counted. It pays for a few mismatches.
 _LURE = 12
@@ -75,7 +74,7 @@ def _aligned(corpus: Corpus, centres: Array, reaches: Array) -> _Aligned:
     codes = np.pad(pieces.ravel(), PADDING, constant_values=SEPARATOR)
     at = PADDING + size * np.arange(count) + leads + w.WINDOW // 2
     anchors = records_of(groups.ANCHOR, at, at + count * size, 1, np.arange(count), at, at + 1, at, at + 1)
-    hits = Hits.join(gapped.extend(Scheme(codes, _SCORES, 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
+    hits = Hits.join(gapped.extend(Scheme(codes, default_scores(corpus), 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
 
     counts = measure.count_columns(replace(corpus, codes=codes), hits)
     columns = int((counts["matches"] + counts["mismatches"] - counts["unknown"]).sum())

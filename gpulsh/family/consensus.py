@@ -19,15 +19,13 @@ from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, kernel, records_of
 from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.scoring.dna import DEFAULT_GAPS, HOXD70
-from gpulsh.scoring.scheme import score_table
+from gpulsh.scoring.dna import DEFAULT_GAPS
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import PADDING
 
 CLAIMED = 1  # the mark of a base that an earlier family has
 
-_SCORES = score_table(HOXD70, -100)
 _LIMITS = Limits(drop=4000, narrow_drop=4000, least_score=1500, trial_drop=1, trial_score=0)  # gaps of up to 120
 _MOST_TURNS = 14  # enough to grow to `LONGEST`
 _FIRST_FLANK = 150
@@ -36,11 +34,12 @@ _CLIFF = 3  # the depth falls to one in so many at an element's end
 _PROBE, _PROBE_WORD = 48, 5  # flanks are compared by the words of their first bases
 
 
-class Ground(NamedTuple):
-    """The genome's codes, and the marks on its forward strand. No alignment enters what is claimed."""
+class MarkedGenome(NamedTuple):
+    """The genome's codes, the marks on its forward strand, and its scores. No alignment enters what is claimed."""
 
     corpus: Corpus
     marks: Array
+    scores: Array
 
     def claim(self, starts: Array, ends: Array, mark: int = CLAIMED) -> None:
         for start, end in forward_spans(starts, ends, self.corpus.flip).tolist():
@@ -75,12 +74,12 @@ def _gather(
     return 0
 
 
-def _aligned(ground: Ground, draft: Draft) -> Hits:
+def _aligned(marked: MarkedGenome, draft: Draft) -> Hits:
     """Each copy, extended from its anchor. Of those that overlap in the genome, the best stays."""
     size, count = len(draft.consensus), len(draft.t)
     before = draft.t * 5 // 4 + _FIRST_FLANK
     after = (size - draft.t) * 5 // 4 + _FIRST_FLANK
-    stretches = ground.around(draft.q, before, after)
+    stretches = marked.around(draft.q, before, after)
     starts = np.cumsum(before + after) - before - after
     stretches[starts] = SEPARATOR
     padding = np.full(PADDING, SEPARATOR, np.uint8)
@@ -88,13 +87,13 @@ def _aligned(ground: Ground, draft: Draft) -> Hits:
     starts += size + 2 * PADDING
     t, q = draft.t + PADDING, starts + before
     anchors = records_of(groups.ANCHOR, t, q, 1, np.arange(count), t, t + 1, t, t + 1)[codes[q] != SEPARATOR]
-    hits = Hits.join(gapped.extend(Scheme(codes, _SCORES, DNA.known, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
+    hits = Hits.join(gapped.extend(Scheme(codes, marked.scores, DNA.known, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
     shifts = (draft.q - q)[np.searchsorted(starts, hits.rows["q_start"], "right") - 1]
     for edge in ("start", "end"):
         hits.rows[f"t_{edge}"] -= PADDING
         hits.rows[f"q_{edge}"] += shifts
     hits = hits.take(np.argsort(-hits.rows["score"], kind="stable"))
-    lows, highs = forward_spans(hits.rows["q_start"], hits.rows["q_end"], ground.corpus.flip).T
+    lows, highs = forward_spans(hits.rows["q_start"], hits.rows["q_end"], marked.corpus.flip).T
     shared = np.minimum(highs, highs[:, None]) - np.maximum(lows, lows[:, None])
     is_same = np.triu(shared > (highs - lows) * 0.9, 1).any(axis=0)
     return hits.take(~is_same)
@@ -146,10 +145,10 @@ def _voted(codes: Array, consensus: Array, hits: Hits, depths: Array) -> tuple[A
     return np.insert(bases, at, added)[np.insert(is_kept, at, True)], moved
 
 
-def _flank(ground: Ground, places: Array, length: int) -> Array:
+def _flank(marked: MarkedGenome, places: Array, length: int) -> Array:
     """Of the sequences from these places on, the one that the others resemble most. Empty if no two go on."""
     count = len(places)
-    probes = ground.around(places, np.zeros(count, np.int64), np.full(count, _PROBE)).reshape(count, _PROBE)
+    probes = marked.around(places, np.zeros(count, np.int64), np.full(count, _PROBE)).reshape(count, _PROBE)
     is_open = (probes < DNA.known).all(axis=1)
     if is_open.sum() < 2:
         return np.empty(0, np.uint8)
@@ -157,34 +156,34 @@ def _flank(ground: Ground, places: Array, length: int) -> Array:
     has_word = np.zeros((len(words), 4**_PROBE_WORD), np.int64)
     np.put_along_axis(has_word, words, 1, axis=1)
     chosen = places[is_open][np.argmax(has_word @ (has_word.sum(axis=0) - 1))]
-    flank = ground.around(np.array([chosen]), np.array([0]), np.array([length]))
+    flank = marked.around(np.array([chosen]), np.array([0]), np.array([length]))
     return flank[: np.argmax(np.append(flank >= DNA.known, True))]
 
 
-def _flanks(ground: Ground, hits: Hits, extent: tuple[int, int], lengths: list[int]) -> list[Array]:
+def _flanks(marked: MarkedGenome, hits: Hits, extent: tuple[int, int], lengths: list[int]) -> list[Array]:
     """Before and after the extent, from the copies that reach its ends."""
     blocks = blocks_in(hits)
     flanks = []
     for side, (edge, length) in enumerate(zip(extent, lengths)):
         t, q = anchors_within(blocks, edge - _NEAR * side, edge + _NEAR * (1 - side))
         places = q + edge - t
-        flank = _flank(ground, places if side else ground.corpus.flip - places, length) if length else np.empty(0, "u1")
+        flank = _flank(marked, places if side else marked.corpus.flip - places, length) if length else np.empty(0, "u1")
         flanks.append(flank if side else flank[::-1] ^ 3)
     return flanks
 
 
-def grown(ground: Ground, draft: Draft) -> Grown | None:
+def grown(marked: MarkedGenome, draft: Draft) -> Grown | None:
     """None if no two copies agree, or if it is only a short tandem repeat."""
     lengths = [_FIRST_FLANK, _FIRST_FLANK]  # of the flanks to try next; 0 at an end that is found
     added = [0, 0]
     for turn in range(_MOST_TURNS):
         size = len(draft.consensus)
-        hits = _aligned(ground, draft)
+        hits = _aligned(marked, draft)
         depths = _depths(hits, size)
         if depths.max(initial=0) < 2:
             return None
         start, end = _extent(depths)
-        consensus, moved = _voted(ground.corpus.codes, draft.consensus, hits, depths)
+        consensus, moved = _voted(marked.corpus.codes, draft.consensus, hits, depths)
         if period := period_of(consensus[moved[start] : moved[end]]):
             end = int(np.searchsorted(moved, moved[start] + period))
             lengths = [0, 0]
@@ -197,7 +196,7 @@ def grown(ground: Ground, draft: Draft) -> Grown | None:
         consensus = consensus[moved[start] : moved[end]]
         if turn == _MOST_TURNS - 1 or (turn and not any(lengths) and not any(added)):
             break
-        before, after = _flanks(ground, hits, (start, end), lengths)
+        before, after = _flanks(marked, hits, (start, end), lengths)
         added = [len(before), len(after)]
         t, q = anchors_within(blocks_in(hits), start, end)
         t = np.minimum(moved[t] - moved[start], len(consensus) - 1)

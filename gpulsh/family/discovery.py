@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.extend.hits import Hits
-from gpulsh.family.consensus import Ground, grown
+from gpulsh.family.consensus import MarkedGenome, grown
 from gpulsh.family.copies import Draft, anchors_within, blocks_in, evenly, forward_spans
 from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from
@@ -69,7 +69,7 @@ class _Pairs(NamedTuple):
         return places[order[depths[order] >= least]]
 
 
-def _draft(ground: Ground, pairs: _Pairs, place: int) -> tuple[Draft, int]:
+def _draft(marked: MarkedGenome, pairs: _Pairs, place: int) -> tuple[Draft, int]:
     """The stretch around a place that half of its alignments cover, and where it starts."""
     numbers = pairs.over(place, place + 1)
     numbers = evenly(numbers, MOST_COPIES)
@@ -77,35 +77,35 @@ def _draft(ground: Ground, pairs: _Pairs, place: int) -> tuple[Draft, int]:
     start = max(int(np.median(rows["t_start"])), place - _LONGEST_DRAFT // 2)
     end = min(int(np.median(rows["t_end"])), place + _LONGEST_DRAFT // 2)
     t, q = anchors_within(pairs.blocks_of(numbers), start, end)
-    is_free = ground.marks_at(q) == 0
+    is_free = marked.marks_at(q) == 0
     t, q = np.append(place, t[is_free]), np.append(place, q[is_free])
-    return Draft(ground.corpus.codes[start:end] & (DNA.known - 1), t - start, q), start
+    return Draft(marked.corpus.codes[start:end] & (DNA.known - 1), t - start, q), start
 
 
-def _mark_relatives(ground: Ground, pairs: _Pairs, copies: Hits) -> None:
+def _mark_relatives(marked: MarkedGenome, pairs: _Pairs, copies: Hits) -> None:
     """What aligns to a copy is of the same family, though it may not align to the place that started it."""
-    for start, end in forward_spans(copies.rows["q_start"], copies.rows["q_end"], ground.corpus.flip).tolist():
+    for start, end in forward_spans(copies.rows["q_start"], copies.rows["q_end"], marked.corpus.flip).tolist():
         rows = pairs.rows[pairs.over(start, end)]
         starts = rows["q_start"] + np.maximum(start - rows["t_start"], 0)
         ends = rows["q_end"] - np.maximum(rows["t_end"] - end, 0)
-        ground.claim(starts[starts < ends], ends[starts < ends], _TRIED)
+        marked.claim(starts[starts < ends], ends[starts < ends], _TRIED)
 
 
 def new_families(
-    ground: Ground, hits: Hits, least_copies: int, least_length: int, advance: Callable[[int], None]
+    marked: MarkedGenome, hits: Hits, least_copies: int, least_length: int, advance: Callable[[int], None]
 ) -> list[Array]:
     """Their consensuses. Their copies are claimed."""
-    pairs = _Pairs.of(hits, ground.corpus.flip)
+    pairs = _Pairs.of(hits, marked.corpus.flip)
     library = []
     for place in pairs.deepest_places(least_copies - 1).tolist():
-        if ground.marks[place] or ground.corpus.codes[place] & LOW_COMPLEXITY:
+        if marked.marks[place] or marked.corpus.codes[place] & LOW_COMPLEXITY:
             continue
         advance(1)
-        draft, start = _draft(ground, pairs, place)
-        family = grown(ground, draft) if len(draft.t) >= least_copies else None
-        ground.marks[start : start + len(draft.consensus)] |= _TRIED
+        draft, start = _draft(marked, pairs, place)
+        family = grown(marked, draft) if len(draft.t) >= least_copies else None
+        marked.marks[start : start + len(draft.consensus)] |= _TRIED
         if family and len(family.consensus) >= least_length and len(family.copies.rows) >= least_copies:
             library.append(family.consensus)
-            ground.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
-            _mark_relatives(ground, pairs, family.copies)
+            marked.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
+            _mark_relatives(marked, pairs, family.copies)
     return library

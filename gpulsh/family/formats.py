@@ -9,6 +9,7 @@ import numpy as np
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY
 from gpulsh.family.copies import Copies, forward_spans, steps_in
 from gpulsh.family.genome import Genome
+from gpulsh.family.library import UNCLASSIFIED
 from gpulsh.runtime.intervals import counted_from, merged
 from gpulsh.runtime.jit import Array
 
@@ -33,31 +34,42 @@ def _fasta_record(title: str, letters: str, width: int) -> Iterator[str]:
 
 def library_lines(families: Columns) -> Iterator[str]:
     """RepeatMasker reads a class after the "#"."""
-    for name, consensus, copies, bases, divergence in _rows(families, "name consensus copies bases divergence"):
-        title = f"{name}#Unknown copies={copies} bases={bases} divergence={divergence:.3f}"
+    for name, kind, consensus, copies, bases, divergence, host in _rows(
+        families, "name repeat_class consensus copies bases divergence host"
+    ):
+        title = f"{name}#{kind} copies={copies} bases={bases} divergence={divergence:.3f}{' host_gene' * host}"
         yield from _fasta_record(title, consensus, _WIDTH)
 
 
 _MEMBER = "record start end family strand consensus_start consensus_end divergence"
 
 
+def _with_classes(members: Columns) -> Columns:
+    """Name each copy as its library does: with its class, if it has one."""
+    is_classified = members["repeat_class"] != UNCLASSIFIED
+    return members | {
+        "family": np.where(is_classified, members["family"] + "#" + members["repeat_class"], members["family"])
+    }
+
+
 def bed_lines(members: Columns) -> Iterator[str]:
     """BED's score is the identity in thousandths."""
-    for record, start, end, family, strand, first, last, divergence in _rows(members, _MEMBER):
+    for record, start, end, family, strand, first, last, divergence in _rows(_with_classes(members), _MEMBER):
         score = round(1000 * (1 - divergence))
         yield f"{record}\t{start}\t{end}\t{family}\t{score}\t{strand}\t{first}\t{last}\t{divergence:.4f}\n"
 
 
 def gff3_lines(members: Columns) -> Iterator[str]:
     yield "##gff-version 3\n"
-    rows = _rows(members, f"{_MEMBER} score")
+    rows = _rows(_with_classes(members), f"{_MEMBER} score")
     for number, (record, start, end, family, strand, first, last, divergence, score) in enumerate(rows, 1):
         place = f"{quote(record, _GFF3_SAFE)}\tgpulsh\tdispersed_repeat\t{start + 1}\t{end}\t{score}\t{strand}\t."
+        family = quote(family, _GFF3_SAFE + "#/()")
         attributes = f"ID=copy-{number};Name={family};Target={family} {first + 1} {last};divergence={divergence:.4f}"
         yield f"{place}\t{attributes}\n"
 
 
-def _multiple_alignment(genome: Genome, consensus: str, copies: Copies) -> Iterator[tuple[str, str]]:
+def _multiple_alignment(genome: Genome, consensus: str, copies: Copies, separator: str) -> Iterator[tuple[str, str]]:
     """The copies' names and rows, and then the consensus's. Each insertion gets columns of its own."""
     corpus, rows = genome.corpus, copies.hits.rows
     steps, kinds = steps_in(copies.hits)
@@ -81,14 +93,14 @@ def _multiple_alignment(genome: Genome, consensus: str, copies: Copies) -> Itera
         name = corpus.target.names[record]
         name = "_" + name if name.startswith(("#", "//")) else name  # these begin markup
         span = f"{end}-{start + 1}" if is_minus else f"{start + 1}-{end}"
-        yield f"{name}/{span}", row_of(genome.stretch(record, start, end, is_minus), places[i])
+        yield f"{name}{separator}{span}", row_of(genome.stretch(record, start, end, is_minus), places[i])
     yield "#=GC RF", row_of(consensus, columns[:-1]).replace("-", ".")
 
 
-def stockholm_lines(genome: Genome, families: Columns, copies: Copies) -> Iterator[str]:
-    """A row's name has its 1-based range, which falls on the minus strand."""
+def stockholm_lines(genome: Genome, families: Columns, copies: Copies, separator: str) -> Iterator[str]:
+    """A row's name has its record, the `separator` and its 1-based range, which falls on the minus strand."""
     for (name, consensus), of_family in zip(_rows(families, "name consensus"), copies.by_family(len(families["name"]))):
-        rows = list(_multiple_alignment(genome, consensus, of_family.take(slice(MOST_ROWS))))
+        rows = list(_multiple_alignment(genome, consensus, of_family.take(slice(MOST_ROWS)), separator))
         shown = len(rows) - 1
         yield f"# STOCKHOLM 1.0\n#=GF ID {name}\n"
         yield f"#=GF DE The {shown} best of {len(of_family.tallies)} copies, by score\n#=GF SQ {shown}\n"

@@ -31,13 +31,14 @@ class Genome(NamedTuple):
     line_width: int
 
     @classmethod
-    def load(cls, source: reader.Source, duplicates: str, machine: Machine) -> "Genome":
+    def load(cls, sources: list[reader.Source], duplicates: str, machine: Machine) -> "Genome":
+        """Several files are taken as one, in which each record's name starts with its file's."""
         headers: list[Header] = []
         letters: list[bytearray] = []
 
         def noted() -> Iterator[Event]:
             held = 0
-            for event in reader.read(source, machine.thread_count):
+            for event in _events_of(sources, machine.thread_count):
                 if isinstance(event, Header):
                     headers.append(event._replace(qualities=None))
                     letters.append(bytearray())
@@ -46,7 +47,7 @@ class Genome(NamedTuple):
                 yield event
 
         buffer = new_buffer()
-        label = reader.describe(source)
+        label = ", ".join(map(reader.describe, sources))
         unencoded = append_letters(buffer, noted(), label, machine.memory_bytes, COPIES, duplicates)
         if alphabets_of([unencoded.sample], "auto") != [DNA]:
             raise GpulshError(f"{label}: is protein, and families are for DNA")
@@ -58,7 +59,7 @@ class Genome(NamedTuple):
             decode(header.title).strip() if header.title and header.name == name else side.title_of(record)
             for record, (header, name) in enumerate(zip(headers, side.names))
         ]
-        return cls(corpus, titles, letters, _line_width(source))
+        return cls(corpus, titles, letters, _line_width(sources[0]))
 
     @property
     def pieces(self) -> Array:
@@ -77,6 +78,15 @@ class Genome(NamedTuple):
         """The intervals of each piece in turn."""
         for start, end in self.pieces.tolist():
             yield start + runs_of(self.corpus.codes[start:end] >= LOW_COMPLEXITY)
+
+
+def _events_of(sources: list[reader.Source], threads: int) -> Iterator[Event]:
+    stems = [os.path.basename(reader.describe(source)).partition(".")[0].replace(" ", "_") for source in sources]
+    stems = stems if len(set(stems)) == len(stems) else [f"{stem}{number}" for number, stem in enumerate(stems, 1)]
+    for source, stem in zip(sources, stems):
+        for event in reader.read(source, threads):
+            is_renamed = isinstance(event, Header) and len(sources) > 1
+            yield event._replace(name=f"{stem}_{event.name}", title=None) if is_renamed else event  # type: ignore
 
 
 def text_of(codes: Array) -> bytes:

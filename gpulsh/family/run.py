@@ -5,26 +5,36 @@ consensus, and only the rest of the sample is compared with itself. The last sam
 """
 
 import itertools
+import logging
+from dataclasses import replace
 
 import numpy as np
 
 from gpulsh.extend.hits import Hits
-from gpulsh.family.consensus import Ground, agreed_range, grown
+from gpulsh.family.consensus import MarkedGenome, agreed_range, grown
 from gpulsh.family.copies import Copies, Draft, anchors_within, blocks_in, evenly
 from gpulsh.family.discovery import MOST_COPIES, new_families
 from gpulsh.family.genome import COPIES, Genome
-from gpulsh.family.result import Families, families_of
+from gpulsh.family.library import Library, read_library
+from gpulsh.family.ploidy import usual_copies
+from gpulsh.family.result import Families, copies_of, families_of
 from gpulsh.family.searches import INSERTION, Searcher
+from gpulsh.family.sparing import looks_like_repeat, matches_host
 from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.intervals import between, divided, merged, outside, overlaps, runs_of, total_length
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
+from gpulsh.scoring.dna import default_scores
 from gpulsh.sequence.reader import Source
 from gpulsh.sequence.samples import sampled_intervals
 from gpulsh.version import __version__
 
+log = logging.getLogger("gpulsh")
+_SEARCH_BYTES = 16  # for each base, beyond the codes: the records as text, and a repeat-rich search's segments
+_LARGEST_SEARCH = 1 << 26  # bases; in a larger genome the earlier rounds have claimed the repeats
 _FIRST_SAMPLE = 400_000  # bases, at least
 _GROWTH = 6  # a family with too few copies for one round has far fewer than the depth limit in the next
 _SAMPLE_BLOCK = 40_000  # holds most of its copies whole
@@ -58,13 +68,21 @@ def _draft_of(consensus: Array, copies: Hits) -> Draft:
     return Draft(consensus[start:end], t - start, q)
 
 
+def _copies_above(loci: int, haplotypes: int) -> int:
+    """The fewest copies that must lie at so many places of a genome that the file has so many times."""
+    return (loci - 1) * haplotypes + 1
+
+
 class _Builder:
-    def __init__(self, searcher: Searcher, options: FamilyOptions) -> None:
+    def __init__(self, searcher: Searcher, options: FamilyOptions, haplotypes: int) -> None:
+        self._least_in_sample = _copies_above(_COPIES_IN_SAMPLE, haplotypes)
         self._searcher = searcher
         self._options = options
         self._report = searcher.report
         self._corpus = searcher.genome.corpus
-        self._ground = Ground(self._corpus, np.zeros(self._corpus.reverse_start, np.uint8))
+        self._marked = MarkedGenome(
+            self._corpus, np.zeros(self._corpus.reverse_start, np.uint8), default_scores(self._corpus)
+        )
         self.library: list[Array] = []  # the most abundant first
 
     def improve(self, sample: Array, is_whole: bool) -> Array:
@@ -72,28 +90,28 @@ class _Builder:
         copies = self._searcher.copies(self.library, sample)
         order = np.argsort(-copies.bases_by_family(len(self.library)), kind="stable")
         families = copies.by_family(len(self.library))
-        self._ground.marks[:] = 0
+        self._marked.marks[:] = 0
         library = []
         with self._report.stage("consensus", len(order)) as advance:
             for number in order.tolist():
                 library += self._improved(self.library[number], families[number], is_whole)
                 advance(1)
         self.library = self._without_redundant(library)
-        return runs_of(self._ground.marks > 0)
+        return runs_of(self._marked.marks > 0)
 
     def _improved(self, consensus: Array, copies: Copies, is_whole: bool) -> list[Array]:
         """The consensus, or nothing if the family falls apart. Its copies are claimed."""
         rows = copies.hits.rows
-        if len(rows) >= (self._options.min_copies if is_whole else _COPIES_IN_SAMPLE):
-            family = grown(self._ground, _draft_of(consensus, copies.hits))
+        if len(rows) >= (self._options.min_copies if is_whole else self._least_in_sample):
+            family = grown(self._marked, _draft_of(consensus, copies.hits))
             if not family or len(family.consensus) < self._options.min_length:
                 return []
             consensus = family.consensus
-            self._ground.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
+            self._marked.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
         elif is_whole:
             return []
         blocks = blocks_in(copies.hits)
-        self._ground.claim(*merged(between(blocks["q"], blocks["q"] + blocks["length"]), gap=INSERTION).T)
+        self._marked.claim(*merged(between(blocks["q"], blocks["q"] + blocks["length"]), gap=INSERTION).T)
         return [consensus]
 
     def _without_redundant(self, library: list[Array]) -> list[Array]:
@@ -117,7 +135,7 @@ class _Builder:
 
     def discover(self, sample: Array, claimed: Array, is_whole: bool) -> None:
         """Add the families of what is not claimed."""
-        least = self._options.min_copies if is_whole else max(self._options.min_copies, _COPIES_IN_SAMPLE)
+        least = self._options.min_copies if is_whole else max(self._options.min_copies, self._least_in_sample)
         rest = overlaps(sample, outside(claimed, 0, self._corpus.reverse_start)).spans
         crowded = self._add_families(rest, least, is_capped=True)
         blocks = divided(crowded, _CROWDED_BLOCK)
@@ -131,16 +149,26 @@ class _Builder:
             return intervals
         hits, crowded = self._searcher.pairs(intervals, is_capped)
         with self._report.stage("consensus") as advance:
-            self.library += new_families(self._ground, hits, least_copies, self._options.min_length, advance)
+            self.library += new_families(self._marked, hits, least_copies, self._options.min_length, advance)
         return crowded
 
 
-def find_families(source: Source, options: FamilyOptions, machine: Machine) -> Families:
-    report = Report()
-    with report.stage("read"):
-        genome = Genome.load(source, "number" if options.number_duplicates else "refuse", machine)
-    searcher = Searcher(genome, options.seed, machine, COPIES * genome.corpus.target.end, report)
-    builder = _Builder(searcher, options)
+def _check_memory(genome: Genome, machine: Machine) -> None:
+    """Refuse now what a later round's search would."""
+    side = genome.corpus.target
+    searched = min(side.end, _LARGEST_SEARCH)
+    held = (
+        int((COPIES + 2 * BYTES_PER_CODE) * side.end)
+        + _SEARCH_BYTES * searched
+        + 3 * BYTES_PER_RECORD * len(side.names)
+    )
+    if least_memory(held) > machine.memory_bytes:
+        raise too_little_memory(side.label, held, machine.memory_bytes)
+
+
+def _discover(searcher: Searcher, options: FamilyOptions, haplotypes: int) -> Library:
+    report, genome = searcher.report, searcher.genome
+    builder = _Builder(searcher, options, haplotypes)
     samples = _samples(genome, options.seed)
     for number, sample in enumerate(samples, 1):
         is_whole = number == len(samples)
@@ -148,8 +176,44 @@ def find_families(source: Source, options: FamilyOptions, machine: Machine) -> F
             builder.discover(sample, builder.improve(sample, is_whole=False), is_whole)
     with report.part("all families"):
         builder.improve(genome.pieces, is_whole=True)
+    return Library(builder.library)
+
+
+def _choose_masked(families: Families, options: FamilyOptions, haplotypes: int, machine: Machine) -> None:
+    """Fill in the columns `host` and `masked`. A given library is trusted to have only repeats."""
+    if options.host_proteins:
+        families.host[:] = matches_host(families.consensus, options.host_proteins, machine)
+    if options.mask_copies:
+        families.masked[:] = families.copies >= _copies_above(options.mask_copies, haplotypes)
+    elif not options.library:
+        families.masked[:] = looks_like_repeat(families.columns, *copies_of(families), haplotypes)
+    families.masked[:] &= ~families.host
+    spared = {
+        "families": (~families.masked).sum(),
+        "bases": families.bases[~families.masked].sum(),
+        "host": families.host.sum(),
+    }
+    families.report["spared"] = {name: int(count) for name, count in spared.items()}
+
+
+def find_families(sources: list[Source], options: FamilyOptions, machine: Machine) -> Families:
+    report = Report()
+    with report.stage("read"):
+        given = read_library(options.library) if options.library else None
+        genome = Genome.load(sources, "number" if options.number_duplicates else "refuse", machine)
+        _check_memory(genome, machine)
+        haplotypes = usual_copies(genome, options.seed, machine.thread_count)
+    if haplotypes > 1:
+        log.info(f"most of the genome is there {haplotypes} times, so copies are counted above that")
+    options = replace(options, min_copies=_copies_above(options.min_copies, haplotypes))
+    searcher = Searcher(genome, options.seed, machine, COPIES * genome.corpus.target.end, report)
+    library = given or _discover(searcher, options, haplotypes)
     with report.part("all copies"):
-        copies = searcher.copies(builder.library, genome.pieces)
+        copies = searcher.copies(library.codes, genome.pieces)
     device = {name: value for name, value in report.facts.items() if name in ("report_version", "device")}
-    report.facts = device | {"version": __version__, "target": genome.corpus.target.label, "rounds": len(samples)}
-    return families_of(genome, builder.library, copies, options.min_copies, report)
+    rounds = 0 if given else len(_samples(genome, options.seed))
+    report.facts = device | {"version": __version__, "target": genome.corpus.target.label, "rounds": rounds}
+    report.facts["haplotypes"] = haplotypes
+    families = families_of(genome, library, copies, 1 if given else options.min_copies, report)
+    _choose_masked(families, options, haplotypes, machine)
+    return families

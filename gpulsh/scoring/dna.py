@@ -81,6 +81,21 @@ def _stored_statistics(frequencies: tuple[Array, Array], ungapped: Gumbel) -> Gu
     return Gumbel(stable((_EVEN_SHARE + skew * (_SKEWED_SHARE - _EVEN_SHARE)) * ungapped.lambda_), _GAPPED_K)
 
 
+def _is_usual(frequencies: tuple[Array, Array]) -> bool:
+    return all(_USUAL_GC[0] <= f[1] + f[2] <= _USUAL_GC[1] and f.max() < _COMMONEST for f in frequencies)
+
+
+def _floored(frequencies: tuple[Array, Array]) -> tuple[Array, Array]:
+    target, query = (np.maximum(share, _RAREST) for share in frequencies)
+    return target / target.sum(), query / query.sum()
+
+
+def default_scores(corpus: Corpus) -> Array:
+    """Return the table of HOXD70, adjusted if the composition is unusual. Else unrelated sequence would align."""
+    frequencies = base_frequencies(corpus)
+    return score_table(HOXD70 if _is_usual(frequencies) else adjusted_scores(HOXD70, _floored(frequencies)), -100)
+
+
 def dna_scoring(corpus: Corpus, options: SearchOptions, given: ScoreFile | None = None) -> Scoring:
     """`given` takes the place of the options' scores."""
     given = given or chosen_scores(options)
@@ -89,10 +104,9 @@ def dna_scoring(corpus: Corpus, options: SearchOptions, given: ScoreFile | None 
     in_file = settings.get("gap_open", DEFAULT_GAPS[0]), settings.get("gap_extend", DEFAULT_GAPS[1])
     gaps = chosen_gaps(options, in_file)
     x_drop, y_drop = _drops(given, gaps)
-    is_usual = all(_USUAL_GC[0] <= f[1] + f[2] <= _USUAL_GC[1] and f.max() < _COMMONEST for f in frequencies)
+    is_usual = _is_usual(frequencies)
     if not is_usual and given is DEFAULT_SCORES and options.min_score is None:
-        floored = [np.maximum(share, _RAREST) for share in frequencies]
-        frequencies = floored[0] / floored[0].sum(), floored[1] / floored[1].sum()
+        frequencies = _floored(frequencies)
         name = "HOXD70, adjusted for composition"
         scores = adjusted_scores(scores, frequencies)
     table = score_table(scores, min(settings.get("fill_score", int(scores.min()) * 4 // 5), -1))

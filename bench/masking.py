@@ -1,0 +1,72 @@
+"""What `families --masked` covers, by others' annotations.
+
+genes GENOME...           each X.fa.gz has its own X.gff3.gz, with CDS and Ty elements
+library GENOME LIBRARY    beside `blastn -task blastn`, with the genome in upper case
+again GENOME              mask with the library that discovery gave
+"""
+
+import argparse
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from datasets import fasta, read_fasta, write_fasta
+from harness import GPULSH, Cost, cost_cells, measure, print_table, run_peer, scratch
+from xopen import xopen
+
+
+def _masked(genome: Path, *settings: object) -> tuple[Cost, dict[str, np.ndarray]]:
+    output = scratch("masked.fa")
+    cost = measure([*GPULSH, "families", genome, "--masked", output, "--threads", 1, *settings])
+    return cost, {name: np.frombuffer(text.encode(), np.uint8) > ord("Z") for name, text in read_fasta(output)}
+
+
+def _upper_case(genome: str) -> Path:
+    records = ((name, text.upper()) for name, text in read_fasta(fasta(genome)))
+    return write_fasta(scratch(f"upper-{fasta(genome).name}"), records)
+
+
+def gene_row(genome: str) -> list[object]:
+    cost, masked = _masked(_upper_case(genome))
+    marks = defaultdict(list)
+    with xopen(genome.replace(".fa", ".gff3")) as file:
+        for fields in (line.split("\t") for line in file if not line.startswith("#")):
+            marks[fields[2]].append(masked[fields[0]][int(fields[3]) - 1 : int(fields[4])])
+    groups = ["CDS"], ["TY1", "TY2"], ["TY3", "TY4", "TY5"]
+    shares = (np.concatenate([each for kind in kinds for each in marks[kind]]).mean() for kinds in groups)
+    return [Path(genome).name, *cost_cells(cost), *(f"{100 * share:.1f}" for share in shares)]
+
+
+def library_row(genome: str, library: str) -> list[object]:
+    upper = _upper_case(genome)
+    cost, masked = _masked(upper, "--library", library)
+    measure(["makeblastdb", "-dbtype", "nucl", "-in", upper])
+    blast = ["blastn", "-task", "blastn", "-query", fasta(library), "-db", upper, "-evalue", 1e-10]
+    their_cost, output = run_peer([*blast, "-outfmt", "6 sseqid sstart send"], reuse=False)
+    theirs = {name: np.zeros_like(marks) for name, marks in masked.items()}
+    for name, *ends in map(str.split, output.read_text().splitlines()):
+        start, end = sorted(map(int, ends))
+        theirs[name][start - 1 : end] = True
+    share = np.concatenate([masked[name][marks] for name, marks in theirs.items()]).mean()
+    return [*cost_cells(cost), f"{their_cost.cpu:.1f}", f"{100 * share:.2f}"]
+
+
+def again_row(genome: str) -> list[object]:
+    library = scratch("own-library.fa")
+    first_cost, first = _masked(fasta(genome), "-o", library)
+    cost, second = _masked(fasta(genome), "--library", library)
+    share = np.concatenate([second[name][marks] for name, marks in first.items()]).mean()
+    return [*cost_cells(first_cost), *cost_cells(cost), f"{100 * share:.2f}"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("kind", choices=["genes", "library", "again"])
+    parser.add_argument("files", nargs="+")
+    options = parser.parse_args()
+    if options.kind == "genes":
+        print_table(["Genome", "CPU s", "MB", "Coding masked", "Ty1 and Ty2", "Other Ty"], map(gene_row, options.files))
+    elif options.kind == "library":
+        print_table(["CPU s", "MB", "BLASTN, s", "Its bases masked"], [library_row(*options.files)])
+    else:
+        print_table(["Discovery, s", "MB", "Library, s", "MB", "Masked again"], [again_row(*options.files)])
