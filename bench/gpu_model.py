@@ -6,10 +6,11 @@ and scaled by the target's bases.
 """
 
 import argparse
+import json
 import math
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -44,7 +45,8 @@ POPC_A_PAIR = 2 * 2.5  # with idle lanes
 CORES, SHRUNK_BASES = 16, 6
 RESIDENT_BYTES, RANGE_BYTES, RANGES_A_PASS = 1.4, 8 * 4 + 25, 4  # a letter; a window in hand; see `cuda/device.py`
 HASH_POPCS = 10  # hashing a window is taken to cost as much as so many POPC instructions
-EARLY_PROJECTIONS = 6  # that the other rounds of `chain` run, each as a group of its own
+CHAIN_ANCHORS = 2  # searches that `chain` runs before its last, each modelled as one projection of all the windows
+LONE_TRAFFIC = 3  # times that of a member of a group, since a lone projection shares its sort with no other
 PLANNING = 10  # seconds, at most
 REPEATS = 21  # in turns, since scaling to a mammal makes a hundredth of a second into 17
 CPU = Machine(device="cpu")
@@ -97,6 +99,29 @@ def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
     return whole / [1, CORES * USABLE] + [PLANNING, 0]
 
 
+def chain_seconds(report_path: str, target: str, query: str) -> tuple[dict[str, Any], np.ndarray]:
+    """The report of `chain --keep target` on whole genomes, and a smaller pair that shows each stage's serial share."""
+    spent: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    real_stage = Report.stage
+
+    @contextmanager
+    def stage(report: Report, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
+        before = clocks()
+        with real_stage(report, name, steps) as advance:
+            yield advance
+        spent[name] += clocks() - before
+
+    with patch.object(Report, "stage", stage):
+        gpulsh.chain(target, query, keep="target", threads=1, device="cpu")
+    report = json.loads(Path(report_path).read_text())
+    stages = {name: times["cpu_seconds"] for name, times in report["stages"].items()}
+    host = np.array([report["cpu_seconds"] - sum(stages.values()), 0])  # what lies between the stages is serial
+    for name, seconds in stages.items():
+        shares = spent[name] / spent[name].sum() if name in spent else np.array([1, 0])
+        host += seconds * shares * [1, name != "seed"]  # the workers' part of seeding goes to the device
+    return report, host / [1, CORES * USABLE]
+
+
 def device_seconds(device: str, plan: SeedPlan, sizes: Sizes, traffic: float, early: int) -> float:
     """`traffic` is in bytes for each window and projection."""
     bandwidth, popc, memory = DEVICES[device]
@@ -104,7 +129,7 @@ def device_seconds(device: str, plan: SeedPlan, sizes: Sizes, traffic: float, ea
     ranges = sizes.windows * RANGE_BYTES / (memory - RESIDENT_BYTES * (LETTERS[0] + 2 * LETTERS[1]))
     passes = (len(plan.groups) + early) * (1 + math.ceil(ranges / RANGES_A_PASS))  # the first one only counts
     instructions = facts["false_positive_rate"] * sizes.pairs * POPC_A_PAIR + passes * sizes.windows * HASH_POPCS
-    moved = sizes.windows * traffic * facts["iterations"] * (1 + early / len(plan.groups) / 2)
+    moved = sizes.windows * traffic * (facts["iterations"] + early * LONE_TRAFFIC)
     return (moved / bandwidth + instructions / popc) / USABLE
 
 
@@ -126,7 +151,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", help="a soft-masked part of the human genome")
     parser.add_argument("query", help="the homologous part of the mouse's")
-    inputs = tuple(vars(parser.parse_args()).values())
+    parser.add_argument("--chain", nargs=3, metavar=("REPORT", "TARGET", "QUERY"), help=chain_seconds.__doc__)
+    options = parser.parse_args()
+    inputs = options.target, options.query
     plan, sizes = mammals_plan(*inputs)
     counts, work = counted(plan)
     steps = sorted({key[0] for key in counts if isinstance(key, tuple)})
@@ -137,14 +164,16 @@ if __name__ == "__main__":
     )
     print(f"\nThe plan: {plan.facts['plan']} in {len(plan.groups)} groups; {sizes}; {plan.seconds:.0f} s on a CPU")
     print("One group:", {name: counts[name] for name in ("launch", "wait", "bytes to the host")}, work)
-    jobs = {
-        "search": (0, partial(gpulsh.search, genome_sizes=GENOME_SIZES)),
-        "chain --keep target": (EARLY_PROJECTIONS, partial(gpulsh.chain, keep="target")),
-    }
+    traffic = sum(each["All"])
+    search = partial(gpulsh.search, genome_sizes=GENOME_SIZES)
+    jobs = {"search": (plan, 0, host_seconds(search, list(map(Path, inputs))))}
+    if options.chain:
+        report, host = chain_seconds(*options.chain)
+        last_plan = replace(plan, groups=plan.groups[:1] * report["plan"]["groups"], facts=report)
+        jobs["chain --keep target"] = last_plan, CHAIN_ANCHORS, host
     rows = []
-    for name, (early, job) in jobs.items():
-        host = host_seconds(job, list(map(Path, inputs)))
+    for name, (its_plan, early, host) in jobs.items():
         for device in DEVICES:
-            seconds = device_seconds(device, plan, sizes, sum(each["All"]), early), *host
+            seconds = device_seconds(device, its_plan, sizes, traffic, early), *host
             rows.append([name, device, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
     print_table(["Modelled seconds", "GPU", "Device", "Host, serial", "Host, shared", "All"], rows)

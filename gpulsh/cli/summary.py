@@ -38,8 +38,9 @@ def _aligned_line(report: dict[str, Any]) -> str:
 def _lift_lines(report: dict[str, Any]) -> Iterator[str]:
     if unlifted := _counted({reason: count for reason, count in report["rows"].items() if reason != "lifted"}):
         yield f"rows not lifted: {unlifted} (--unlifted lists them)"
-    if states := dict(report.get("transcripts", {})):
-        yield f"{states.pop('all'):,} transcripts: {_counted(states) or 'none'}"
+    states = dict(report.get("transcripts", {}))
+    if count := states.pop("all", 0):
+        yield f"{count:,} transcripts: {_counted(states)}"
     if "aligned" in report:
         yield _aligned_line(report)
 

@@ -67,4 +67,4 @@ def test_the_worked_example():
     script = "".join(blocks("docs/example.md", "sh"))
     printed = subprocess.check_output(["bash", "-ec", script], env=os.environ | {"PATH": folders}, text=True)
     assert printed.endswith(blocks("docs/example.md", "text")[0])
-    assert Path("chains.png").read_bytes().startswith(b"\x89PNG") and Path("lost.bed").stat().st_size
+    assert Path("chains.png").read_bytes().startswith(b"\x89PNG") and Path("unaligned.bed").stat().st_size
