@@ -23,6 +23,7 @@ def _example_files(tmp_path):
     for name, path in (("target.fa", HUMAN), ("query.fa", MOUSE)):
         write(tmp_path / name, {name[0]: only(path)})
     write(tmp_path / "primers.fa", {"p": only(HUMAN)[5000:5022]})
+    (tmp_path / "genes.gff3").write_text("t\t.\tgene\t67501\t67600\t.\t+\t.\tID=a\n")
 
 
 def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path):
