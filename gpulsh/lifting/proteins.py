@@ -72,7 +72,8 @@ def _open_frames(text: str, code: Code) -> list[tuple[list[int], int]]:
 def repaired_ends(cds: Cds, code: Code) -> Span | None:
     """Return the new start and end of the CDS, if an open reading frame has half of it and ends in its outer exons.
 
-    The frame that has most of it is taken, from the start codon that is nearest to the lifted start.
+    It must be in frame with one end of the CDS, since any other gives another protein. The one that has most of the
+    CDS is taken, from the start codon that is nearest to the lifted start.
     """
     (first_start, first_end), (last_start, last_end) = cds.spans[0], cds.spans[-1]
     read = cds.strand.read
@@ -81,6 +82,7 @@ def repaired_ends(cds: Cds, code: Code) -> Span | None:
     frames = (
         (min(starts, key=lambda at: abs(at - _FLANK)) - _FLANK, end - _FLANK)
         for starts, end in _open_frames(text, code)
+        if end % 3 in (cds.phase, length % 3)
     )
     start, end = max(frames, key=lambda frame: min(frame[1], length) - max(frame[0], 0), default=(0, 0))
     new_start, new_end = first_start + start, last_end + end - length
