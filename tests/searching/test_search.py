@@ -120,7 +120,7 @@ def test_the_summary_states_the_length_that_is_written(attempt, tmp_path):
 
 
 def test_summary_and_report(attempt, tmp_path):
-    outcome = attempt("search", HUMAN, MOUSE, "--report", "run.json", "--device", "cpu")
+    outcome = attempt("search", HUMAN, MOUSE, "--report", "run.json", "--device", "cpu", "--verbose")
     report = json.loads((tmp_path / "run.json").read_text())
     assert report["counts"]["alignments"] == len(outcome.out.splitlines()) > 20
     assert {"read", "mask", "plan", "seed", "assemble", "extend", "test", "write"} == set(report["stages"])
