@@ -164,4 +164,4 @@ def test_doctor_compares_and_measures(cli, gpu, monkeypatch):
     monkeypatch.setattr("gpulsh.backends.doctor.THROUGHPUT_LENGTH", 20_000)
     with gpu():
         findings = cli("doctor")
-    assert findings.count("equal the CPU's") == 7 and "GPU throughput" in findings
+    assert findings.count("equal the CPU's") == 9 and "GPU throughput" in findings
