@@ -63,9 +63,10 @@ def clocks() -> np.ndarray:
     return np.array([own, time.process_time() - own])
 
 
-def host_costs(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
-    """Serial and shared CPU seconds, without planning and seeding."""
-    left_out = []
+@contextmanager
+def clocked_stages() -> Iterator[dict[str, np.ndarray]]:
+    """Add up the `clocks` of each stage of the jobs that run meanwhile."""
+    spent: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     real_stage = Report.stage
 
     @contextmanager
@@ -73,13 +74,18 @@ def host_costs(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
         before = clocks()
         with real_stage(report, name, steps) as advance:
             yield advance
-        if name in ("plan", "seed"):
-            left_out.append(clocks() - before)
+        spent[name] += clocks() - before
 
     with patch.object(Report, "stage", stage):
+        yield spent
+
+
+def host_costs(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
+    """Serial and shared CPU seconds, without planning and seeding."""
+    with clocked_stages() as spent:
         start = clocks()
         job(*inputs, threads=1, device="cpu").write(scratch("model.out"))
-        return clocks() - start - sum(left_out)
+        return clocks() - start - spent["plan"] - spent["seed"]
 
 
 def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
@@ -101,17 +107,7 @@ def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
 
 def chain_seconds(report_path: str, target: str, query: str) -> tuple[dict[str, Any], np.ndarray]:
     """The report of `chain --keep target` on whole genomes, and a smaller pair that shows each stage's serial share."""
-    spent: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    real_stage = Report.stage
-
-    @contextmanager
-    def stage(report: Report, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
-        before = clocks()
-        with real_stage(report, name, steps) as advance:
-            yield advance
-        spent[name] += clocks() - before
-
-    with patch.object(Report, "stage", stage):
+    with clocked_stages() as spent:
         gpulsh.chain(target, query, keep="target", threads=1, device="cpu")
     report = json.loads(Path(report_path).read_text())
     stages = {name: times["cpu_seconds"] for name, times in report["stages"].items()}
