@@ -18,6 +18,8 @@ _COMMANDS = (
     "chain t.fa q.fa --scores auto --keep one-to-one --net out.net",
     "chain close.fa t.fa --keep target --unaligned out.bed",
     "lift close.fa t.fa genes.bed",
+    "lift close.fa t.fa genes.gff3",
+    "lift close.fa t.fa genes.gtf",
     "families t.fa --min-copies 2",
     "chain t.fa q.fa --format paf",
     "search t.fa q.fa --gap-open 500",
@@ -55,6 +57,8 @@ def _write_inputs(folder: Path) -> None:
     for name, text in texts.items():
         (folder / name).write_text(f">{name}\n{text}\n")
     (folder / "genes.bed").write_text("close.fa 100 400 gene 0 + 100 400 0 1 300 0\n")
+    (folder / "genes.gff3").write_text("close.fa . CDS 101 400 . + 0 ID=gene\n")
+    (folder / "genes.gtf").write_text('close.fa . CDS 101 400 . + 0 gene_id "gene";\n')
 
 
 def fill_cache() -> Path:

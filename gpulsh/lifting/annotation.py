@@ -10,15 +10,19 @@ import numpy as np
 
 from gpulsh.errors import GpulshError
 from gpulsh.lifting import bed, gff
-from gpulsh.lifting.features import Collector, Features
-from gpulsh.runtime.reading import as_text, label_of, read_blocks, split_lines
+from gpulsh.lifting.attributes import is_gtf_attributes
+from gpulsh.lifting.features import BadRow, Collector, Features
+from gpulsh.lifting.texts import Texts
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.reading import as_text, label_of, read_blocks, whole_lines
 from gpulsh.runtime.spool import Spool
 
 _HELD_BYTES = 64 << 20  # of the text; the rest waits in a scratch file
 _ROWS_LOOKED_AT = 200
 _NO_ROW = re.compile(rb"\s*(#|\x1a|$)|(track|browser)(\s+\D|\s*$)")
+_NO_ROW_STARTS = list(b" \t\n\f\v#\x1atb")  # the first bytes of the lines that it can match
 _COLUMN_NAMES = re.compile(rb"(?i)\S+\s+(\S+\s+\S+\s+)?\w*start\s+\w*(end|stop)\b")
-SEQUENCES = b"##FASTA", b">"  # either starts the part of a GFF3 file that has sequences
+_SEQUENCES = b"##FASTA", b">"  # either starts the part of a GFF3 file that has sequences
 
 
 @dataclass(frozen=True)
@@ -26,51 +30,75 @@ class Annotation:
     label: str
     format: str  # "bed", "gff3" or "gtf"
     features: Features
-    text: Spool
+    text: Spool  # up to the sequences
+    has_sequences: bool
 
-    def lines(self) -> Iterator[bytes]:
-        return _lines_of(self.text)
-
-
-def _lines_of(text: Spool) -> Iterator[bytes]:
-    return split_lines(block.tobytes() for block in text.arrays())
+    def blocks(self) -> Iterator[tuple[int, Texts]]:
+        return _blocks_of(self.text)
 
 
-def _rows(text: Spool) -> Iterator[tuple[int, bytes]]:
-    """Yield the number and the text of each line that is a feature."""
+def _blocks_of(text: Spool) -> Iterator[tuple[int, Texts]]:
+    """Yield the lines, many at a time, with the number of the first."""
+    first = 1
+    for lines in map(Texts.of_lines, text.arrays()):
+        yield first, lines
+        first += len(lines)
+
+
+def _rows(text: Spool) -> Iterator[tuple[Array, Texts]]:
+    """Yield the numbers and the texts of the lines that are features, many at a time."""
     is_first = True
-    for number, line in enumerate(_lines_of(text), 1):
-        if line.startswith(SEQUENCES):
-            return
-        if not _NO_ROW.match(line):
-            if not (is_first and _COLUMN_NAMES.match(line)):
-                yield number, line
+    for first, lines in _blocks_of(text):
+        is_row = ~np.isin(lines.buffer[lines.starts], _NO_ROW_STARTS)
+        is_row[~is_row] = [not _NO_ROW.match(line) for line in lines.take(~is_row).to_list()]
+        numbers = np.flatnonzero(is_row)
+        if is_first and len(numbers):
             is_first = False
+            numbers = numbers[1:] if _COLUMN_NAMES.match(lines.take(numbers[:1]).to_list()[0]) else numbers
+        if len(numbers):
+            yield first + numbers, lines.take(numbers)
 
 
-def _format_of(text: Spool, label: str) -> str:
-    rows = [row for _, row in itertools.islice(_rows(text), _ROWS_LOOKED_AT)]
-    start = next(_lines_of(text), b"")
+def _refuse_other_formats(start: bytes, label: str) -> None:
     if start.startswith((b">", b"@", b"##fileformat=VCF", b"chain ")):
         remedy = "`bcftools +liftover` lifts VCF" if start.startswith(b"##") else "give the annotation last"
         raise GpulshError(f"{label}: is not BED, GFF3 or GTF; {remedy}")
-    if not (any(map(gff.is_gff_row, rows)) or start.startswith(b"##gff")):
+
+
+def _format_of(text: Spool, start: bytes) -> str:
+    _, rows = next(_rows(text), (None, Texts.of([])))
+    rows = rows.take(np.arange(min(len(rows), _ROWS_LOOKED_AT)))
+    if not (gff.has_gff_row(rows) or start.startswith(b"##gff")):
         return "bed"
-    attributes = [fields[8] for fields in map(gff.fields_of, rows) if len(fields) > 8]
-    return "gtf" if any(map(gff.is_gtf_attributes, attributes)) and not any(b"ID=" in a for a in attributes) else "gff3"
+    attributes = gff.fields_of(rows)[0].attributes.to_list()
+    return "gtf" if any(map(is_gtf_attributes, attributes)) and not any(b"ID=" in a for a in attributes) else "gff3"
+
+
+def _keep_up_to_sequences(blocks: Iterator[bytes], text: Spool) -> bool:
+    """Return whether there are sequences."""
+    for block in blocks:
+        lines = Texts.of_lines(np.frombuffer(block, np.uint8))
+        end = min(lines.starts[lines.starting_with(mark)].min(initial=len(block)) for mark in _SEQUENCES)
+        if end:
+            text.add(lines.buffer[:end])
+        if end < len(block):
+            return True
+    return False
 
 
 def read_annotation(path: str, scratch: str | None) -> Annotation:
     label = label_of(path)
+    blocks = whole_lines(as_text(read_blocks(path), label))
+    start = next(blocks, b"\n")
+    _refuse_other_formats(start, label)
     text = Spool(_HELD_BYTES, scratch)
-    for block in as_text(read_blocks(path), label):
-        text.add(np.frombuffer(block, np.uint8))
-    format = _format_of(text, label)
+    has_sequences = _keep_up_to_sequences(itertools.chain([start], blocks), text)
+    format = _format_of(text, start)
     collector = Collector()
-    add = partial(bed.add_row, collector) if format == "bed" else gff.GffReader(collector, format == "gtf").add
-    for number, row in _rows(text):
-        try:
-            add(number, row)
-        except ValueError as problem:
-            raise GpulshError(f"{label}, line {number}: is not a row of {format.upper()}: {problem}") from None
-    return Annotation(label, format, collector.features(), text)
+    add_rows = bed.add_rows if format == "bed" else partial(gff.add_rows, is_gtf=format == "gtf")
+    try:
+        for lines, rows in _rows(text):
+            add_rows(collector, lines, rows)
+    except BadRow as bad:
+        raise GpulshError(f"{label}, line {bad.line}: is not a row of {format.upper()}: {bad.cause}") from None
+    return Annotation(label, format, collector.features(), text, has_sequences)

@@ -1,8 +1,13 @@
 """Read and rewrite the rows of BED. A row's blocks are its exons, and their thick parts its CDS."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from gpulsh.lifting.features import LONGEST_RECORD, NO_KEY, NO_PHASE, STRANDS, UNSTRANDED, Collector, Kind
+import numpy as np
+
+from gpulsh.lifting.features import LONGEST_RECORD, NO_KEY, NO_PHASE, STRANDS, UNSTRANDED, BadRow, Collector, Kind, Rows
+from gpulsh.lifting.texts import Texts
+from gpulsh.runtime.jit import Array
 
 _OTHER_STRAND = {b"+": b"-", b"-": b"+"}
 Span = tuple[int, int]
@@ -64,25 +69,41 @@ def _blocks_of(fields: list[bytes], start: int, end: int) -> list[Span]:
     return []
 
 
-def add_row(collector: Collector, line: int, text: bytes) -> None:
-    """An empty interval lies before a base, and is lifted with that base. So is a peak's summit."""
-    row = BedRow.of(text)
-    name = row.fields[0].strip()
-    strand = STRANDS.get(row.fields[5].strip(), UNSTRANDED) if len(row.fields) > 5 else UNSTRANDED
+def _parts_of(row: BedRow) -> list[tuple[Span, Kind]]:
+    """A peak's summit lies before a base, and is lifted with that base."""
     parts = [(block, Kind.EXON) for block in row.blocks]
     if row.thick:
         thick = ((max(start, row.thick[0]), min(end, row.thick[1])) for start, end in row.blocks or [row.thick])
         parts += [(span, Kind.CDS if row.blocks else Kind.UTR) for span in thick if span[0] < span[1]]
     if row.summit is not None:
         parts.append(((row.start + row.summit, row.end), Kind.UTR))
-    key = line if parts else NO_KEY
+    return parts
+
+
+def _features_of(collector: Collector, line: int, row: BedRow) -> Iterator[tuple[int, ...]]:
+    """Yield the row and then its parts, as in `Rows`. An empty interval is lifted with the base after it."""
+    record = collector.number_of(row.fields[0].strip())
+    strand = STRANDS.get(row.fields[5].strip(), UNSTRANDED) if len(row.fields) > 5 else UNSTRANDED
     kind = Kind.GENE if row.blocks else Kind.INTERVAL
-    collector.add(line, name, row.start, max(row.end, row.start + 1), key, (strand, kind, NO_PHASE))
-    for (start, end), part_kind in parts:
-        collector.add(0, name, start, end, NO_KEY, (strand, part_kind, 0 if part_kind == Kind.CDS else NO_PHASE))
-        collector.link(key)
-    if row.blocks:
-        collector.labels[key] = row.fields[3]
+    yield line, record, row.start, max(row.end, row.start + 1), strand, kind, NO_PHASE
+    for (start, end), kind in _parts_of(row):
+        yield 0, record, start, end, strand, kind, 0 if kind == Kind.CDS else NO_PHASE
+
+
+def add_rows(collector: Collector, lines: Array, texts: Texts) -> None:
+    """A row's key is the number of its line."""
+    table: list[tuple[int, ...]] = []
+    for line, text in zip(lines.tolist(), texts.to_list()):
+        try:
+            row = BedRow.of(text)
+        except ValueError as problem:
+            raise BadRow(line, str(problem)) from None
+        table += _features_of(collector, line, row)
+        if row.blocks:
+            collector.labels[line] = row.fields[3]
+    rows = Rows(*np.array(table, np.int64).T)
+    parts = np.flatnonzero(rows.lines == NO_KEY)
+    collector.add(rows, rows.lines, parts, np.maximum.accumulate(rows.lines)[parts])
 
 
 def _listed(numbers: list[int], like: bytes) -> bytes:

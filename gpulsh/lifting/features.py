@@ -1,8 +1,8 @@
 """An annotation as flat arrays, whatever its format. Coordinates are 0-based and half-open."""
 
-from array import array
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ STRANDS = {b"+": PLUS, b"-": MINUS}
 NO_PHASE = -1
 NO_KEY = 0
 LONGEST_RECORD = (1 << 34) - 2
+# Of the columns of `Rows`, and then of the keys, the children and their parents' keys.
+_COLLECTED_KINDS = np.int64, np.int32, np.int64, np.int64, np.int8, np.int8, np.int8, np.int64, np.int64, np.int64
 
 
 class Kind(IntEnum):
@@ -45,32 +47,48 @@ class Features:
     labels: dict[int, str]  # the IDs of the transcripts
 
 
+class BadRow(Exception):
+    def __init__(self, line: int, cause: str) -> None:
+        self.line = line
+        self.cause = cause
+
+
+class Rows(NamedTuple):
+    """Some features. The line of one that has no row of its own is 0."""
+
+    lines: Array
+    records: Array
+    starts: Array
+    ends: Array
+    strands: Array
+    kinds: Array
+    phases: Array
+
+
 class Collector:
-    """Takes features one by one. A *key* is the hash of an ID with its record, which takes less room than the text."""
+    """Takes features in batches. A *key* is the hash of an ID with its record, which takes less room than the text."""
 
     def __init__(self) -> None:
-        self.names: dict[bytes, int] = {}
         self.labels: dict[int, bytes] = {}  # by key
-        self._numbers = array("q")  # for each feature: its line or 0, record, start, end and key
-        self._marks = array("b")  # its strand, kind and phase
-        self._links = array("q")  # a child's place in `_numbers`, and its parent's key
-        self._key_links: dict[int, int] = {}  # from a child's key to its parent's
+        self.key_links: dict[int, int] = {}  # from a child's key to its parent's
+        self._names: dict[bytes, int] = {}
+        self._count = 0
+        self._columns = [bytearray() for _ in _COLLECTED_KINDS]
 
-    def add(self, line: int, name: bytes, start: int, end: int, key: int, marks: tuple[int, int, int]) -> None:
-        self._numbers.extend((line, self.names.setdefault(name, len(self.names)), start, end, key))
-        self._marks.extend(marks)
+    def number_of(self, record: bytes) -> int:
+        return self._names.setdefault(record, len(self._names))
 
-    def link(self, parent: int) -> None:
-        """Give the latest feature a parent."""
-        self._links.extend((len(self._marks) // 3 - 1, parent))
-
-    def link_keys(self, child: int, parent: int) -> None:
-        self._key_links[child] = parent
+    def add(self, rows: Rows, keys: Array, children: Array, parent_keys: Array) -> None:
+        """`children` are numbers among these rows, one for each of the `parent_keys`."""
+        arrays = *rows, keys, children + self._count, parent_keys
+        for column, kind, values in zip(self._columns, _COLLECTED_KINDS, arrays):
+            column += values.astype(kind).data
+        self._count += len(keys)
 
     def features(self) -> Features:
-        lines, records, starts, ends, keys = np.frombuffer(self._numbers, np.int64).reshape(-1, 5).T
-        children, parent_keys = np.frombuffer(self._links, np.int64).reshape(-1, 2).T
-        key_children, key_parents = np.array(list(self._key_links.items()), np.int64).reshape(-1, 2).T
+        *columns, keys, children, parent_keys = map(np.frombuffer, self._columns, _COLLECTED_KINDS)
+        lines, records, starts, ends, strands, kinds, phases = columns
+        key_children, key_parents = np.array(list(self.key_links.items()), np.int64).reshape(-1, 2).T
         implied = np.setdiff1d(np.concatenate([parent_keys, key_children, key_parents]), keys)
         order = np.append(np.argsort(lines == 0, kind="stable"), len(keys) + np.arange(len(implied)))
         keys = np.append(keys, implied)[order]
@@ -82,11 +100,10 @@ class Collector:
         def column(values: Array, for_implied: int) -> Array:
             return np.append(values, np.full(len(implied), for_implied, values.dtype))[order]
 
-        strands, kinds, phases = np.frombuffer(self._marks, np.int8).reshape(-1, 3).T
         labelled = feature_of(np.array(list(self.labels), np.int64))
         return Features(
-            names=list(map(decode, self.names)),
-            records=column(records.astype(np.int32), -1),
+            names=list(map(decode, self._names)),
+            records=column(records, -1),
             spans=np.stack([column(starts, 0), column(ends, 0)], axis=1),
             strands=column(strands, UNSTRANDED),
             kinds=column(kinds, Kind.IMPLIED),

@@ -35,23 +35,18 @@ class Lifted(Table):
     report: dict[str, Any]
     _writer: Writer = field(kw_only=True)
 
-    def _write(self, path: PathLike | None, lines: Iterator[bytes]) -> None:
+    def _write(self, path: PathLike | None, blocks: Iterator[bytes]) -> None:
         with atomic_output(path) as file:
-            batch: list[bytes] = []
-            for line in lines:  # a compressor is slow to take a line at a time
-                batch.append(line)
-                if len(batch) == 1024:
-                    file.write(b"".join(batch))
-                    batch.clear()
-            file.write(b"".join(batch))
+            for block in blocks:
+                file.write(block)
 
     def write(self, path: PathLike | None = None) -> None:
         """Write the lifted rows in the annotation's format: to a file, whole or not at all, or to standard output."""
-        self._write(path, self._writer.lifted_lines(self.line))
+        self._write(path, self._writer.lifted_text(self.line))
 
     def write_unlifted(self, path: PathLike | None = None) -> None:
         """Write the other rows as they were, each after a comment with its reason."""
-        self._write(path, self._writer.unlifted_lines(self.line))
+        self._write(path, self._writer.unlifted_text(self.line))
 
 
 def table_of(writer: Writer, chains: Chains, transcripts: Transcripts | None, report: dict[str, Any]) -> Lifted:

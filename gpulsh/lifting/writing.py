@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gpulsh.lifting import bed, gff
-from gpulsh.lifting.annotation import SEQUENCES, Annotation
+from gpulsh.lifting.annotation import Annotation
 from gpulsh.lifting.features import Kind
 from gpulsh.lifting.placing import Placement, Reason
+from gpulsh.lifting.texts import Texts, as_lines
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.corpus import Corpus
@@ -24,7 +26,6 @@ EXPLANATIONS = {
     Reason.TAKEN_BY_REPAIR: "the repaired CDS has taken its bases",
 }
 _REGION = b"##sequence-region"
-_ROWS_AT_ONCE = 1 << 14
 _LINE_LETTERS = 80
 
 
@@ -36,24 +37,26 @@ class Writer:
     corpus: Corpus | None
     attributes: dict[int, dict[str, str]]  # to be added, by row
 
-    def _lines_and_rows(self, chosen: Array) -> Iterator[tuple[bytes, tuple[int, ...] | None]]:
-        """Yield the `chosen` features' lines, with row, reason, chain, start, end and phase; and all other text."""
-        placement, numbers = self.placement, self.annotation.features.lines
+    def _blocks(self, chosen: Array) -> Iterator[tuple[Texts, Array, Array, Array]]:
+        """Yield the lines, many at a time, with marks on those that are no features. Then follow the rows of the
+        features on the `chosen` lines, and their places among the lines.
+        """
+        numbers = self.annotation.features.lines
         is_chosen = np.isin(numbers, chosen)
-        lines = enumerate(self.annotation.lines(), 1)
-        for first in range(0, len(numbers), _ROWS_AT_ONCE):
-            some = slice(first, min(first + _ROWS_AT_ONCE, len(numbers)))
-            columns = placement.reasons[some], placement.chains[some], *placement.spans[some].T, placement.phases[some]
-            rows = zip(range(some.start, some.stop), *(column.tolist() for column in columns))
-            for wanted, row, is_wanted in zip(numbers[some].tolist(), rows, is_chosen[some].tolist()):
-                number, line = next(lines)
-                while number < wanted:
-                    yield line, None
-                    number, line = next(lines)
-                if is_wanted:
-                    yield line, row
-        yield from ((line, None) for _, line in lines)
+        for first, lines in self.annotation.blocks():
+            rows = np.arange(*np.searchsorted(numbers, [first, first + len(lines)]))
+            is_other = np.ones(len(lines), bool)
+            is_other[numbers[rows] - first] = False
+            rows = rows[is_chosen[rows]]
+            yield lines, is_other, rows, numbers[rows] - first
 
+    @cached_property
+    def _names(self) -> Texts:
+        """The new records' names, as the format has them."""
+        is_gff3 = self.annotation.format == "gff3"
+        return Texts.of([gff.escaped(name) if is_gff3 else name.encode() for name in self.chains.queries.names])
+
+    @cached_property
     def _bed_parts(self) -> dict[tuple[int, bool], list[bed.Span]]:
         """Return the lifted parts of each row in order, its exons apart from the others."""
         features, placement = self.annotation.features, self.placement
@@ -69,9 +72,9 @@ class Writer:
     def _used_records(self) -> list[int]:
         return np.unique(self.chains.rows["query"][self.placement.chains[self.placement.is_lifted]]).tolist()
 
-    def _new_regions(self) -> Iterator[bytes]:
+    def _new_regions(self) -> bytes:
         names, lengths = self.chains.queries
-        return (b"%s %s 1 %d\n" % (_REGION, gff.escaped(names[n]), lengths[n]) for n in self._used_records())
+        return b"\n".join(b"%s %s 1 %d" % (_REGION, gff.escaped(names[n]), lengths[n]) for n in self._used_records())
 
     def _new_sequences(self) -> Iterator[bytes]:
         """The old genome's would not fit the rows. Without the new genome there are none."""
@@ -79,40 +82,46 @@ class Writer:
             yield b"##FASTA\n"
             for number, name in enumerate(self.corpus.query.names):
                 letters = self.corpus.letters_of(self.corpus.query, number).encode()
-                yield b">%s\n" % name.encode()
-                yield from (letters[at : at + _LINE_LETTERS] + b"\n" for at in range(0, len(letters), _LINE_LETTERS))
+                lines = (letters[at : at + _LINE_LETTERS] for at in range(0, len(letters), _LINE_LETTERS))
+                yield b"\n".join([b">" + name.encode(), *lines, b""])
 
-    def lifted_lines(self, chosen: Array) -> Iterator[bytes]:
-        format = self.annotation.format
-        names = [gff.escaped(name) if format == "gff3" else name.encode() for name in self.chains.queries.names]
-        queries, are_turned = self.chains.rows["query"].tolist(), self.chains.rows["minus"].astype(bool).tolist()
-        parts = self._bed_parts() if format == "bed" else {}
-        regions = self._new_regions()
-        for line, row in self._lines_and_rows(chosen):
-            if row is None:
-                if line.startswith(SEQUENCES):
-                    yield from self._new_sequences()
-                    return
-                yield from regions if line.startswith(_REGION) else [line + b"\n"]
-                continue
-            number, reason, chain, start, end, phase = row
-            if reason:
-                continue
-            name, is_turned = names[queries[chain]], are_turned[chain]
-            if format == "bed":
-                exons, others = parts.get((number, True), []), parts.get((number, False), [])
-                yield bed.moved_row(line, name, (start, end), is_turned, exons, others) + b"\n"
-                continue
-            fields = gff.moved_row(line, name, start, end, is_turned, phase)
-            if number in self.attributes and len(fields) > 8:
-                fields[8] = gff.with_attributes(fields[8], self.attributes[number], format == "gtf")
-            yield b"\t".join(fields) + b"\n"
+    def _moved(self, rows: Array, texts: Texts) -> Texts:
+        chains = self.chains.rows[self.placement.chains[rows]]
+        names = self._names.take(chains["query"])
+        is_turned = chains["minus"] == 1
+        spans = self.placement.spans[rows]
+        if self.annotation.format != "bed":
+            added = {n: self.attributes[row] for n, row in enumerate(rows.tolist()) if row in self.attributes}
+            moves = gff.Moves(names, spans, is_turned, self.placement.phases[rows], added)
+            return gff.moved_rows(texts, moves, is_gtf=self.annotation.format == "gtf")
+        exons, others = ([self._bed_parts.get((row, kind), []) for row in rows.tolist()] for kind in (True, False))
+        columns = texts.to_list(), names.to_list(), spans.tolist(), is_turned.tolist(), exons, others
+        return Texts.of(list(map(bed.moved_row, *columns)))
 
-    def unlifted_lines(self, chosen: Array) -> Iterator[bytes]:
+    def lifted_text(self, chosen: Array) -> Iterator[bytes]:
+        """The new records' `##sequence-region` lines all take the place of the first old one."""
+        new_regions = self._new_regions()
+        for lines, is_kept, rows, places in self._blocks(chosen):
+            is_lifted = self.placement.reasons[rows] == Reason.LIFTED
+            places = places[is_lifted]
+            lines = lines.replaced(places, self._moved(rows[is_lifted], lines.take(places)))
+            is_kept[places] = True
+            old_regions = lines.starting_with(_REGION)
+            is_kept[old_regions] = False
+            if len(old_regions) and new_regions:
+                lines = lines.replaced(old_regions[:1], Texts.of([new_regions]))
+                is_kept[old_regions[0]] = True
+                new_regions = b""
+            yield as_lines(lines.take(is_kept))
+        if self.annotation.has_sequences:
+            yield from self._new_sequences()
+
+    def unlifted_text(self, chosen: Array) -> Iterator[bytes]:
         """Each row stays as it was, after a comment with its reason."""
         if self.annotation.format == "gff3":
             yield b"##gff-version 3\n"
-        for line, row in self._lines_and_rows(chosen):
-            if row and row[1]:
-                reason = Reason(row[1])
-                yield f"# {reason.name.lower()}: {EXPLANATIONS[reason]}\n".encode() + line + b"\n"
+        comments = Texts.of([f"# {reason.name.lower()}: {EXPLANATIONS.get(reason)}".encode() for reason in Reason])
+        for lines, _, rows, places in self._blocks(chosen):
+            reasons = self.placement.reasons[rows]
+            is_unlifted = reasons != Reason.LIFTED
+            yield as_lines(comments.take(reasons[is_unlifted]), lines.take(places[is_unlifted]))

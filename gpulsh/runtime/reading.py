@@ -110,14 +110,19 @@ def first_text(path: str) -> bytes:
     return next(as_text(read_blocks(path), label_of(path)), b"")
 
 
-def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """The same text in blocks that each end with a line end."""
     unfinished: list[bytes] = []
     for block in blocks:
-        *lines, rest = block.split(b"\n")
-        if lines:
-            lines[0] = b"".join([*unfinished, lines[0]])
+        end = block.rfind(b"\n") + 1
+        if end:
+            yield b"".join([*unfinished, block[:end]])
             unfinished = []
-            yield from lines
-        unfinished.append(rest)
+        unfinished.append(block[end:])
     if last := b"".join(unfinished):
-        yield last
+        yield last + b"\n"
+
+
+def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    for block in whole_lines(blocks):
+        yield from block.split(b"\n")[:-1]
