@@ -1,6 +1,7 @@
 """Slow, plain versions of what gpulsh computes. They share no code with it."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 from Bio.Align import PairwiseAligner, substitution_matrices
@@ -105,7 +106,7 @@ def _distance(metric, difference, bits):
 
 def _passes(codes, check, t, q):
     def column(shift):
-        return int(check.scores[codes[t + shift] & 31, codes[q + shift] & 31])
+        return check.scores[codes[t + shift] & 31][codes[q + shift] & 31]
 
     def extension(shift, step):
         score = best = 0
@@ -118,36 +119,48 @@ def _passes(codes, check, t, q):
     return total >= check.threshold
 
 
+def _colliding(layout, positions, keys, cores):
+    """The numbers of the two windows of each pair that may be compared, and whose keys and cores are equal."""
+    buckets = defaultdict(list)
+    for number, bucket in enumerate(zip(keys.tolist(), cores.tolist())):
+        buckets[bucket].append(number)
+    pairs = [
+        np.array(numbers)[np.array(np.triu_indices(len(numbers), 1))] for numbers in buckets.values() if numbers[1:]
+    ]
+    i, j = np.hstack(pairs)
+    t, q = positions[i], positions[j]
+    is_wanted = (t < layout.target_end) & (q >= layout.query_start) & (t + q < (layout.mirror or np.inf))
+    return i[is_wanted], j[is_wanted]
+
+
 def seeds(task, group):
-    """The definition in `backends/interface.py`, a pair at a time."""
+    """The definition in `backends/interface.py`, for every pair of windows."""
     layout, context, check = task.layout, task.context, task.check
     positions, packed = windows(layout), int.from_bytes(context.packed.tobytes(), "little")
+    codes, check = layout.codes.tolist(), check._replace(scores=check.scores.tolist())
     parts = group.shared.key, group.shared.signature, group.core
     keys, shared, cores = (hashes(layout, part, positions) for part in parts)
     found = set()
     for mask in group.masks:
         unsampled = sum(3 << bit for bit in range(0, 28, 2) if len(group.core.offsets) and not mask >> bit & 3)
         signatures = shared & ~np.uint64(unsampled) | cores & np.uint64(unsampled)
-        for i, t in enumerate(positions.tolist()):
-            chosen = (keys == keys[i]) & ((cores ^ cores[i]) & np.uint64(mask) == 0) & (positions > t)
-            chosen &= (positions >= layout.query_start) & (t < layout.target_end)
-            others = np.flatnonzero(chosen & (t < layout.mirror - positions) if layout.mirror else chosen)
-            cost = apart = _distance(task.metric, signatures[others] ^ signatures[i], 64).astype(int)
-            if task.costs.used:
-                nibbles = [(signatures[others] >> n & 15, signatures[i] >> n & 15) for n in range(0, 64, 4)]
-                cost = sum(task.costs.table[16 * a + b].astype(int) for a, b in nibbles)
-            wide = sum(_distance(task.metric, part[others] ^ part[i], 64) for part in (shared, cores))
-            close = (
-                (cost <= task.max_distance)
-                & (wide <= task.max_wide_distance)
-                & ((apart > task.near_distance) | (t % 16 == 0))
-            )
-            for q in positions[others][close].tolist():
-                a, b = t + check.anchor, q + check.anchor
-                if context.bits:
-                    difference = packed >> (a * context.bits - 80) ^ packed >> (b * context.bits - 80)
-                    if _distance(task.metric, difference & ((1 << 156) - 1), 156) > context.max_distance:
-                        continue
-                if _passes(layout.codes, check, a, b):
-                    found.add((q - t) * task.cells + a // 32)
+        i, j = _colliding(layout, positions, keys, cores & np.uint64(mask))
+        cost = apart = _distance(task.metric, signatures[j] ^ signatures[i], 64).astype(int)
+        if task.costs.used:
+            nibbles = [(signatures[j] >> n & 15, signatures[i] >> n & 15) for n in range(0, 64, 4)]
+            cost = sum(task.costs.table[16 * a + b].astype(int) for a, b in nibbles)
+        wide = sum(_distance(task.metric, part[j] ^ part[i], 64) for part in (shared, cores))
+        is_thinned = (apart <= task.near_distance) & (positions[i] % 16 != 0)
+        close = (cost <= task.max_distance) & (wide <= task.max_wide_distance) & ~is_thinned
+        for t, q in zip(positions[i[close]].tolist(), positions[j[close]].tolist()):
+            a, b = t + check.anchor, q + check.anchor
+            seed = (q - t) * task.cells + a // 32
+            if seed in found:
+                continue
+            if context.bits:
+                difference = packed >> (a * context.bits - 80) ^ packed >> (b * context.bits - 80)
+                if _distance(task.metric, difference & ((1 << 156) - 1), 156) > context.max_distance:
+                    continue
+            if _passes(codes, check, a, b):
+                found.add(seed)
     return sorted(found)

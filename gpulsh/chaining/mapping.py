@@ -7,6 +7,7 @@ import numpy as np
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.intervals import between, counted_from, overlaps
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.spool import distinct
 
 POSITION_BITS = 34  # a number and a position in a record make one integer
 _BIN_BITS = 15  # chains are listed under each stretch of 32 kb that they span
@@ -56,7 +57,7 @@ class Mapper:
         parts, chains = np.repeat(parts, ends - firsts), self._listed[counted_from(firsts, ends - firsts)]
         is_met = (self._starts[chains] < spans[parts, 1]) & (spans[parts, 0] < self._ends[chains])
         count = len(self.chains.rows)
-        parts, chains = np.divmod(np.unique((parts * count + chains)[is_met]), count)
+        parts, chains = np.divmod(distinct((parts * count + chains)[is_met]), count)
         aligned = self._ranks(chains, spans[parts, 1]) - self._ranks(chains, spans[parts, 0])
         pairs, which = np.unique(items[parts] * count + chains, return_inverse=True)
         totals = np.bincount(which, aligned, len(pairs))

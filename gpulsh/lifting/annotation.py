@@ -18,6 +18,7 @@ from gpulsh.runtime.reading import as_text, label_of, read_blocks, whole_lines
 from gpulsh.runtime.spool import Spool
 
 _HELD_BYTES = 64 << 20  # of the text; the rest waits in a scratch file
+_BLOCK_BYTES = 1 << 22  # some thousand rows, beside which the calls for each block cost little
 _ROWS_LOOKED_AT = 200
 _NO_ROW = re.compile(rb"\s*(#|\x1a|$)|(track|browser)(\s+\D|\s*$)")
 _NO_ROW_STARTS = list(b" \t\n\f\v#\x1atb")  # the first bytes of the lines that it can match
@@ -25,30 +26,44 @@ _COLUMN_NAMES = re.compile(rb"(?i)\S+\s+(\S+\s+\S+\s+)?\w*start\s+\w*(end|stop)\
 _SEQUENCES = b"##FASTA", b">"  # either starts the part of a GFF3 file that has sequences
 
 
+class KeptText:
+    """The lines of a file, up to its sequences."""
+
+    def __init__(self, blocks: Iterator[bytes], scratch: str | None) -> None:
+        self.has_sequences = False
+        self._buffers = Spool(_HELD_BYTES, scratch)
+        self._line_ends: list[Array] = []
+        for block in blocks:
+            buffer = np.frombuffer(block, np.uint8)
+            lines = Texts.of_lines(buffer, np.flatnonzero(buffer == ord("\n")))
+            count = min(lines.starting_with(mark).min(initial=len(lines)) for mark in _SEQUENCES)
+            if count:
+                self._buffers.add(buffer)
+                self._line_ends.append(lines.ends[:count])
+            if count < len(lines):
+                self.has_sequences = True
+                break
+
+    def blocks(self) -> Iterator[tuple[int, Texts]]:
+        """Yield the lines, many at a time, with the number of the first."""
+        first = 1
+        for lines in map(Texts.of_lines, self._buffers.arrays(), self._line_ends):
+            yield first, lines
+            first += len(lines)
+
+
 @dataclass(frozen=True)
 class Annotation:
     label: str
     format: str  # "bed", "gff3" or "gtf"
     features: Features
-    text: Spool  # up to the sequences
-    has_sequences: bool
-
-    def blocks(self) -> Iterator[tuple[int, Texts]]:
-        return _blocks_of(self.text)
+    text: KeptText
 
 
-def _blocks_of(text: Spool) -> Iterator[tuple[int, Texts]]:
-    """Yield the lines, many at a time, with the number of the first."""
-    first = 1
-    for lines in map(Texts.of_lines, text.arrays()):
-        yield first, lines
-        first += len(lines)
-
-
-def _rows(text: Spool) -> Iterator[tuple[Array, Texts]]:
+def _rows(text: KeptText) -> Iterator[tuple[Array, Texts]]:
     """Yield the numbers and the texts of the lines that are features, many at a time."""
     is_first = True
-    for first, lines in _blocks_of(text):
+    for first, lines in text.blocks():
         is_row = ~np.isin(lines.buffer[lines.starts], _NO_ROW_STARTS)
         is_row[~is_row] = [not _NO_ROW.match(line) for line in lines.take(~is_row).to_list()]
         numbers = np.flatnonzero(is_row)
@@ -65,7 +80,7 @@ def _refuse_other_formats(start: bytes, label: str) -> None:
         raise GpulshError(f"{label}: is not BED, GFF3 or GTF; {remedy}")
 
 
-def _format_of(text: Spool, start: bytes) -> str:
+def _format_of(text: KeptText, start: bytes) -> str:
     _, rows = next(_rows(text), (None, Texts.of([])))
     rows = rows.take(np.arange(min(len(rows), _ROWS_LOOKED_AT)))
     if not (gff.has_gff_row(rows) or start.startswith(b"##gff")):
@@ -74,25 +89,12 @@ def _format_of(text: Spool, start: bytes) -> str:
     return "gtf" if any(map(is_gtf_attributes, attributes)) and not any(b"ID=" in a for a in attributes) else "gff3"
 
 
-def _keep_up_to_sequences(blocks: Iterator[bytes], text: Spool) -> bool:
-    """Return whether there are sequences."""
-    for block in blocks:
-        lines = Texts.of_lines(np.frombuffer(block, np.uint8))
-        end = min(lines.starts[lines.starting_with(mark)].min(initial=len(block)) for mark in _SEQUENCES)
-        if end:
-            text.add(lines.buffer[:end])
-        if end < len(block):
-            return True
-    return False
-
-
 def read_annotation(path: str, scratch: str | None) -> Annotation:
     label = label_of(path)
-    blocks = whole_lines(as_text(read_blocks(path), label))
+    blocks = whole_lines(as_text(read_blocks(path), label), _BLOCK_BYTES)
     start = next(blocks, b"\n")
     _refuse_other_formats(start, label)
-    text = Spool(_HELD_BYTES, scratch)
-    has_sequences = _keep_up_to_sequences(itertools.chain([start], blocks), text)
+    text = KeptText(itertools.chain([start], blocks), scratch)
     format = _format_of(text, start)
     collector = Collector()
     add_rows = bed.add_rows if format == "bed" else partial(gff.add_rows, is_gtf=format == "gtf")
@@ -101,4 +103,4 @@ def read_annotation(path: str, scratch: str | None) -> Annotation:
             add_rows(collector, lines, rows)
     except BadRow as bad:
         raise GpulshError(f"{label}, line {bad.line}: is not a row of {format.upper()}: {bad.cause}") from None
-    return Annotation(label, format, collector.features(), text, has_sequences)
+    return Annotation(label, format, collector.features(), text)

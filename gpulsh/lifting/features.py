@@ -8,6 +8,7 @@ import numpy as np
 
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import decode
+from gpulsh.runtime.spool import distinct
 
 PLUS, MINUS, UNSTRANDED = range(3)
 STRANDS = {b"+": PLUS, b"-": MINUS}
@@ -89,13 +90,14 @@ class Collector:
         *columns, keys, children, parent_keys = map(np.frombuffer, self._columns, _COLLECTED_KINDS)
         lines, records, starts, ends, strands, kinds, phases = columns
         key_children, key_parents = np.array(list(self.key_links.items()), np.int64).reshape(-1, 2).T
-        implied = np.setdiff1d(np.concatenate([parent_keys, key_children, key_parents]), keys)
+        linked = distinct(np.concatenate([parent_keys, key_children, key_parents]))
+        implied = np.setdiff1d(linked, distinct(keys.copy()), assume_unique=True)
         order = np.append(np.argsort(lines == 0, kind="stable"), len(keys) + np.arange(len(implied)))
         keys = np.append(keys, implied)[order]
-        distinct, first_with, which = np.unique(keys, return_index=True, return_inverse=True)
+        different, first_with, which = np.unique(keys, return_index=True, return_inverse=True)
 
         def feature_of(some_keys: Array) -> Array:
-            return first_with[np.searchsorted(distinct, some_keys)]
+            return first_with[np.searchsorted(different, some_keys)]
 
         def column(values: Array, for_implied: int) -> Array:
             return np.append(values, np.full(len(implied), for_implied, values.dtype))[order]

@@ -110,7 +110,7 @@ def fit_parents(features: Features, placement: Placement, is_turned: Array) -> N
 
     A gene or a transcript is lifted if and only if one of its children is.
     """
-    parents = np.unique(features.parents)
+    parents = np.flatnonzero(_is_parent(features))
     parents = parents[placement.chains[parents] >= 0]
     is_implied = features.kinds[parents] == Kind.IMPLIED
     old_hulls = _hull_of_children(features, features.spans, features.kinds != Kind.IMPLIED)[parents]

@@ -13,7 +13,7 @@ from gpulsh.runtime.jit import Array, helper, kernel, vectorized
 from gpulsh.runtime.jit.scalar import offset
 
 NOT_A_NUMBER = -1
-_TAB, _NEWLINE, _SPACE, _ZERO = b"\t\n 0"
+_TAB, _SPACE, _ZERO = b"\t 0"
 _MOST_DIGITS = 18  # that always fit 64 bits
 _FNV_PRIME = 0x100000001B3
 
@@ -134,9 +134,8 @@ class Texts:
         return cls(np.frombuffer(b"".join(texts), np.uint8), ends - lengths, ends)
 
     @classmethod
-    def of_lines(cls, buffer: Array) -> "Texts":
-        """The buffer must end with a line end."""
-        ends = np.flatnonzero(buffer == _NEWLINE)
+    def of_lines(cls, buffer: Array, ends: Array) -> "Texts":
+        """`ends` are the places of the line ends."""
         return cls(buffer, np.append(0, ends[:-1] + 1), ends)
 
     @classmethod

@@ -42,8 +42,8 @@ class Writer:
         features on the `chosen` lines, and their places among the lines.
         """
         numbers = self.annotation.features.lines
-        is_chosen = np.isin(numbers, chosen)
-        for first, lines in self.annotation.blocks():
+        is_chosen = np.isin(numbers, chosen, kind="table")
+        for first, lines in self.annotation.text.blocks():
             rows = np.arange(*np.searchsorted(numbers, [first, first + len(lines)]))
             is_other = np.ones(len(lines), bool)
             is_other[numbers[rows] - first] = False
@@ -113,7 +113,7 @@ class Writer:
                 is_kept[old_regions[0]] = True
                 new_regions = b""
             yield as_lines(lines.take(is_kept))
-        if self.annotation.has_sequences:
+        if self.annotation.text.has_sequences:
             yield from self._new_sequences()
 
     def unlifted_text(self, chosen: Array) -> Iterator[bytes]:

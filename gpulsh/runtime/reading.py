@@ -110,17 +110,18 @@ def first_text(path: str) -> bytes:
     return next(as_text(read_blocks(path), label_of(path)), b"")
 
 
-def whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The same text in blocks that each end with a line end."""
-    unfinished: list[bytes] = []
+def whole_lines(blocks: Iterator[bytes], size: int = 0) -> Iterator[bytes]:
+    """Yield the same text in blocks that end with a line end, and have about so many bytes or more."""
+    held: list[bytes] = []
     for block in blocks:
         end = block.rfind(b"\n") + 1
-        if end:
-            yield b"".join([*unfinished, block[:end]])
-            unfinished = []
-        unfinished.append(block[end:])
-    if last := b"".join(unfinished):
-        yield last + b"\n"
+        if end and sum(map(len, held)) + end >= size:
+            yield b"".join([*held, block[:end]])
+            held = [block[end:]]
+        else:
+            held.append(block)
+    if last := b"".join(held):
+        yield last.removesuffix(b"\n") + b"\n"
 
 
 def split_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
