@@ -243,6 +243,33 @@ def test_repaired_genes_translate_whole_and_stay_valid(genes, cli, needs):
     assert cli("lift", *genes, "--repair", "--chain", "x.chain") == text
 
 
+@pytest.mark.parametrize("strand", "+-")
+@pytest.mark.parametrize(
+    "old_tail, new_tail, blocks, end, verdict",
+    [
+        ("TAAAACGT", "TAAAAACGT", "10 0 1\n7", 12, "intact"),
+        ("TAAAACGT", "TAAACGT", "10 1 0\n6", 12, "intact"),
+        ("TAAAACGT", "TCAAAACGT", "10 0 1\n7", 13, "frameshift,no_stop"),
+    ],
+)
+def test_a_gap_that_could_as_well_lie_after_the_stop_is_no_frameshift(strand, old_tail, new_tail, blocks, end, verdict):
+    old, new = "ATGCCCGGG" + old_tail, "ATGCCCGGG" + new_tail
+    Path("x.chain").write_text(f"chain 1 old 17 + 0 17 new {len(new)} {strand} 0 {len(new)} 1\n{blocks}\n")
+    Path("x.gff3").write_text(gff(("CDS", 1, 12, 0, "ID=c")))
+    new_genome = {"new": new if strand == "+" else reverse_complement(new)}
+    lifted = gpulsh.lift({"old": old}, new_genome, "x.gff3", chain="x.chain")
+    assert lifted.end - lifted.start == [end] and lifted.transcripts.cds == [verdict]
+
+
+def test_rows_come_out_the_same_wherever_the_blocks_of_text_end(lift, monkeypatch):
+    rows = [("exon", 10 * n + 1, 10 * n + 9, ".", f"Note=ID=no;ID=e{n}; Parent=a{n // 9}, b{n // 9}") for n in range(300)]
+    text = "##gff-version 3\n" + "###\n".join(map(gff, rows)) + "##FASTA\n>old\nACGT"
+    expected = lift(text)[:2]
+    monkeypatch.setattr("gpulsh.runtime.reading.BLOCK_BYTES", 37)
+    monkeypatch.setattr("gpulsh.lifting.annotation._BLOCK_BYTES", 100)
+    assert lift(text)[:2] == expected and len(places(expected[0])) + len(expected[1]) == 300
+
+
 def test_chains_of_other_genomes_are_refused(genes, cli, attempt):
     cli("lift", *genes, "--save-chain", "x.chain")
     attempt("lift", "new.fa", "old.fa", "genes.gff3", "--chain", "x.chain").refused("swapped")
