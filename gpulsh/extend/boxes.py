@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.extend import gapped, groups
+from gpulsh.extend.excerpts import Excerpts
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
+from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.rows import written_rows
 from gpulsh.runtime.workers import run_all
-from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR, column_score
-from gpulsh.sequence.side import PADDING
+from gpulsh.sequence.alphabet import CODE_MASK, column_score
 
 BOX = record("t_start t_end q_start q_end least")  # `least` is the score of a segment that is worth extending
 _WORD = 7  # equal bases that make a seed
@@ -43,16 +44,6 @@ class _Tables(NamedTuple):
     flags: int
     small_area: int
     reached: Array  # for each diagonal, where its last extension ended
-
-
-@kernel
-def _copy_out(codes: Array, boxes: Array, count: int, copy: Array, moved: Array) -> int:
-    for i in range(count):
-        for k in range(boxes[i].t_end - boxes[i].t_start):
-            copy[moved[i].t_start + k] = codes[boxes[i].t_start + k]
-        for k in range(boxes[i].q_end - boxes[i].q_start):
-            copy[moved[i].q_start + k] = codes[boxes[i].q_start + k]
-    return 0
 
 
 @helper
@@ -98,12 +89,12 @@ def _find_segments(
 
 
 def _search_some(search: BoxSearch, boxes: Array) -> tuple[Hits, Array]:
-    sizes = np.stack([boxes["t_end"] - boxes["t_start"], boxes["q_end"] - boxes["q_start"]], axis=1)
-    starts = (PADDING + np.cumsum(sizes + 1) - (sizes + 1).ravel()).reshape(-1, 2)
+    sources = between(boxes["t_start"], boxes["q_start"])
+    sizes = between(boxes["t_end"], boxes["q_end"]) - sources
+    excerpts = Excerpts.of(search.scheme.codes, sources.ravel(), sizes.ravel())
+    copy, starts = excerpts.codes, excerpts.starts.reshape(-1, 2)
     ends = starts + sizes
     moved = records_of(BOX, starts[:, 0], ends[:, 0], starts[:, 1], ends[:, 1], boxes["least"])
-    copy = np.full(ends[-1, 1] + PADDING, SEPARATOR, np.uint8)
-    _copy_out(search.scheme.codes, boxes, len(boxes), copy, moved)
     scheme = search.scheme._replace(codes=copy, flip=0)
 
     def write(segments: Array, room: int) -> int:
@@ -114,12 +105,7 @@ def _search_some(search: BoxSearch, boxes: Array) -> tuple[Hits, Array]:
     segments = search.chosen(scheme, written_rows(SEGMENT, len(copy) // 64, write)[:-1], moved["t_start"])
     numbers = np.searchsorted(moved["t_start"], segments["target"], "right")
     hits = Hits.join(gapped.extend(scheme, search.limits, groups.anchors_in(copy, scheme.scores, segments, numbers)))
-    owners = np.searchsorted(moved["t_start"], hits.rows["t_start"], "right") - 1
-    for side in "tq":
-        shifts = (boxes[f"{side}_start"] - moved[f"{side}_start"])[owners]
-        hits.rows[f"{side}_start"] += shifts
-        hits.rows[f"{side}_end"] += shifts
-    return hits, owners
+    return hits, excerpts.shift_back(hits) // 2
 
 
 def search_boxes(search: BoxSearch, boxes: Array, threads: int) -> tuple[Hits, Array]:

@@ -16,7 +16,7 @@ from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, has
 from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import LOST_PATH, OUT_OF_ROOM, Limits, Workspace, extend_side
-from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
+from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.scheme import score_table
@@ -201,6 +201,6 @@ def extend(
 def rehearse() -> None:
     """Extend one anchor, for the sake of the kernel cache."""
     codes = np.full(8192, SEPARATOR, np.uint8)
-    anchors = records_of(groups.ANCHOR, [4096], 4096, 1, 0, 0, 0, 0, 0)
-    scheme = Scheme(codes, score_table(np.ones((4, 4)), -1), 4, 1, 1, 0, 0)
-    list(extend(scheme, Limits(1, 1, 1, 1, 1), anchors))
+    middle = np.array([len(codes) // 2])
+    scheme = Scheme.with_default_gaps(codes, score_table(np.ones((4, 4)), -1))
+    list(extend(scheme, Limits.without_trials(drop=1, least_score=1), groups.lone_anchors(middle, middle)))

@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.workers import run_in_order, run_in_steps
 from gpulsh.sequence.alphabet import column_score
@@ -121,6 +121,12 @@ def anchors_in(codes: Array, scores: Array, segments: Array, groups: Array, thre
     run_in_steps(place, 0, len(segments), threads, _AT_ONCE)
     anchors["group"] = groups
     return in_order(anchors)
+
+
+def lone_anchors(targets: Array, queries: Array) -> Array:
+    """Make anchors of points that come from no segment. Each is a group of its own."""
+    ends = targets + 1
+    return records_of(ANCHOR, targets, queries, 1, np.arange(len(targets)), targets, ends, targets, ends)
 
 
 def group_ends(anchors: Array, cuts: Array) -> Array:

@@ -7,9 +7,12 @@ import numpy as np
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import popcount, smaller
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
+from gpulsh.scoring.dna import DEFAULT_GAPS
 from gpulsh.scoring.scheme import Scoring
-from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.alphabet import CODE_MASK, DNA
 from gpulsh.sequence.corpus import Corpus
+
+_MOST_CALM_MISMATCHES = 4  # in 32 columns; more could hide a gap near their end
 
 
 class Scheme(NamedTuple):
@@ -25,9 +28,14 @@ class Scheme(NamedTuple):
     def of(cls, corpus: Corpus, scoring: Scoring) -> "Scheme":
         alphabet = corpus.alphabet
         loss = scoring.definite.diagonal().mean() - scoring.definite[~np.eye(alphabet.known, dtype=bool)].mean()
-        calm = min(4, int(2 * sum(scoring.gaps) / loss))
+        calm = min(_MOST_CALM_MISMATCHES, int(2 * sum(scoring.gaps) / loss))
         flip = corpus.flip * corpus.is_self
         return cls(corpus.codes, scoring.scores, alphabet.known, *scoring.gaps, flip, calm)
+
+    @classmethod
+    def with_default_gaps(cls, codes: Array, scores: Array) -> "Scheme":
+        """For DNA, with scores on the scale of the default ones."""
+        return cls(codes, scores, DNA.known, *DEFAULT_GAPS, flip=0, calm_mismatches=_MOST_CALM_MISMATCHES)
 
 
 class Origin(NamedTuple):

@@ -34,6 +34,11 @@ class Limits(NamedTuple):
     trial_score: int
     short_length: int = 0  # a query of up to this length is spared the trial
 
+    @classmethod
+    def without_trials(cls, drop: int, least_score: int) -> "Limits":
+        """For anchors that are known to be real: each is extended, and with the whole drop."""
+        return cls(drop, narrow_drop=drop, least_score=least_score, trial_drop=1, trial_score=0)
+
     def widest(self) -> "Limits":
         return self._replace(narrow_drop=self.drop, trial_drop=self.drop // 3)
 

@@ -5,11 +5,13 @@ agree. At an end that was not trimmed, the flank of one copy is added, to be jud
 where most alignments end together; where they thin out one by one, as truncated copies do, it goes on.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.extend import gapped, groups
+from gpulsh.extend.excerpts import Excerpts
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
@@ -17,21 +19,20 @@ from gpulsh.family.copies import Draft, anchors_within, blocks_in, forward_spans
 from gpulsh.family.satellites import period_of
 from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from
-from gpulsh.runtime.jit import Array, kernel, records_of
+from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import smaller
-from gpulsh.scoring.dna import DEFAULT_GAPS
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
-from gpulsh.sequence.side import PADDING
 
 CLAIMED = 1  # the mark of a base that an earlier family has
 
-_LIMITS = Limits(drop=4000, narrow_drop=4000, least_score=1500, trial_drop=1, trial_score=0)  # gaps of up to 120
+_LIMITS = Limits.without_trials(drop=4000, least_score=1500)  # gaps of up to 120
 _MOST_TURNS = 14  # enough to grow to `LONGEST`
 _FIRST_FLANK = 150
 _NEAR = 25  # alignments that end within twice this end together
 _CLIFF = 3  # the depth falls to one in so many at an element's end
-_PROBE, _PROBE_WORD = 48, 5  # flanks are compared by the words of their first bases
+_PROBE = 48  # the first bases of each flank, by whose words the flanks are compared
+_PROBE_WORD = 5  # bases; short enough that flanks which differ by a quarter share some
 
 
 class MarkedGenome(NamedTuple):
@@ -48,12 +49,16 @@ class MarkedGenome(NamedTuple):
     def marks_at(self, places: Array) -> Array:
         return self.marks[np.minimum(places, self.corpus.flip - 1 - places)]
 
-    def around(self, places: Array, before: Array, after: Array) -> Array:
-        """The letters around each place, one stretch after the other, with separators for what is claimed."""
-        letters = np.empty(int((before + after).sum()), np.uint8)
-        codes = self.corpus.codes
-        _gather(codes, len(codes), self.marks, self.corpus.flip, places - before, before + after, len(places), letters)
-        return letters
+    def excerpts(self, sources: Array, lengths: Array) -> Excerpts:
+        """Copy out these stretches, with separators for what is claimed."""
+        excerpts = Excerpts.of(self.corpus.codes, sources, lengths)
+        _hide_claimed(self.marks, self.corpus.flip, excerpts, lengths, len(lengths))
+        return excerpts
+
+    def letters_from(self, places: Array, length: int) -> Array:
+        """Return a row of so many letters from each place on."""
+        excerpts = self.excerpts(places, np.full(len(places), length))
+        return excerpts.codes[excerpts.starts[:, None] + np.arange(length)]
 
 
 class Grown(NamedTuple):
@@ -62,36 +67,29 @@ class Grown(NamedTuple):
 
 
 @kernel
-def _gather(
-    codes: Array, size: int, marks: Array, flip: int, starts: Array, lengths: Array, count: int, letters: Array
-) -> int:
-    written = 0
+def _hide_claimed(marks: Array, flip: int, excerpts: Excerpts, lengths: Array, count: int) -> int:
     for i in range(count):
-        for at in range(starts[i], starts[i] + lengths[i]):
-            is_open = 0 <= at < size and not marks[smaller(at, flip - 1 - at)] & CLAIMED
-            letters[written] = codes[at] & CODE_MASK if is_open else SEPARATOR
-            written += 1
+        for at in range(excerpts.starts[i], excerpts.starts[i] + lengths[i]):
+            code = excerpts.codes[at] & CODE_MASK
+            source = at + excerpts.shifts[i]
+            is_open = code != SEPARATOR and not marks[smaller(source, flip - 1 - source)] & CLAIMED
+            excerpts.codes[at] = code if is_open else SEPARATOR
     return 0
 
 
 def _aligned(marked: MarkedGenome, draft: Draft) -> Hits:
     """Each copy, extended from its anchor. Of those that overlap in the genome, the best stays."""
-    size, count = len(draft.consensus), len(draft.t)
-    before = draft.t * 5 // 4 + _FIRST_FLANK
+    size = len(draft.consensus)
+    before = draft.t * 5 // 4 + _FIRST_FLANK - 1
     after = (size - draft.t) * 5 // 4 + _FIRST_FLANK
-    stretches = marked.around(draft.q, before, after)
-    starts = np.cumsum(before + after) - before - after
-    stretches[starts] = SEPARATOR
-    padding = np.full(PADDING, SEPARATOR, np.uint8)
-    codes = np.concatenate([padding, draft.consensus, padding, stretches, padding])
-    starts += size + 2 * PADDING
-    t, q = draft.t + PADDING, starts + before
-    anchors = records_of(groups.ANCHOR, t, q, 1, np.arange(count), t, t + 1, t, t + 1)[codes[q] != SEPARATOR]
-    hits = Hits.join(gapped.extend(Scheme(codes, marked.scores, DNA.known, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
-    shifts = (draft.q - q)[np.searchsorted(starts, hits.rows["q_start"], "right") - 1]
-    for edge in ("start", "end"):
-        hits.rows[f"t_{edge}"] -= PADDING
-        hits.rows[f"q_{edge}"] += shifts
+    excerpts = marked.excerpts(np.append(0, draft.q - before), np.append(size, before + after))
+    codes, origin = excerpts.codes, excerpts.starts[0]
+    codes[origin : origin + size] = draft.consensus  # the first stretch only made room for it
+    t, q = draft.t + origin, excerpts.starts[1:] + before
+    anchors = groups.lone_anchors(t, q)[codes[q] != SEPARATOR]
+    scheme = Scheme.with_default_gaps(codes, marked.scores)
+    hits = Hits.join(gapped.extend(scheme, _LIMITS, anchors))
+    excerpts.shift_back(hits)
     hits = hits.take(np.argsort(-hits.rows["score"], kind="stable"))
     lows, highs = forward_spans(hits.rows["q_start"], hits.rows["q_end"], marked.corpus.flip).T
     shared = np.minimum(highs, highs[:, None]) - np.maximum(lows, lows[:, None])
@@ -121,9 +119,19 @@ def _extent(depths: Array) -> tuple[int, int]:
     return middle - _reach(depths[:middle][::-1]) if middle else 0, middle + _reach(depths[middle:])
 
 
-def agreed_range(copies: Hits, size: int) -> tuple[int, int]:
-    """Of a consensus of this size, the part that its copies show to be one element."""
-    return _extent(_depths(copies, size))
+def agreed_ranges(copies: Hits, size: int, least_copies: int) -> Iterator[tuple[int, int]]:
+    """Yield the part of a consensus of this size that its copies show to be one element.
+
+    Where that leaves out a longer part with enough copies, as the ends of an LTR element do, go on with that.
+    """
+    depths = _depths(copies, size)
+    low, high = 0, size
+    while True:
+        start, end = (low + edge for edge in _extent(depths[low:high]))
+        yield start, end
+        low, high = (low, start) if start - low > high - end else (end, high)
+        if not 0 < end - start < high - low or np.median(depths[low:high]) < least_copies:
+            return
 
 
 def _voted(codes: Array, consensus: Array, hits: Hits, depths: Array) -> tuple[Array, Array]:
@@ -147,8 +155,7 @@ def _voted(codes: Array, consensus: Array, hits: Hits, depths: Array) -> tuple[A
 
 def _flank(marked: MarkedGenome, places: Array, length: int) -> Array:
     """Of the sequences from these places on, the one that the others resemble most. Empty if no two go on."""
-    count = len(places)
-    probes = marked.around(places, np.zeros(count, np.int64), np.full(count, _PROBE)).reshape(count, _PROBE)
+    probes = marked.letters_from(places, _PROBE)
     is_open = (probes < DNA.known).all(axis=1)
     if is_open.sum() < 2:
         return np.empty(0, np.uint8)
@@ -156,7 +163,7 @@ def _flank(marked: MarkedGenome, places: Array, length: int) -> Array:
     has_word = np.zeros((len(words), 4**_PROBE_WORD), np.int64)
     np.put_along_axis(has_word, words, 1, axis=1)
     chosen = places[is_open][np.argmax(has_word @ (has_word.sum(axis=0) - 1))]
-    flank = marked.around(np.array([chosen]), np.array([0]), np.array([length]))
+    (flank,) = marked.letters_from(np.array([chosen]), length)
     return flank[: np.argmax(np.append(flank >= DNA.known, True))]
 
 

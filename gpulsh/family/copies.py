@@ -70,6 +70,12 @@ def blocks_in(hits: Hits) -> Array:
     return steps[kinds == COLUMNS]
 
 
+def spans_within(blocks: Array, start: int, end: int) -> Array:
+    """Return the intervals of `q` that align to this range of `t`."""
+    spans = between(blocks["t"], blocks["t"] + blocks["length"]).clip(start, end)
+    return (spans + (blocks["q"] - blocks["t"])[:, None])[spans[:, 0] < spans[:, 1]]
+
+
 def anchors_within(blocks: Array, start: int, end: int) -> tuple[Array, Array]:
     """For each alignment that has a block in this range of `t`, the middle of the longest."""
     lows = np.maximum(blocks["t"], start)

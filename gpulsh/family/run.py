@@ -6,13 +6,14 @@ consensus, and only the rest of the sample is compared with itself. The last sam
 
 import itertools
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gpulsh.extend.hits import Hits
-from gpulsh.family.consensus import MarkedGenome, agreed_range, grown
-from gpulsh.family.copies import Copies, Draft, anchors_within, blocks_in, evenly
+from gpulsh.family.consensus import MarkedGenome, agreed_ranges, grown
+from gpulsh.family.copies import Draft, anchors_within, blocks_in, evenly, spans_within
 from gpulsh.family.discovery import MOST_COPIES, new_families
 from gpulsh.family.genome import COPIES, Genome
 from gpulsh.family.library import Library, read_library
@@ -39,8 +40,10 @@ _FIRST_SAMPLE = 400_000  # bases, at least
 _GROWTH = 6  # a family with too few copies for one round has far fewer than the depth limit in the next
 _SAMPLE_BLOCK = 40_000  # holds most of its copies whole
 _COPIES_IN_SAMPLE = 5  # a rarer family waits for a larger sample, which gives it a better start
-_CROWDED_SAMPLE, _CROWDED_BLOCK = 60_000, 3000  # of what is too repetitive for the depth limit, so much is searched
-_AT_END, _LONG_COPY = 20, 0.7  # a copy within so many bases of an end reaches it; one with this share is long
+_CROWDED_SAMPLE = 60_000  # bases that are searched of what is too repetitive for the depth limit
+_CROWDED_BLOCK = 3000  # bases in each piece of that sample
+_AT_END = 20  # bases; a copy that ends so near to an end of the consensus reaches it
+_LONG_COPY = 0.7  # of the consensus
 _SAME_FAMILY = 0.75  # the identity from which one consensus stands for another
 _LEAST_OWN = 0.2  # the share of a consensus that no more abundant one may stand for
 
@@ -55,9 +58,8 @@ def _samples(genome: Genome, seed: int) -> list[Array]:
     return samples[::-1]
 
 
-def _draft_of(consensus: Array, copies: Hits) -> Draft:
-    """The part on which all the copies agree, with some that reach either of its ends and some of the longer others."""
-    start, end = agreed_range(copies, len(consensus))
+def _draft_of(consensus: Array, copies: Hits, start: int, end: int) -> Draft:
+    """Take a part of the consensus, with some copies that reach either of its ends and some of the longer others."""
     starts = np.maximum(copies.rows["t_start"], start)
     ends = np.minimum(copies.rows["t_end"], end)
     lengths = ends - starts
@@ -91,28 +93,32 @@ class _Builder:
         order = np.argsort(-copies.bases_by_family(len(self.library)), kind="stable")
         families = copies.by_family(len(self.library))
         self._marked.marks[:] = 0
-        library = []
+        library: list[Array] = []
         with self._report.stage("consensus", len(order)) as advance:
             for number in order.tolist():
-                library += self._improved(self.library[number], families[number], is_whole)
+                library += self._improved(self.library[number], families[number].hits, is_whole)
                 advance(1)
         self.library = self._without_redundant(library)
         return runs_of(self._marked.marks > 0)
 
-    def _improved(self, consensus: Array, copies: Copies, is_whole: bool) -> list[Array]:
-        """The consensus, or nothing if the family falls apart. Its copies are claimed."""
-        rows = copies.hits.rows
-        if len(rows) >= (self._options.min_copies if is_whole else self._least_in_sample):
-            family = grown(self._marked, _draft_of(consensus, copies.hits))
-            if not family or len(family.consensus) < self._options.min_length:
-                return []
-            consensus = family.consensus
-            self._marked.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
-        elif is_whole:
-            return []
-        blocks = blocks_in(copies.hits)
-        self._marked.claim(*merged(between(blocks["q"], blocks["q"] + blocks["length"]), gap=INSERTION).T)
-        return [consensus]
+    def _improved(self, consensus: Array, copies: Hits, is_whole: bool) -> Iterator[Array]:
+        """Yield the new consensus of each element that the old one has, and claim its copies."""
+        least = self._options.min_copies if is_whole else self._least_in_sample
+        if len(copies.rows) < least:
+            if not is_whole:  # it waits for a larger sample
+                self._claim(copies, 0, len(consensus))
+                yield consensus
+            return
+        for start, end in agreed_ranges(copies, len(consensus), least):
+            family = grown(self._marked, _draft_of(consensus, copies, start, end))
+            if family and len(family.consensus) >= self._options.min_length:
+                self._marked.claim(family.copies.rows["q_start"], family.copies.rows["q_end"])
+                self._claim(copies, start, end)
+                yield family.consensus
+
+    def _claim(self, copies: Hits, start: int, end: int) -> None:
+        """Claim what aligns to this part of the consensus. The rest stays free for other families."""
+        self._marked.claim(*merged(spans_within(blocks_in(copies), start, end), gap=INSERTION).T)
 
     def _without_redundant(self, library: list[Array]) -> list[Array]:
         if len(library) < 2:
@@ -179,14 +185,16 @@ def _discover(searcher: Searcher, options: FamilyOptions, haplotypes: int) -> Li
     return Library(builder.library)
 
 
-def _choose_masked(families: Families, options: FamilyOptions, haplotypes: int, machine: Machine) -> None:
+def _choose_masked(
+    families: Families, genome: Genome, options: FamilyOptions, haplotypes: int, machine: Machine
+) -> None:
     """Fill in the columns `host` and `masked`. A given library is trusted to have only repeats."""
     if options.host_proteins:
         families.host[:] = matches_host(families.consensus, options.host_proteins, machine)
     if options.mask_copies:
         families.masked[:] = families.copies >= _copies_above(options.mask_copies, haplotypes)
     elif not options.library:
-        families.masked[:] = looks_like_repeat(families.columns, *copies_of(families), haplotypes)
+        families.masked[:] = looks_like_repeat(families.columns, *copies_of(families), genome.corpus.codes, haplotypes)
     families.masked[:] &= ~families.host
     spared = {
         "families": (~families.masked).sum(),
@@ -215,5 +223,5 @@ def find_families(sources: list[Source], options: FamilyOptions, machine: Machin
     report.facts = device | {"version": __version__, "target": genome.corpus.target.label, "rounds": rounds}
     report.facts["haplotypes"] = haplotypes
     families = families_of(genome, library, copies, 1 if given else options.min_copies, report)
-    _choose_masked(families, options, haplotypes, machine)
+    _choose_masked(families, genome, options, haplotypes, machine)
     return families

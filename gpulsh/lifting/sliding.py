@@ -28,7 +28,7 @@ def _coding_spans(features: Features, chains: ChainSet) -> Array:
     firsts = np.flatnonzero(np.diff(transcripts, prepend=-1))
     hulls = np.stack([np.minimum.reduceat(spans[:, 0], firsts), np.maximum.reduceat(spans[:, 1], firsts)], axis=1)
     hulls = np.repeat(hulls, np.diff(firsts, append=len(parts)), axis=0)
-    spans = (spans + [-_SPLICE_SITE, _SPLICE_SITE]).clip(hulls[:, :1], hulls[:, 1:])
+    spans = (spans + np.array([-_SPLICE_SITE, _SPLICE_SITE])).clip(hulls[:, :1], hulls[:, 1:])
     numbers = {name: number for number, name in enumerate(chains.targets.names)}
     records = np.array([numbers.get(name, -1) for name in features.names], np.int64)[features.records[parts]]
     return merged(((records << POSITION_BITS)[:, None] + spans)[records >= 0])

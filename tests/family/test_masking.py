@@ -49,6 +49,28 @@ def test_genes_are_spared(attempt, genome, options, masked):
     assert ("not masked" in summary) == (not all(masked))
 
 
+def test_an_abundant_old_family_is_spared_only_if_its_copies_still_code(rng):
+    def selected(text):
+        """Without the changes that made a stop."""
+        codons = zip(re.findall("...", text), re.findall("...", nearly(rng, text, 0.22)))
+        return "".join(old if new in ("TAA", "TAG", "TGA") else new for old, new in codons)
+
+    kinase, transposase = gene(rng, 400), gene(rng, 300)
+    copies = [*(selected(kinase) for _ in range(15)), *(nearly(rng, transposase, 0.22) for _ in range(15))]
+    families = gpulsh.families({"g": "".join(random_text(rng, 2000) + copy for copy in copies)})
+    assert (families.length.round(-2).tolist(), families.masked.tolist()) == ([1200, 900], [False, True])
+
+
+@pytest.mark.parametrize("rounds", [[1, 2], [1]])
+def test_the_inside_of_an_element_stays_when_a_larger_sample_shows_many_lone_ends(rng, monkeypatch, rounds):
+    end, inside = random_text(rng, 300), random_text(rng, 3000)
+    whole = "".join(random_text(rng, 1500) + nearly(rng, end + inside + end, 0.01) for _ in range(8))
+    genome = {"whole": whole, "lone": with_copies(rng, end, 80, 1000, 0.05)}
+    monkeypatch.setattr("gpulsh.family.run._samples", lambda genome, _: [genome.pieces[:n] for n in rounds])
+    members = gpulsh.families(genome).members
+    assert (members.end - members.start)[members.record == "whole"].sum() >= 8 * 3500
+
+
 def test_a_library_keeps_its_names_and_classes(rng, attempt):
     first, second = random_text(rng, 800), random_text(rng, 500)
     write(Path("g.fa"), {"a": with_copies(rng, first, 2, 800, 0.1), "b": with_copies(rng, second, 1, 500, 0.1)})

@@ -262,7 +262,9 @@ def test_a_gap_that_could_as_well_lie_after_the_stop_is_no_frameshift(strand, ol
 
 
 def test_rows_come_out_the_same_wherever_the_blocks_of_text_end(lift, monkeypatch):
-    rows = [("exon", 10 * n + 1, 10 * n + 9, ".", f"Note=ID=no;ID=e{n}; Parent=a{n // 9}, b{n // 9}") for n in range(300)]
+    rows = [
+        ("exon", 10 * n + 1, 10 * n + 9, ".", f"Note=ID=no;ID=e{n}; Parent=a{n // 9}, b{n // 9}") for n in range(300)
+    ]
     text = "##gff-version 3\n" + "###\n".join(map(gff, rows)) + "##FASTA\n>old\nACGT"
     expected = lift(text)[:2]
     monkeypatch.setattr("gpulsh.runtime.reading.BLOCK_BYTES", 37)
