@@ -22,7 +22,7 @@ demo: setup
 	$(BIN)/gpulsh demo
 
 test: $(VENV)/.installed-dev setup
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -ra
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -ra
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -31,6 +31,17 @@ def _plain(path: str) -> Path:
     return copy
 
 
+def _without_repeated_ids(path: Path) -> Path:
+    """GFF3 lets the rows of one CDS share an ID, but Liftoff stops on some such files."""
+    seen, copy = set(), scratch(f"unique-{path.name}")
+    with open(path) as rows, open(copy, "w") as file:
+        for number, row in enumerate(rows):
+            own = re.search(r"\bID=([^;\n]*)", row)
+            file.write(row.replace(own[0], f"{own[0]}.{number}", 1) if own and own[1] in seen else row)
+            seen.add(own and own[1])
+    return copy
+
+
 def _runs(old: str, new: str, annotation: str, liftoff: str | None) -> Iterator[tuple[str, Cost, Path]]:
     files, output = (fasta(old), fasta(new), _plain(annotation)), scratch("lifted.gff3")
     warm_up("lift", *files)
@@ -43,7 +54,7 @@ def _runs(old: str, new: str, annotation: str, liftoff: str | None) -> Iterator[
     if liftoff:
         places = ["-o", output, "-u", scratch("unmapped.txt"), "-dir", scratch("liftoff")]
         Path(f"{files[1]}.mmi").unlink(missing_ok=True)
-        yield "Liftoff", measure([liftoff, "-g", files[2], *places, files[1], files[0]]), output
+        yield "Liftoff", measure([liftoff, "-g", _without_repeated_ids(files[2]), *places, files[1], files[0]]), output
 
 
 def _is_valid(path: Path) -> bool:

@@ -3,6 +3,7 @@
 genes GENOME...           each X.fa.gz has its own X.gff3.gz, with CDS and Ty elements
 library GENOME LIBRARY    beside `blastn -task blastn`, with the genome in upper case
 again GENOME              mask with the library that discovery gave
+skewed PERCENT...         plant three elements in a genome with so much G+C, whole and in 50,000 records
 """
 
 import argparse
@@ -12,7 +13,11 @@ from pathlib import Path
 import numpy as np
 from datasets import fasta, read_fasta, write_fasta
 from harness import GPULSH, Cost, cost_cells, measure, print_table, run_peer, scratch
+from simulate import random_bases, substituted, text_of
 from xopen import xopen
+
+_ELEMENTS = 300, 1000, 3000  # bases
+_CONTIGS = 50_000
 
 
 def _masked(genome: Path, *settings: object) -> tuple[Cost, dict[str, np.ndarray]]:
@@ -59,14 +64,31 @@ def again_row(genome: str) -> list[object]:
     return [*cost_cells(first_cost), *cost_cells(cost), f"{100 * share:.2f}"]
 
 
+def skewed_row(percent: int, records: int) -> list[object]:
+    """Each element has 20 copies, 8% from their founder. The records' ends fall between them."""
+    rng = np.random.default_rng(percent)
+    founders = [random_bases(rng, length, gc=percent / 100) for length in _ELEMENTS]
+    parts = [random_bases(rng, 200, gc=percent / 100) for _ in range(_CONTIGS)]
+    for number, place in enumerate(rng.choice(_CONTIGS, 20 * len(founders), replace=False)):
+        parts[place] = np.insert(parts[place], 100, substituted(rng, founders[number % len(founders)], 0.08))
+    texts = list(map(text_of, parts))
+    genome = write_fasta(scratch("skewed.fa"), ((f"c{n}", "".join(texts[n::records])) for n in range(records)))
+    cost = measure([*GPULSH, "families", genome, "--threads", 1], scratch("skewed-library.fa"))
+    lengths = sorted(len(text) for _, text in read_fasta(scratch("skewed-library.fa")))
+    return [percent, records, *cost_cells(cost), lengths]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kind", choices=["genes", "library", "again"])
+    parser.add_argument("kind", choices=["genes", "library", "again", "skewed"])
     parser.add_argument("files", nargs="+")
     options = parser.parse_args()
     if options.kind == "genes":
         print_table(["Genome", "CPU s", "MB", "Coding masked", "Ty1 and Ty2", "Other Ty"], map(gene_row, options.files))
     elif options.kind == "library":
         print_table(["CPU s", "MB", "BLASTN, s", "Its bases masked"], [library_row(*options.files)])
+    elif options.kind == "skewed":
+        rows = (skewed_row(int(percent), records) for percent in options.files for records in (1, _CONTIGS))
+        print_table(["G+C, %", "Records", "CPU s", "MB", f"Consensuses, of {_ELEMENTS}"], rows)
     else:
         print_table(["Discovery, s", "MB", "Library, s", "MB", "Masked again"], [again_row(*options.files)])

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -9,6 +10,14 @@ import pytest
 from sequences import related_pair, write
 
 from gpulsh.cli.main import run
+from gpulsh.runtime.jit.cache import cache_folder
+
+gc.set_threshold(100_000)  # as the command does; the compiler makes objects by the million
+
+
+def pytest_collection_modifyitems(items):
+    """The test that compiles every kernel goes first, and does so on all cores."""
+    items.sort(key=lambda item: item.path.name != "test_precompile.py")
 
 
 class Outcome(NamedTuple):
@@ -77,6 +86,17 @@ def spawn():
 @pytest.fixture
 def pair_files(tmp_path):
     return [write(tmp_path / name, records) for name, records in zip(("t.fa", "q.fa"), related_pair(1))]
+
+
+@pytest.fixture
+def copy_of_cache():
+    """Makes a cache of its own with the kernels so far, so that a test need not wait for them all again."""
+
+    def copy(folder, without=""):
+        shutil.copytree(cache_folder(), folder, ignore=shutil.ignore_patterns(without, "*.partial"))
+        return str(folder)
+
+    return copy
 
 
 @pytest.fixture(scope="session")

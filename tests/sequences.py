@@ -83,6 +83,10 @@ def load(target, query=None, **options):
     return corpus
 
 
+def load_a_few_letters():
+    load({"x": "ACGT" * 9})
+
+
 def messy(rng, length):
     return random_text(rng, length, "ACGTacgtN", [0.24] * 4 + [0.007] * 4 + [0.012])
 

@@ -26,7 +26,9 @@ def _example_files(tmp_path):
     (tmp_path / "genes.gff3").write_text("t\t.\tgene\t67501\t67600\t.\t+\t.\tID=a\n")
 
 
-def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path):
+def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path, copy_of_cache):
+    expected = cli("search", HUMAN, MOUSE)
+    copy_of_cache(tmp_path / f"gpulsh-cache-{os.getuid()}")
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
     script = (
@@ -35,8 +37,8 @@ def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path):
         "assert m.run(['demo']) == m.run(['embed', 'PAM250']) == 0"
     )
     settings = {"PYTHONPATH": str(tmp_path / "site"), "HOME": os.devnull, "XDG_CACHE_HOME": "", "GPULSH_CACHE_DIR": ""}
-    subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True)
-    assert (tmp_path / "demo" / "demo.paf").read_text() == cli("search", HUMAN, MOUSE)
+    subprocess.run([sys.executable, "-c", script], env=os.environ | settings | {"TMPDIR": str(tmp_path)}, check=True)
+    assert (tmp_path / "demo" / "demo.paf").read_text() == expected
 
 
 @pytest.mark.usefixtures("_example_files")

@@ -222,14 +222,14 @@ def test_independent_readers(cli, needs):
         assert checked.stdout.count("MD:Z") == 2 and (checked.returncode, checked.stderr) == (0, "")
 
 
-def test_links_pipes_and_a_silent_first_run(cli, attempt, tmp_path):
+def test_links_pipes_and_a_silent_first_run(cli, attempt, tmp_path, copy_of_cache):
     cli("lastz", "--link", "bin")
     expected = cli("lastz", *f"{DARK} --format=paf:wfmash".split())
     script = "bin/run_kegalign many.fa q.fa --format=paf:wfmash --num_gpu 1 --num_threads 2 >a & "
     script += "bin/lastz_40 <(cat many.fa)[multiple][nameparse=darkspace] q.fa --format=paf:wfmash --output=b; wait"
-    done = subprocess.run(
-        ["bash", "-c", script], env=os.environ | {"GPULSH_CACHE_DIR": str(tmp_path / "cold")}, capture_output=True
-    )
+    settings = {"GPULSH_CACHE_DIR": copy_of_cache(tmp_path / "cache", without="_place_anchors_*")}
+    done = subprocess.run(["bash", "-c", script], env=os.environ | settings, capture_output=True)
+    assert list((tmp_path / "cache").glob("_place_anchors_*"))
     assert done.stderr == b"" and (tmp_path / "a").read_text() == (tmp_path / "b").read_text() == expected != ""
     (tmp_path / "bin" / "lastz").unlink()
     (tmp_path / "bin" / "lastz").write_text("the real one")

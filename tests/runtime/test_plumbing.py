@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+import sequences
 from sequences import HUMAN, MOUSE
 
 import gpulsh
@@ -67,7 +68,13 @@ def test_the_rehearsal_needs_the_very_kernel_that_a_search_does(monkeypatch):
 
 def test_a_second_process_fills_the_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("GPULSH_CACHE_DIR", str(tmp_path / "cache"))
-    with ahead.offered(gapped.rehearse):
+    with ahead.offered(sequences.load_a_few_letters):
         ahead.share_work("an.early.module")
-        ahead.share_work(gapped.__name__)
-    assert len(list((tmp_path / "cache").glob("_extend_anchors_*"))) == 1
+        ahead.share_work(sequences.__name__)
+    assert len(list((tmp_path / "cache").glob("_reverse_complement_*"))) == 1
+
+
+def test_the_rehearsal_of_the_extension_needs_the_kernel_that_a_search_does(cli, pair_files, monkeypatch):
+    cli("search", *pair_files)
+    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "address_of", lambda *_: pytest.fail("compiles"))
+    gapped.rehearse()

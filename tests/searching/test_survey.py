@@ -11,20 +11,20 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
     element, genes = random_text(rng, 300), [random_text(rng, 600) for _ in range(10)]
 
     def genome():
-        parts = [substituted(rng, element, 36) + random_text(rng, 300) for _ in range(500)]
+        parts = [substituted(rng, element, 36) + random_text(rng, 300) for _ in range(150)]
         for i, gene in enumerate(genes):
-            parts[50 * i] += diverged(rng, gene, 0.1, 100)
+            parts[15 * i] += diverged(rng, gene, 0.1, 100)
         return {"c": "".join(parts)}
 
-    inputs, options = (genome(), genome()), {"mask": "repeats", "max_copies": 100}
+    inputs, options = (genome(), genome()), {"mask": "repeats", "max_copies": 30}
     plain = gpulsh.search(*inputs, **options)
     monkeypatch.setattr(survey, "LEAST_WINDOWS", 0)
-    monkeypatch.setattr(survey, "WORTHWHILE", 1000)
+    monkeypatch.setattr(survey, "WORTHWHILE", 100)
     one, two = (gpulsh.search(*inputs, **options, threads=threads) for threads in (1, 2))
     assert one.report["counts"]["seeds"] < plain.report["counts"]["seeds"] / 2
     for hits in (plain, one):
         for i in range(len(genes)):
-            middle = i * (50 * 600 + 600) + 900
+            middle = i * (15 * 600 + 600) + 900
             near = (
                 (hits.target_start < middle)
                 & (middle < hits.target_end)
@@ -43,12 +43,13 @@ def family(rng, copies):
 
 @pytest.mark.parametrize("surveyed", [False, True])
 def test_each_copy_of_a_capped_family_keeps_an_example(rng, monkeypatch, surveyed):
-    copies = 600
+    copies = 300
     genome = family(rng, copies)
     if surveyed:
         monkeypatch.setattr(survey, "LEAST_WINDOWS", 0)
         monkeypatch.setattr(survey, "WORTHWHILE", 1000)
-    hits, in_little_memory = (gpulsh.search({"c": genome}, mask="repeats", memory=size) for size in ("2G", "200M"))
+    options = {"mask": "repeats", "max_copies": 50}
+    hits, in_little_memory = (gpulsh.search({"c": genome}, **options, memory=size) for size in ("2G", "200M"))
     middles = np.concatenate([hits.target_start + hits.target_end, hits.query_start + hits.query_end]) // 2
     assert len(set(middles // 1280)) > 0.9 * copies and len(hits) < 10 * copies
     assert hits.report["counts"]["segments_as_examples"] > copies / 4

@@ -18,16 +18,16 @@ from gpulsh.runtime import resources
 @pytest.mark.parametrize(("rate", "reason"), [(0.02, "high-copy"), (0.13, "too-deep")])
 def test_a_repeat_family_is_bounded_and_reported_and_a_duplication_is_found(attempt, rng, tmp_path, rate, reason):
     family, twice = random_text(rng, 300), random_text(rng, 1000)
-    text = "".join(random_text(rng, 200) + diverged(rng, family, rate) for _ in range(500))
+    text = "".join(random_text(rng, 200) + diverged(rng, family, rate) for _ in range(200))
     path = write(tmp_path / "x.fa", {"x": text, "y": twice, "z": diverged(rng, twice, 0.1)})
-    outcome = attempt("search", path, "--masked-bed", "masked.bed")
+    outcome = attempt("search", path, "--masked-bed", "masked.bed", "--max-copies", 40)
     rows = [line.split("\t") for line in outcome.out.splitlines()]
-    assert len(rows) < 5000 and ("z", "y") in {(row[0], row[5]) for row in rows} and "--max-copies" in outcome.err
+    assert len(rows) < 2000 and ("z", "y") in {(row[0], row[5]) for row in rows} and "--max-copies" in outcome.err
     covered = np.zeros(len(text), bool)
     for name, start, end, why in map(str.split, (tmp_path / "masked.bed").read_text().splitlines()):
         assert name == "x"
         covered[int(start) : int(end)] |= why == f"target:{reason}"
-    assert covered.reshape(500, 500)[:, 200:].mean() > 0.8 and covered.reshape(500, 500)[:, 70:130].mean() < 0.05
+    assert covered.reshape(200, 500)[:, 200:].mean() > 0.8 and covered.reshape(200, 500)[:, 70:130].mean() < 0.05
 
 
 def test_a_similarity_past_position_two_to_the_32(cli, rng, tmp_path):

@@ -5,7 +5,12 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_SCRIPT = "import sys; _, module, name, *sys.path[:] = sys.argv; getattr(__import__(module, fromlist=[name]), name)()"
+_SCRIPT = """
+import gc, sys
+gc.disable()
+_, module, name, *sys.path[:] = sys.argv
+getattr(__import__(module, fromlist=[name]), name)()
+"""
 _offered: dict[str, Callable[[], None]] = {}
 _running: dict[str, Any] = {}  # the processes
 
