@@ -11,9 +11,9 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
     element, genes = random_text(rng, 300), [random_text(rng, 600) for _ in range(10)]
 
     def genome():
-        parts = [substituted(rng, element, 36) + random_text(rng, 300) for _ in range(150)]
+        parts = [substituted(rng, element, 36) + random_text(rng, 1200) for _ in range(200)]
         for i, gene in enumerate(genes):
-            parts[15 * i] += diverged(rng, gene, 0.1, 100)
+            parts[20 * i] += diverged(rng, gene, 0.1, 100)
         return {"c": "".join(parts)}
 
     inputs, options = (genome(), genome()), {"mask": "repeats", "max_copies": 30}
@@ -24,7 +24,7 @@ def test_a_deep_family_is_blocked_early_and_unique_similarities_stay(rng, monkey
     assert one.report["counts"]["seeds"] < plain.report["counts"]["seeds"] / 2
     for hits in (plain, one):
         for i in range(len(genes)):
-            middle = i * (15 * 600 + 600) + 900
+            middle = i * (20 * 1500 + 600) + 1800
             near = (
                 (hits.target_start < middle)
                 & (middle < hits.target_end)
