@@ -1,6 +1,7 @@
 """Read an annotation, whose content tells its format. Its text is kept, so that all else in a row stays as it was."""
 
 import itertools
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,12 +18,14 @@ from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import as_text, label_of, read_blocks, whole_lines
 from gpulsh.runtime.spool import Spool
 
+log = logging.getLogger("gpulsh")
 _HELD_BYTES = 64 << 20  # of the text; the rest waits in a scratch file
 _BLOCK_BYTES = 1 << 22  # some thousand rows, beside which the calls for each block cost little
 _ROWS_LOOKED_AT = 200
 _NO_ROW = re.compile(rb"\s*(#|\x1a|$)|(track|browser)(\s+\D|\s*$)")
 _NO_ROW_STARTS = list(b" \t\n\f\v#\x1atb")  # the first bytes of the lines that it can match
 _COLUMN_NAMES = re.compile(rb"(?i)\S+\s+(\S+\s+\S+\s+)?\w*start\s+\w*(end|stop)\b")
+_NO_BREAK_SPACE = re.compile(rb"(gene|transcript)_id\xc2?\xa0")  # as in text that was copied from a web page
 _SEQUENCES = b"##FASTA", b">"  # either starts the part of a GFF3 file that has sequences
 
 
@@ -80,12 +83,15 @@ def _refuse_other_formats(start: bytes, label: str) -> None:
         raise GpulshError(f"{label}: is not BED, GFF3 or GTF; {remedy}")
 
 
-def _format_of(text: KeptText, start: bytes) -> str:
-    _, rows = next(_rows(text), (None, Texts.of([])))
+def _format_of(text: KeptText, start: bytes, label: str) -> str:
+    lines, rows = next(_rows(text), (np.empty(0), Texts.of([])))
     rows = rows.take(np.arange(min(len(rows), _ROWS_LOOKED_AT)))
     if not (gff.has_gff_row(rows) or start.startswith(b"##gff")):
         return "bed"
     attributes = gff.fields_of(rows)[0].attributes.to_list()
+    for line, each in zip(lines, attributes):
+        if _NO_BREAK_SPACE.search(each):
+            raise GpulshError(f"{label}, line {line}: has no-break spaces, which hide its IDs; make them plain spaces")
     return "gtf" if any(map(is_gtf_attributes, attributes)) and not any(b"ID=" in a for a in attributes) else "gff3"
 
 
@@ -95,7 +101,7 @@ def read_annotation(path: str, scratch: str | None) -> Annotation:
     start = next(blocks, b"\n")
     _refuse_other_formats(start, label)
     text = KeptText(itertools.chain([start], blocks), scratch)
-    format = _format_of(text, start)
+    format = _format_of(text, start, label)
     collector = Collector()
     add_rows = bed.add_rows if format == "bed" else partial(gff.add_rows, is_gtf=format == "gtf")
     try:
@@ -103,4 +109,7 @@ def read_annotation(path: str, scratch: str | None) -> Annotation:
             add_rows(collector, lines, rows)
     except BadRow as bad:
         raise GpulshError(f"{label}, line {bad.line}: is not a row of {format.upper()}: {bad.cause}") from None
-    return Annotation(label, format, collector.features(), text)
+    features = collector.features()
+    if not len(features.lines):
+        log.warning(f"{label}: has no features")
+    return Annotation(label, format, features, text)

@@ -261,6 +261,12 @@ def test_a_gap_that_could_as_well_lie_after_the_stop_is_no_frameshift(strand, ol
     assert lifted.end - lifted.start == [end] and lifted.transcripts.cds == [verdict]
 
 
+def test_no_break_spaces_and_an_empty_file_are_noticed(lift, attempt):
+    assert "has no features" in lift("")[2]
+    Path("x.gtf").write_text(gff(("exon", 1, 9, ".", 'gene_id\xa0"g";')), "utf-8")
+    attempt("lift", "x.gtf", "--chain", "x.chain").refused("line 1", "no-break")
+
+
 def test_rows_come_out_the_same_wherever_the_blocks_of_text_end(lift, monkeypatch):
     rows = [
         ("exon", 10 * n + 1, 10 * n + 9, ".", f"Note=ID=no;ID=e{n}; Parent=a{n // 9}, b{n // 9}") for n in range(300)
