@@ -12,10 +12,10 @@ from gpulsh.errors import require
 from gpulsh.lifting import names
 from gpulsh.lifting.annotation import Annotation, read_annotation
 from gpulsh.lifting.coding import set_phases
+from gpulsh.lifting.coding_gaps import without_idle_gaps
 from gpulsh.lifting.letters import Code
 from gpulsh.lifting.placing import Placement, Reason, place_features
 from gpulsh.lifting.result import Lifted, table_of
-from gpulsh.lifting.sliding import with_gaps_outside_cds
 from gpulsh.lifting.transcripts import Comparison, Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.options.chain import ChainOptions
@@ -54,7 +54,7 @@ def run_lift(
     features, chain_set = annotation.features, chain_set_of(chains)
     names.check_lengths(annotation, chain_set)
     with report.stage("lift"):
-        mapper = Mapper(with_gaps_outside_cds(chain_set, features, corpus) if corpus else chain_set)
+        mapper = Mapper(without_idle_gaps(chain_set, features, corpus) if corpus else chain_set)
         placement = place_features(features, mapper, options.min_match)
         set_phases(features, placement)
     transcripts, attributes = None, {}

@@ -35,6 +35,7 @@ struct Word {
 };
 
 static bool is_checking;
+static bool has_shared_race;
 static std::unordered_map<const char *, Word> global_words, shared_words;
 static unsigned shared_words_block;
 static unsigned block_barriers[1024], warp_barriers[1024];  // that each thread has passed
@@ -77,8 +78,10 @@ static void check_alignment(const char *at, size_t size, const char *place) {
   if (reinterpret_cast<uintptr_t>(at) % size) findings.insert(std::string("misaligned access at ") + place);
 }
 
+static bool is_shared(const char *at) { return block_memory <= at && at < block_memory + sizeof block_memory; }
+
 static Word &word_at(const char *at) {
-  if (at < block_memory || at >= block_memory + sizeof block_memory) return global_words[at];
+  if (!is_shared(at)) return global_words[at];
   if (shared_words_block != blockIdx.x) shared_words.clear();
   shared_words_block = blockIdx.x;
   return shared_words[at];
@@ -89,10 +92,12 @@ static void note(const char *at, Kind kind, const char *place) {
   const Access now = {place, blockIdx.x, threadIdx.x, block_barriers[threadIdx.x], warp_barriers[threadIdx.x]};
   const bool writes = kind == Kind::store || kind == Kind::atomic;
   Word &word = word_at(at);
+  const size_t known = findings.size();
   check_order(word.store, now);
   if (kind != Kind::atomic) check_order(word.atomics, now);
   if (writes) check_order(word.loads, now);
   if (writes && word.cached_load.place) report_race(word.cached_load, now);  // no barrier refreshes that cache
+  has_shared_race |= is_shared(at) && findings.size() > known;
 
   if (kind == Kind::store) word.store = now;
   if (kind == Kind::atomic) word.atomics.add(now);
@@ -109,6 +114,7 @@ template <class T> T load(const char *at, Kind kind, const char *place) {
 
 template <class T> void store(char *at, T value, const char *place) {
   note(at, Kind::store, place);
+  if (has_shared_race && !is_shared(at)) return;  // its index may be wrong, and damage the memory of the test
   memcpy(at, &value, sizeof value);
 }
 
@@ -135,6 +141,7 @@ extern "C" const char *take_findings(int checks_next) {
   text.clear();
   for (const std::string &finding : findings) text += finding + "\n";
   findings.clear();
+  has_shared_race = false;
   global_words.clear();
   shared_words.clear();
   std::fill(std::begin(block_barriers), std::end(block_barriers), 0);

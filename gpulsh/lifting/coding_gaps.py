@@ -1,0 +1,119 @@
+"""Take out of coding sequence those gaps of the chains that are no evidence of a change.
+
+- If TAA|AAC has become TAAAAAC, the new A could as well lie before the bar as after it, and an aligner does not know
+  that a CDS ends there. In one place it is a frameshift, and in the other it changes nothing. So the gap *slides* out.
+- An aligner leaves a run of N unaligned, though the exon most likely goes on there. So the gap is *filled*.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.chaining.mapping import POSITION_BITS
+from gpulsh.lifting.coding import parts_of
+from gpulsh.lifting.features import Features, Kind
+from gpulsh.lifting.letters import Genome, Strand
+from gpulsh.output.chains import BLOCK, ChainSet
+from gpulsh.runtime.intervals import merged
+from gpulsh.runtime.jit import Array
+from gpulsh.sequence.corpus import Corpus
+
+_SPLICE_SITE = 2  # bases
+
+
+class _Gap(NamedTuple):
+    """The positions are along the two strands."""
+
+    block: int  # the one after it
+    old: Strand
+    new: Strand
+    t: int
+    q: int
+    dt: int
+    dq: int
+    coding_start: int  # of the first coding span that it touches, counted from `t`
+    coding_end: int
+
+
+def _coding_spans(features: Features, chains: ChainSet) -> Array:
+    """Return the sorted intervals of CDS, stop codons and their splice sites, each with its record in the high bits."""
+    transcripts, parts = parts_of(features, (Kind.CDS, Kind.STOP_CODON))
+    spans = features.spans[parts]
+    firsts = np.flatnonzero(np.diff(transcripts, prepend=-1))
+    hulls = np.stack([np.minimum.reduceat(spans[:, 0], firsts), np.maximum.reduceat(spans[:, 1], firsts)], axis=1)
+    hulls = np.repeat(hulls, np.diff(firsts, append=len(parts)), axis=0)
+    spans = (spans + np.array([-_SPLICE_SITE, _SPLICE_SITE])).clip(hulls[:, :1], hulls[:, 1:])
+    numbers = {name: number for number, name in enumerate(chains.targets.names)}
+    records = np.array([numbers.get(name, -1) for name in features.names], np.int64)[features.records[parts]]
+    return merged(((records << POSITION_BITS)[:, None] + spans)[records >= 0])
+
+
+def _gaps_in(coding: Array, chains: ChainSet, corpus: Corpus) -> Iterator[_Gap]:
+    genomes = Genome(corpus, corpus.target), Genome(corpus, corpus.query)
+    dt, dq = chains.gaps_before
+    blocks = np.flatnonzero(dt + dq)
+    rows = chains.rows[chains.owners[blocks]]
+    t, q = chains.blocks["t"][blocks] - dt[blocks], chains.blocks["q"][blocks] - dq[blocks]
+    q -= chains.queries.lengths[rows["query"]] * rows["minus"]
+    starts = rows["target"] << POSITION_BITS | t
+    spans = coding.take(np.searchsorted(coding[:, 1], starts, "right"), axis=0, mode="clip") - starts[:, None]
+    table = np.column_stack([blocks, rows["target"], rows["query"], rows["minus"], t, q, dt[blocks], dq[blocks], spans])
+    for block, target, query, minus, *numbers in table[(spans[:, 0] < dt[blocks]) & (spans[:, 1] > 0)].tolist():
+        old = Strand(genomes[0], genomes[0].numbers[chains.targets.names[target]], False)
+        new = Strand(genomes[1], genomes[1].numbers[chains.queries.names[query]], bool(minus))
+        yield _Gap(block, old, new, *numbers)
+
+
+def _can_slide(gap: _Gap, step: int) -> bool:
+    """True if one genome has the same letters, whether it lacks the gap's bases or those a `step` further."""
+    strand, start, size = (gap.old, gap.t, gap.dt) if gap.dt else (gap.new, gap.q, gap.dq)
+    low, high = start + min(step, 0), start + max(step, 0)
+    return strand.read(low, high) == strand.read(low + size, high + size)
+
+
+def _slide(gap: _Gap, blocks: Array) -> None:
+    before, after = blocks[gap.block - 1], blocks[gap.block]
+    steps = sorted([gap.coding_start - gap.dt, gap.coding_end], key=abs)
+    step = next((step for step in steps if -before["length"] < step < after["length"] and _can_slide(gap, step)), 0)
+    before["length"] += step
+    after["length"] -= step
+    after["t"] += step
+    after["q"] += step
+
+
+def _fillings(gap: _Gap, blocks: Array) -> Iterator[tuple[int, int, int]]:
+    """Yield the blocks by which the two flanks go on through a gap that is mostly N in either genome.
+
+    They meet where the coding span stays whole, on the diagonal of the nearer flank.
+    """
+    texts = gap.old.read(gap.t, gap.t + gap.dt), gap.new.read(gap.q, gap.q + gap.dq)
+    if not any(2 * text.count("N") > len(text) for text in texts):
+        return
+    columns = min(gap.dt, gap.dq)
+    is_nearer_the_start = gap.coding_start + gap.coding_end < gap.dt
+    left = int(np.clip(gap.coding_end if is_nearer_the_start else gap.coding_start + columns - gap.dt, 0, columns))
+    right = columns - left
+    before, after = blocks[gap.block - 1], blocks[gap.block]
+    if left:
+        yield before["t"] + before["length"], before["q"] + before["length"], left
+    if right:
+        yield after["t"] - right, after["q"] - right, right
+
+
+def without_idle_gaps(chains: ChainSet, features: Features, corpus: Corpus) -> ChainSet:
+    coding = _coding_spans(features, chains)
+    blocks = chains.blocks.copy()
+    added: list[tuple[int, int, int]] = []
+    places: list[int] = []
+    for gap in _gaps_in(coding, chains, corpus) if len(coding) else ():
+        if gap.dt and gap.dq:
+            added += _fillings(gap, blocks)
+            places += [gap.block] * (len(added) - len(places))
+        else:
+            _slide(gap, blocks)
+    rows = chains.rows.copy()
+    rows["block_count"] += np.bincount(chains.owners[places], minlength=len(rows))
+    rows["first_block"] = np.cumsum(rows["block_count"]) - rows["block_count"]
+    return replace(chains, rows=rows, blocks=np.insert(blocks, places, np.array(added, BLOCK)))
