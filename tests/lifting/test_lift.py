@@ -265,9 +265,8 @@ def test_a_gap_that_could_as_well_lie_after_the_stop_is_no_frameshift(strand, ol
 def test_an_exon_goes_on_through_unknown_bases(rng, middle, end):
     old = random_text(rng, 2000)
     new = old[:1070] + middle + old[1130:]
-    Path("x.chain").write_text(
-        f"chain 1 old 2000 + 0 2000 new {len(new)} + 0 {len(new)} 1\n1070 60 {len(middle)}\n870\n"
-    )
+    header = f"chain 1 old 2000 + 0 2000 new {len(new)} + 0 {len(new)} 1"
+    Path("x.chain").write_text(f"{header}\n1070 60 {len(middle)}\n870\n")
     Path("x.gff3").write_text(gff(("CDS", 1002, 1100, 0, "ID=c")))
     lifted = gpulsh.lift({"old": old}, {"new": new}, "x.gff3", chain="x.chain")
     assert (lifted.start[0], lifted.end[0]) == (1001, end)
