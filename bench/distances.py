@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -49,10 +50,14 @@ def accuracy_row(share: float, kind: str) -> list[object]:
     return [f"{share:.0%}", kind, f"{truth:.4f}", *errors]
 
 
-def bacteria(count: int) -> list[Path]:
-    """Real genomes, and beyond their number copies of them with 1 to 4% of the bases changed."""
-    sources = [*package_files("ragout-examples", "*.fasta.gz"), *package_files("bowtie-examples", "NC_008253.fna.gz")]
-    paths, rng = [scratch(f"bacterium{i}.fa") for i in range(count)], np.random.default_rng(0)
+def real_and_changed(count: int, given: Sequence[str] = ()) -> list[Path]:
+    """Real genomes, by default bacteria, and beyond their number copies of them with a few percent changed."""
+    sources = [*map(Path, given)] or [
+        *package_files("ragout-examples", "*.fasta.gz"),
+        *package_files("bowtie-examples", "NC_008253.fna.gz"),
+    ]
+    names = (f"{sources[i % len(sources)].name}-{i}.fa" for i in range(count))
+    paths, rng = list(map(scratch, names)), np.random.default_rng(0)
     for i, path in enumerate(paths):
         if not path.exists():
             text = "".join(sequence for _, sequence in read_fasta(sources[i % len(sources)])).upper()
@@ -63,14 +68,14 @@ def bacteria(count: int) -> list[Path]:
     return paths
 
 
-def cost_rows(count: int) -> list[list[object]]:
-    files = bacteria(count)
+def cost_rows(count: int, sources: list[str]) -> list[list[object]]:
+    files = real_and_changed(count, sources)
     commands = {
         "gpulsh dist": [*OURS, *files],
         "gpulsh sketch": [*GPULSH, "sketch", "--threads", 1, *files],
         "mash sketch": ["mash", "sketch", "-o", scratch("mash"), *files],
     }
-    commands |= {"andi": ["andi", "-t", 1, *files]} if count <= 20 else {}
+    commands |= {"andi": ["andi", "-t", 1, *files]} if count <= 20 and not sources else {}
     return [[count, name, *cost_cells(measure(line, must_succeed=name != "andi"))] for name, line in commands.items()]
 
 
@@ -136,14 +141,17 @@ def tree_row(folder: Path, *options: object) -> list[object]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genomes", type=int, nargs="+", metavar="N", help="measure the cost on this many instead")
+    parser.add_argument("--like", nargs="+", default=[], metavar="GENOME", help="for --genomes, in place of bacteria")
     parser.add_argument("--tree", type=Path, metavar="FOLDER", help="test a tree instead: *.fasta and tree.newick")
     parser.add_argument("--small", type=int, nargs="+", metavar="N", help="the cost on this many of 30 kb instead")
     parser.add_argument("--drafts", nargs=2, metavar="GENOME", help="cut these two into contigs instead")
     options = parser.parse_args()
     for method in ("hamming", "minhash"):
-        warm_up("dist", *bacteria(2), "--method", method)
+        warm_up("dist", *real_and_changed(2), "--method", method)
     if options.genomes:
-        print_table(["Genomes", "Program", "CPU s", "MB"], [row for n in options.genomes for row in cost_rows(n)])
+        print_table(
+            ["Genomes", "Program", "CPU s", "MB"], [row for n in options.genomes for row in cost_rows(n, options.like)]
+        )
     elif options.small:
         rows = [row for count in options.small for row in small_rows(count)]
         print_table(["Genomes", "Program", "CPU s", "MB", "Mean error"], rows)

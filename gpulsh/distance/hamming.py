@@ -1,6 +1,5 @@
 """Jukes-Cantor distances from matched windows."""
 
-import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,11 +11,10 @@ import numpy as np
 from gpulsh.backends.choice import choose_backend
 from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS
 from gpulsh.distance import windows as w
+from gpulsh.distance.comparing import BlockMap, Comparer, Measures
 from gpulsh.distance.genomes import Genome
-from gpulsh.distance.identity import average_identity
 from gpulsh.distance.joined import Joined, join_genomes
-from gpulsh.distance.orthologs import Orthologs, orthologous, shared_bases
-from gpulsh.distance.rates import SUMS, rates_of, sums_of
+from gpulsh.distance.rates import SUMS, rates_of
 from gpulsh.distance.table import Distances
 from gpulsh.lsh import costs
 from gpulsh.lsh.context import packed_context
@@ -26,37 +24,31 @@ from gpulsh.lsh.seedable import seed_layout
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.report import Report
-from gpulsh.runtime.workers import run_all
+from gpulsh.runtime.workers import run_all, run_in_order
 
-log = logging.getLogger("gpulsh")
-
-_SAMPLE = 600_000  # windows of a typical genome, over all iterations
-_TOTAL_SAMPLE, _LEAST_SAMPLE = 16_000_000, 50_000  # with many genomes, each gives fewer
-_MOST_ITERATIONS = 100
-# A small genome is sampled several times over, which evens out the luck of the projections, until that adds nothing.
-_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE = 2_000_000, 50_000_000
-# A pair stops at a match for each base, which is `w.CORE` over each. With many pairs it stops sooner, but not before
-# the cores cover the genome about twice.
-_TOTAL_MATCHES, _BASES_PER_MATCH = 16_000_000, 16
-_REGION = 1024  # bases, at the full sample, within which one copy is taken to be the ortholog
-BLOCKS = 128  # of the first genome, which a bootstrap resamples
-_LEAST_WINDOWS = 10
+_MOST_SAMPLED = 600_000  # windows of a typical genome, over all iterations
+_SAMPLED_SHARE = 4  # of a smaller genome, one window in so many...
+_LEAST_SAMPLED = 16_000  # ...but so many at least, if need be in more iterations
+_MOST_ITERATIONS = 32
+_REGION = 1024  # bases within which one copy is taken to be the ortholog...
+_SAMPLED_A_REGION = 85  # ...or as many times that as have so many sampled windows
+_LEAST_WINDOWS = 10  # matched, beyond five times what chance would give, for a pair to count as related
+_SATURATED = 0.7  # mismatches for each base, from which no distance can be told
 _BYTES_PER_WINDOW = 64
-
-
-class _Pair(NamedTuple):
-    sums: Array  # a row for each block, if they are wanted, and else one
-    compared: int
-    ani: float
-    shared: list[float]
+_ERROR_WINDOWS = 1 << 19  # of one genome's reads, that are matched with each other at most
 
 
 class _Plan(NamedTuple):
     k: int
     iterations: int
     partitions: int  # that are kept
+
+    @property
+    def region(self) -> int:
+        sampled = _REGION * self.iterations * self.partitions / PARTITIONS
+        return _REGION * max(1, int(_SAMPLED_A_REGION / sampled))
 
 
 def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Pool:
@@ -83,6 +75,7 @@ def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Poo
     kept += bytes(128)  # room to read ahead
     return w.Pool(
         packed=packed_context(corpus.codes, BASE, 0).packed,
+        seedable=layout.seedable,
         windows=np.frombuffer(kept, np.int64),
         bounds=np.cumsum(np.concatenate(counts)),
         iterations=plan.iterations,
@@ -91,54 +84,23 @@ def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Poo
     )
 
 
-class _Comparer:
-    """Measures pairs of genomes from their sampled windows."""
+def _measured(comparer: Comparer, count: int, resampled: bool, threads: int) -> Measures:
+    maps = run_all(comparer.block_map, range(count - 1) if resampled else (), threads)
+    block_map = BlockMap(*map(np.concatenate, zip(*maps))) if maps else None
+    batches = comparer.batches(comparer.pairs_of(*np.triu_indices(count, 1)))
+    measures = []
+    with Report().stage("compare", len(batches)) as advance:
+        for some in run_in_order(partial(comparer.measure, block_map), batches, threads):
+            measures.append(some)
+            advance(1)
+    return Measures(*map(np.concatenate, zip(*measures)))
 
-    def __init__(self, genomes: Joined, plan: _Plan, pool: w.Pool, with_ani: bool) -> None:
-        self._genomes = genomes
-        self._k = plan.k
-        self._pool = pool
-        self._with_ani = with_ani
-        self._region = _REGION * max(1, PARTITIONS // (12 * plan.iterations * plan.partitions))
-        self._pair_count = max(1, math.comb(len(genomes.names), 2))
 
-    def _orthologs(self, a: int, b: int) -> tuple[Orthologs, int]:
-        """With the number of windows that were compared."""
-        genomes = self._genomes
-        size = int(max(genomes.sizes[a], genomes.sizes[b]))
-        enough = max(min(_TOTAL_MATCHES // self._pair_count, max(size, _LEAST_SAMPLE)), size // _BASES_PER_MATCH)
-        matches, compared = w.matches_of(self._pool, a, b, enough)
-        are_reads = genomes.are_reads[a] or genomes.are_reads[b]
-        return orthologous(matches, genomes.corpus.flip, genomes.contigs, self._region, are_reads), compared
-
-    def blocks_of(self, genome: int) -> tuple[Array, Array]:
-        """Places of a genome, with the block of the first genome that each is homologous to."""
-        starts, sizes = self._genomes.starts, self._genomes.sizes
-        reference, places = self._orthologs(0, genome)[0].places if genome else np.zeros((2, 0), np.int64)
-        if not len(places):
-            places = reference = np.linspace(0, sizes[genome], 4 * BLOCKS, dtype=np.int64) + starts[genome]
-        order = np.argsort(places, kind="stable")
-        return places[order], (reference[order] - starts[0]) * BLOCKS // max(sizes[0], 1) % BLOCKS
-
-    def measure(self, maps: list[tuple[Array, Array]], pair: tuple[int, int]) -> _Pair:
-        """`maps` are each genome's `blocks_of`, if the sums are wanted by block."""
-        genomes, first = self._genomes, pair[0]
-        found, compared = self._orthologs(*pair)
-        if maps:
-            places, blocks = maps[first]
-            sums = sums_of(found.matches, blocks[np.searchsorted(places[:-1], found.places[0])], BLOCKS)
-        else:
-            sums = sums_of(found.matches, np.zeros(len(found.matches), np.int64), 1)
-        if genomes.are_reads[list(pair)].any():
-            return _Pair(sums, compared, np.nan, [np.nan, np.nan])
-        shared = [
-            min(1, shared_bases(places, reaches, genomes.contigs, self._region) / max(genomes.bases[genome], 1))
-            for places, reaches, genome in zip(found.places, found.reaches, pair)
-        ]
-        ani = np.nan
-        if self._with_ani:
-            ani = average_identity(genomes.corpus, found, self._region, self._k, self._pair_count)
-        return _Pair(sums, compared, ani, shared)
+def _are_related(genomes: Joined, plan: _Plan, pool: w.Pool, measures: Measures) -> Array:
+    letters = genomes.corpus.target.letter_counts
+    shares = letters + letters[::-1] + 1
+    chance = _chance_of_passing(plan.k, pool.guard_limit, float(((shares / shares.sum()) ** 2).sum()))
+    return measures.matched >= _LEAST_WINDOWS + 5 * chance * measures.compared
 
 
 def hamming_distances(
@@ -146,56 +108,46 @@ def hamming_distances(
 ) -> Distances:
     """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
     genomes = join_genomes(sources, machine)
-    count = len(genomes.names)
-    sizes = genomes.sizes
-    plan = _plan(2 * int(np.median(sizes)) + 1, count)
+    count, sizes = len(genomes.names), genomes.sizes
+    plan = _plan(2 * int(np.median(sizes)) + 1)
     pool = _sampled(genomes, plan, seed, machine)
-    comparer = _Comparer(genomes, plan, pool, with_ani)
-    maps = run_all(comparer.blocks_of, range(count - 1) if resampled else (), machine.thread_count)
-    first, second = np.triu_indices(count, 1)
-    pairs = run_all(partial(comparer.measure, maps), zip(first.tolist(), second.tolist()), machine.thread_count)
-
-    blocks = BLOCKS if resampled else 1
-    sums = np.array([pair.sums for pair in pairs], SUMS).reshape(len(pairs), blocks)
-    kept = sums["kept"].sum(axis=1)
-    letters = genomes.corpus.target.letter_counts
-    shares = letters + letters[::-1] + 1
-    chance = _chance_of_passing(plan.k, pool.guard_limit, float(((shares / shares.sum()) ** 2).sum()))
-    is_evident = kept >= _LEAST_WINDOWS + 5 * chance * np.array([pair.compared for pair in pairs])
+    measures = _measured(Comparer(genomes, pool, plan.k, plan.region, with_ani), count, resampled, machine.thread_count)
+    is_related = _are_related(genomes, plan, pool, measures)
     errors = np.array([_error_rate(pool, i) if is_read else 0 for i, is_read in enumerate(genomes.are_reads)])
+    first, second = np.triu_indices(count, 1)
+    sums, ks = measures.sums, np.where(measures.is_aligned, 0, plan.k)
 
     def estimate(weights: Array) -> Array:
         totals = {name: sums[name] @ weights for name in SUMS.names or ()}
-        rates = rates_of(totals, plan.k, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
-        return np.where(is_evident & (rates < 0.7), -0.75 * np.log1p(-np.minimum(rates, 0.7) * 4 / 3), np.nan)
+        rates = rates_of(totals, ks, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
+        jukes_cantor = -0.75 * np.log1p(-np.minimum(rates, _SATURATED) * 4 / 3)
+        return np.where(is_related & (rates < _SATURATED), jukes_cantor, np.nan)
 
-    distance = estimate(np.ones(blocks))
-    shared = np.array([pair.shared for pair in pairs], float).reshape(-1, 2) * is_evident[:, None]
-    ani = np.where(is_evident, [pair.ani for pair in pairs], np.nan)
+    distance = estimate(np.ones(sums.shape[1]))
     has_reads = genomes.are_reads[first] | genomes.are_reads[second]
-    ani = np.where(has_reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), ani)
-    columns = {"windows": kept, "ani": 100 * ani, "fraction1": shared[:, 0], "fraction2": shared[:, 1]}
+    ani = np.where(has_reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), np.where(is_related, measures.ani, np.nan))
+    columns = {"windows": sums["kept"].sum(axis=1), "ani": 100 * ani}
+    for name, shared, own in zip(("fraction1", "fraction2"), measures.shared.T, (first, second)):
+        fractions = np.minimum(1, shared / np.maximum(genomes.bases[own], 1)) * is_related
+        columns[name] = np.where(has_reads, np.nan, fractions)
     table = Distances.of(genomes.names, distance, **columns)
-    return replace(table, _resampled=(blocks, estimate) if resampled else None)
+    return replace(table, _resampled=(sums.shape[1], estimate) if resampled else None)
 
 
 def _error_rate(pool: w.Pool, genome: int) -> float:
     """Half of the mismatches between two reads of one place."""
-    matches = w.matches_of(pool, genome, genome)[0]
+    matches = w.matches_of(pool, records_of(w.PAIR, [genome], genome, _ERROR_WINDOWS, 0))
     return float(matches["core"].mean()) / w.CORE / 2 if len(matches) >= 100 else 0.0
 
 
-def _plan(windows: int, genomes: int) -> _Plan:
+def _plan(windows: int) -> _Plan:
     """For genomes of typically that many windows.
 
     k is just long enough that a genome seldom has two windows in a bucket by chance.
     """
     k = max(6, min(KEY_BITS // 2, math.ceil(windows.bit_length() / 2) + 1))
-    sample = max(_LEAST_SAMPLE, min(_SAMPLE, _TOTAL_SAMPLE // genomes))
-    if windows < sample // 4:
-        sample = min(_SMALL_SAMPLE, _TOTAL_SMALL_SAMPLE // genomes)
-        return _Plan(k, max(4, min(_MOST_ITERATIONS, sample // windows)), PARTITIONS)
-    iterations = max(2, sample // windows)
+    sample = min(max(windows // _SAMPLED_SHARE, _LEAST_SAMPLED), _MOST_SAMPLED)
+    iterations = min(max(2, sample // windows), _MOST_ITERATIONS)
     return _Plan(k, iterations, max(1, min(PARTITIONS, PARTITIONS * sample // (iterations * windows))))
 
 

@@ -4,86 +4,28 @@ Windows match less often where genomes differ most, so their identity leans high
 aligned, and what the windows overstate there is taken off the whole.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.distance import windows as w
 from gpulsh.distance.orthologs import Orthologs
-from gpulsh.distance.rates import mean_identity
-from gpulsh.extend import gapped, groups, measure
-from gpulsh.extend.hits import Hits
-from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.sides import Limits
-from gpulsh.runtime.intervals import between, total_length
-from gpulsh.runtime.jit import Array, records_of
-from gpulsh.scoring.dna import DEFAULT_GAPS, default_scores
-from gpulsh.sequence.alphabet import SEPARATOR
-from gpulsh.sequence.corpus import Corpus
-from gpulsh.sequence.side import PADDING
+from gpulsh.distance.pieces import Pieces
+from gpulsh.distance.rates import mean_identities
+from gpulsh.distance.windows import WINDOW
+from gpulsh.runtime.intervals import between
+from gpulsh.runtime.jit import Array
 
-_FLANK = 1500  # bases on either side of a piece's middle; with `_GRID`, within `PADDING`
-_GRID = 1024  # a piece's middle is a multiple of this. Around a match itself, it would favour the conserved
-_ALL_PIECES, _FEWEST_PIECES, _MOST_PIECES = 11_000, 20, 1000  # in a run, and for a pair
-_LIMITS = Limits(drop=6000, narrow_drop=6000, least_score=1, trial_drop=1, trial_score=0)  # gaps of up to 190
-# An alignment would leave out the mismatches just before a contig's end, where in a whole genome it goes on through
-# them. So a *lure* of equal bases follows that end in both rows, and is not counted. It pays for a few mismatches.
-_LURE = 12
+_SAMPLED_PARTS = 300  # of whole regions, for each pair; the identity then varies by about 0.05% with the sample
+_OWN_SHARE = 0.5  # of a part that is aligned with all the others; one with less is a stray match's
 
 
-class _Aligned(NamedTuple):
-    columns: int
-    matches: int
-    spans: Array  # on the first genome's forward strand
-    pieces: Array  # the number of each span's
-
-
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     """The first genome's regions, divided where a contig of either genome ends."""
 
     numbers: Array  # of each match's part
     examples: Array  # a match of each part
     lengths: Array
     shares: Array  # of its length that each part counts for
-
-
-def _pieces(corpus: Corpus, starts: Array, stretches: Array) -> Array:
-    """A row of codes from each of the `starts`. It keeps its stretch, with a lure on either side."""
-    places = np.arange(2 * _FLANK + 1)
-    pieces = np.lib.stride_tricks.sliding_window_view(corpus.codes, len(places))[starts]
-    pieces[:, :, 0] = SEPARATOR
-    steps = np.arange(_LURE + 1)
-    lure = np.append(steps[:-1] % 4, SEPARATOR)
-    rows = np.arange(len(stretches))[:, None]
-    for beyond in (stretches[:, :1] - 1 - steps, stretches[:, 1:] + steps):
-        fits = (beyond > 0) & (beyond < len(places))
-        pieces[:, rows, beyond * fits] = np.where(fits, lure, SEPARATOR)
-    return pieces
-
-
-def _aligned(corpus: Corpus, centres: Array, reaches: Array) -> _Aligned:
-    """A piece around each of these matches, which have these `reaches` in the first genome."""
-    size = 2 * _FLANK + 1
-    count = len(centres)
-    origins = (centres["first"] + _GRID // 2) // _GRID * _GRID - _FLANK
-    leads = centres["first"] - origins
-    is_minus = centres["first"][:, None] >= corpus.reverse_start
-    stretches = np.where(is_minus, corpus.flip - reaches[:, ::-1], reaches) - origins[:, None]
-    pieces = _pieces(corpus, np.stack([centres["first"], centres["second"]]) - leads, stretches)
-    codes = np.pad(pieces.ravel(), PADDING, constant_values=SEPARATOR)
-    at = PADDING + size * np.arange(count) + leads + w.WINDOW // 2
-    anchors = records_of(groups.ANCHOR, at, at + count * size, 1, np.arange(count), at, at + 1, at, at + 1)
-    hits = Hits.join(gapped.extend(Scheme(codes, default_scores(corpus), 4, *DEFAULT_GAPS, 0, 4), _LIMITS, anchors))
-
-    counts = measure.count_columns(replace(corpus, codes=codes), hits)
-    columns = int((counts["matches"] + counts["mismatches"] - counts["unknown"]).sum())
-    numbers = (hits.rows["t_start"] - PADDING) // size
-    spans = between(hits.rows["t_start"], hits.rows["t_end"]) - (PADDING + size * numbers)[:, None]
-    real = spans.clip(stretches[numbers, :1], stretches[numbers, 1:])
-    lured = total_length(spans) - total_length(real)
-    forward = between(*corpus.forward(*(real + origins[numbers, None]).T))
-    return _Aligned(columns - lured, int(counts["matches"].sum()) - lured, forward, numbers)
 
 
 def _shares(spans: Array, weights: Array) -> Array:
@@ -95,45 +37,43 @@ def _shares(spans: Array, weights: Array) -> Array:
     return (weights * (per_weight[ends] - per_weight[firsts]) / (edges[ends] - edges[firsts])).round(6)
 
 
-def _parts(found: Orthologs, region: int) -> _Parts:
+def parts_of(found: Orthologs, region: int) -> Parts:
     """A stray match makes a part of its own, which may overlap true ones. Those then count by their matches."""
-    regions = (found.places[0] + w.WINDOW // 2) // region
+    regions = (found.places[0] + WINDOW // 2) // region
     first, second = found.contigs
-    keys = (regions + first) * (second.max() + 1) + second  # regions and contigs rise together, so their sum tells both
+    along = regions + first + found.matches["pair"] * first.max()  # these rise together, so their sum tells each
+    keys = along * (second.max() + 1) + second
     _, examples, numbers, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     whole = between(regions[examples], regions[examples] + 1) * region
     reaches = found.reaches[0, examples]
     spans = whole.clip(reaches[:, :1], reaches[:, 1:])
-    return _Parts(numbers, examples, spans[:, 1] - spans[:, 0], _shares(spans, counts))
+    return Parts(numbers, examples, spans[:, 1] - spans[:, 0], _shares(spans, counts))
 
 
-def _sample_of(parts: _Parts, region: int, pairs: int) -> Array:
-    """The matches around which pieces are aligned, spread evenly."""
-    bases = int(parts.lengths @ parts.shares)
-    covering = bases // _FLANK + 1  # so many align each base of a small genome twice
-    fewest = min(_FEWEST_PIECES, covering // 4 + 1)
-    count = min(covering, max(fewest, min(_MOST_PIECES, _ALL_PIECES // pairs)))
-    totals = np.cumsum(parts.shares)
-    count = int(count * region * totals[-1] / max(bases, 1)) + 1  # short contigs give short pieces
-    return parts.examples[np.unique(np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1]))]
+def all_parts(found: Orthologs, parts: Parts, is_wanted: Array) -> Array:
+    """Return a match of each part of the wanted pairs. The parts with the most matches come first."""
+    numbers = np.flatnonzero(is_wanted[found.matches["pair"][parts.examples]] & (parts.shares >= _OWN_SHARE))
+    return parts.examples[numbers[np.argsort(-np.bincount(parts.numbers)[numbers], kind="stable")]]
 
 
-def average_identity(corpus: Corpus, found: Orthologs, region: int, k: int, pairs: int) -> float:
-    """Of one of so many `pairs` of genomes."""
-    matches = found.matches
-    if not len(matches):
-        return np.nan
-    parts = _parts(found, region)
-    sizes = parts.lengths * parts.shares
-    estimate = mean_identity(matches, parts.numbers, sizes, k)
-    chosen = _sample_of(parts, region, pairs)
-    aligned = _aligned(corpus, matches[chosen], found.reaches[0, chosen])
+def sampled_parts(found: Orthologs, parts: Parts, region: int, is_wanted: Array) -> Array:
+    """Return a match of some parts of the wanted pairs, spread evenly. Short contigs give more, as they are short."""
+    pairs = found.matches["pair"][parts.examples]
+    steps = np.bincount(pairs, parts.lengths * parts.shares)[pairs] / (_SAMPLED_PARTS * region)
+    totals = np.cumsum(parts.shares / np.maximum(steps, parts.shares))
+    return parts.examples[is_wanted[pairs] & (np.diff(totals.round(), prepend=0) > 0)]
 
-    partners = found.contigs[1] * corpus.flip  # keeps apart the parts that lie at one place of the first genome
-    starts, ends = np.sort(aligned.spans + partners[chosen[aligned.pieces], None], axis=0).T
-    middles = found.places[0] + w.WINDOW // 2 + partners
-    inside = np.searchsorted(starts, middles) > np.searchsorted(ends, middles)
-    if not aligned.columns or not inside.any():
-        return estimate
-    overstated = mean_identity(matches[inside], parts.numbers[inside], sizes, k) - aligned.matches / aligned.columns
-    return min(1.0, estimate - overstated)
+
+def average_identities(found: Orthologs, parts: Parts, pieces: Pieces, k: int, pair_count: int) -> Array:
+    matches, sizes = found.matches, parts.lengths * parts.shares
+    partners = found.contigs[1] * pair_count * found.stride  # keeps apart the parts at one place of the first genome
+    starts, ends = np.sort(pieces.spans + partners[pieces.matches, None], axis=0).T
+    middles = found.places[0] + WINDOW // 2 + partners
+    is_inside = np.searchsorted(starts, middles, "right") > np.searchsorted(ends, middles, "right")
+
+    owners = matches["pair"][pieces.matches]
+    equal, columns = (np.bincount(owners, counts, pair_count) for counts in (pieces.equal, pieces.columns))
+    inside = mean_identities(matches[is_inside], parts.numbers[is_inside], sizes, k, pair_count)
+    is_checked = (columns > 0) & (np.bincount(matches["pair"][is_inside], minlength=pair_count) > 0)
+    overstated = np.where(is_checked, inside - equal / np.maximum(columns, 1), 0)
+    return np.minimum(1, mean_identities(matches, parts.numbers, sizes, k, pair_count) - overstated)

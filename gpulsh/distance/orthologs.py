@@ -9,38 +9,47 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.distance.windows import WINDOW
-from gpulsh.runtime.intervals import between, merged, total_length
+from gpulsh.runtime.intervals import between, merged
 from gpulsh.runtime.jit import Array
 
 _BAND_BITS = 6  # diagonals so close together count as one
+_BEST_WEIGHT = WINDOW - 12  # of a match, less its mismatches; so each that passed weighs at least 1
 _UNSEEN = 3 * WINDOW  # two contigs that overlap by less may well have no match
 
 
 class Orthologs(NamedTuple):
-    """Each array but the first has a row for either genome."""
+    """The matches of some pairs of genomes. Each array but the first has a row for either genome.
 
-    matches: Array
+    The nth pair's places and reaches are raised by n times the `stride`, so that those of two pairs never meet.
+    """
+
+    matches: Array  # the first window of each is on the forward strand
     places: Array  # on the forward strand
     contigs: Array  # their numbers
     reaches: Array  # the interval in which each match's diagonal stays within both contigs
+    stride: int
 
     def take(self, chosen: Array) -> "Orthologs":
-        return Orthologs(self.matches.compress(chosen), *(rows.compress(chosen, 1) for rows in self[1:]))
+        rows = (each.compress(chosen, 1) for each in (self.places, self.contigs, self.reaches))
+        return Orthologs(self.matches.compress(chosen), *rows, self.stride)
 
 
-def _located(matches: Array, flip: int, contigs: Array) -> tuple[Orthologs, Array]:
-    """With the band of diagonals of each."""
+def _located(matches: Array, flip: int, contigs: Array, stride: int) -> tuple[Orthologs, Array]:
+    """Also return the band of diagonals of each match."""
     positions = np.stack([matches["first"], matches["second"]])
     is_minus = 2 * positions > flip
-    places = np.where(is_minus, flip - WINDOW - positions, positions)
+    mirrored = flip - WINDOW - positions
+    matches["first"], matches["second"] = np.where(is_minus[0], mirrored, positions)
+    places = np.minimum(positions, mirrored)
     is_parallel = is_minus[0] == is_minus[1]
     numbers = np.searchsorted(contigs[:, 0], places, "right") - 1
     before = places - contigs[numbers, 0]
     after = contigs[numbers, 1] - places - WINDOW
+    bands = np.where(is_parallel, places[1] - places[0], flip + places[0] + places[1]) >> _BAND_BITS
+    places += matches["pair"] * stride
     starts = places - np.minimum(before, np.where(is_parallel, before[::-1], after[::-1]))
     ends = places + WINDOW + np.minimum(after, np.where(is_parallel, after[::-1], before[::-1]))
-    diagonals = np.where(is_parallel, places[1] - places[0], flip + places[0] + places[1])
-    return Orthologs(matches, places, numbers, np.stack([starts, ends], axis=2)), diagonals >> _BAND_BITS
+    return Orthologs(matches, places, numbers, np.stack([starts, ends], axis=2), stride), bands
 
 
 def _winners(regions: Array, bands: Array, weights: Array) -> Array:
@@ -64,26 +73,35 @@ def _on_best_diagonals(places: Array, reaches: Array, bands: Array, weights: Arr
     return is_kept
 
 
-def orthologous(matches: Array, flip: int, contigs: Array, region: int, are_reads: bool = False) -> Orthologs:
-    """Reads have no regions, so all their matches stay."""
-    found, bands = _located(matches, flip, contigs)
-    if are_reads:
-        return found
-    weights = WINDOW - 12 - matches["core"] - matches["guards"]  # at least 1, for a match that passed
-    sides = [_on_best_diagonals(*side, bands, weights, region) for side in zip(found.places, found.reaches)]
-    return found.take(sides[0] & sides[1])
+def stride_for(flip: int, region: int) -> int:
+    """Return a multiple of the region beyond all places of the forward strand."""
+    return (flip // 2 // region + 2) * region
 
 
-def shared_bases(places: Array, reaches: Array, contigs: Array, region: int) -> int:
-    """Of one genome. A match stands for the region around it, as far as it reaches.
+def orthologous(matches: Array, flip: int, contigs: Array, region: int, has_reads: Array) -> Orthologs:
+    """Reads have no regions, so all the matches stay of a pair that `has_reads`."""
+    found, bands = _located(matches, flip, contigs, stride_for(flip, region))
+    is_kept = has_reads[matches["pair"]]
+    judged = np.flatnonzero(~is_kept)
+    weights = (_BEST_WEIGHT - matches["core"] - matches["guards"])[judged]
+    first, second = (
+        _on_best_diagonals(places[judged], reaches[judged], bands[judged], weights, region)
+        for places, reaches in zip(found.places, found.reaches)
+    )
+    is_kept[judged] = first & second
+    return found.take(is_kept)
+
+
+def shared_bases(found: Orthologs, side: int, contigs: Array, region: int, pair_count: int) -> Array:
+    """Count them in one genome of each pair. A match stands for the region around it, as far as it reaches.
 
     What is left of a contig beside that counts too, if it is too short for a match to be expected.
     """
-    middles = places + WINDOW // 2
-    spans = between(np.maximum(middles - region // 2, reaches[:, 0]), np.minimum(middles + region // 2, reaches[:, 1]))
-    spans = merged(spans)
-    numbers = np.searchsorted(contigs[:, 0], spans[:, 0], "right") - 1
-    limits = contigs[numbers]
+    middles, (starts, ends) = found.places[side] + WINDOW // 2, found.reaches[side].T
+    spans = merged(between(np.maximum(middles - region // 2, starts), np.minimum(middles + region // 2, ends)))
+    pairs, places = np.divmod(spans[:, 0], found.stride)
+    limits = contigs[np.searchsorted(contigs[:, 0], places, "right") - 1] + (pairs * found.stride)[:, None]
     spans = np.where(np.abs(spans - limits) <= _UNSEEN, limits, spans)
-    gaps = spans[1:, 0] - spans[:-1, 1]
-    return total_length(spans) + int(gaps[(gaps <= _UNSEEN) & (numbers[1:] == numbers[:-1])].sum())
+    gaps = np.roll(spans[:, 0], -1) - spans[:, 1]
+    is_bridged = (gaps <= _UNSEEN) & (np.diff(limits[:, 0], append=-1) == 0)
+    return np.bincount(pairs, spans[:, 1] - spans[:, 0] + gaps * is_bridged, pair_count)

@@ -5,34 +5,44 @@ only, so sampled positions cannot bias it. Both guards must look related. That p
 windows with an indel in the core, whose guards then lie on different diagonals.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulsh.backends.interface import POSITION_BITS, Projection
+from gpulsh.extend.hits import Hits, steps_of
 from gpulsh.lsh.projection import BASE, concatenate
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, load_unaligned, popcount, prefetch, shift_right, smaller
+from gpulsh.runtime.rows import written_rows
 
-GUARD, CORE = 24, 28
+GUARD = 24  # bases
+CORE = 28  # bases; the most that one load of packed letters holds
 WINDOW = 2 * GUARD + CORE
-MOST_CORE_MISMATCHES = 17
-
+MOST_CORE_MISMATCHES = 17  # unrelated cores have 21, and those that differ by 30% seldom so many
+# Two genomes' numbers; how many of the first one's windows are to be matched; and how many pairs were `compared`.
+PAIR = record("first second enough compared")
+MATCH = record("first second core guards pair")  # the windows' positions, their mismatches, and the row of the `PAIR`
 
 _LOW_BITS = 0x5555555555555555
 _POSITION_MASK = (1 << POSITION_BITS) - 1
 _SCRAMBLER = 0x9E3779B  # odd, so that keys that differ still do
-_MOST_SLIP, _SLIP_MISMATCHES = 6, 4
+_MOST_SLIP = 6  # bases; few indels are longer
+_SLIP_MISMATCHES = 4  # fewer in a row would often match aside by chance
 _SAME_READ_LIMIT = 2  # mismatches in each guard, between two reads of one place
-
-
+_ALIGNED_LIMIT = GUARD // 2  # and within an alignment, where no position of a guard is sure to match
 _MOST_COPIES = 64  # of a genome's windows in one bucket; more are a repeat in which no ortholog can be told
-MATCH = record("first second core guards")  # the windows' positions, and their mismatches
+
+
+class _Output(NamedTuple):
+    matches: Array
+    last: int  # this row takes all that have no room
 
 
 class Pool(NamedTuple):
     packed: Array
+    seedable: Array  # a bit for each window that has only unmasked bases
     windows: Array  # `key << POSITION_BITS | position`, sorted within each iteration and genome
     bounds: Array  # of those runs, by iteration and then by genome
     iterations: int
@@ -100,9 +110,10 @@ def _bucket_end(windows: Array, start: int, end: int, key: int) -> int:
 
 
 @helper
-def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at: int) -> bool:
-    """Describe two windows in `matches[at]`. Are both guards within `limit`, and the cores related?"""
-    match, packed = matches[at], pool.packed
+def _compare(pool: Pool, first: int, second: int, limit: int, pair: int, match: Any) -> bool:
+    """Describe two windows in `match`. Are both guards within `limit`, and the cores related?"""
+    packed = pool.packed
+    match.pair = pair
     left = _differing(_bases(packed, first, GUARD), _bases(packed, second, GUARD))
     right = _differing(_bases(packed, first + GUARD + CORE, GUARD), _bases(packed, second + GUARD + CORE, GUARD))
     mine = _bases(packed, first + GUARD, CORE)
@@ -114,19 +125,21 @@ def _compare(pool: Pool, first: int, second: int, limit: int, matches: Array, at
     return (larger(left, right) <= limit) & (match.core <= MOST_CORE_MISMATCHES) and not _has_slipped(mine, other)
 
 
-@kernel
-def _match(pool: Pool, a: int, b: int, enough: int, matches: Array, room: int, compared: Array) -> int:
-    """Returns the number of matches, which are all written only if it is at most `room`.
+@helper
+def _match_pair(pool: Pool, pair: Any, number: int, output: _Output, found: int) -> int:
+    """Add a pair's matches to those `found`, and return their new number.
 
     Each iteration stops at its share of `enough`. Keys rise in no relation to place, so the first are a fair sample.
     """
-    found, windows = 0, pool.windows
+    windows, is_self = pool.windows, pair.first == pair.second
+    limit = _SAME_READ_LIMIT if is_self else pool.guard_limit
+    matched = pair.compared = 0
     for iteration in range(pool.iterations):
         run = iteration * pool.genomes
-        i, i_end = pool.bounds[run + a], pool.bounds[run + a + 1]
-        j, j_end = pool.bounds[run + b], pool.bounds[run + b + 1]
-        quota = enough * (iteration + 1) // pool.iterations
-        while i < i_end and j < j_end and found < quota:
+        i, i_end = pool.bounds[run + pair.first], pool.bounds[run + pair.first + 1]
+        j, j_end = pool.bounds[run + pair.second], pool.bounds[run + pair.second + 1]
+        quota = pair.enough * (iteration + 1) // pool.iterations
+        while i < i_end and j < j_end and matched < quota:
             prefetch(pool.packed, (windows[i + 8] & _POSITION_MASK) >> 2)
             prefetch(pool.packed, (windows[j + 8] & _POSITION_MASK) >> 2)
             key = shift_right(windows[i], POSITION_BITS)
@@ -137,23 +150,55 @@ def _match(pool: Pool, a: int, b: int, enough: int, matches: Array, room: int, c
             i_next = _bucket_end(windows, i, i_end, key)
             j_next = _bucket_end(windows, j, j_end, key)
             for m in range(i, smaller(i_next, i + _MOST_COPIES)):
-                for n in range(m + 1 if a == b else j, smaller(j_next, m + 2 if a == b else j + _MOST_COPIES)):
-                    limit = _SAME_READ_LIMIT if a == b else pool.guard_limit
+                before = found
+                for n in range(m + 1 if is_self else j, smaller(j_next, m + 2 if is_self else j + _MOST_COPIES)):
                     first, second = windows[m] & _POSITION_MASK, windows[n] & _POSITION_MASK
-                    found += _compare(pool, first, second, limit, matches, smaller(found, room))
-                    compared[0] += 1
+                    found += _compare(pool, first, second, limit, number, output.matches[smaller(found, output.last)])
+                    pair.compared += 1
+                matched += found > before
             i, j = i_next, j_next
     return found
 
 
-def matches_of(pool: Pool, a: int, b: int, enough: int = 1 << 40) -> tuple[Array, int]:
-    """The related windows of two genomes, and how many were compared. Of one genome, its reads of the same place."""
-    windows = int((pool.bounds[a + 1 :: pool.genomes] - pool.bounds[a : -1 : pool.genomes]).sum())
-    found = 2 * min(windows, enough) + 64
-    room = -1
-    while found > room:
-        room = found
-        matches = np.empty(room + 1, MATCH)
-        compared = np.zeros(1, np.int64)
-        found = _match(pool, a, b, enough, matches, room, compared)
-    return matches[:found], int(compared[0])
+@kernel
+def _match(pool: Pool, pairs: Array, count: int, output: _Output) -> int:
+    """Return the number of matches and a spare one, which are all written only if there is room."""
+    found = 0
+    for number in range(count):
+        found = _match_pair(pool, pairs[number], number, output, found)
+    return found + 1
+
+
+def matches_of(pool: Pool, pairs: Array) -> Array:
+    """Find the related windows of each `PAIR` of genomes. Those of one genome are its reads of the same place."""
+
+    def write(matches: Array, room: int) -> int:
+        return _match(pool, pairs, len(pairs), _Output(matches, room - 1))
+
+    return written_rows(MATCH, 2 * int(pairs["enough"].sum()) + 1, write)[:-1]
+
+
+@helper
+def _takes_part(pool: Pool, position: int) -> int:
+    return pool.seedable[position >> 6] >> (position & 63) & 1
+
+
+@kernel
+def _lay_windows(pool: Pool, hits: Hits, pairs: Array, count: int, matches: Array) -> int:
+    found = 0
+    for i in range(count):
+        row = hits.rows[i]
+        t, q = row.t_start, row.q_start
+        for n in range(row.first_op, row.first_op + row.op_count):
+            down, along = steps_of(hits.ops[n])
+            for k in range(0, smaller(down, along) - WINDOW + 1, CORE):
+                if _takes_part(pool, t + k) & _takes_part(pool, q + k):
+                    found += _compare(pool, t + k, q + k, _ALIGNED_LIMIT, pairs[i], matches[found])
+            t, q = t + down, q + along
+    return found
+
+
+def matches_along(pool: Pool, hits: Hits, pairs: Array) -> Array:
+    """Lay windows along the blocks of alignments, with their cores end to end. `pairs` has each alignment's."""
+    matches = np.empty((hits.rows["t_end"] - hits.rows["t_start"]).sum() // CORE + 1, MATCH)
+    return matches[: _lay_windows(pool, hits, pairs, len(pairs), matches)]

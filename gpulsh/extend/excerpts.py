@@ -5,17 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.extend.hits import Hits
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, kernel, vectorized
+from gpulsh.runtime.jit.scalar import larger, offset, smaller
 from gpulsh.sequence.alphabet import SEPARATOR
 from gpulsh.sequence.side import PADDING
 
 
 @kernel
+@vectorized
 def _copy_out(codes: Array, size: int, sources: Array, lengths: Array, count: int, copy: Array, starts: Array) -> int:
     for i in range(count):
-        for k in range(lengths[i]):
-            at = sources[i] + k
-            copy[starts[i] + k] = codes[at] if 0 <= at < size else SEPARATOR
+        source = offset(codes, sources[i])
+        stretch = offset(copy, starts[i])
+        for k in range(larger(0, -sources[i]), smaller(lengths[i], size - sources[i])):
+            stretch[k] = source[k]
     return 0
 
 

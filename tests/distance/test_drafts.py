@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 from Bio.Seq import reverse_complement
 from sequences import diverged, random_text, substituted, write
@@ -27,10 +28,14 @@ def test_contigs(rng, tmp_path, length, share):
     assert (found.fraction1[0], found.fraction2[0]) == pytest.approx((share, 1), abs=0.05)
 
 
-def test_a_pair_of_small_genomes_stops_at_a_match_for_each_base(rng):
-    genome = random_text(rng, 60_000)
-    found = gpulsh.dist({"a": genome, "b": substituted(rng, genome, 1200)})
-    assert found.windows[0] < 61_000 and found.distance[0] == pytest.approx(0.02027, rel=0.02)
+def test_small_genomes_are_read_whole_however_many_there_are(rng):
+    genome = random_text(rng, 20_000)
+    rates = np.linspace(0.002, 0.12, 60)
+    genomes = {"root": genome} | {str(rate): substituted(rng, genome, round(20_000 * rate)) for rate in rates}
+    found = gpulsh.dist(genomes)[:60]
+    errors = found.distance / (-0.75 * np.log1p(-rates * 4 / 3)) - 1
+    assert np.abs(errors).mean() < 0.01 and found.ani == pytest.approx(100 - 100 * rates, abs=0.1)
+    assert (found.windows * 28).tolist() == pytest.approx([20_000] * 60, rel=0.1) and found.fraction1.min() > 0.95
 
 
 def test_indels_and_uneven_rates_leave_the_identity_of_contigs_as_it_is(rng, tmp_path):
