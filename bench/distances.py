@@ -149,9 +149,8 @@ if __name__ == "__main__":
     for method in ("hamming", "minhash"):
         warm_up("dist", *real_and_changed(2), "--method", method)
     if options.genomes:
-        print_table(
-            ["Genomes", "Program", "CPU s", "MB"], [row for n in options.genomes for row in cost_rows(n, options.like)]
-        )
+        rows = [row for count in options.genomes for row in cost_rows(count, options.like)]
+        print_table(["Genomes", "Program", "CPU s", "MB"], rows)
     elif options.small:
         rows = [row for count in options.small for row in small_rows(count)]
         print_table(["Genomes", "Program", "CPU s", "MB", "Mean error"], rows)

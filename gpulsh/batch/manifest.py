@@ -15,7 +15,8 @@ from gpulsh.runtime.reading import read_text
 from gpulsh.runtime.stored import parse_stored, stored_text
 from gpulsh.runtime.writing import atomic_output
 
-FORMAT, VERSION = "gpulsh-batch", 2
+FORMAT = "gpulsh-batch"
+VERSION = 2
 STAGES = ("seed", "assemble", "extend")
 
 

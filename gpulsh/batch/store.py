@@ -15,7 +15,9 @@ from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import atomic_output
 
-DONE, MISSING, DAMAGED = "done", "missing", "damaged"
+DONE = "done"
+MISSING = "missing"
+DAMAGED = "damaged"
 _DIGEST_BYTES = 32
 
 

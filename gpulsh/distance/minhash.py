@@ -17,7 +17,8 @@ from gpulsh.runtime.jit import Array, kernel, record
 log = logging.getLogger("gpulsh")
 
 MOST_CANDIDATES = 1 << 21  # with --min-copies, the hashes that are counted at one time
-_BLOCK, _STEP = 1 << 20, 1 << 15
+_BLOCK = 1 << 20  # letters that are read at a time
+_STEP = 1 << 15  # k-mers that are hashed before the limit is lowered again
 _BLOCKS = 128  # of hashes, which a bootstrap resamples
 _BASES = bytes(dict(zip(b"ACGTUacgtu", b"ACGTTACGTT")).get(byte, 0) for byte in range(256))
 

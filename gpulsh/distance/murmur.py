@@ -7,8 +7,10 @@ SEED = 42
 _BATCH = 264  # k-mers that are hashed in one loop, which the compiler turns into vector code
 SCRATCH_WORDS = 6 * _BATCH
 _SIGN = -(1 << 63)
-_C1, _C2 = 0x87C37B91114253D5 - (1 << 64), 0x4CF5AD432745937F
-_F1, _F2 = 0xFF51AFD7ED558CCD - (1 << 64), 0xC4CEB9FE1A85EC53 - (1 << 64)
+_C1 = 0x87C37B91114253D5 - (1 << 64)
+_C2 = 0x4CF5AD432745937F
+_F1 = 0xFF51AFD7ED558CCD - (1 << 64)
+_F2 = 0xC4CEB9FE1A85EC53 - (1 << 64)
 
 
 @helper

@@ -17,7 +17,8 @@ from gpulsh.runtime.workers import run_all
 from gpulsh.runtime.writing import PathLike, write_text
 from gpulsh.sequence import reader
 
-FORMAT, VERSION = "gpulsh-sketch", 1
+FORMAT = "gpulsh-sketch"
+VERSION = 1
 _HASH = {"function": "MurmurHash3_x64_128", "seed": murmur.SEED, "canonical": True}
 
 

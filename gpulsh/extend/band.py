@@ -33,8 +33,10 @@ NO_SCORE = -(1 << 40)
 _TIER = record("at low width base walls")
 _WALL = record("first last lane odd")  # it takes that cell of the rows from `first` to `last`
 
-TARGET_ZERO, QUERY_ZERO = MAX_LETTERS + MARGIN, MARGIN  # the target runs backward
-UNKNOWN_BASE, NO_LETTER = 0x9090, 0xB0B0  # in `Letters.bases`; both look up as `DEAD`
+TARGET_ZERO = MAX_LETTERS + MARGIN  # the target runs backward
+QUERY_ZERO = MARGIN
+UNKNOWN_BASE = 0x9090  # in `Letters.bases`; it looks up as `DEAD`
+NO_LETTER = 0xB0B0  # and so does this
 
 
 class Letters(NamedTuple):

@@ -27,7 +27,8 @@ _BATCH = 256
 _FIRST_ROOM = 1 << 16  # for ops and for the blocks of paths; it doubles when they need more
 _EVERYWHERE = np.array([[0, 1 << 60]])
 _PROGRESS = record("anchors alignments ops group")  # how many of each are done, and in which group
-_TRIAL_TURNS, _TURNS = 2, 4
+_TRIAL_TURNS = 2  # to the left and to the right
+_TURNS = 4  # with those of the extension itself
 
 
 @helper

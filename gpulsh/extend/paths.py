@@ -12,7 +12,8 @@ from gpulsh.runtime.jit import Array, helper, record
 from gpulsh.runtime.jit.scalar import shift_right, smaller
 
 BLOCK = record("start end diagonal earlier")  # `earlier` is the block before it in its slot of the table
-STRIP_BITS, BAND_BITS = 8, 9
+STRIP_BITS = 8  # a strip has 256 letters, so a cell holds few blocks
+BAND_BITS = 9  # a band has 512 diagonals, so a tier meets few cells
 _MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 

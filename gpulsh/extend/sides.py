@@ -16,13 +16,16 @@ from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
-OUT_OF_ROOM, LOST_PATH = -1, -2
+OUT_OF_ROOM = -1
+LOST_PATH = -2
 _OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change
 _CALM_MARGIN = 32  # calm columns left to the band, which may want its gap among them
 _CALM_STEP = 2048  # calm columns that are checked against earlier paths at once
 _NEVER = 1 << 40  # a score that is not reached
-_MASK_LOOKAHEAD, _LONG_MASK = 512, 96  # a shorter run of low complexity hides no segment
-_BRIDGE_LENGTH, _BRIDGE_SHIFT = 1500, 500  # how far ahead, and how many diagonals aside, a segment invites a bridge
+_MASK_LOOKAHEAD = 512  # letters beyond a stall in which a mask invites a bridge
+_LONG_MASK = 96  # letters; a shorter run of low complexity hides no segment
+_BRIDGE_LENGTH = 1500  # letters beyond a stall in which a segment invites a bridge
+_BRIDGE_SHIFT = 500  # diagonals by which that segment may lie aside
 
 
 class Limits(NamedTuple):

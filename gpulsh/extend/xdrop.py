@@ -32,7 +32,8 @@ from gpulsh.scoring.scheme import DEAD
 STALLED, FULL, CALM = range(3)  # why a filling ended: the drop, the buffers, or columns that need no band
 _LANES = WORD_LANES
 _CALM_AHEAD = 64
-_MARGIN, _SPARED = 2, 4  # lanes beside the live ones; and how many may be cut off to save a vector
+_MARGIN = 2  # lanes that are kept beside the live ones
+_SPARED = 4  # lanes that may be cut off to save a vector
 
 
 class Bounds(NamedTuple):

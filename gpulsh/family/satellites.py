@@ -6,7 +6,8 @@ from gpulsh.runtime.jit import Array
 
 _WORD = 8
 _LEAST_UNITS = 1.7  # with fewer, it may be an element between two long terminal repeats
-_LEAST_VOTES, _LEAST_SHARE = 12, 0.04  # units that differ by 30% share about 6% of their words
+_LEAST_VOTES = 12  # for a period; chance gives fewer
+_LEAST_SHARE = 0.04  # of the words; units that differ by 30% share about 6%
 _LEAST_SPREAD = 0.6  # of the consensus, which the votes must reach; a few repeats within an element do not
 
 

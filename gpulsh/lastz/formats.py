@@ -18,7 +18,9 @@ PROGRAM = f"gpulsh-lastz.v{__version__}"
 _BLAST_FIELDS = "query id, subject id, % identity, alignment length, mismatches, gap opens, "
 _BLAST_FIELDS += "q. start, q. end, s. start, s. end, evalue, bit score"
 # LASTZ converts every score alike, whatever the scheme and the sequences.
-_BITS_A_SCORE, _NATS_A_SCORE, _BLAST_AREA = 0.0205, 0.01421, 3e9
+_BITS_A_SCORE = 0.0205
+_NATS_A_SCORE = 0.01421
+_BLAST_AREA = 3e9
 _MINUS = 16  # SAM's flag
 
 Writer = Callable[[Run, Details], Iterator[str]]

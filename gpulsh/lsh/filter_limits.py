@@ -16,10 +16,13 @@ from gpulsh.lsh.projection import Shape, collision_chance, distance_chances
 
 # The filters let at least this share of unrelated pairs through. The promise alone would allow tighter ones, but real
 # genomes are full of long similarities below its identity, and those would be lost.
-SIGNATURE_CHANCE, _WIDE_CHANCE, _CONTEXT_CHANCE = 1.5e-3, 1e-3, 4e-4
+SIGNATURE_CHANCE = 1.5e-3
+_WIDE_CHANCE = 1e-3
+_CONTEXT_CHANCE = 4e-4
 # Where a projection compares fewer pairs than this, the rest of the search outweighs them, and the shares grow by up to
 # that factor.
-_FEW_PAIRS, _MOST_LENIENCY = 5e8, 3.0
+_FEW_PAIRS = 5e8  # compared by one projection
+_MOST_LENIENCY = 3.0
 UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _MANY_PLACES = 16  # a similarity that is so much longer than a filter's reach needs to pass it at only one place
 _MOST_LOST = 0.1  # of the related pairs, by one filter

@@ -26,13 +26,15 @@ from gpulsh.runtime.resources import format_duration
 
 MAX_ITERATIONS = 2000
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
-_LEAST_TRIALS, _MOST_TRIALS = 4000, 100_000
+_LEAST_TRIALS = 4000  # so that even a miss rate of 0.1 has a narrow margin
+_MOST_TRIALS = 100_000  # more would take longer than they could save
 _EXPECTED_MISSES = 150  # among the trials, so that the margin is about a quarter of the miss rate
 _TRIALS_A_SECOND = 2000  # of the search; more trials narrow the margin, which saves iterations
 _SHAPES_RANKED = 5
 _SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
-_SHORT_SEARCH, _LONG_SEARCH = 1.5, 5  # seconds; below the first, trying another shape costs more than it could save
+_SHORT_SEARCH = 1.5  # seconds; below it, trying another shape costs more than it could save
+_LONG_SEARCH = 5  # seconds; from it on, groups and filters are scouted too
 _NATURAL_BUCKET = 12  # pairs for each window; comparing then costs as much as partitioning
 _USEFUL_COLLISIONS = 0.7  # collisions clump, and the filters lose some
 _USUAL_CHANCES = 2e-3, 1e-3, 1e-4  # of passing the three filters

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from gpulsh.options.declared import INPUT, METHOD, OUTPUT, Options, declare
 from gpulsh.options.inputs import MAX_SEED
 
-DEFAULT_K, DEFAULT_SKETCH_SIZE = 21, 1000
+DEFAULT_K = 21
+DEFAULT_SKETCH_SIZE = 1000
 
 
 @dataclass(frozen=True)

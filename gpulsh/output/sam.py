@@ -16,7 +16,10 @@ from gpulsh.version import __version__
 
 log = logging.getLogger("gpulsh")
 
-_UNMAPPED, _MINUS, _SECONDARY, _SUPPLEMENTARY = 4, 16, 256, 2048
+_UNMAPPED = 4
+_MINUS = 16
+_SECONDARY = 256
+_SUPPLEMENTARY = 2048
 _LONGEST_NAME = 254  # bytes, of a query
 _LONGEST_OP = 2**28 - 1
 _HIGHEST_TAG = 2**32 - 1

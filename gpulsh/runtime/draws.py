@@ -7,7 +7,9 @@ import numpy as np
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import shift_right
 
-_STEP, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_STEP = 0x9E3779B97F4A7C15
+_FIRST = 0xBF58476D1CE4E5B9
+_SECOND = 0x94D049BB133111EB
 _SIGNED_STEP, _SIGNED_FIRST, _SIGNED_SECOND = (value - (1 << 64) for value in (_STEP, _FIRST, _SECOND))
 
 

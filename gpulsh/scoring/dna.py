@@ -30,7 +30,9 @@ DEFAULT_GAPS = (400, 30)
 DEFAULT_SCORES = ScoreFile("HOXD70", HOXD70, {})
 # HOXD70 with the default gaps, from `bench/gapped_statistics.py`: lambda as a share of the ungapped one, at 50% GC
 # and at the ends of the usual range, with a parabola between; and K.
-_EVEN_SHARE, _SKEWED_SHARE, _GAPPED_K = 0.88, 0.82, 0.055
+_EVEN_SHARE = 0.88
+_SKEWED_SHARE = 0.82
+_GAPPED_K = 0.055
 _USUAL_GC = (0.35, 0.65)
 _COMMONEST = 0.4  # the share of one base, in usual sequence
 _RAREST = 0.05  # a full correction for a rarer base would leave nothing that tells a similarity from chance

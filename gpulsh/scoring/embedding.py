@@ -17,7 +17,8 @@ from gpulsh.scoring.matrix import RESIDUES, Matrix, parse_matrix
 from gpulsh.scoring.splits import CLASS_BITS, LABEL_BITS, Splits, find_splits
 from gpulsh.sequence.alphabet import PROTEIN
 
-FORMAT, VERSION = "gpulsh-embedding", 1
+FORMAT = "gpulsh-embedding"
+VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "data" / "embeddings"
 _UNIT = 1_000_000  # vectors are stored as integers, so that a hyperplane splits them alike on every CPU
 

@@ -15,9 +15,11 @@ from gpulsh.runtime.jit.scalar import larger, trailing_zeros
 from gpulsh.runtime.jit.simd import WORD_LANES, at_most, load_words, maximum, splat_words, store, where_equal
 from gpulsh.scoring.karlin import Gumbel, stable
 
-_TARGET, _QUERY = 2501, 1249  # letters; an island is some tens long, so few are cut short by an edge
+_TARGET = 2501  # letters; an island is some tens long, so few are cut short by an edge
+_QUERY = 1249  # letters
 _NAMES = 1 << 16  # an island is named by its first cell, modulo this; a lane has some hundred high ones
-_LOW, _ENDLESS = 6, 45  # heights, times the ungapped lambda: not worth noting, and beyond any chance
+_LOW = 6  # nats; a lower island is not worth noting
+_ENDLESS = 45  # nats; a higher one is beyond any chance
 _HIGHEST = 30000  # that a lane can hold
 
 

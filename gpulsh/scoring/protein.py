@@ -16,7 +16,10 @@ _PUBLISHED = {
     "PAM250": ((14, 2), Gumbel(0.182, 0.024)),
 }
 # Drops and default gap costs, in nats, so that they suit a matrix of any scale.
-_X_DROP, _Y_DROP, _GAP_OPEN, _GAP_EXTEND = 7.0, 22.0, 3.6, 0.4
+_X_DROP = 7.0
+_Y_DROP = 22.0
+_GAP_OPEN = 3.6
+_GAP_EXTEND = 0.4
 
 
 def protein_scoring(matrix: Matrix, options: SearchOptions) -> Scoring:

@@ -11,7 +11,9 @@ from gpulsh.scoring.islands import gapped_gumbel
 from gpulsh.scoring.karlin import Gumbel, ungapped_gumbel
 from gpulsh.sequence.alphabet import SEPARATOR
 
-MAX_SCORE, MAX_GAP_COST, MAX_DROP = 30_000, 100_000, 1_000_000
+MAX_SCORE = 30_000
+MAX_GAP_COST = 100_000
+MAX_DROP = 1_000_000
 BARRIER = -(1 << 20)  # a separator's score: below any drop, and a thousand of them fit in 32 bits
 MAX_WIDTH = 8192  # the most diagonals that the gapped extension follows at once
 DEAD = -32768  # the lowest score in a 16-bit lane

@@ -12,7 +12,8 @@ from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array
 from gpulsh.scoring.matrix import BACKGROUND, RESIDUES, Matrix
 
-CLASS_BITS, LABEL_BITS = 3, 4
+CLASS_BITS = 3  # of a residue in a key
+LABEL_BITS = 4  # of a residue in a signature
 _IDENTITY = 0.3
 _PARTITIONS = 4
 

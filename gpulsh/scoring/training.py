@@ -9,7 +9,8 @@ from gpulsh.scoring.karlin import stable
 from gpulsh.scoring.lastz_scores import ScoreFile
 
 _BEST_MATCH = 100  # the scale of HOXD70, for which thresholds and the costs of chains are made
-_LEAST_OPENING, _MEAN_GAP = 1e-3, (1.5, 4.5)  # real gaps have a long tail, which would make all gaps too cheap
+_LEAST_OPENING = 1e-3  # the chance of a gap after a pair
+_MEAN_GAP = (1.5, 4.5)  # bases, least and most; real gaps have a long tail, which would make all gaps too cheap
 
 _LOWEST_SCORE = -1000  # a rarer substitution than that is too seldom seen to be measured
 

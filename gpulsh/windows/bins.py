@@ -31,7 +31,9 @@ _QUANTILES = (0.4, 0.75, 0.94, 0.995, 1.0)  # the top bins are the dearest, so t
 _KEY_BITS = 20
 _SIGNATURE_BITS = 64
 _MAX_K = 120
-_HASH_TERM, _CHECK, _OVERHEAD = 0.25e-9, 40e-9, 0.02  # seconds, as in `costs`: a position, a pair, an iteration
+_HASH_TERM = 0.25e-9  # seconds for each sampled position of a window, as in `costs`
+_CHECK = 40e-9  # seconds for a pair
+_OVERHEAD = 0.02  # seconds for an iteration
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,9 @@ from gpulsh.sequence.corpus import Corpus
 
 NONE = 1 << 62  # an empty place among the best; a hit is `mismatches << 40 | position << 1 | is minus`
 _POSITION_MASK = (1 << POSITION_BITS) - 1
-_INDEX_WINDOW, _LOOKUP, _CANDIDATE = 80e-9, 1e-6, 50e-9  # seconds, as in `costs`
+_INDEX_WINDOW = 80e-9  # seconds to index a window, as in `costs`
+_LOOKUP = 1e-6  # seconds to look a key up
+_CANDIDATE = 50e-9  # seconds to compare a window that has it
 _BATCH = 64
 _LOOKUP_WINDOWS = 16  # that could be tried in the time of one look-up
 

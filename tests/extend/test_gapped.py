@@ -35,7 +35,8 @@ def test_an_alignment_has_no_limit_on_its_length(rng):
     assert replay(found.cigar(0), *aligned_texts(found, 0, {"t": text}, {"q": copy})) == found.score[0]
 
 
-def test_a_long_gap_is_bridged_in_a_large_input(rng):
+def test_a_long_gap_is_bridged_in_a_large_input(rng, monkeypatch):
+    monkeypatch.setattr("gpulsh.searching.stages._FEW_ANCHORS", 0)  # so few would all get the widest drop
     text = random_text(rng, 300_000)
     found = gpulsh.search({"t": text}, {"q": text[:1000] + text[1250:2500]})
     assert len(found) == 1 and "250D" in found.cigar(0)

@@ -47,6 +47,15 @@ def test_each_planted_family_has_one_consensus(rng, monkeypatch, in_rounds):
         assert 0.95 * copies <= found.copies[row] <= copies and abs(found.divergence[row] - rate) < 0.03
 
 
+def test_a_second_consensus_of_one_family_is_dropped(rng, monkeypatch):
+    (founder,), genome = planted(rng, [(700, 40, 0.03)])
+    variant = diverged(rng, founder, 0.1)
+    genome["variants"] = "".join(variant + random_text(rng, 500) for _ in range(5))
+    drafts = [[np.array(list(map("AGCT".index, text)), np.uint8) for text in (founder, variant)]]
+    monkeypatch.setattr(run, "new_families", lambda *_: drafts.pop() if drafts else [])
+    assert gpulsh.families(genome).copies.tolist() == [45]
+
+
 def test_the_limits_bind(rng):
     genome = planted(rng)[1]
     assert sorted(gpulsh.families(genome, min_copies=10).copies > 100) == [False, True]

@@ -27,7 +27,8 @@ _BATCH_BASES = 1 << 18  # of the target; fixed, since polishing starts afresh in
 _BOX_BASES = 200  # a box costs about as much as so many more bases
 _END_BASES = 5000  # and an end as much as so many, at most
 _BASES_A_BLOCK = 16  # for a first guess at the room that a batch needs
-_SAMPLES, _SAMPLE_BASES = 128, 2000
+_SAMPLES = 128  # places at which the usual divergence is measured
+_SAMPLE_BASES = 2000  # that are aligned at each
 _DISTANT = 0.3  # the divergence that is assumed until it is measured
 
 

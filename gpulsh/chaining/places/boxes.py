@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from gpulsh.runtime.jit import Array, helper, record
 
-START, END = 1, 2  # the pinned corners, as bits
+START = 1  # the pinned corners, as bits
+END = 2
 BOTH = START | END
 
 # The `lead` columns before the box's start are aligned already, and are written with it. `depth` counts the boxes that

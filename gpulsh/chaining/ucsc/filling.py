@@ -19,7 +19,9 @@ from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 from gpulsh.sequence.corpus import Corpus
 
 EVALUE = 0.1  # for each gap and round
-_LEAST_SIDE, _LONGEST_SIDE, _BEYOND_END = 16, 20_000, 3000
+_LEAST_SIDE = 16  # bases; a narrower gap can hold nothing significant
+_LONGEST_SIDE = 20_000  # bases; a wider gap is searched only near its ends
+_BEYOND_END = 3000  # bases that are searched beyond an end
 _CHANCE_ANCHORS = 3  # in each box, that the threshold for segments lets through
 _LEAST_ODDS = 100  # against a segment at any one place, however small the box
 _ROUNDS = 3  # each finds the gaps of the one before smaller, and so weaker similarities significant

@@ -18,7 +18,8 @@ from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import Side
 
 log = logging.getLogger("gpulsh")
-_TEXT_AT_ONCE, _ENTRY_TEXT = 1 << 19, 32  # characters of CIGARs; and what the rest of an entry counts as
+_TEXT_AT_ONCE = 1 << 19  # characters of CIGARs
+_ENTRY_TEXT = 32  # characters that the rest of an entry counts as
 _LEAST_TRUE = 0.75  # of the matches that an entry claims; programs count them in different ways
 _NAME = "\0"
 _CUT = record("owner t q length")

@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 from gpulsh.runtime.jit.host import target_machine
 
 _X86_64_ELF = b"\x7fELF\x02\x01", b"\x3e\x00"  # how the file starts, and its machine
-_SYMBOL_TABLE, _RELOCATIONS = 2, 4  # types of section
-_WRITABLE, _LOADED = 1, 2  # flags of a section
+_SYMBOL_TABLE = 2  # types of section
+_RELOCATIONS = 4
+_WRITABLE = 1  # flags of a section
+_LOADED = 2
 _ABSOLUTE_64 = 1  # a type of relocation
 _images: list[mmap.mmap] = []  # code stays for the life of the process
 
