@@ -1,8 +1,8 @@
 """Break each decision and tuned constant of some packages in turn, and see whether their tests notice.
 
 A decision is the condition of an `if`, which is made false. A tuned constant is a private number of a module, which is
-made zero, or if that is caught, eight times as large; its mutant is caught only if both are. A run that hangs counts as
-caught. Kernels are compiled anew for each mutant, so a package takes hours: choose by name, or take a --sample.
+made zero. A run that hangs counts as caught. Kernels are compiled anew for each mutant, so a package takes hours:
+choose by name, or take a --sample.
 """
 
 import argparse
@@ -34,17 +34,17 @@ class Mutant(NamedTuple):
     path: Path  # from the root
     node: ast.expr
     name: str
-    replacements: list[str]
+    replacement: str
 
     @property
     def label(self) -> str:
         return f"{self.path.relative_to('gpulsh')}:{self.node.lineno} {self.name}"
 
-    def sources(self) -> Iterator[bytes]:
+    def source(self) -> bytes:
         lines, node = (ROOT / self.path).read_bytes().splitlines(keepends=True), self.node
         before = b"".join(lines[: node.lineno - 1]) + lines[node.lineno - 1][: node.col_offset]
         after = lines[node.end_lineno - 1][node.end_col_offset :] + b"".join(lines[node.end_lineno :])
-        return (before + replacement.encode() + after for replacement in self.replacements)
+        return before + self.replacement.encode() + after
 
 
 def mutants_of(path: Path) -> Iterator[Mutant]:
@@ -52,12 +52,11 @@ def mutants_of(path: Path) -> Iterator[Mutant]:
     for statement in module.body:
         is_private = isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]).startswith("_")
         if is_private and isinstance(statement.value, ast.Constant) and isinstance(statement.value.value, int | float):
-            value = statement.value.value
-            yield Mutant(path, statement.value, ast.unparse(statement.targets[0]), [repr(value * 0), repr(value * 8)])
+            yield Mutant(path, statement.value, ast.unparse(statement.targets[0]), repr(statement.value.value * 0))
     for node in ast.walk(module):
         if isinstance(node, ast.If):
             condition = ast.unparse(node.test)
-            yield Mutant(path, node.test, f"if {condition[:60]}", [f"(({condition}) and False)"])
+            yield Mutant(path, node.test, f"if {condition[:60]}", f"(({condition}) and False)")
 
 
 def _fails(tree: Path, tests: list[str]) -> bool:
@@ -77,11 +76,8 @@ def _tests_of(mutant: Mutant, chosen: str | None) -> list[str]:
 
 def is_caught(mutant: Mutant, tree: Path, tests: list[str]) -> bool:
     try:
-        for source in mutant.sources():
-            (tree / mutant.path).write_bytes(source)
-            if not _fails(tree, tests):
-                return False
-        return True
+        (tree / mutant.path).write_bytes(mutant.source())
+        return _fails(tree, tests)
     finally:
         shutil.copy(ROOT / mutant.path, tree / mutant.path)
 

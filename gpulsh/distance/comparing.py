@@ -24,7 +24,7 @@ _MOST_WINDOWS = 600_000  # all that are sampled; for reads, of which many cover 
 _BASES_PER_ANCHOR = 160  # of a small one; under one region in 500 then has no match
 _ANCHORS_A_CONTIG = 16  # more, so that the short overlaps of two drafts' contigs have some
 _BATCH_WINDOWS = 1 << 14  # matched; the batch's arrays then stay in the cache
-_MOST_PLACES = 1 << 38  # of a batch's pairs together, so that a region and a diagonal make one number
+_MOST_PLACES = 1 << 36  # of a batch's pairs together, so that a place and a row or a diagonal make one number
 
 
 class Measures(NamedTuple):

@@ -13,6 +13,7 @@ from gpulsh.runtime.intervals import between, merged
 from gpulsh.runtime.jit import Array
 
 _BAND_BITS = 6  # diagonals so close together count as one
+_ROW_BITS = 26  # for the matches of a batch; its places take the other 37 bits of a number
 _BEST_WEIGHT = WINDOW - 12  # of a match, less its mismatches; so each that passed weighs at least 1
 _UNSEEN = 3 * WINDOW  # two contigs that overlap by less may well have no match
 
@@ -30,21 +31,27 @@ class Orthologs(NamedTuple):
     stride: int
 
     def take(self, chosen: Array) -> "Orthologs":
-        rows = (each.compress(chosen, 1) for each in (self.places, self.contigs, self.reaches))
-        return Orthologs(self.matches.compress(chosen), *rows, self.stride)
+        places, contigs, reaches = (each.compress(chosen, 1) for each in (self.places, self.contigs, self.reaches))
+        return Orthologs(self.matches.compress(chosen), places, contigs, reaches, self.stride)
+
+
+def _along_first_genome(matches: Array, flip: int, stride: int) -> Array:
+    """Turn each match so that its first window is on the forward strand, and sort them. All later sorts then gain."""
+    is_minus = 2 * matches["first"] > flip
+    for side in ("first", "second"):
+        matches[side] = np.where(is_minus, flip - WINDOW - matches[side], matches[side])
+    numbered = (matches["pair"] * stride + matches["first"]) << _ROW_BITS | np.arange(len(matches))
+    return matches.take(np.sort(numbered) & ((1 << _ROW_BITS) - 1))  # several times as fast as a stable argsort
 
 
 def _located(matches: Array, flip: int, contigs: Array, stride: int) -> tuple[Orthologs, Array]:
     """Also return the band of diagonals of each match."""
     positions = np.stack([matches["first"], matches["second"]])
-    is_minus = 2 * positions > flip
-    mirrored = flip - WINDOW - positions
-    matches["first"], matches["second"] = np.where(is_minus[0], mirrored, positions)
-    places = np.minimum(positions, mirrored)
-    is_parallel = is_minus[0] == is_minus[1]
+    places = np.minimum(positions, flip - WINDOW - positions)
+    is_parallel = places[1] == positions[1]
     numbers = np.searchsorted(contigs[:, 0], places, "right") - 1
-    before = places - contigs[numbers, 0]
-    after = contigs[numbers, 1] - places - WINDOW
+    before = places - contigs[:, 0].take(numbers)
+    after = contigs[:, 1].take(numbers) - places - WINDOW
     bands = np.where(is_parallel, places[1] - places[0], flip + places[0] + places[1]) >> _BAND_BITS
     places += matches["pair"] * stride
     starts = places - np.minimum(before, np.where(is_parallel, before[::-1], after[::-1]))
@@ -80,12 +87,14 @@ def stride_for(flip: int, region: int) -> int:
 
 def orthologous(matches: Array, flip: int, contigs: Array, region: int, has_reads: Array) -> Orthologs:
     """Reads have no regions, so all the matches stay of a pair that `has_reads`."""
-    found, bands = _located(matches, flip, contigs, stride_for(flip, region))
+    stride = stride_for(flip, region)
+    matches = _along_first_genome(matches, flip, stride)
+    found, bands = _located(matches, flip, contigs, stride)
     is_kept = has_reads[matches["pair"]]
     judged = np.flatnonzero(~is_kept)
     weights = (_BEST_WEIGHT - matches["core"] - matches["guards"])[judged]
     first, second = (
-        _on_best_diagonals(places[judged], reaches[judged], bands[judged], weights, region)
+        _on_best_diagonals(places[judged], reaches.take(judged, 0), bands[judged], weights, region)
         for places, reaches in zip(found.places, found.reaches)
     )
     is_kept[judged] = first & second
