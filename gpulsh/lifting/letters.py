@@ -3,6 +3,8 @@
 from bisect import bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
 from gpulsh.errors import require
 from gpulsh.sequence.alphabet import reverse_complement
 from gpulsh.sequence.corpus import Corpus
@@ -62,6 +64,11 @@ class Code(NamedTuple):
         return cls(
             frozenset(["ATG"] if number == 1 else tables[number].start_codons), frozenset(tables[number].stop_codons)
         )
+
+    def inner_stops(self, text: str) -> int:
+        """Count the stops among all codons of the text but the last."""
+        codons = np.frombuffer(text.encode(), "S3", max(len(text) // 3 - 1, 0))
+        return sum(np.count_nonzero(codons == stop.encode()) for stop in self.stops)
 
 
 def codons_of(text: str, phase: int) -> list[str]:

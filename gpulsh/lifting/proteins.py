@@ -1,7 +1,8 @@
 """Say what became of a transcript's CDS, and repair its ends. Only what the old CDS had can be lost."""
 
 import itertools
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from gpulsh.lifting.letters import Code, Strand, codons_of
 
@@ -11,16 +12,17 @@ _SHORTEST_INTRON = 10  # a shorter gap in a CDS stands for a slip of the ribosom
 _FLANK = 900  # bases beyond each end of the CDS in which a codon is sought; a multiple of 3
 
 
-class Cds(NamedTuple):
+@dataclass(frozen=True)
+class Cds:
     """With its stop codon, and along its strand."""
 
     strand: Strand
     spans: list[Span]
     phase: int
 
-    @property
-    def codons(self) -> list[str]:
-        return codons_of(self.strand.spliced(self.spans), self.phase)
+    @cached_property
+    def text(self) -> str:
+        return self.strand.spliced(self.spans)
 
     @property
     def length(self) -> int:
@@ -36,12 +38,11 @@ class Cds(NamedTuple):
 
 def faults_of(old: Cds, new: Cds, trimmed: int, code: Code) -> list[str]:
     """`trimmed` counts the bases at the two ends of the old CDS that were not lifted."""
-    before, after = old.codons, new.codons
     is_shifted = (new.length - old.length + trimmed) % 3 != 0
-    had_start = old.phase == 0 and bool(before) and before[0] in code.starts | {"CTG", "GTG", "TTG"}
-    has_start = new.phase == 0 and bool(after) and after[0] in code.starts | set(before[:1])
-    had_stop, has_stop = (cds.strand.spliced(cds.spans[-3:])[-3:] in code.stops for cds in (old, new))
-    old_stops, new_stops = (sum(codon in code.stops for codon in codons[:-1]) for codons in (before, after))
+    had_start = old.phase == 0 and old.text[:3] in code.starts | {"CTG", "GTG", "TTG"}
+    has_start = new.phase == 0 and new.text[:3] in code.starts | {old.text[:3]}
+    had_stop, has_stop = (cds.text[-3:] in code.stops for cds in (old, new))
+    old_stops, new_stops = (code.inner_stops(cds.text[cds.phase :]) for cds in (old, new))
     usual_sites = _SPLICE_SITES | set(old.splice_sites())
     faults = {
         "frameshift": is_shifted,

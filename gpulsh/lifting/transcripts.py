@@ -157,7 +157,7 @@ class Comparison:
             return "lost_exon", "."
         old, new, trimmed = self._old_and_new([row for row in rows if kinds[row] in (Kind.CDS, Kind.STOP_CODON)])
         faults, repaired = faults_of(old, new, trimmed, self._code), "."
-        is_whole = old.phase == 0 and old.length % 3 == 0 and "".join(old.codons[-1:]) in self._code.stops
+        is_whole = old.phase == 0 and old.length % 3 == 0 and old.text[-3:] in self._code.stops
         if repair and is_whole and _MENDED.union(["frameshift"]).intersection(faults):
             new, repaired = self._repair(rows, new)
             faults = faults if repaired == "." else [fault for fault in faults if fault not in _MENDED]
