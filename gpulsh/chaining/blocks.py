@@ -47,12 +47,12 @@ def target_spans(blocks: Array) -> Array:
 
 
 def query_spans(corpus: Corpus, blocks: Array) -> Array:
-    """In the codes of the forward strand."""
+    """Return the blocks' intervals of the query, in the codes of the forward strand."""
     return between(*corpus.forward(blocks["q_code"], blocks["q_code"] + blocks["length"]))
 
 
 def segments_of(blocks: Array) -> Array:
-    """With no scores."""
+    """Turn blocks into segments, whose scores are left at 0."""
     return records_of(SEGMENT, blocks["t_code"], blocks["q_code"], blocks["length"], 0)
 
 

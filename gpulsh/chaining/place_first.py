@@ -106,7 +106,7 @@ def _anchor(job: Job) -> _Anchoring:
 
 
 def _backbone_of(job: Job, anchors: Array, reach: int = 0) -> tuple[Regions, Array]:
-    """Also return the intervals whose anchors have rivals."""
+    """Choose the long regions of these anchors. Also return the intervals whose anchors have rivals."""
     with job.report.stage("chain"):
         runs = link_runs(job, anchors, reach)
         return choose_regions(job.corpus, runs, NOWHERE, [Standard(must_be_long=1)]), runs.contested

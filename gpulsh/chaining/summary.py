@@ -16,7 +16,7 @@ from gpulsh.sequence.side import Side
 
 
 def _share(side: Side, bases: int) -> float:
-    """Of the side's bases, with N left aside."""
+    """Return these bases' share of the side, with N left aside."""
     return round(bases / max(side.size, 1), 6)
 
 

@@ -103,7 +103,7 @@ class Comparer:
         return laid, identity.average_identities(found, parts, pieces, self._k, len(is_small))
 
     def measure(self, block_map: BlockMap | None, pairs: Array) -> Measures:
-        """With a map, the sums are kept by block."""
+        """Measure a batch of pairs. With a map, the sums are kept by block."""
         count, found = len(pairs), self._orthologs(pairs)
         has_reads = self._has_reads(pairs["first"], pairs["second"])
         is_small = self._is_small(pairs["first"], pairs["second"])

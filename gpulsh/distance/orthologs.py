@@ -45,7 +45,7 @@ def _along_first_genome(matches: Array, flip: int, stride: int) -> Array:
 
 
 def _located(matches: Array, flip: int, contigs: Array, stride: int) -> tuple[Orthologs, Array]:
-    """Also return the band of diagonals of each match."""
+    """Find each match's places and contigs. Also return its band of diagonals."""
     positions = np.stack([matches["first"], matches["second"]])
     places = np.minimum(positions, flip - WINDOW - positions)
     is_parallel = places[1] == positions[1]

@@ -34,7 +34,7 @@ class Scheme(NamedTuple):
 
     @classmethod
     def with_default_gaps(cls, codes: Array, scores: Array) -> "Scheme":
-        """For DNA, with scores on the scale of the default ones."""
+        """Make a scheme for DNA whose scores are on the scale of the default ones."""
         return cls(codes, scores, DNA.known, *DEFAULT_GAPS, flip=0, calm_mismatches=_MOST_CALM_MISMATCHES)
 
 

@@ -142,7 +142,7 @@ def _lanes_from(row: Array, width: int, least: int) -> tuple[int, int]:
 
 @helper
 def _place_of(scores: Array, count: int, score: int) -> int:
-    """Of the first that is equal, or `count`."""
+    """Return the place of the first score that equals this one, or `count`."""
     for k in range(0, count, _LANES):
         lanes = equal(load_words(scores, k), splat_words(score))
         if lanes:

@@ -94,7 +94,7 @@ def _mark_relatives(marked: MarkedGenome, pairs: _Pairs, copies: Hits) -> None:
 def new_families(
     marked: MarkedGenome, hits: Hits, least_copies: int, least_length: int, advance: Callable[[int], None]
 ) -> list[Array]:
-    """Their consensuses. Their copies are claimed."""
+    """Start families from a self-comparison, claim their copies, and return their consensuses."""
     pairs = _Pairs.of(hits, marked.corpus.flip)
     library = []
     for place in pairs.deepest_places(least_copies - 1).tolist():

@@ -90,7 +90,7 @@ def _events_of(sources: list[reader.Source], threads: int) -> Iterator[Event]:
 
 
 def text_of(codes: Array) -> bytes:
-    """In upper case."""
+    """Spell codes in upper case."""
     return codes.tobytes().translate(_UPPER_CASE)
 
 

@@ -63,7 +63,7 @@ class Families(Pictured):
     _copies: Copies = field(kw_only=True)
 
     def _take(self, rows: Array) -> Self:
-        """With the copies of these families alone."""
+        """Take some families, with their copies alone."""
         numbers = np.full(len(self), -1)
         numbers[rows] = np.arange(len(rows))
         is_kept = numbers[self._copies.tallies["family"]] >= 0

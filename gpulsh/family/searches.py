@@ -128,7 +128,7 @@ def _chunks(intervals: Array) -> list[tuple[range, Array]]:
 
 
 def _compact(hits: Hits) -> Hits:
-    """Without the ops of other rows."""
+    """Copy alignments without the ops of other rows."""
     rows = hits.rows.copy()
     ops = hits.ops[counted_from(rows["first_op"], rows["op_count"])]
     rows["first_op"] = np.cumsum(rows["op_count"]) - rows["op_count"]

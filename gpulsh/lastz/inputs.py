@@ -145,7 +145,7 @@ class Input:
                 raise GpulshError(f"{self.label}: the range ends beyond the {position} bases of {_title_of(header)}")
 
     def end_in(self, length: int) -> int:
-        """Of the range, in a record of this length."""
+        """Return the end of the range in a record of this length."""
         return min(self.end or length, length)
 
 
@@ -169,7 +169,7 @@ def _records(events: Iterator[Event]) -> Iterator[tuple[int, Header, Iterable[by
 
 
 def _words_of(path: str) -> Iterator[tuple[int, list[str]]]:
-    """With the number of each line that has some."""
+    """Give the words of each line that has some, with its number."""
     lines = enumerate((line.partition("#")[0].split() for line in read_text(path).splitlines()), 1)
     return ((number, words) for number, words in lines if words)
 

@@ -48,7 +48,7 @@ class Fields(NamedTuple):
 
 
 def fields_of(rows: Texts) -> tuple[Fields, Array]:
-    """Also count each row's fields."""
+    """Cut rows into their fields, and count those of each."""
     columns, counts = rows.fields(_COLUMNS)
     return Fields(*columns), counts
 

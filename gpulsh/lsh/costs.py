@@ -43,7 +43,7 @@ def member_seconds(sizes: Sizes, collision: float, close: Any, wide: Any, checke
 
 
 def iteration_seconds(sizes: Sizes, collision: float, close: Any, checked: Any) -> Any:
-    """For a projection that is a group of its own."""
+    """Model the time of a projection that is a group of its own."""
     return trip_seconds(sizes) + member_seconds(sizes, collision, close, close, checked)
 
 
@@ -54,7 +54,7 @@ def planned_seconds(sizes: Sizes, plan: dict[str, Any]) -> float:
 
 
 def sorting_seconds(windows: float) -> float:
-    """For a backend's `buckets`."""
+    """Model the time of a backend's `buckets`."""
     return windows * (PARTITION_WINDOW + SORT_WINDOW)
 
 

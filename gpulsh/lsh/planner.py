@@ -123,7 +123,7 @@ def _usable(problem: Problem, shapes: Sequence[Shape]) -> list[Shape]:
 
 
 def _estimates(problem: Problem, shapes: Sequence[Shape]) -> list[_Estimate]:
-    """Of the promising shapes, cheapest first."""
+    """Estimate the cost of the promising shapes by formula, and list the cheapest first."""
     sizes, estimates = problem.sizes, []
     natural_bits = math.log2((sizes.pairs + 1) / (sizes.windows + 1) / _NATURAL_BUCKET)
     for shape in sorted(shapes, key=lambda shape: abs(shape.bits - natural_bits))[:_SHAPES_RANKED]:

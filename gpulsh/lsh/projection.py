@@ -119,7 +119,7 @@ class DnaShape:
 
     @classmethod
     def for_windows(cls, bits: int, windows: int, longest: int = 26) -> "DnaShape":
-        """With as many shared bases as make a slice fit the cache."""
+        """Make a shape with as many shared bases as let a slice fit the cache."""
         wanted = max(4, ((windows // _SLICE_WINDOWS).bit_length() + 1) // 2, (bits - MEMBER_BITS + 1) // 2)
         return cls(bits, min(wanted, SHARED_BITS // 2, cls(bits).whole), longest, group_size=4 if bits < 24 else 6)
 

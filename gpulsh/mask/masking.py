@@ -101,7 +101,7 @@ def restricted(corpus: Corpus, masks: Masks, settled: Array) -> Masks:
 
 
 def open_letters_in(corpus: Corpus, intervals: Array, flags: int) -> Array:
-    """For each interval, its definite letters without `flags`."""
+    """Count each interval's definite letters that have none of the `flags`."""
     counts = np.empty(len(intervals), np.int64)
     _count_open(corpus.codes, intervals, len(intervals), flags, corpus.alphabet.known, counts)
     return counts

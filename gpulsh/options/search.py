@@ -54,7 +54,7 @@ PRESETS = {
 
 
 def parse_genome_sizes(text: str | None) -> tuple[int, int] | None:
-    """In bases. One size stands for both."""
+    """Read the sizes of the two genomes in bases. One size stands for both."""
     if text is None:
         return None
     matches = [_GENOME_SIZE.fullmatch(part) for part in str(text).upper().split(",")]

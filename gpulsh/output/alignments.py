@@ -45,7 +45,7 @@ class Alignments(Pictured):
         return replace(super()._take(rows), _details=self._details.take(rows))
 
     def cigar(self, row: int) -> str:
-        """With = and X, along the target."""
+        """Return a row's CIGAR, with = and X, along the target."""
         return measure.cigars(self._details.corpus, self._details.hits.take(np.array([row])))[0]
 
     def write(

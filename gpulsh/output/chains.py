@@ -83,7 +83,7 @@ class ChainSet:
         return map(self.take, np.split(np.arange(len(shares)), np.flatnonzero(np.diff(shares)) + 1))
 
     def swapped(self) -> "ChainSet":
-        """With the query as the target, which stays on the plus strand."""
+        """Return the chains with the query as the target, which stays on the plus strand."""
         blocks = np.empty(len(self.blocks), BLOCK)
         _swap(self.rows, len(self.rows), self.blocks, self.targets.lengths, self.queries.lengths, blocks)
         rows = self.rows.copy()

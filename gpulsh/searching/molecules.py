@@ -31,13 +31,13 @@ class Molecule(Protocol):
     short_classes: tuple[int, ...]  # the least length of each class of short queries that is planned for apart
 
     def shapes(self, windows: int, promise: Promise) -> Sequence[Shape]:
-        """With ever longer keys."""
+        """List the shapes of projection, with ever longer keys."""
 
     def evalues(self, parts: Array, factors: Array) -> Array:
-        """Of parts of alignments, with their composition factors."""
+        """Return the E-values of parts of alignments, given their composition factors."""
 
     def own_evalues(self, evalues: Array, lengths: Array) -> Array:
-        """Those E-values, for queries of these lengths on their own."""
+        """Convert E-values to those that queries of these lengths have on their own."""
 
     def highest_evalues(self, scores: Array, length: int) -> Array:
         """The most that these scores can get, in records of at least that length."""

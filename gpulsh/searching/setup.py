@@ -45,7 +45,7 @@ def _least_score(options: SearchOptions, molecule: Molecule) -> int:
 
 
 def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Molecule) -> Limits:
-    """For anchors that are significant by themselves."""
+    """Choose the limits of extension for anchors that are significant by themselves."""
     scoring = molecule.scoring
     narrow = drop = scoring.y_drop
     if options.preset != "sensitive" and sum(corpus.whole_sizes) >= _SMALL_INPUT:
@@ -70,7 +70,7 @@ class Setup:
 
     @property
     def seeding_seconds(self) -> float:
-        """Of these inputs on one thread, by the cost model."""
+        """Model the time of seeding these inputs on one thread."""
         return costs.planned_seconds(self.masks.sizes, self.plan.facts["plan"])
 
     @property
@@ -128,7 +128,7 @@ class Setup:
         )
 
     def task(self, number: int = 0, threads: int = 1) -> Task:
-        """For one pass."""
+        """Make the backend's task for one pass."""
         plan = self.passes[number][0]
         shape = plan.shape
         filters = plan.filters

@@ -212,7 +212,7 @@ class Corpus:
         return Budget(memory, held)
 
     def as_part_of(self, genome_sizes: tuple[int, int] | None) -> "Corpus":
-        """With the statistics of genomes of these sizes."""
+        """Return the corpus with the statistics of genomes of these sizes."""
         if genome_sizes is None:
             return self
         require(self.alphabet is DNA, "--genome-sizes is for DNA against DNA")

@@ -148,7 +148,7 @@ def _close_in_block(block: tuple[Any, Any], row: tuple[Any, Any], limit: int) ->
 
 @helper
 def _close_by_planes(rows: Rows, comparer: Comparer, half: int, blocks: int, limit: int, found: int) -> int:
-    """For the first `blocks` of the four in one half of the tile."""
+    """Find the close pairs of the first `blocks` of the four in one half of the tile."""
     planes = offset(comparer.tile_planes, 64 * half)
     first = _planes_at(planes, 0)
     second = _planes_at(planes, 1)

@@ -235,7 +235,7 @@ class Device:
 
 
 def _sorted(windows: Any) -> Any:
-    """In place."""
+    """Sort in place."""
     if windows.size:
         with allocating():
             windows.sort()

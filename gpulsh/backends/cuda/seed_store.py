@@ -40,7 +40,7 @@ class SeedStore:
             self._wait()
 
     def make_whole_room(self, wanted: int, emit: Callable[[Array], None]) -> None:
-        """For `wanted` more seeds, even beyond the buffer's limit."""
+        """Make room for `wanted` more seeds, even beyond the buffer's limit."""
         self.make_room(wanted, emit)
         if self.seeds.size - self.held < wanted:
             self.hand_over(emit)

@@ -70,7 +70,7 @@ def _lay_out(job: Job, fragments: Array, keys: Array, is_kept: Array) -> _Layout
 
 
 def assemble_chains(job: Job, rounds: Sequence[Round]) -> ChainSet:
-    """From the best score down, and numbered from 1."""
+    """Join the kept regions into chains, from the best score down and numbered from 1."""
     corpus = job.corpus
     fragments = np.concatenate([store.fragments for store, _ in rounds])
     is_kept = np.concatenate([is_kept[store.fragments["region"]] for store, is_kept in rounds])

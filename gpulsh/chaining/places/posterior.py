@@ -65,7 +65,7 @@ def _clear_row(window: Window, tables: Tables) -> None:
 
 @helper
 def _odds(codes: Array, model: Model, window: Window, row: int, lane: int) -> float:
-    """Of the pair that follows a cell."""
+    """Return the odds of the pair that follows a cell."""
     target = codes[window.t + row] & CODE_MASK
     query = codes[window.q + row + lane - window.first_lane] & CODE_MASK
     return model.pairs[target << 5 | query]

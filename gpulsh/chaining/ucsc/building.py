@@ -180,7 +180,7 @@ class Chainer:
         return cls(job.corpus, job.scorer, job.gaps, job.options.min_score, job.machine, job.budget)
 
     def chains(self, parts: Iterable[Array]) -> ChainSet:
-        """In the order of falling score, and numbered from 1."""
+        """Return the chains in the order of falling score, and numbered from 1."""
         found = list(self._chain_jobs(parts))
         chains = np.concatenate([np.empty(0, _FOUND), *(chains for chains, _ in found)])
         blocks = np.concatenate([np.empty(0, BLOCK), *(blocks for _, blocks in found)])

@@ -62,7 +62,7 @@ def _boxes_around(corpus: Corpus, blocks: Array, owners: Array) -> Array:
 
 
 def _alignments_in(job: Job, boxes: Array) -> Hits:
-    """Those that are significant within their box."""
+    """Find the alignments that are significant within their box."""
     scoring = job.scoring
     boxes = boxes.copy()
     areas = (boxes["t_end"] - boxes["t_start"]) * (boxes["q_end"] - boxes["q_start"])

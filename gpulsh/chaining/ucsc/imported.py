@@ -144,7 +144,7 @@ def _batches(label: str, entries: Iterator[Entry]) -> Iterator[_Batch]:
 
 
 def read_blocks_of(corpus: Corpus, path: str) -> Iterator[Array]:
-    """Some at a time."""
+    """Yield the blocks of the given alignments, in batches that fit the memory."""
     numbers = [{name.encode(): i for i, name in enumerate(side.names)} for side in (corpus.target, corpus.query)]
     left_out = 0
     for batch in _batches(label_of(path), read_alignments(path)):

@@ -37,7 +37,7 @@ def splat_planes(b: Any, value: Any) -> Any:
 
 @intrinsic("planes")
 def count_bits(b: Any, first: Any, second: Any) -> Any:
-    """In each lane, the set bits of both."""
+    """Count the set bits of both in each lane."""
     counts = [call(b, f"llvm.ctpop.v{PLANE_LANES}i32", vector.type, vector) for vector in (first, second)]
     return b.add(*counts)
 

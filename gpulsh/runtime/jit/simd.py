@@ -131,7 +131,7 @@ def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
 
 
 def _look_up(b: Any, table: Any, indices: Any) -> Any:
-    """In halves, until the CPU has a shuffle of that width."""
+    """Look up in halves, until the CPU has a shuffle of that width."""
     lanes = indices.type.count
     feature, name = _SHUFFLES[lanes]
     if has_feature(feature):
