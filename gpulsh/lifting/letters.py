@@ -68,7 +68,7 @@ class Code(NamedTuple):
     def inner_stops(self, text: str) -> int:
         """Count the stops among all codons of the text but the last."""
         codons = np.frombuffer(text.encode(), "S3", max(len(text) // 3 - 1, 0))
-        return sum(np.count_nonzero(codons == stop.encode()) for stop in self.stops)
+        return sum(int(np.count_nonzero(codons == stop.encode())) for stop in self.stops)
 
 
 def codons_of(text: str, phase: int) -> list[str]:
