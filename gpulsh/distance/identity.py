@@ -15,7 +15,7 @@ from gpulsh.distance.windows import WINDOW
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array
 
-_SAMPLED_PARTS = 300  # of whole regions, for each pair; the identity then varies by about 0.05% with the sample
+_SAMPLED_PARTS = 300  # of whole regions, for each pair; their alignment then costs about as much as its windows
 _OWN_SHARE = 0.5  # of a part that is aligned with all the others; one with less is a stray match's
 
 
