@@ -127,7 +127,8 @@ def _add_gtf(collector: Collector, rows: Rows, fields: Fields) -> None:
     is_transcript = (rows.kinds == Kind.GENE) & ~is_gene
     transcripts = _gtf_ids(fields.attributes, b"transcript_id", is_transcript)
     salts = rows.records.astype(np.int64) << 3 | rows.strands << 1
-    gene_keys = _keys_of(_gtf_ids(fields.attributes, b"gene_id", is_gene), salts)
+    genes = _gtf_ids(fields.attributes, b"gene_id", is_gene)
+    gene_keys = _keys_of(genes, salts)
     transcript_keys = np.where(is_gene, NO_KEY, _keys_of(transcripts, salts | 1))
     has_transcript = transcript_keys != NO_KEY
 
@@ -138,6 +139,7 @@ def _add_gtf(collector: Collector, rows: Rows, fields: Fields) -> None:
     has_both = has_transcript & (gene_keys != NO_KEY)
     collector.key_links.update(zip(transcript_keys[has_both].tolist(), gene_keys[has_both].tolist()))
     _label(collector, transcript_keys, transcripts, has_transcript)
+    _label(collector, gene_keys, genes, ~has_transcript & (gene_keys != NO_KEY))  # the gene stands for its transcript
 
 
 def add_rows(collector: Collector, lines: Array, texts: Texts, is_gtf: bool) -> None:

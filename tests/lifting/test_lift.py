@@ -272,6 +272,12 @@ def test_an_exon_goes_on_through_unknown_bases(rng, middle, end):
     assert (lifted.start[0], lifted.end[0]) == (1001, end)
 
 
+def test_a_gtf_without_transcripts_has_them_named_by_their_genes(rng):
+    genome = {"old": random_text(rng, 2000)}
+    Path("x.gtf").write_text(gff(("exon", 101, 400, ".", 'gene_id "g";')))
+    assert gpulsh.lift(genome, genome, "x.gtf").transcripts.name.tolist() == ["g"]
+
+
 def test_no_break_spaces_and_an_empty_file_are_noticed(lift, attempt):
     assert "has no features" in lift("")[2]
     Path("x.gtf").write_text(gff(("exon", 1, 9, ".", 'gene_id\xa0"g";')), "utf-8")
