@@ -1,6 +1,6 @@
 """Measure pairs of genomes from their sampled windows, a batch of pairs at a time.
 
-What is done for a pair depends on its two genomes alone. A small genome has too few sampled windows for a good
+The work for a pair does not depend on the number of genomes. A small genome has too few sampled windows for a good
 estimate, so those only say where to align it, and the windows that count are laid along the alignments.
 """
 

@@ -45,22 +45,23 @@ def _coding_spans(features: Features, chains: ChainSet) -> Array:
     hulls = np.stack([np.minimum.reduceat(spans[:, 0], firsts), np.maximum.reduceat(spans[:, 1], firsts)], axis=1)
     hulls = np.repeat(hulls, np.diff(firsts, append=len(parts)), axis=0)
     spans = (spans + np.array([-_SPLICE_SITE, _SPLICE_SITE])).clip(hulls[:, :1], hulls[:, 1:])
-    numbers = {name: number for number, name in enumerate(chains.targets.names)}
-    records = np.array([numbers.get(name, -1) for name in features.names], np.int64)[features.records[parts]]
+    records = features.numbers_among(chains.targets.names)[features.records[parts]]
     return merged(((records << POSITION_BITS)[:, None] + spans)[records >= 0])
 
 
 def _gaps_in(coding: Array, chains: ChainSet, corpus: Corpus) -> Iterator[_Gap]:
     genomes = Genome(corpus, corpus.target), Genome(corpus, corpus.query)
     dt, dq = chains.gaps_before
-    blocks = np.flatnonzero(dt + dq)
+    starts = np.repeat(chains.rows["target"] << POSITION_BITS, chains.rows["block_count"]) + chains.blocks["t"] - dt
+    nearest = np.searchsorted(coding[:, 1], starts, "right").clip(max=len(coding) - 1)
+    blocks = np.flatnonzero((dt + dq > 0) & (coding[nearest, 0] < starts + dt) & (coding[nearest, 1] > starts))
+
     rows = chains.rows[chains.owners[blocks]]
     t, q = chains.blocks["t"][blocks] - dt[blocks], chains.blocks["q"][blocks] - dq[blocks]
     q -= chains.queries.lengths[rows["query"]] * rows["minus"]
-    starts = rows["target"] << POSITION_BITS | t
-    spans = coding.take(np.searchsorted(coding[:, 1], starts, "right"), axis=0, mode="clip") - starts[:, None]
+    spans = coding[nearest[blocks]] - starts[blocks, None]
     table = np.column_stack([blocks, rows["target"], rows["query"], rows["minus"], t, q, dt[blocks], dq[blocks], spans])
-    for block, target, query, minus, *numbers in table[(spans[:, 0] < dt[blocks]) & (spans[:, 1] > 0)].tolist():
+    for block, target, query, minus, *numbers in table.tolist():
         old = Strand(genomes[0], genomes[0].numbers[chains.targets.names[target]], False)
         new = Strand(genomes[1], genomes[1].numbers[chains.queries.names[query]], bool(minus))
         yield _Gap(block, old, new, *numbers)

@@ -47,6 +47,11 @@ class Features:
     firsts: Array  # the first feature that has each one's ID
     labels: dict[int, str]  # the IDs of the transcripts
 
+    def numbers_among(self, names: list[str]) -> Array:
+        """Find each of the records in another list of names; -1 if it is not there."""
+        numbers = {name: number for number, name in enumerate(names)}
+        return np.array([numbers.get(name, -1) for name in self.names], np.int64)
+
 
 class BadRow(Exception):
     def __init__(self, line: int, cause: str) -> None:

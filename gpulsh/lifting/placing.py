@@ -74,10 +74,9 @@ def _deciding_bases(features: Features, family_count: int, families: Array) -> t
 def _choose_chains(features: Features, mapper: Mapper, min_match: float | None) -> tuple[Array, Array]:
     """Return each feature's chain, and the reason where it has none."""
     family_count, families = _families(features)
-    numbers = {name: number for number, name in enumerate(mapper.chains.targets.names)}
     records = np.full(family_count, -1)
     is_real = features.records >= 0
-    records[families[is_real]] = np.array([numbers.get(name, -1) for name in features.names])[features.records[is_real]]
+    records[families[is_real]] = features.numbers_among(mapper.chains.targets.names)[features.records[is_real]]
     spans, owners = _deciding_bases(features, family_count, families)
     is_gene = (
         np.bincount(families[np.isin(features.kinds, (Kind.GENE, Kind.EXON, Kind.CDS))], minlength=family_count) > 0

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpulsh.output.chains import write_number
 from gpulsh.runtime.draws import random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, vectorized
 from gpulsh.runtime.jit.scalar import offset
 
 NOT_A_NUMBER = -1
-_TAB, _SPACE, _ZERO = b"\t 0"
+_TAB, _NEWLINE, _SPACE, _ZERO = b"\t\n 0"
 _MOST_DIGITS = 18  # that always fit 64 bits
 _FNV_PRIME = 0x100000001B3
 
@@ -77,16 +78,12 @@ def _parse(buffer: Array, starts: Array, ends: Array, count: int, values: Array)
 
 
 @kernel
-def _spell(values: Array, count: int, buffer: Array, starts: Array) -> int:
-    """Each number ends where its `_MOST_DIGITS` bytes do."""
+def _spell(values: Array, count: int, buffer: Array, ends: Array) -> int:
+    """Write each number on a line of its own."""
+    at = 0
     for i in range(count):
-        rest = values[i]
-        at = end = (i + 1) * _MOST_DIGITS
-        while rest or at == end:
-            at -= 1
-            buffer[at] = _ZERO + rest % 10
-            rest //= 10
-        starts[i] = at
+        at = write_number(buffer, at, values[i], _NEWLINE)
+        ends[i] = at - 1
     return 0
 
 
@@ -136,17 +133,15 @@ class Texts:
     @classmethod
     def of_lines(cls, buffer: Array, ends: Array) -> "Texts":
         """`ends` are the places of the line ends."""
-        return cls(buffer, np.append(0, ends[:-1] + 1), ends)
+        return cls(buffer, np.append(0, ends + 1)[:-1], ends)
 
     @classmethod
     def of_numbers(cls, values: Array) -> "Texts":
         """None may be negative."""
-        count = len(values)
-        texts = cls(
-            np.empty(count * _MOST_DIGITS, np.uint8), np.empty(count, np.int64), np.arange(1, count + 1) * _MOST_DIGITS
-        )
-        _spell(np.ascontiguousarray(values, np.int64), count, texts.buffer, texts.starts)
-        return texts
+        buffer = np.empty(len(values) * (_MOST_DIGITS + 1), np.uint8)
+        ends = np.empty(len(values), np.int64)
+        _spell(np.ascontiguousarray(values, np.int64), len(values), buffer, ends)
+        return cls.of_lines(buffer, ends)
 
     @property
     def arguments(self) -> tuple[Array, Array, Array, int]:

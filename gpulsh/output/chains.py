@@ -106,7 +106,7 @@ class ChainSet:
 
 
 @helper
-def _write_number(text: Array, at: int, number: int, then: int) -> int:
+def write_number(text: Array, at: int, number: int, then: int) -> int:
     """Write a number's digits and the byte that follows them. Return the next place."""
     end = at + 1
     rest = number // 10
@@ -126,9 +126,9 @@ def _write_steps(blocks: Array, count: int, text: Array) -> int:
     at = 0
     for i in range(count):
         block = blocks[i]
-        at = _write_number(text, at, block.length, _TAB)
-        at = _write_number(text, at, blocks[i + 1].t - block.t - block.length, _TAB)
-        at = _write_number(text, at, blocks[i + 1].q - block.q - block.length, _NEWLINE)
+        at = write_number(text, at, block.length, _TAB)
+        at = write_number(text, at, blocks[i + 1].t - block.t - block.length, _TAB)
+        at = write_number(text, at, blocks[i + 1].q - block.q - block.length, _NEWLINE)
     return at
 
 
