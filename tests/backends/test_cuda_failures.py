@@ -47,7 +47,7 @@ def small(tmp_path, monkeypatch):
 def test_a_failure_at_each_step_in_turn(cli, attempt, small, tmp_path, monkeypatch, kind, devices):
     expected, add, outcomes = cli("search", *small, "--ungapped", "--device", "cpu"), SeedSet.add, []
     monkeypatch.setattr(SeedSet, "add", lambda self, seeds: (cupy._hardware.step("emit"), add(self, seeds)))
-    for step in itertools.count(1, 3 if (kind, devices) == ("allocation", 2) else 1):  # those steps repeat
+    for step in itertools.count(1):
         with emulated(
             seed_buffer=8, devices=devices, free_bytes=1 << 20, fail_at=(kind, step, MemoryError)
         ) as hardware:
