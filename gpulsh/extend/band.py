@@ -35,8 +35,11 @@ _WALL = record("first last lane odd")  # it takes that cell of the rows from `fi
 
 TARGET_ZERO = MAX_LETTERS + MARGIN  # the target runs backward
 QUERY_ZERO = MARGIN
-UNKNOWN_BASE = 0x9090  # in `Letters.bases`; it looks up as `DEAD`
-NO_LETTER = 0xB0B0  # and so does this
+# In `Letters.bases`, a byte with its top bit set looks up as the lowest score there is.
+UNKNOWN_BASE = 0x90
+NO_LETTER = 0xB0
+HIGH_BYTE = 0x8000  # of every letter there
+_BYTE = 255
 
 
 class Letters(NamedTuple):
@@ -51,8 +54,9 @@ class Letters(NamedTuple):
     @classmethod
     def new(cls, zero: int, factor: int) -> "Letters":
         size = MAX_LETTERS + 2 * MARGIN
-        letters = cls(np.full(size, SEPARATOR * factor, np.int16), np.full(size, NO_LETTER, np.uint16))
-        letters.codes[zero] = letters.bases[zero] = 0
+        letters = cls(np.full(size, SEPARATOR * factor, np.int16), np.full(size, HIGH_BYTE | NO_LETTER, np.uint16))
+        letters.codes[zero] = 0
+        letters.bases[zero] = HIGH_BYTE
         return letters
 
 
@@ -69,6 +73,9 @@ class Band(NamedTuple):
     # behind a store to the bytes next to it.
     pairs: Array
     base_scores: Array  # raised too, for `lookup_words`
+    base_bytes: Array  # the same less `lowest_byte`, for `lookup_bytes`, which takes half the instructions
+    lowest_byte: int  # the score that a byte of 0 stands for
+    fits_bytes: int  # 0 if the scores of bases lie too far apart for that
     unknown_score: int  # of any column with a letter that is no base; `DEAD` if they differ
     room: int  # of `history`
     ceilings: Array  # a vector each of the lowest score, the highest, and the lowest
@@ -80,6 +87,8 @@ class Band(NamedTuple):
         others = np.append(scores[4:SEPARATOR, :SEPARATOR], scores[:SEPARATOR, 4:SEPARATOR])
         lanes = min(drop // scheme.gap_extend, MAX_LANES)
         room = max(HISTORY, 2 * lanes * min(_ROWS_A_LANE * lanes, MAX_ROWS))
+        of_bases = scores[:4, :4].ravel()
+        lowest_byte = int(of_bases.max()) - _BYTE
         return cls(
             history=aligned_zeros(room, np.int16),
             tiers=np.empty(MAX_ROWS // TIER + 1, _TIER),
@@ -88,7 +97,10 @@ class Band(NamedTuple):
             query=Letters.new(QUERY_ZERO, 1),
             scores=scores,
             pairs=aligned_zeros(2 * MAX_LANES, np.int16),
-            base_scores=np.pad(scores[:4, :4].ravel(), (0, WORD_LANES - 16), constant_values=DEAD),
+            base_scores=np.pad(of_bases, (0, WORD_LANES - 16), constant_values=DEAD),
+            base_bytes=np.resize((of_bases - lowest_byte).astype(np.uint8), 2 * WORD_LANES),
+            lowest_byte=lowest_byte,
+            fits_bytes=int(lowest_byte <= min(of_bases.min(), 0)),
             unknown_score=int(others[0]) if (others == others[0]).all() else DEAD,
             room=room,
             ceilings=np.repeat(np.array([DEAD, ~DEAD, DEAD], np.int16), WORD_LANES),

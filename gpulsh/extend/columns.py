@@ -3,9 +3,10 @@
 A *wall* is a block of columns that another alignment has taken. A path may pass it in a gap, but not use it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpulsh.extend.band import (
+    HIGH_BYTE,
     MAX_ROWS,
     MOST_WALLS,
     NO_LETTER,
@@ -19,13 +20,15 @@ from gpulsh.extend.band import (
 from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of
 from gpulsh.extend.scheme import Origin, Scheme
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import larger, popcount, smaller
+from gpulsh.runtime.jit.cells import cell_lanes, load_cells, lookup_bytes, splat_cells
+from gpulsh.runtime.jit.scalar import larger, offset, popcount, smaller
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
     at_most,
     load_bytes,
     load_words,
     lookup_words,
+    low_bytes_twice,
     reversed_bytes,
     splat_bytes,
     splat_words,
@@ -45,7 +48,7 @@ def add_letters(
 
     Gives the new `done`, the `last` letter of the record, and the latest `rare` one, which is no base.
     """
-    factor, base_factor = (32, 4 * 257) if is_target else (1, 257)
+    factor, base_factor = (32, 4) if is_target else (1, 1)
     while done < end:
         if done + WORD_LANES <= last:
             run = load_bytes(codes, start + done - 1 if step > 0 else start - done + 2 - WORD_LANES) & splat_bytes(
@@ -55,7 +58,7 @@ def add_letters(
                 run = reversed_bytes(run) if is_target == (step > 0) else run
                 at = TARGET_ZERO - done + 1 - WORD_LANES if is_target else QUERY_ZERO + done
                 store(letters.codes, at, widened(run, factor))
-                store(letters.bases, at, widened(run, base_factor))
+                store(letters.bases, at, widened(run, base_factor) | splat_words(HIGH_BYTE))
                 done += WORD_LANES
                 continue
         for n in range(done, done + WORD_LANES):
@@ -65,34 +68,43 @@ def add_letters(
             at = TARGET_ZERO - n if is_target else QUERY_ZERO + n
             letters.codes[at] = code * factor
             other = NO_LETTER if code == SEPARATOR else UNKNOWN_BASE
-            letters.bases[at] = code * base_factor if code < 4 else other
+            letters.bases[at] = HIGH_BYTE | (code * base_factor if code < 4 else other)
         done += WORD_LANES
     return done, last, rare
 
 
-@helper
-def _base_pairs(band: Band, row: int, lane: int, odd: int) -> Any:
-    target = load_words(band.target.bases, TARGET_ZERO - row + lane)
-    return target | load_words(band.query.bases, QUERY_ZERO + row + lane + odd)
+class ByteTable(NamedTuple):
+    """`Band.base_bytes` and `Band.lowest_byte` as vectors."""
+
+    bytes: Any
+    lowest: Any
 
 
 @helper
-def base_scores(band: Band, table: Any, row: int, lane: int, odd: int) -> Any:
-    """Of one vector of cells that have only bases. `table` holds `band.base_scores`."""
-    return lookup_words(table, _base_pairs(band, row, lane, odd))
+def byte_table(band: Band) -> ByteTable:
+    return ByteTable(load_cells(band.base_bytes, 0), splat_cells(band.lowest_byte))
 
 
 @helper
-def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scores: Array) -> None:
-    if only_bases or band.unknown_score != DEAD:
-        table = load_words(band.base_scores, 0)
-        mend = splat_words(band.unknown_score ^ DEAD)
-        for k in range(0, width, WORD_LANES):
-            for odd in range(2):
-                pairs = _base_pairs(band, row, low + k, odd)
-                unknown = where_equal(pairs & splat_words(NO_LETTER), splat_words(UNKNOWN_BASE))
-                store(scores, odd * width + k, lookup_words(table, pairs) ^ unknown & mend)
-        return
+def base_scores(table: ByteTable, target: Array, query: Array, k: int) -> Any:
+    """Score one vector of columns of `Letters.bases` that have no unknown base."""
+    return lookup_bytes(table.bytes, load_cells(target, k) | load_cells(query, k)) + table.lowest
+
+
+@helper
+def _score_bases(band: Band, row: int, low: int, width: int, scores: Array) -> None:
+    table = load_words(band.base_scores, 0)
+    mend = splat_words(band.unknown_score ^ DEAD)
+    for k in range(0, width, WORD_LANES):
+        for odd in range(2):
+            target = load_words(band.target.bases, TARGET_ZERO - row + low + k)
+            pairs = target | load_words(band.query.bases, QUERY_ZERO + row + low + k + odd)
+            unknown = where_equal(pairs & splat_words(NO_LETTER), splat_words(UNKNOWN_BASE))
+            store(scores, odd * width + k, lookup_words(table, low_bytes_twice(pairs)) ^ unknown & mend)
+
+
+@helper
+def _score_letters(band: Band, row: int, low: int, width: int, scores: Array) -> None:
     t, q = TARGET_ZERO - row + low, QUERY_ZERO + row + low
     for k in range(0, width, WORD_LANES):
         target = load_words(band.target.codes, t + k)
@@ -101,6 +113,30 @@ def score_row(band: Band, row: int, low: int, width: int, only_bases: bool, scor
     for k in range(0, 2 * width, 8):
         for n in range(8):
             scores[k + n] = band.scores[band.pairs[k + n]]
+
+
+@helper
+def score_tier(band: Band, number: int, only_bases: bool) -> None:
+    """Write the score of each column of a tier where its cell will be."""
+    tier = band.tiers[number]
+    low, width, scores = tier.low, tier.width, offset(band.history, tier.at)
+    table = byte_table(band)
+    for row in range(number * TIER, (number + 1) * TIER):
+        if only_bases and band.fits_bytes:
+            target = offset(band.target.bases, TARGET_ZERO - row + low)
+            query = offset(band.query.bases, QUERY_ZERO + row + low)
+            for k in range(0, width, cell_lanes()):
+                store(scores, k, base_scores(table, target, query, k))
+                store(scores, width + k, base_scores(table, target, offset(query, 1), k))
+        elif only_bases or band.unknown_score != DEAD:
+            _score_bases(band, row, low, width, scores)
+        else:
+            _score_letters(band, row, low, width, scores)
+        scores = offset(scores, 2 * width)
+    for n in range(tier.walls):
+        wall = band.walls[n]
+        for row in range(larger(wall.first - number * TIER, 0), smaller(wall.last + 1 - number * TIER, TIER)):
+            band.history[tier.at + (2 * row + wall.odd) * width + wall.lane] = DEAD
 
 
 @helper
@@ -134,11 +170,3 @@ def find_walls(scheme: Scheme, band: Band, paths: Paths, origin: Origin, row: in
                 count = _add_wall(band, count, first, first + block.end - block.start - 1, shift, row, low, width)
                 n = block.earlier
     return count
-
-
-@helper
-def block_walls(band: Band, walls: int, row: int, width: int, scores: Array) -> None:
-    for n in range(walls):
-        wall = band.walls[n]
-        if wall.first <= row <= wall.last:
-            scores[wall.odd * width + wall.lane] = DEAD

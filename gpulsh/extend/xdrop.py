@@ -2,28 +2,23 @@
 
 After each tier, the band moves to the lanes that hold a score within the drop of the best. Only the cells' scores are
 kept, since the traceback can work out each move from them.
-
-Before a tier's rows lie two more of their size: the gaps that leave the latest row, and the row before the first.
 """
 
 from typing import Any, NamedTuple
 
 from gpulsh.extend.band import MAX_LANES, MAX_ROWS, NO_SCORE, TIER, Band
-from gpulsh.extend.columns import add_letters, base_scores, block_walls, find_walls, score_row
+from gpulsh.extend.columns import add_letters, find_walls
 from gpulsh.extend.paths import Paths
 from gpulsh.extend.scheme import Origin, Scheme, calm_columns
+from gpulsh.extend.tiers import carry_over, fill_tier
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, offset, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
     at_most,
     equal,
-    largest_word,
     load_words,
     maximum,
-    minimum,
-    shifted_in,
-    shifted_out,
     splat_words,
     store,
 )
@@ -48,96 +43,25 @@ class Bounds(NamedTuple):
 
 
 @helper
-def _cells(opening: Any, here: Array, k: int, diagonal: Any, across: Any, down: Any) -> tuple[Any, Any, Any]:
-    """One vector of cells, from the column and the gaps that enter them. Gives them, and the gaps that leave them."""
-    cell = maximum(maximum(diagonal, down), across)
-    store(here, k, cell)
-    return cell, maximum(across, cell - opening), maximum(down, cell - opening)
-
-
-@helper
-def _fill_tier(scheme: Scheme, band: Band, number: int, walls: int, only_bases: bool, plain: bool) -> int:
-    """Returns its best score above the base. A `plain` tier has only bases and no walls.
-
-    The odd half of a row follows a vector behind the even one, since it needs the next lane.
-    """
-    low = band.tiers[number].low
-    width = band.tiers[number].width
-    at = band.tiers[number].at
-    gaps = offset(band.history, at - 4 * width)
-    here = offset(band.history, at - 2 * width)
-    table = load_words(band.base_scores, 0)
-    opening = splat_words(scheme.gap_open)
-    dead = splat_words(DEAD)
-    even_top = odd_top = dead
-    for row in range(number * TIER, (number + 1) * TIER):
-        above = here
-        here = offset(here, 2 * width)
-        if not plain:
-            score_row(band, row, low, width, only_bases, here)
-            block_walls(band, walls, row, width, here)
-        even_top = even_top + splat_words(2 * scheme.gap_extend)
-        odd_top = odd_top + splat_words(2 * scheme.gap_extend)
-        entering = load_words(gaps, 0)
-        scores = base_scores(band, table, row, low, 0) if plain else load_words(here, 0)
-        diagonal = load_words(above, 0) + scores
-        even, across, down = _cells(opening, here, 0, diagonal, shifted_in(dead, entering), load_words(gaps, width))
-        for k in range(0, width, _LANES):
-            even_top = maximum(even_top, even)
-            next_across = dead
-            next_down = dead
-            ahead = k + _LANES
-            if ahead < width:
-                before = entering
-                entering = load_words(gaps, ahead)
-                scores = base_scores(band, table, row, low + ahead, 0) if plain else load_words(here, ahead)
-                diagonal = load_words(above, ahead) + scores
-                next_down = load_words(gaps, width + ahead)
-                next_across = shifted_in(before, entering)
-                even, next_across, next_down = _cells(opening, here, ahead, diagonal, next_across, next_down)
-            scores = base_scores(band, table, row, low + k, 1) if plain else load_words(here, width + k)
-            diagonal = load_words(above, width + k) + scores
-            odd, across, down = _cells(opening, here, width + k, diagonal, across, shifted_out(down, next_down))
-            store(gaps, k, across)
-            store(gaps, width + k, down)
-            odd_top = maximum(odd_top, odd)
-            across = next_across
-            down = next_down
-    top = largest_word(maximum(even_top + splat_words(scheme.gap_extend), odd_top))
-    return top - (2 * TIER - 1) * scheme.gap_extend
-
-
-@helper
-def _carry_over(scheme: Scheme, band: Band, number: int) -> None:
-    """Give a tier the gaps and the last row of the one before, in its own lanes and relative to its own base."""
-    old = band.tiers[number - 1]
-    new = band.tiers[number]
-    history = band.history
-    gained = splat_words(new.base - old.base)
-    raised = splat_words(2 * TIER * scheme.gap_extend)
-    for k in range(0, new.width, _LANES):
-        lane = new.low + k - old.low
-        ceiling = minimum(
-            load_words(band.ceilings, _LANES + smaller(lane, 0)),
-            load_words(band.ceilings, _LANES + larger(lane + _LANES - old.width, 0)),
-        )
-        for half in range(4):
-            source = old.at + (half - 4 if half < 2 else 2 * TIER + half - 4) * old.width + lane
-            kept = minimum(load_words(history, source), ceiling)
-            store(history, new.at + (half - 4) * new.width + k, kept - gained - raised)
+def _lanes_reaching(row: Array, width: int, k: int, wanted: Any) -> int:
+    """Give a bit for each lane of one vector that scores so much in either half."""
+    return at_most(wanted, maximum(load_words(row, k), load_words(row, width + k)))
 
 
 @helper
 def _lanes_from(row: Array, width: int, least: int) -> tuple[int, int]:
     """The first lane that scores at least so much, and the end of the last."""
-    low = width + MAX_LANES
-    high = -MAX_LANES
     wanted = splat_words(smaller(larger(least, DEAD + 1), ~DEAD))
-    for k in range(0, width, _LANES):
-        lanes = at_most(wanted, maximum(load_words(row, k), load_words(row, width + k)))
-        low = smaller(low, k + trailing_zeros(lanes) if lanes else low)
-        high = k + 64 - leading_zeros(lanes) if lanes else high
-    return low, high
+    low = 0
+    while not _lanes_reaching(row, width, low, wanted):
+        low += _LANES
+        if low == width:
+            return width + MAX_LANES, -MAX_LANES
+    high = width - _LANES
+    while not _lanes_reaching(row, width, high, wanted):
+        high -= _LANES
+    first = low + trailing_zeros(_lanes_reaching(row, width, low, wanted))
+    return first, high + 64 - leading_zeros(_lanes_reaching(row, width, high, wanted))
 
 
 @helper
@@ -186,16 +110,13 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
         tier, row = band.tiers[number], number * TIER
         tier.at, tier.low, tier.width, tier.base = at, low, width, best
         if number:
-            _carry_over(scheme, band, number)
+            carry_over(scheme, band, number)
         end_i, end_j = row + TIER - low, row + TIER + low + width
         done_i, last_i, rare_i = add_letters(scheme.codes, band.target, True, t, step, done_i, end_i, last_i, rare_i)
         done_j, last_j, rare_j = add_letters(scheme.codes, band.query, False, q, step, done_j, end_j, last_j, rare_j)
         only_bases = (rare_i <= row - low - width) & (rare_j < row + low)
-        tier.walls = walls = find_walls(scheme, band, paths, origin, row, low, width)
-        if only_bases and walls == 0:
-            top = _fill_tier(scheme, band, number, 0, True, True) + tier.base
-        else:
-            top = _fill_tier(scheme, band, number, walls, only_bases, False) + tier.base
+        tier.walls = find_walls(scheme, band, paths, origin, row, low, width)
+        top = fill_tier(scheme, band, number, only_bases)
         calm = False
         here = offset(band.history, at + 2 * (TIER - 1) * width)
         if top > best:

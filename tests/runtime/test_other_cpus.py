@@ -94,7 +94,7 @@ def test_arm_gets_its_byte_shuffle(monkeypatch):
     table, indices = (ir.VectorType(ir.IntType(8), lanes) for lanes in (16, 32))
     function = ir.Function(module, ir.FunctionType(indices, [table, indices]), "shuffle")
     builder = ir.IRBuilder(function.append_basic_block())
-    builder.ret(simd._look_up(builder, *function.args))
+    builder.ret(simd.look_up(builder, *function.args))
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     assembly = llvm.Target.from_triple(triple).create_target_machine().emit_assembly(llvm.parse_assembly(str(module)))

@@ -12,6 +12,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
+from gpulsh.runtime.jit.cells import lanes_of_cells
 from gpulsh.runtime.jit.fingerprint import reachable
 from gpulsh.runtime.jit.host import target_machine
 from gpulsh.runtime.jit.pipeline import LeanCompiler, lowering_only
@@ -80,6 +81,7 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
     """`emit` builds the LLVM instructions; `result` names the type that they give."""
     vectors = {"bytes": Vector(8, 32), "wide": Vector(8, 64), "words": Vector(16, 32), "planes": Vector(32, 16)}
+    vectors["cells"] = Vector(16, lanes_of_cells())
     results = {"int": types.int64, "none": types.none, **vectors}
 
     def typer(*args: Any) -> Any:

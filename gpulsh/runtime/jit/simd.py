@@ -127,10 +127,10 @@ def has_shuffle(b: Any, lanes: Any) -> Any:
 @intrinsic("last")
 def lookup(b: Any, tables: Any, start: Any, indices: Any) -> Any:
     """`tables[start + (index & 15)]` in each lane, or 0 for an index from 128 on."""
-    return _look_up(b, loaded(b, tables, start, vector_type(8, 16)), indices)
+    return look_up(b, loaded(b, tables, start, vector_type(8, 16)), indices)
 
 
-def _look_up(b: Any, table: Any, indices: Any) -> Any:
+def look_up(b: Any, table: Any, indices: Any) -> Any:
     """Look up in halves, until the CPU has a shuffle of that width."""
     lanes = indices.type.count
     feature, name = _SHUFFLES[lanes]
@@ -141,7 +141,7 @@ def _look_up(b: Any, table: Any, indices: Any) -> Any:
     if lanes == 16:
         return b.call(_portable_lookup(b.module), [table, indices])
     halves = (shuffled(b, indices, indices, range(first, first + lanes // 2)) for first in (0, lanes // 2))
-    low, high = (_look_up(b, table, half) for half in halves)
+    low, high = (look_up(b, table, half) for half in halves)
     return shuffled(b, low, high, range(lanes))
 
 
@@ -166,7 +166,8 @@ def _portable_lookup(module: Any) -> Any:
 
 @intrinsic("int")
 def largest_word(b: Any, vector: Any) -> Any:
-    return b.sext(call(b, "llvm.vector.reduce.smax.v32i16", vector.type.element, vector), llvm_ir().IntType(64))
+    name = f"llvm.vector.reduce.smax.v{vector.type.count}i16"
+    return b.sext(call(b, name, vector.type.element, vector), llvm_ir().IntType(64))
 
 
 def _transposed(b: Any, rows: list[Any]) -> list[Any]:
@@ -240,18 +241,6 @@ def list_bits(b: Any, bits: Any, base: Any, places: Any) -> Any:
 
 
 @intrinsic("words")
-def shifted_in(b: Any, before: Any, vector: Any) -> Any:
-    """`vector` one lane further on, with the last lane of `before` as its first."""
-    return shuffled(b, before, vector, range(WORD_LANES - 1, 2 * WORD_LANES - 1))
-
-
-@intrinsic("words")
-def shifted_out(b: Any, vector: Any, after: Any) -> Any:
-    """`vector` one lane further back, with the first lane of `after` as its last."""
-    return shuffled(b, vector, after, range(1, WORD_LANES + 1))
-
-
-@intrinsic("words")
 def running_sum(b: Any, vector: Any) -> Any:
     """Each lane plus all before it."""
     for distance in (1, 2, 4, 8, 16):
@@ -291,16 +280,23 @@ def lookup_words(b: Any, table: Any, indices: Any) -> Any:
 
     def looked_up(byte: int) -> Any:
         plane = shuffled(b, planes, planes, range(byte, 32, 2))
-        return b.bitcast(_look_up(b, plane, b.bitcast(indices, lanes)), table.type)
+        return b.bitcast(look_up(b, plane, b.bitcast(indices, lanes)), table.type)
 
     low, high = looked_up(0), looked_up(1)
     words = b.or_(b.and_(low, low.type([255] * WORD_LANES)), b.and_(high, low.type([-256] * WORD_LANES)))
     return b.xor(words, lowest)
 
 
+@intrinsic("words")
+def low_bytes_twice(b: Any, vector: Any) -> Any:
+    """Each word with its low byte in the place of its high one too."""
+    lanes = b.bitcast(vector, vector_type(8, 2 * WORD_LANES))
+    return b.bitcast(shuffled(b, lanes, lanes, [lane & ~1 for lane in range(2 * WORD_LANES)]), vector.type)
+
+
 @intrinsic("last")
 def lookup_32(b: Any, tables: Any, start: Any, indices: Any) -> Any:
     """`tables[start + (index & 31)]` in each lane. Indices must be below 128."""
-    low, high = (_look_up(b, loaded(b, tables, start, vector_type(8, 16), extra), indices) for extra in (0, 16))
+    low, high = (look_up(b, loaded(b, tables, start, vector_type(8, 16), extra), indices) for extra in (0, 16))
     sixteen = indices.type([16] * indices.type.count)
     return b.select(b.icmp_unsigned("==", b.and_(indices, sixteen), sixteen), high, low)
