@@ -1,25 +1,30 @@
 """Break each decision and tuned constant of some packages in turn, and see whether their tests notice.
 
 A decision is the condition of an `if`, which is made false. A tuned constant is a private number of a module, which is
-made zero. A run that hangs counts as caught. Kernels are compiled anew for each mutant, so a package takes hours:
-choose by name, or take a --sample.
+made zero. The tests run once unbroken, to see which of them reach each mutant. Then each mutant meets those, the
+quickest first, for up to --seconds. A run that crashes or hangs counts as caught.
 """
 
 import argparse
-import ast
+import compileall
+import contextlib
+import json
 import os
 import random
-import shutil
+import resource
 import signal
-import subprocess
 import sys
+import time
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
+import numpy as np
+import pytest
 from harness import print_table, scratch
+from mutant_tree import Mutant, copy_with_probes
 
-ROOT = Path(__file__).parents[1]
 TESTS = {
     "lsh": ["lsh", "searching/test_search.py", "searching/test_short_queries.py", "windows"],
     "extend": ["extend", "searching/test_search.py", "searching/test_nothing_lost.py", "lastz"],
@@ -27,93 +32,114 @@ TESTS = {
     "chaining": ["chaining"],
     "family": ["family"],
 }
-_LONGEST_RUN = 900  # seconds
+_COMPILING = 60  # seconds that a run may take beyond twice its tests' time, since a constant's kernels are made anew
+_MOST_MEMORY = 6 << 30
 
 
-class Mutant(NamedTuple):
-    path: Path  # from the root
-    node: ast.expr
-    name: str
-    replacement: str
+class Reach:
+    """A plugin of pytest that writes down each test's seconds and the mutants that it or its fixtures reach."""
 
-    @property
-    def label(self) -> str:
-        return f"{self.path.relative_to('gpulsh')}:{self.node.lineno} {self.name}"
+    def __init__(self, notes: np.ndarray, path: Path) -> None:
+        self._notes = notes
+        self._path = path
+        self._tests: dict[str, tuple[float, list[int]]] = {}
+        self._fixtures: dict[str, set[int]] = defaultdict(set)
 
-    def source(self) -> bytes:
-        lines, node = (ROOT / self.path).read_bytes().splitlines(keepends=True), self.node
-        before = b"".join(lines[: node.lineno - 1]) + lines[node.lineno - 1][: node.col_offset]
-        after = lines[node.end_lineno - 1][node.end_col_offset :] + b"".join(lines[node.end_lineno :])
-        return before + self.replacement.encode() + after
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(self, fixturedef: Any) -> Iterator[None]:
+        value = yield
+        if fixturedef.scope != "function":
+            self._fixtures[fixturedef.argname].update(np.flatnonzero(self._notes).tolist())
+        return value
 
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item: Any) -> Iterator[None]:
+        self._notes[:] = 0
+        start = time.perf_counter()
+        outcome = yield
+        reached = set(np.flatnonzero(self._notes).tolist()).union(*(self._fixtures[name] for name in item.fixturenames))
+        self._tests[item.nodeid] = time.perf_counter() - start, sorted(reached)
+        return outcome
 
-def mutants_of(path: Path) -> Iterator[Mutant]:
-    module = ast.parse((ROOT / path).read_text())
-    for statement in module.body:
-        is_private = isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]).startswith("_")
-        if is_private and isinstance(statement.value, ast.Constant) and isinstance(statement.value.value, int | float):
-            yield Mutant(path, statement.value, ast.unparse(statement.targets[0]), repr(statement.value.value * 0))
-    for node in ast.walk(module):
-        if isinstance(node, ast.If):
-            condition = ast.unparse(node.test)
-            yield Mutant(path, node.test, f"if {condition[:60]}", f"(({condition}) and False)")
-
-
-def _fails(tree: Path, tests: list[str]) -> bool:
-    command = [sys.executable, "-m", "pytest", "-xq", "--failed-first", *tests]
-    settings = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
-    process = subprocess.Popen(command, cwd=tree, env=settings, stdout=subprocess.DEVNULL, start_new_session=True)
-    try:
-        return process.wait(_LONGEST_RUN) != 0
-    except subprocess.TimeoutExpired:
-        os.killpg(process.pid, signal.SIGKILL)
-        return True
+    def pytest_sessionfinish(self) -> None:
+        self._path.write_text(json.dumps(self._tests))
 
 
-def _tests_of(mutant: Mutant, chosen: str | None) -> list[str]:
-    return [*(f"tests/{name}" for name in TESTS[mutant.path.parts[1]]), *(["-k", chosen] if chosen else [])]
+class InOrder:
+    """A plugin of pytest that keeps only these tests of the files that it collects, in this order."""
+
+    def __init__(self, tests: list[str]) -> None:
+        self._tests = tests
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_collection_modifyitems(self, items: list[Any]) -> None:
+        by_name = {item.nodeid: item for item in items}
+        items[:] = [by_name[test] for test in self._tests]
 
 
-def is_caught(mutant: Mutant, tree: Path, tests: list[str]) -> bool:
-    try:
-        (tree / mutant.path).write_bytes(mutant.source())
-        return _fails(tree, tests)
-    finally:
-        shutil.copy(ROOT / mutant.path, tree / mutant.path)
+def _passes(paths: list[str], plugin: object, seconds: int, log: Path) -> bool:
+    """Run pytest in a fork, which has imported nothing of the package yet."""
+    if child := os.fork():
+        status = os.waitpid(child, 0)[1]
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(child, signal.SIGKILL)  # the commands that its tests have left running
+        return status == 0
+    os.setsid()
+    signal.alarm(seconds)
+    resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
+    with open(log, "w") as file:
+        os.dup2(file.fileno(), sys.stdout.fileno())
+        os.dup2(file.fileno(), sys.stderr.fileno())
+    code = pytest.main(["-xq", "--tb=line", "-p", "no:cacheprovider", *paths], [plugin])
+    sys.stdout.flush()
+    os._exit(int(code))
 
 
-def copy_of_tree() -> Path:
-    tree = scratch("mutants")
-    shutil.rmtree(tree, ignore_errors=True)
-    for folder in ("gpulsh", "kernels", "tests"):
-        shutil.copytree(ROOT / folder, tree / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT / "pyproject.toml", tree)
-    return tree
+def _quickest(tests: dict[str, tuple[float, list[int]]], mutant: Mutant, seconds: float) -> dict[str, float]:
+    """Choose among the tests of the mutant's package that reach it, and give the time of each."""
+    own = tuple(f"tests/{name}" for name in TESTS[mutant.package])
+    times = {test: took for test, (took, reached) in tests.items() if test.startswith(own) and mutant.number in reached}
+    chosen: dict[str, float] = {}
+    for test in sorted(times, key=times.__getitem__):
+        if sum(chosen.values()) < seconds:
+            chosen[test] = times[test]
+    return chosen
 
 
-def rows_for(mutants: list[Mutant], chosen_tests: str | None) -> Iterator[list[object]]:
-    tree, caught = copy_of_tree(), 0
-    for tests in {tuple(_tests_of(mutant, chosen_tests)) for mutant in mutants}:
-        if _fails(tree, list(tests)):
-            sys.exit(f"{' '.join(tests)}: these tests fail as it is")
+def rows_for(tree: Path, mutants: list[Mutant], seconds: float) -> Iterator[list[object]]:
+    os.chdir(tree)
+    compileall.compile_dir("gpulsh", quiet=1)
+    sys.path.insert(0, str(tree))
+    os.environ.update(PYTHONPATH=str(tree), MUTANT_FLAGS=str(tree / "flags"))
+    switches, notes = np.memmap(tree / "flags", np.uint8, "w+", shape=(2, 4096))
+    log, reach = tree / "pytest.log", tree / "reach.json"
+    paths = sorted({f"tests/{name}" for mutant in mutants for name in TESTS[mutant.package]})
+    if not _passes(paths, Reach(notes, reach), 0, log):
+        sys.exit(f"the tests fail as it is; see {log}")
+    tests, caught = json.loads(reach.read_text()), 0
     for mutant in mutants:
-        is_noticed = is_caught(mutant, tree, _tests_of(mutant, chosen_tests))
-        caught += is_noticed
-        yield [mutant.label, "Caught" if is_noticed else "Survives"]
-    yield ["All", f"{caught} of {len(mutants)} caught"]
+        chosen = _quickest(tests, mutant, seconds)
+        switches[:] = np.arange(len(switches)) == mutant.number
+        files = sorted({test.partition("::")[0] for test in chosen})
+        limit = int(2 * sum(chosen.values())) + _COMPILING
+        is_caught = bool(chosen) and not _passes(files, InOrder(list(chosen)), limit, log)
+        caught += is_caught
+        yield [mutant.place, mutant.name, "Caught" if is_caught else "Survives" if chosen else "Not reached"]
+    yield ["All", "", f"{caught} of {len(mutants)} caught"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("words", nargs="*", default=[""], help="take the mutants whose label has one of these")
+    parser.add_argument("words", nargs="*", default=[""], help="take the mutants whose place or name has one of these")
     parser.add_argument("--sample", type=int, metavar="N", help="and of those so many at random")
-    parser.add_argument("--tests", metavar="WORDS", help="run only these tests, as with pytest's -k")
-    parser.add_argument("--list", action="store_true", help="only name the mutants")
+    parser.add_argument("--skip", type=Path, metavar="TABLE", help="leave out those that an earlier run has caught")
+    parser.add_argument("--seconds", type=float, default=30, help="of tests for each mutant")
     options = parser.parse_args()
-    paths = sorted(path.relative_to(ROOT) for package in TESTS for path in (ROOT / "gpulsh" / package).rglob("*.py"))
-    mutants = [each for path in paths for each in mutants_of(path) if any(word in each.label for word in options.words)]
+    tree = scratch(f"mutants-{os.getpid()}").resolve()
+    mutants = copy_with_probes(tree, list(TESTS))
+    mutants = [each for each in mutants if any(word in f"{each.place} {each.name}" for word in options.words)]
+    lines = options.skip.read_text().splitlines() if options.skip else []
+    known = {(line[2:].partition(":")[0], line.split(" | ", 1)[1]) for line in lines if line.startswith("| ")}
+    mutants = [each for each in mutants if (each.place.partition(":")[0], f"{each.name} | Caught |") not in known]
     mutants = random.Random(0).sample(mutants, options.sample) if options.sample else mutants
-    if options.list:
-        print(*(mutant.label for mutant in mutants), sep="\n")
-    else:
-        print_table(["Mutant", "Result"], rows_for(mutants, options.tests))
+    print_table(["Place", "Mutant", "Result"], rows_for(tree, mutants, options.seconds))
