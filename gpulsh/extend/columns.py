@@ -21,7 +21,7 @@ from gpulsh.extend.paths import BAND_BITS, STRIP_BITS, Paths, slot_of
 from gpulsh.extend.scheme import Origin, Scheme
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.cells import cell_lanes, load_cells, lookup_bytes, splat_cells
-from gpulsh.runtime.jit.scalar import larger, offset, popcount, smaller
+from gpulsh.runtime.jit.scalar import larger, offset, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
     at_most,
@@ -41,6 +41,14 @@ from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
 
 @helper
+def _store_letters(letters: Letters, is_target: bool, first: int, codes: Any, bases: Any) -> None:
+    """Write a vector of letters from number `first` on. A target's come with the last one first."""
+    at = TARGET_ZERO - first + 1 - WORD_LANES if is_target else QUERY_ZERO + first
+    store(letters.codes, at, codes)
+    store(letters.bases, at, bases | splat_words(HIGH_BYTE))
+
+
+@helper
 def add_letters(
     codes: Array, letters: Letters, is_target: bool, start: int, step: int, done: int, end: int, last: int, rare: int
 ) -> tuple[int, int, int]:
@@ -50,25 +58,24 @@ def add_letters(
     """
     factor, base_factor = (32, 4) if is_target else (1, 1)
     while done < end:
-        if done + WORD_LANES <= last:
-            run = load_bytes(codes, start + done - 1 if step > 0 else start - done + 2 - WORD_LANES) & splat_bytes(
-                CODE_MASK
-            )
-            if popcount(at_most(run, splat_bytes(3))) == WORD_LANES:
-                run = reversed_bytes(run) if is_target == (step > 0) else run
-                at = TARGET_ZERO - done + 1 - WORD_LANES if is_target else QUERY_ZERO + done
-                store(letters.codes, at, widened(run, factor))
-                store(letters.bases, at, widened(run, base_factor) | splat_words(HIGH_BYTE))
-                done += WORD_LANES
-                continue
-        for n in range(done, done + WORD_LANES):
-            code = codes[start + step * (n - 1)] & CODE_MASK if n <= last else SEPARATOR
-            last = n - 1 if (code == SEPARATOR) & (n <= last) else last
-            rare = n if 4 <= code < SEPARATOR else rare
-            at = TARGET_ZERO - n if is_target else QUERY_ZERO + n
-            letters.codes[at] = code * factor
-            other = NO_LETTER if code == SEPARATOR else UNKNOWN_BASE
-            letters.bases[at] = HIGH_BYTE | (code * base_factor if code < 4 else other)
+        if done <= last:
+            first = start + done - 1 if step > 0 else start - done + 2 - WORD_LANES
+            run = load_bytes(codes, first) & splat_bytes(CODE_MASK)
+            run = run if step > 0 else reversed_bytes(run)
+            others = ~at_most(run, splat_bytes(3)) & ((1 << WORD_LANES) - 1)
+            run = reversed_bytes(run) if is_target else run
+            _store_letters(letters, is_target, done, widened(run, factor), widened(run, base_factor))
+            while others and done + trailing_zeros(others) <= last:
+                n = done + trailing_zeros(others)
+                others &= others - 1
+                if codes[start + step * (n - 1)] & CODE_MASK == SEPARATOR:
+                    last = n - 1
+                else:
+                    rare = n
+                    letters.bases[TARGET_ZERO - n if is_target else QUERY_ZERO + n] = HIGH_BYTE | UNKNOWN_BASE
+        if last < done + WORD_LANES - 1:
+            blank = splat_words(SEPARATOR * factor)
+            _store_letters(letters, is_target, larger(done, last + 1), blank, splat_words(NO_LETTER))
         done += WORD_LANES
     return done, last, rare
 

@@ -4,9 +4,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from gpulsh.errors import GpulshError
 from gpulsh.sequence.records import MAX_HEADER, Event, Header, header_of, letters_of
 
+_LONG = 1 << 13  # bytes, from which numpy counts faster than Python
 _MARKERS = b">;#!"  # a header, and three kinds of comment
 _BLANK = b" \t\f\xef\xbb\xbf\xc2\xa0"  # with the bytes of a byte-order mark and of a no-break space
 _MARKED_LINE = re.compile(b"\n[" + _BLANK + b"]*([" + _MARKERS + b"])([^\n]*)")
@@ -43,13 +46,19 @@ def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event
         for marked in _MARKED_LINE.finditer(text) if any(marker in text for marker in _MARKERS) else ():
             if marked.start() > done:
                 yield letters_of(text[done : marked.start()], label, line)
-            line += text.count(b"\n", done, marked.end())
+            line += _line_ends(text, done, marked.end())
             if marked[1] == b">":
                 yield header_of(marked[2], label, line)
             done = marked.end()
         if done < len(text):
             yield letters_of(text[done:], label, line)
-            line += text.count(b"\n", done)
+            line += _line_ends(text, done, len(text))
+
+
+def _line_ends(text: bytes, start: int, end: int) -> int:
+    if end - start < _LONG:
+        return text.count(b"\n", start, end)
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8, end - start, start) == ord("\n")))
 
 
 def _hold_back(text: bytes) -> tuple[bytes, bytes]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.scalar import trailing_zeros
+from gpulsh.runtime.jit.simd import BYTE_LANES, at_most, load_bytes, splat_bytes, store
 from gpulsh.runtime.reading import decode
 
 MAX_NAME = 4096
@@ -16,7 +18,9 @@ _IGNORED = (string.whitespace + string.digits + "\x1a").encode()
 _LETTERS = (string.ascii_letters + "*-.~?").encode()
 _CHECKED = bytes(byte if byte in _LETTERS else 0 for byte in range(256))
 _DROPPED = 255  # in `_TABLE`, for a byte that is ignored
-_LONG = 1 << 19  # bytes; a longer text is worth the call of a kernel
+_FIRST, _LAST = b"az"
+_CASE_BIT = 32  # of ASCII
+_LONG = 1 << 15  # bytes; a longer text is worth the call of a kernel
 _TABLE = np.array([_DROPPED if byte in _IGNORED else _CHECKED[byte] for byte in range(256)], np.uint8)
 _INVISIBLE = re.compile(b"\xc2\xa0|\xef\xbb\xbf|\xe2\x80[\x80-\x8d\xaf]|\xa0")  # no-break and zero-width spaces
 _FIRST_WORD = re.compile(r"[\s\ufeff\u200b]*([^\s\u200b]*)")
@@ -55,16 +59,24 @@ def header_of(text: bytes, label: str, line: int, is_read: bool = False) -> Head
 
 @kernel
 def _translate(text: Array, size: int, table: Array, out: Array) -> int:
-    kept = 0
-    for i in range(size):
-        letter = table[text[i]]
-        out[kept] = letter
-        kept += letter != _DROPPED
+    """Letters stay as they are, and so are copied a vector at a time up to the next other byte."""
+    kept = done = 0
+    while done < size:
+        if done + BYTE_LANES < size:
+            run = load_bytes(text, done)
+            store(out, kept, run)
+            lower = run | splat_bytes(_CASE_BIT)
+            count = trailing_zeros(~(at_most(splat_bytes(_FIRST), lower) & at_most(lower, splat_bytes(_LAST))))
+            kept += count
+            done += count
+        out[kept] = table[text[done]]
+        kept += table[text[done]] != _DROPPED
+        done += 1
     return kept
 
 
 def _translated(text: bytes) -> bytes:
-    """As `bytes.translate` would, but other threads go on meanwhile."""
+    """As `bytes.translate` would, but sooner, and other threads go on meanwhile."""
     out = np.empty(len(text), np.uint8)
     return out[: _translate(np.frombuffer(text, np.uint8), len(text), _TABLE, out)].tobytes()
 

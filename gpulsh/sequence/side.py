@@ -5,12 +5,14 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import popcount, smaller
+from gpulsh.runtime.jit.simd import BYTE_LANES, at_most, equal, load_bytes, lookup, splat_bytes, store
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, too_little_memory
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
@@ -195,13 +197,39 @@ class _Appender:
         return int(codes * BYTES_PER_CODE) + len(self.names) * BYTES_PER_RECORD + self._note_bytes
 
 
+@helper
+def _count_bases(run: Any, counts: Array) -> None:
+    """Count a vector of codes that are all below 4, but for their case."""
+    is_upper = at_most(run, splat_bytes(CODE_MASK))
+    for base in range(4):
+        lanes = equal(run & splat_bytes(CODE_MASK), splat_bytes(base))
+        counts[base] += popcount(lanes & is_upper)
+        counts[base | LOWER_CASE] += popcount(lanes & ~is_upper)
+
+
 @kernel
-def _encode(codes: Array, count: int, table: Array, counts: Array) -> int:
-    for i in range(count):
-        code = table[codes[i]]
-        codes[i] = code
-        counts[(i & 3) << 7 | code] += 1  # four tables, or a run of one letter would wait on one counter
+def _encode(codes: Array, count: int, table: Array, by_nibble: Array, counts: Array) -> int:
+    """`by_nibble` has the letters of the first four codes and then those codes, each at its letter's low four bits."""
+    case = splat_bytes(LOWER_CASE)  # it is the same bit in ASCII
+    for start in range(0, count, BYTE_LANES):
+        if start + BYTE_LANES <= count:
+            run = load_bytes(codes, start)
+            if popcount(equal(lookup(by_nibble, 0, run) | case, run | case)) == BYTE_LANES:
+                run = lookup(by_nibble, 16, run) | run & case
+                store(codes, start, run)
+                _count_bases(run, counts)
+                continue
+        for i in range(start, smaller(start + BYTE_LANES, count)):
+            codes[i] = table[codes[i]]
+            counts[codes[i]] += 1
     return 0
+
+
+def _first_letters_by_nibble(alphabet: Alphabet) -> Array:
+    tables = np.full((2, 16), 255, np.uint8)
+    for code, letter in enumerate(alphabet.letters[:4].encode()):
+        tables[:, letter & 15] = letter, code
+    return tables
 
 
 class Unencoded(NamedTuple):
@@ -238,8 +266,8 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     table = np.frombuffer(chosen.encoding, np.uint8)
 
     def encode(first: int, last: int) -> Array:
-        some = np.zeros((4, 128), np.int64)
-        _encode(codes[first:], last - first, table, some)
+        some = np.zeros(128, np.int64)
+        _encode(codes[first:], last - first, table, _first_letters_by_nibble(chosen), some)
         return some
 
     counts = np.sum(run_in_steps(encode, start, end + PADDING, threads), axis=0)
@@ -255,7 +283,7 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
         pieces[0],
         pieces[1],
         pieces[2],
-        counts.sum(0),
+        counts,
         chosen,
         np.zeros(pieces.shape[1], bool),
         remarks=appender.remarks if any(appender.remarks) else (),

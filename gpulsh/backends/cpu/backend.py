@@ -118,7 +118,9 @@ class CpuBackend:
         counts = np.zeros((len(stretches), PARTITIONS, 1 << terms.slice_bits), np.int64)
 
         def count(i: int) -> None:
-            keys.count_keys(layout, terms, *stretches[i], keys.Staging.new(terms).rows, counts[i])
+            keys.count_keys(
+                layout, terms, *stretches[i], wanted[0], wanted[-1], keys.Staging.new(terms).rows, counts[i]
+            )
 
         def gather(part: range, starts: Array, i: int) -> None:
             cursors = counts[i]

@@ -125,18 +125,35 @@ def _count_word(terms: Terms, chosen: int, rows: Array, counts: Array) -> None:
         chosen &= chosen - 1
 
 
+@helper
+def _lanes_within(partitions: Any, first: int, last: int) -> int:
+    return equal(partitions, minimum(maximum(partitions, splat_wide(first)), splat_wide(last)))
+
+
 @kernel
-def count_keys(layout: Layout, terms: Terms, start: int, end: int, rows: Array, counts: Array) -> int:
-    """Add to `counts` the windows of each slice between `start` and `end`, which are multiples of `BLOCK`."""
+def count_keys(
+    layout: Layout, terms: Terms, start: int, end: int, first: int, last: int, rows: Array, counts: Array
+) -> int:
+    """Add to `counts` the windows of each slice of partitions `first` to `last`.
+
+    Those from `start` to `end` are counted, which are multiples of `BLOCK`.
+    """
     for block in range(start, end, BLOCK):
-        if layout.seedable[block >> 6] | layout.seedable[(block >> 6) + 1] == 0:
+        low_lanes = layout.seedable[block >> 6]
+        high_lanes = layout.seedable[(block >> 6) + 1]
+        if low_lanes | high_lanes == 0:
             continue
-        for row in range(2):
-            low, high = _key_bytes(layout, terms, block, PARTITION_ROW + row)
-            store(rows, row * BLOCK, low)
-            store(rows, row * BLOCK + 64, high)
-        _count_word(terms, layout.seedable[block >> 6], rows, counts)
-        _count_word(terms, layout.seedable[(block >> 6) + 1], offset(rows, 64), counts)
+        low, high = _key_bytes(layout, terms, block, PARTITION_ROW)
+        store(rows, 0, low)
+        store(rows, 64, high)
+        low_lanes &= _lanes_within(low, first, last)
+        high_lanes &= _lanes_within(high, first, last)
+        if terms.slice_bits:
+            low, high = _key_bytes(layout, terms, block, PARTITION_ROW + 1)
+            store(rows, BLOCK, low)
+            store(rows, BLOCK + 64, high)
+        _count_word(terms, low_lanes, rows, counts)
+        _count_word(terms, high_lanes, offset(rows, 64), counts)
     return 0
 
 
@@ -203,8 +220,6 @@ def _pick(
 
     There are two loops, so that the first has no branch that hangs on the letters.
     """
-    lowest = splat_wide(first)
-    highest = splat_wide(last)
     chosen = staging.chosen
     seedable = offset(layout.seedable, start >> 6)
     for block in range((end - start) // BLOCK):
@@ -212,8 +227,8 @@ def _pick(
         high_lanes = seedable[2 * block + 1]
         if low_lanes | high_lanes:
             low, high = _key_bytes(layout, terms, start + BLOCK * block, PARTITION_ROW)
-            low_lanes &= equal(low, minimum(maximum(low, lowest), highest))
-            high_lanes &= equal(high, minimum(maximum(high, lowest), highest))
+            low_lanes &= _lanes_within(low, first, last)
+            high_lanes &= _lanes_within(high, first, last)
         chosen[2 * block] = low_lanes
         chosen[2 * block + 1] = high_lanes
     for word in range((end - start) >> 6):

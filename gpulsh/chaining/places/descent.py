@@ -126,7 +126,7 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
         if turn < 2:
             index_target(codes, work.words, words, box)
         strand = on_other_strand(box, rules.flip) if turn == 2 else box
-        found = find_segments(rules.scheme, work.words, words, strand, rules.x_drop, _least_segment_score(rules, box))
+        found = find_segments(codes, work.words, words, strand, rules.x_drop, _least_segment_score(rules, box))
         output.counts[0].gaps_given_up += found == MOST_SEGMENTS
         for rank in range(2, 0 if turn else 1, -1):  # trusted segments, and then all
             only_trusted = rank == 2 and (is_wide or turn != 1)

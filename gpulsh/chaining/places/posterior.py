@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper
+from gpulsh.runtime.jit.scalar import either, offset
 from gpulsh.sequence.alphabet import CODE_MASK
 
 PAIR, TARGET_ONLY, QUERY_ONLY = range(3)  # the moves
@@ -43,32 +44,29 @@ class Tables(NamedTuple):
 
     forward: Array  # for each cell, the weight of the paths up to its pair
     moves: Array  # for each cell, how the new path would go on
-    paired: Array  # these four are of one row
-    target_gap: Array
-    query_gap: Array
-    gains: Array
+    onward: Array  # these three are of one row: what passes along each lane,
+    downward: Array  # what passes to the next lane in a gap of the target's bases,
+    gains: Array  # and the most that the new path can gain from there
 
     @classmethod
     def new(cls, rows: int, lanes: int) -> "Tables":
         cells = (rows + 1) * lanes
-        return cls(np.empty(cells), np.empty(cells, np.uint8), *np.empty((4, lanes)))
+        return cls(np.empty(cells), np.empty(cells, np.uint8), *np.empty((3, lanes)))
 
 
 @helper
 def _clear_row(window: Window, tables: Tables) -> None:
     for lane in range(window.lanes):
-        tables.paired[lane] = 0.0
-        tables.target_gap[lane] = 0.0
-        tables.query_gap[lane] = 0.0
+        tables.onward[lane] = 0.0
+        tables.downward[lane] = 0.0
         tables.gains[lane] = _UNREACHED
 
 
 @helper
-def _odds(codes: Array, model: Model, window: Window, row: int, lane: int) -> float:
-    """Return the odds of the pair that follows a cell."""
-    target = codes[window.t + row] & CODE_MASK
-    query = codes[window.q + row + lane - window.first_lane] & CODE_MASK
-    return model.pairs[target << 5 | query]
+def _letters_of(codes: Array, model: Model, window: Window, row: int) -> tuple[Array, Array]:
+    """Return the odds of a row's base with each code, and the query's codes by lane."""
+    odds = offset(model.pairs, (codes[window.t + row] & CODE_MASK) << 5)
+    return odds, offset(codes, window.q + row - window.first_lane)
 
 
 @helper
@@ -77,52 +75,74 @@ def _run_forward(codes: Array, model: Model, window: Window, tables: Tables) -> 
     staying = 1 - 2 * model.opening
     closing = 1 - model.going_on
     _clear_row(window, tables)
-    tables.paired[window.first_lane] = 1.0
+    tables.onward[window.first_lane] = staying
+    tables.downward[window.first_lane] = query_gap = model.opening
     for lane in range(window.first_lane + 1, window.lanes - 1):
-        tables.query_gap[lane] = model.opening * tables.paired[lane - 1] + model.going_on * tables.query_gap[lane - 1]
+        tables.onward[lane] = closing * query_gap
+        query_gap *= model.going_on
     for row in range(window.rows):
-        next_query_gap = 0.0
+        odds, query = _letters_of(codes, model, window, row)
+        forward = offset(tables.forward, row * window.lanes)
+        query_gap = 0.0
         for lane in range(1, window.lanes - 1):
-            entering = staying * tables.paired[lane] + closing * (tables.target_gap[lane] + tables.query_gap[lane])
-            paired = entering * _odds(codes, model, window, row, lane)
-            target_gap = model.opening * tables.paired[lane + 1] + model.going_on * tables.target_gap[lane + 1]
-            tables.forward[row * window.lanes + lane] = paired
-            tables.paired[lane] = paired
-            tables.target_gap[lane] = target_gap
-            tables.query_gap[lane] = next_query_gap
-            next_query_gap = model.opening * (paired + target_gap) + model.going_on * next_query_gap
-    last = window.last_lane
-    return staying * tables.paired[last] + closing * (tables.target_gap[last] + tables.query_gap[last])
+            paired = tables.onward[lane] * odds[query[lane] & CODE_MASK]
+            target_gap = tables.downward[lane + 1]
+            forward[lane] = paired
+            tables.onward[lane] = staying * paired + closing * (target_gap + query_gap)
+            tables.downward[lane] = model.opening * paired + model.going_on * target_gap
+            query_gap = model.opening * (paired + target_gap) + model.going_on * query_gap
+    return tables.onward[window.last_lane]
+
+
+@helper
+def _step_back(
+    model: Model,
+    tables: Tables,
+    moves: Array,
+    lane: int,
+    by_pair: float,
+    pair_gain: float,
+    query_gap: float,
+    gain: float,
+) -> tuple[float, float]:
+    """Fill one cell from the weight and the gain of going on by a pair, and by a gap of the query's bases.
+
+    Return the latter two for the lane before.
+    """
+    closed = (1 - model.going_on) * by_pair
+    below = tables.downward[lane - 1]
+    tables.onward[lane] = (1 - 2 * model.opening) * by_pair + model.opening * (below + query_gap)
+    tables.downward[lane] = closed + model.going_on * below + model.opening * query_gap
+
+    target_gain = tables.gains[lane - 1]
+    gap_gain = target_gain if target_gain > gain else gain
+    moves[lane] = either(gap_gain > pair_gain, either(target_gain > gain, TARGET_ONLY, QUERY_ONLY), PAIR)
+    gain = gap_gain if gap_gain > pair_gain else pair_gain
+    tables.gains[lane] = gain
+    return closed + model.going_on * query_gap, gain
 
 
 @helper
 def _run_backward(codes: Array, model: Model, window: Window, tables: Tables, total: float) -> None:
-    """Fill `tables.moves`. The row's tables hold the share of the paths from each cell on, and the most it can gain."""
-    staying = 1 - 2 * model.opening
-    closing = 1 - model.going_on
+    """Fill `tables.moves`. The weights are now the shares of the paths from each cell on."""
     _clear_row(window, tables)
-    for row in range(window.rows, -1, -1):
+    moves = offset(tables.moves, window.rows * window.lanes)
+    query_gap = 0.0
+    gain = _UNREACHED
+    for lane in range(window.lanes - 2, 0, -1):
+        by_pair = 1 / total if lane == window.last_lane else 0.0
+        pair_gain = 0.0 if lane == window.last_lane else _UNREACHED
+        query_gap, gain = _step_back(model, tables, moves, lane, by_pair, pair_gain, query_gap, gain)
+    for row in range(window.rows - 1, -1, -1):
+        odds, query = _letters_of(codes, model, window, row)
+        forward = offset(tables.forward, row * window.lanes)
+        moves = offset(tables.moves, row * window.lanes)
         query_gap = 0.0
         gain = _UNREACHED
         for lane in range(window.lanes - 2, 0, -1):
-            if row == window.rows:
-                by_pair = 1 / total if lane == window.last_lane else 0.0
-                pair_gain = 0.0 if lane == window.last_lane else _UNREACHED
-            else:
-                by_pair = tables.paired[lane] * _odds(codes, model, window, row, lane)
-                share = tables.paired[lane] * tables.forward[row * window.lanes + lane]
-                pair_gain = tables.gains[lane] + (share - model.doubt)
-            below = tables.target_gap[lane - 1]
-            tables.paired[lane] = staying * by_pair + model.opening * (below + query_gap)
-            tables.target_gap[lane] = closing * by_pair + model.going_on * below + model.opening * query_gap
-            query_gap = closing * by_pair + model.going_on * query_gap
-
-            target_gain = tables.gains[lane - 1]
-            gap_move = TARGET_ONLY if target_gain > gain else QUERY_ONLY
-            gap_gain = target_gain if target_gain > gain else gain
-            tables.moves[row * window.lanes + lane] = gap_move if gap_gain > pair_gain else PAIR
-            gain = gap_gain if gap_gain > pair_gain else pair_gain
-            tables.gains[lane] = gain
+            by_pair = tables.onward[lane] * odds[query[lane] & CODE_MASK]
+            pair_gain = tables.gains[lane] + (tables.onward[lane] * forward[lane] - model.doubt)
+            query_gap, gain = _step_back(model, tables, moves, lane, by_pair, pair_gain, query_gap, gain)
 
 
 @helper

@@ -86,4 +86,4 @@ def rules_for(job: Job, divergence: float, repeats: Array, heaviest_word: int) -
 def new_workspace(job: Job) -> Workspace:
     small = _scaled(job)
     bridge = Bridge.new(small.scheme, small.score(_narrow_drop(job)), small.score(_widest_drop(job)))
-    return Workspace(Index.new(), Series.new(), bridge, np.empty(STACK_ROOM, BOX))
+    return Workspace(Index.new(small.scheme), Series.new(), bridge, np.empty(STACK_ROOM, BOX))

@@ -11,10 +11,10 @@ import numpy as np
 from gpulsh.chaining.places.boxes import Box
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import larger, leading_zeros, popcount, shift_right, smaller
+from gpulsh.runtime.jit import Array, helper, record
+from gpulsh.runtime.jit.scalar import either, larger, leading_zeros, offset, popcount, shift_right, smaller
 from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes, store
-from gpulsh.sequence.alphabet import CODE_MASK, column_score
+from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY
 
 LONGEST_SIDE = 1 << 19  # of a box that is searched
 MOST_SEGMENTS = 1 << 15
@@ -26,6 +26,10 @@ _REACH = 128  # columns that a hit is extended to either side, so that a hit in 
 _DIAGONAL_SLOTS = 1024
 _MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 _MOST_COPIES = 255
+_LOOKUPS = 256  # words of the query that are looked up before their hits are tried
+_CODES = 128  # with their flags
+_COLUMN = 256  # a unit of score in `Index.columns`; it is more than `_REACH`
+_HIT = record("q place")  # `q` is just after a word, and `place` where it ends in the box's target
 
 
 class Words(NamedTuple):
@@ -35,7 +39,7 @@ class Words(NamedTuple):
     span: int
     least_agreement: int  # among `FILTER_COLUMNS`, where a match counts 2 and a transition 1
     most_copies: int  # in the target of the box
-    flags: int  # letters with one of these are in no word, and gain no score
+    flags: int  # 0 or `LOW_COMPLEXITY`; letters with it are in no word, and gain no score
 
 
 class Index(NamedTuple):
@@ -46,16 +50,30 @@ class Index(NamedTuple):
     copies: Array  # for each place, the number of those up to it
     reached: Array  # by diagonal, that diagonal and where its last extension ended
     segments: Array
+    first_hits: Array  # of each word that has any
+    good_hits: Array  # those that pass the filter
+    columns: Array  # see `_column_table`
 
     @classmethod
-    def new(cls) -> "Index":
+    def new(cls, scheme: Scheme) -> "Index":
         return cls(
             latest=np.empty(8 * LONGEST_SIDE, np.int32),
             earlier=np.empty(LONGEST_SIDE + 1, np.int32),
             copies=np.zeros(LONGEST_SIDE + 1, np.uint8),
             reached=np.empty(_DIAGONAL_SLOTS, np.int64),
             segments=np.empty(MOST_SEGMENTS, SEGMENT),
+            first_hits=np.zeros(_LOOKUPS + 1, _HIT),
+            good_hits=np.empty(_LOOKUPS * _MOST_COPIES, _HIT),
+            columns=np.stack([_column_table(scheme, flags) for flags in (0, LOW_COMPLEXITY)]),
         )
+
+
+def _column_table(scheme: Scheme, flags: int) -> Array:
+    """For any two codes, `_COLUMN` times their score less one. A sum of these holds both a score and a length."""
+    codes = np.arange(_CODES)
+    scores = scheme.scores[np.ix_(codes & CODE_MASK, codes & CODE_MASK)]
+    is_flagged = (codes[:, None] | codes) & flags
+    return (np.where(is_flagged, np.minimum(scores, 0), scores) * _COLUMN - 1).astype(np.int32)
 
 
 def pattern_masks() -> Array:
@@ -118,17 +136,15 @@ def _agreement(codes: Array, t: int, q: int) -> int:
 
 
 @helper
-def _extension(scheme: Scheme, flags: int, x_drop: int, t: int, q: int, step: int, most: int) -> tuple[int, int]:
+def _extension(codes: Array, columns: Array, x_drop: int, t: int, q: int, step: int, most: int) -> tuple[int, int]:
     """Extend without gaps for at most so many columns. Return the best score and its length."""
-    score = best = length = done = 0
-    while done < most and score >= best - x_drop:
-        column = column_score(scheme.scores, scheme.codes, t + step * done, q + step * done)
-        is_flagged = (scheme.codes[t + step * done] | scheme.codes[q + step * done]) & flags
-        score += smaller(column, 0) if is_flagged else column
+    total = best = done = 0
+    while done < most and total > best - (x_drop + 1) * _COLUMN:
+        total += columns[codes[t + step * done] * _CODES + codes[q + step * done]]
+        best = either(total > best, total, best)
         done += 1
-        length = done if score > best else length
-        best = larger(best, score)
-    return best, length
+    score = (best + _COLUMN - 1) // _COLUMN
+    return score, score * _COLUMN - best
 
 
 @helper
@@ -148,42 +164,68 @@ def _insert(segments: Array, count: int, t: int, q: int, length: int, score: int
 
 
 @helper
-def find_segments(scheme: Scheme, index: Index, words: Words, box: Box, x_drop: int, least_score: int) -> int:
-    """Write the segments of a box whose target is indexed, and count them. `MOST_SEGMENTS` means that it gave up."""
-    codes = scheme.codes
+def _look_up(codes: Array, index: Index, words: Words, box: Box, start: int, end: int) -> int:
+    """Write the first hit of each word whose last letter is from `start` to `end` in the query, and count them."""
     shift = _table_shift(box)
+    count = letters = 0
+    first = larger(box.q_start, start - words.span + 1)
+    whole_from = first + words.span - 1
+    for q in range(first, end):
+        code = codes[q] & (CODE_MASK | words.flags)
+        letters = letters << 2 | code & 3
+        whole_from = whole_from if code < 4 else q + words.span
+        place = index.latest[shift_right((letters & words.mask) * _MIXER, shift)]
+        index.first_hits[count].q = q + 1
+        index.first_hits[count].place = place
+        count += (q >= whole_from) & (place > 0) & (index.copies[place] <= words.most_copies)
+    return count
+
+
+@helper
+def _filter_hits(codes: Array, index: Index, words: Words, box: Box, count: int) -> int:
+    """Write the hits of so many words that pass the filter, and count them. No branch hangs on the letters."""
+    lead = (FILTER_COLUMNS + words.span) >> 1
+    good = n = 0
+    place = index.first_hits[0].place
+    while n < count:
+        q = index.first_hits[n].q
+        index.good_hits[good].q = q
+        index.good_hits[good].place = place
+        good += _agreement(codes, box.t_start + place - lead, q - lead) >= words.least_agreement
+        earlier = index.earlier[place]
+        place = either(earlier, earlier, index.first_hits[n + 1].place)
+        n += earlier == 0
+    return good
+
+
+@helper
+def find_segments(codes: Array, index: Index, words: Words, box: Box, x_drop: int, least_score: int) -> int:
+    """Write the segments of a box whose target is indexed, and count them. `MOST_SEGMENTS` means that it gave up."""
     slots = smaller(_DIAGONAL_SLOTS, 1 << (64 - leading_zeros(box.t_end - box.t_start + box.q_end - box.q_start)))
     for slot in range(slots):
         index.reached[slot] = -1
-    lead = (FILTER_COLUMNS + words.span) >> 1
-    count = letters = run = 0
-    for q in range(box.q_start + 1, box.q_end + 1):  # t and q are just after a word
-        code = codes[q - 1] & (CODE_MASK | words.flags)
-        letters = letters << 2 | code & 3
-        run = run + 1 if code < 4 else 0
-        place = index.latest[shift_right((letters & words.mask) * _MIXER, shift)]
-        place = 0 if (run < words.span) | (index.copies[place] > words.most_copies) else place
-        while place:
-            t = box.t_start + place
-            diagonal = q - box.q_start - place + LONGEST_SIDE
-            mark = diagonal << 32 | place
-            place = index.earlier[place]
-            if _agreement(codes, t - lead, q - lead) < words.least_agreement:
-                continue
+    columns = offset(index.columns, (words.flags != 0) * _CODES * _CODES)
+    middle = words.span >> 1
+    count = 0
+    for start in range(box.q_start, box.q_end, _LOOKUPS):
+        looked_up = _look_up(codes, index, words, box, start, smaller(start + _LOOKUPS, box.q_end))
+        for n in range(_filter_hits(codes, index, words, box, looked_up)):
+            hit = index.good_hits[n]
+            diagonal = hit.q - box.q_start - hit.place + LONGEST_SIDE
+            mark = diagonal << 32 | hit.place
             reached = index.reached[diagonal & (slots - 1)]
             if 0 <= reached - mark < 1 << 31:
                 continue
-            middle = words.span >> 1
-            t_middle, q_middle = t - middle, q - middle
-            room_before = smaller(_REACH, smaller(t_middle - box.t_start, q_middle - box.q_start))
+            t, q = box.t_start + hit.place - middle, hit.q - middle
+            room_before = smaller(_REACH, smaller(t - box.t_start, q - box.q_start))
             if reached >> 32 == diagonal:  # so that a diagonal's segments do not overlap
                 room_before = smaller(room_before, larger(0, mark - middle - reached))
-            room_after = smaller(_REACH, smaller(box.t_end - t_middle, box.q_end - q_middle))
-            left, before = _extension(scheme, words.flags, x_drop, t_middle - 1, q_middle - 1, -1, room_before)
-            right, after = _extension(scheme, words.flags, x_drop, t_middle, q_middle, 1, room_after)
+            room_after = smaller(_REACH, smaller(box.t_end - t, box.q_end - q))
+            left, before = _extension(codes, columns, x_drop, t - 1, q - 1, -1, room_before)
+            right, after = _extension(codes, columns, x_drop, t, q, 1, room_after)
             index.reached[diagonal & (slots - 1)] = mark - middle + after
             if left + right >= least_score:
-                _insert(index.segments, count, t_middle - before, q_middle - before, before + after, left + right)
+                _insert(index.segments, count, t - before, q - before, before + after, left + right)
                 count += 1
                 if count == MOST_SEGMENTS:
                     return count
