@@ -33,7 +33,7 @@ def prepare(
         check(corpus)
     masks = stages.mask(corpus, options, machine, report)
     scores = stages.train(corpus, masks, options, machine, budget, report)
-    setup = stages.plan(corpus, masks, options, report, scores=scores)
+    setup = stages.plan(corpus, masks, options, report, tuning=Tuning(scores))
     return stages.survey(setup, machine, budget, report), budget
 
 

@@ -23,9 +23,8 @@ from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
-from gpulsh.scoring.scheme import Scoring
 from gpulsh.searching.discoveries import Discoveries
-from gpulsh.searching.setup import Plans, Setup, Tuning, Unit, set_up
+from gpulsh.searching.setup import UNTUNED, Plans, Setup, Tuning, Unit, set_up
 from gpulsh.searching.survey import surveyed
 from gpulsh.searching.training import trained_scores
 from gpulsh.sequence.corpus import Corpus
@@ -77,11 +76,11 @@ def plan(
     options: SearchOptions,
     report: Report,
     stored: Plans | None = None,
-    scores: ScoreFile | None = None,
-    scoring: Scoring | None = None,
+    tuning: Tuning = UNTUNED,
 ) -> Setup:
-    """A batch's jobs bring the plan that it `stored`, and that has the trained `scores`. See `Tuning` for `scoring`."""
+    """A batch's jobs bring the plan that it `stored`, and that has the trained scores."""
     with report.stage("plan"):
+        scores = tuning.scores
         if stored and "trained_scores" in stored.main.facts:
             scores = parse_scores(stored.main.facts["trained_scores"], "trained")
         if options.preset == "paper":
@@ -89,7 +88,7 @@ def plan(
 
             setup = paper_setup(corpus, options, masks, stored)
         else:
-            setup = set_up(corpus, options, masks, stored, Tuning(scores, scoring))
+            setup = set_up(corpus, options, masks, stored, tuning._replace(scores=scores))
         if scores:
             setup.plan.facts["trained_scores"] = scores.text
     report.facts |= {"version": __version__, "target": corpus.target.label, "query": corpus.query.label} | setup.facts()

@@ -8,7 +8,7 @@ import numpy as np
 from gpulsh.chaining.anchors.diverged import ANCHOR_PROMISE, hashed_anchors, with_promise
 from gpulsh.chaining.job import Job
 from gpulsh.mask.masking import Masks, open_letters_in, restricted
-from gpulsh.options.search import Promise
+from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.intervals import merged, outside, overlaps
 from gpulsh.runtime.jit import Array
 from gpulsh.searching import stages
@@ -22,6 +22,7 @@ _PROMISES = (
     Promise(150, 0.75, 0.05),
     Promise(300, 0.75, 0.05),
 )
+_SHORT_SHARE = 0.01  # of the query's bases; fewer change the share that is lifted by less than its miss rate does
 _ROUGHNESS = 10  # a plan costs up to so many times what the formula says, which leaves out what the filters lose
 
 
@@ -48,6 +49,13 @@ def _affordable_promise(job: Job, masks: Masks, seconds: float) -> Promise:
     return next((promise for promise in _PROMISES if _is_affordable(job, masks, promise, seconds)), ANCHOR_PROMISE)
 
 
+def _has_short_queries(job: Job, options: SearchOptions) -> bool:
+    """Records that are shorter than the promise need searches of their own. The crumbs of an assembly do not pay."""
+    lengths = job.corpus.query.lengths
+    short_bases = lengths[lengths < options.promise("dna").length].sum()
+    return job.search.names_promise or short_bases >= _SHORT_SHARE * lengths.sum()
+
+
 def _open_masks(job: Job, aligned: Array, repeats: Array) -> Masks:
     """Lower case seeds here, so that a contig which is all in lower case can find its partner."""
     corpus, flags = job.corpus, job.masks.flags & ~LOWER_CASE
@@ -64,7 +72,8 @@ def search_the_rest(job: Job, aligned: Array, repeats: Array, seconds: float) ->
         masks = _open_masks(job, aligned, repeats)
     with job.report.stage("plan"):
         options = with_promise(job.search, _affordable_promise(job, masks, seconds))
-    setup = stages.plan(job.corpus, masks, options, job.report, scoring=job.scoring)
+    tuning = Tuning(scoring=job.scoring, plans_short=_has_short_queries(job, options))
+    setup = stages.plan(job.corpus, masks, options, job.report, tuning=tuning)
     anchors, crowded = hashed_anchors(job, setup, job.report)
     return LastSearch(anchors, crowded, setup)
 

@@ -12,6 +12,7 @@ from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array
 from gpulsh.searching import stages
 from gpulsh.searching.run import align
+from gpulsh.searching.setup import Tuning
 
 
 def chain_and_net(job: Job) -> tuple[ChainSet, nets.NetMaker]:
@@ -32,7 +33,7 @@ def _imported_blocks(job: Job, path: str) -> Iterator[Array]:
 
 
 def _searched_blocks(job: Job) -> Iterator[Array]:
-    setup = stages.plan(job.corpus, job.masks, job.search, job.report, scores=job.trained)
+    setup = stages.plan(job.corpus, job.masks, job.search, job.report, tuning=Tuning(job.trained))
     setup = stages.survey(setup, job.machine, job.budget, job.report)
     alignments = align(setup, job.machine, job.budget, job.report)
     return blocks_of(job.corpus, details_of(alignments).hits)
