@@ -12,7 +12,7 @@ from gpulsh.distance import identity
 from gpulsh.distance import windows as w
 from gpulsh.distance.joined import Joined
 from gpulsh.distance.orthologs import Orthologs, orthologous, shared_bases, stride_for
-from gpulsh.distance.pieces import aligned_pieces, one_in_each_piece
+from gpulsh.distance.pieces import aligned_pieces
 from gpulsh.distance.rates import sums_of
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.scoring.dna import default_scores
@@ -43,6 +43,12 @@ class BlockMap(NamedTuple):
 
     places: Array
     blocks: Array
+
+
+def _sums(matches: Array, block_map: BlockMap | None, pair_count: int) -> Array:
+    blocks = BLOCKS if block_map else 1
+    columns = block_map.blocks[np.searchsorted(block_map.places, matches["first"])] if block_map else 0
+    return sums_of(matches, matches["pair"] * blocks + columns, pair_count * blocks).reshape(pair_count, blocks)
 
 
 class Comparer:
@@ -85,7 +91,8 @@ class Comparer:
         starts, sizes = self._genomes.starts, self._genomes.sizes
         reference = places = np.empty(0, np.int64)
         if genome:
-            reference, places = self._orthologs(self.pairs_of(np.array([0]), np.array([genome]))).places
+            found = self._orthologs(self.pairs_of(np.array([0]), np.array([genome])))
+            reference, places = found.first["place"], found.second["place"]
         if not len(places):
             places = reference = np.linspace(0, sizes[genome], 4 * BLOCKS, dtype=np.int64) + starts[genome]
         order = np.argsort(places, kind="stable")
@@ -97,7 +104,7 @@ class Comparer:
         parts = identity.parts_of(found, self._region)
         every = identity.all_parts(found, parts, is_small)
         chosen = np.append(every, identity.sampled_parts(found, parts, self._region, is_sampled))
-        pieces = aligned_pieces(self._genomes.corpus, self._scores, found, one_in_each_piece(found, chosen))
+        pieces = aligned_pieces(self._genomes.corpus, self._scores, found, chosen)
         owners = found.matches["pair"][pieces.matches]
         laid = w.matches_along(self._pool, pieces.hits.take(is_small[owners]), owners[is_small[owners]])
         return laid, identity.average_identities(found, parts, pieces, self._k, len(is_small))
@@ -112,12 +119,10 @@ class Comparer:
         if len(found.matches) and (is_small | is_sampled).any():
             laid, ani = self._align(found, is_small, is_sampled)
         is_aligned = np.bincount(laid["pair"], minlength=count) > 0
-        matches = found.matches.compress(~is_aligned[found.matches["pair"]])
-        matches = np.concatenate([matches, laid], dtype=w.MATCH) if len(matches) else laid
-
-        blocks = BLOCKS if block_map else 1
-        columns = block_map.blocks[np.searchsorted(block_map.places, matches["first"])] if block_map else 0
-        sums = sums_of(matches, matches["pair"] * blocks + columns, count * blocks).reshape(count, blocks)
-        shared = [shared_bases(found, side, self._genomes.contigs, self._region, count) for side in range(2)]
+        sums = np.where(is_aligned[:, None], _sums(laid, block_map, count), _sums(found.matches, block_map, count))
+        contigs = self._genomes.contigs
+        shared = [
+            shared_bases(sites, found.stride, contigs, self._region, count) for sites in (found.first, found.second)
+        ]
         matched = np.bincount(found.matches["pair"], minlength=count)
         return Measures(sums, is_aligned, matched, pairs["compared"], ani, np.stack(shared, axis=1))

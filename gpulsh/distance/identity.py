@@ -13,7 +13,7 @@ from gpulsh.distance.pieces import Pieces
 from gpulsh.distance.rates import mean_identities
 from gpulsh.distance.windows import WINDOW
 from gpulsh.runtime.intervals import between
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, kernel
 
 _SAMPLED_PARTS = 300  # of whole regions, for each pair; their alignment then costs about as much as its windows
 _OWN_SHARE = 0.5  # of a part that is aligned with all the others; one with less is a stray match's
@@ -37,17 +37,37 @@ def _shares(spans: Array, weights: Array) -> Array:
     return (weights * (per_weight[ends] - per_weight[firsts]) / (edges[ends] - edges[firsts])).round(6)
 
 
+@kernel
+def _find_runs(found: Orthologs, count: int, region: int, firsts: Array) -> int:
+    """Write where each run of matches starts that have one region and the same contigs."""
+    runs = region_end = 0
+    for i in range(count):
+        middle = found.first[i].place + WINDOW // 2
+        is_new = middle >= region_end
+        if is_new:
+            region_end = (middle // region + 1) * region
+        else:
+            is_new = found.first[i].contig != found.first[i - 1].contig
+            is_new |= found.second[i].contig != found.second[i - 1].contig
+        firsts[runs] = i
+        runs += is_new
+    return runs
+
+
 def parts_of(found: Orthologs, region: int) -> Parts:
     """A stray match makes a part of its own, which may overlap true ones. Those then count by their matches."""
-    regions = (found.places[0] + WINDOW // 2) // region
-    first, second = found.contigs
-    along = regions + first + found.matches["pair"] * first.max()  # these rise together, so their sum tells each
-    keys = along * (second.max() + 1) + second
-    _, examples, numbers, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    firsts = np.empty(len(found.matches), np.int64)
+    firsts = firsts[: _find_runs(found, len(firsts), region, firsts)]
+    sizes = np.diff(firsts, append=len(found.matches))
+    sites, partners = found.first[firsts], found.second["contig"][firsts]
+    regions = (sites["place"] + WINDOW // 2) // region
+    pairs = found.matches["pair"][firsts]
+    along = regions + sites["contig"] + pairs * sites["contig"].max()  # these rise together, so their sum tells each
+    _, examples, numbers = np.unique(along * (partners.max() + 1) + partners, return_index=True, return_inverse=True)
     whole = between(regions[examples], regions[examples] + 1) * region
-    reaches = found.reaches[0, examples]
-    spans = whole.clip(reaches[:, :1], reaches[:, 1:])
-    return Parts(numbers, examples, spans[:, 1] - spans[:, 0], _shares(spans, counts))
+    spans = whole.clip(sites["start"][examples, None], sites["end"][examples, None])
+    shares = _shares(spans, np.bincount(numbers, sizes))
+    return Parts(np.repeat(numbers, sizes), firsts[examples], spans[:, 1] - spans[:, 0], shares)
 
 
 def all_parts(found: Orthologs, parts: Parts, is_wanted: Array) -> Array:
@@ -66,14 +86,15 @@ def sampled_parts(found: Orthologs, parts: Parts, region: int, is_wanted: Array)
 
 def average_identities(found: Orthologs, parts: Parts, pieces: Pieces, k: int, pair_count: int) -> Array:
     matches, sizes = found.matches, parts.lengths * parts.shares
-    partners = found.contigs[1] * pair_count * found.stride  # keeps apart the parts at one place of the first genome
+    partners = found.second["contig"] * pair_count * found.stride  # keeps apart the parts at one place
     starts, ends = np.sort(pieces.spans + partners[pieces.matches, None], axis=0).T
-    middles = found.places[0] + WINDOW // 2 + partners
+    middles = found.first["place"] + WINDOW // 2 + partners
     is_inside = np.searchsorted(starts, middles, "right") > np.searchsorted(ends, middles, "right")
 
     owners = matches["pair"][pieces.matches]
     equal, columns = (np.bincount(owners, counts, pair_count) for counts in (pieces.equal, pieces.columns))
-    inside = mean_identities(matches[is_inside], parts.numbers[is_inside], sizes, k, pair_count)
-    is_checked = (columns > 0) & (np.bincount(matches["pair"][is_inside], minlength=pair_count) > 0)
+    checked = matches.compress(is_inside)
+    inside = mean_identities(checked, parts.numbers[is_inside], sizes, k, pair_count)
+    is_checked = (columns > 0) & (np.bincount(checked["pair"], minlength=pair_count) > 0)
     overstated = np.where(is_checked, inside - equal / np.maximum(columns, 1), 0)
     return np.minimum(1, mean_identities(matches, parts.numbers, sizes, k, pair_count) - overstated)

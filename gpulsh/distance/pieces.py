@@ -22,6 +22,7 @@ from gpulsh.sequence.corpus import Corpus
 
 TILE = 3072  # bases
 _LIMITS = Limits.without_trials(drop=6000, least_score=1)  # gaps of up to 190
+_MOST_SHIFT = 100  # diagonals between two matches of a piece; one further aside is more likely of a tandem copy
 _CALM_MISMATCHES = 9  # in 32 columns that are taken without a band; beyond an indel there are 24
 # An alignment would leave out the mismatches just before a contig's end, where in a whole genome it goes on through
 # them. So a *pad* of equal bases follows each end in both genomes, and is not counted. It pays for a few mismatches.
@@ -38,12 +39,12 @@ class Pieces(NamedTuple):
     equal: Array  # columns
 
 
-def one_in_each_piece(found: Orthologs, chosen: Array) -> Array:
-    """Of the `chosen` matches, keep the first in each piece."""
+def _by_piece(found: Orthologs, chosen: Array) -> tuple[Array, Array]:
+    """Sort the `chosen` matches by their pieces, and mark the first of each."""
     tiles = (found.matches["first"][chosen] + WINDOW // 2) // TILE
-    keys = found.matches["pair"][chosen], tiles, *found.contigs[:, chosen]
+    keys = found.matches["pair"][chosen], tiles, found.first["contig"][chosen], found.second["contig"][chosen]
     order = np.lexsort(keys[::-1])
-    return chosen[order[np.diff(np.stack(keys)[:, order], prepend=-1).any(axis=0)]]
+    return chosen[order], np.diff(np.stack(keys)[:, order], prepend=-1).any(axis=0)
 
 
 def _padded(codes: Array, sources: Array, lengths: Array) -> Excerpts:
@@ -55,19 +56,25 @@ def _padded(codes: Array, sources: Array, lengths: Array) -> Excerpts:
 
 
 def aligned_pieces(corpus: Corpus, scores: Array, found: Orthologs, chosen: Array) -> Pieces:
-    """Align the piece of each `chosen` match."""
-    matches, pad = found.matches[chosen], len(_MATCHING_PAD)
+    """Align the pieces of the `chosen` matches, each from its first, and from those that this alignment misses."""
+    chosen, is_first = _by_piece(found, chosen)
+    anchoring, pieces = found.matches[chosen], np.cumsum(is_first) - 1
+    chosen = chosen[is_first]
+    matches, sites, pad = found.matches[chosen], found.first[chosen], len(_MATCHING_PAD)
     raised = (matches["pair"] * found.stride)[:, None]
-    middles = matches["first"] + WINDOW // 2
-    tiles = between(middles // TILE, middles // TILE + 1) * TILE
-    stretches = (found.reaches[0, chosen] - raised).clip(tiles[:, :1], tiles[:, 1:])
+    tiles = (matches["first"][:, None] + WINDOW // 2) // TILE * TILE + [0, TILE]
+    stretches = (between(sites["start"], sites["end"]) - raised).clip(tiles[:, :1], tiles[:, 1:])
     starts, lengths = stretches[:, 0], stretches[:, 1] - stretches[:, 0]
-    sources = np.append(starts, starts + matches["second"] - matches["first"])
-    excerpts = _padded(corpus.codes, sources, np.tile(lengths, 2))
+    sources = np.stack([starts, starts + matches["second"] - matches["first"]])
+    excerpts = _padded(corpus.codes, sources.ravel(), np.tile(lengths, 2))
 
-    t, q = excerpts.starts.reshape(2, -1) + pad + middles - starts
+    offsets = np.stack([anchoring["first"], anchoring["second"]]) + WINDOW // 2 - sources[:, pieces]
+    is_inside = ((offsets >= 0) & (offsets < lengths[pieces])).all(axis=0)
+    is_inside &= np.abs(offsets[0] - offsets[1]) <= _MOST_SHIFT
+    anchors = groups.lone_anchors(*(excerpts.starts.reshape(2, -1)[:, pieces] + pad + offsets)[:, is_inside])
+    anchors["group"] = pieces[is_inside]
     scheme = Scheme.with_default_gaps(excerpts.codes, scores)._replace(calm_mismatches=_CALM_MISMATCHES)
-    hits = Hits.join(gapped.extend(scheme, _LIMITS, groups.lone_anchors(t, q)))
+    hits = Hits.join(gapped.extend(scheme, _LIMITS, anchors))
     counts = measure.count_columns(replace(corpus, codes=excerpts.codes), hits)
     numbers = excerpts.shift_back(hits)
 

@@ -23,21 +23,24 @@ from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.cells import cell_lanes, load_cells, lookup_bytes, splat_cells
 from gpulsh.runtime.jit.scalar import larger, offset, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import (
+    BYTE_LANES,
     WORD_LANES,
     at_most,
     load_bytes,
     load_words,
+    lookup,
     lookup_words,
     low_bytes_twice,
     reversed_bytes,
     splat_bytes,
     splat_words,
     store,
+    sum_of_bytes,
     where_equal,
     widened,
 )
 from gpulsh.scoring.scheme import DEAD
-from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR, column_score
 
 
 @helper
@@ -144,6 +147,22 @@ def score_tier(band: Band, number: int, only_bases: bool) -> None:
         wall = band.walls[n]
         for row in range(larger(wall.first - number * TIER, 0), smaller(wall.last + 1 - number * TIER, TIER)):
             band.history[tier.at + (2 * row + wall.odd) * width + wall.lane] = DEAD
+
+
+@helper
+def definite_score(scheme: Scheme, band: Band, at: Origin, count: int) -> int:
+    """Add up so many columns from `at`, all of which have definite letters."""
+    back = 0 if at.step > 0 else count - 1
+    target, query = offset(scheme.codes, at.t - back), offset(scheme.codes, at.q - back)
+    in_vectors = count - count % BYTE_LANES if scheme.known == 4 and band.fits_bytes else 0
+    score = in_vectors * (band.lowest_byte - 2 * scheme.gap_extend)
+    for k in range(0, in_vectors, BYTE_LANES):
+        bases = load_bytes(target, k) & splat_bytes(3)
+        pairs = bases + bases + (bases + bases) | load_bytes(query, k) & splat_bytes(3)
+        score += sum_of_bytes(lookup(band.base_bytes, 0, pairs))
+    for k in range(in_vectors, count):
+        score += column_score(scheme.scores, scheme.codes, at.t - back + k, at.q - back + k)
+    return score
 
 
 @helper

@@ -7,6 +7,7 @@ narrow drop, and a wider one, up to the full drop, is spent where the narrow one
 from typing import NamedTuple
 
 from gpulsh.extend.band import Band, score_at
+from gpulsh.extend.columns import definite_score
 from gpulsh.extend.hits import COLUMNS, push, steps_of
 from gpulsh.extend.paths import Paths, free_columns, taken_columns
 from gpulsh.extend.scheme import Origin, Scheme, calm_columns
@@ -140,14 +141,6 @@ def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: in
 
 
 @helper
-def _sum_of_columns(scheme: Scheme, at: Origin, count: int) -> int:
-    score = 0
-    for k in range(count):
-        score += column_score(scheme.scores, scheme.codes, at.t + at.step * k, at.q + at.step * k)
-    return score
-
-
-@helper
 def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int) -> tuple[int, int, int, int]:
     """As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`.
 
@@ -168,7 +161,7 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     while more:
         calm = _calm_and_free(work, at, _reach(work, anchor, at)) if ending == CALM and not trial else 0
         if calm > 0:
-            score += _sum_of_columns(scheme, at, calm)
+            score += definite_score(scheme, band, at, calm)
             end = push(work.ops, first, end, COLUMNS, calm)
             at = Origin(at.t + step * calm, at.q + step * calm, step)
         bounds = Bounds(drop, narrow, _NEVER if trial else switch, enough, _reach(work, anchor, at), _NEVER)

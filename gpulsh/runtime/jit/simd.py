@@ -170,6 +170,13 @@ def largest_word(b: Any, vector: Any) -> Any:
     return b.sext(call(b, name, vector.type.element, vector), llvm_ir().IntType(64))
 
 
+@intrinsic("int")
+def sum_of_bytes(b: Any, vector: Any) -> Any:
+    kind = vector_type(32, BYTE_LANES)
+    total = call(b, f"llvm.vector.reduce.add.v{BYTE_LANES}i32", kind.element, b.zext(vector, kind))
+    return b.zext(total, llvm_ir().IntType(64))
+
+
 def _transposed(b: Any, rows: list[Any]) -> list[Any]:
     """Transpose two 16 x 16 byte matrices, one in each 128-bit half, by four rounds of interleaving."""
     low = [half + lane + other for half in (0, 16) for lane in range(8) for other in (0, BYTE_LANES)]
