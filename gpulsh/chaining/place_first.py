@@ -88,6 +88,7 @@ def _identical_backbone(job: Job) -> tuple[Array, Regions]:
         backbone, _ = _backbone_of(job, anchors, _WINDOW_RIVALRY)
         if _placed_share(job, backbone) < _WELL_ANCHORED / 4:
             return anchors, backbone
+        del anchors, backbone  # the rest of the sample needs the room
         wanted = SPARSE._replace(partitions=SPARSE.partitions[1:])
     anchors = windows.anchors_with(wanted)
     return anchors, _backbone_of(job, anchors, _WINDOW_RIVALRY)[0]

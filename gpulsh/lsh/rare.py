@@ -146,3 +146,4 @@ class RareWindows(NamedTuple):
         for first in range(0, len(self.partitions), step):
             windows = backend.buckets(layout, _projection(seed), self.partitions[first : first + step])
             yield from run_in_order(pair, _whole_buckets(windows), threads)
+            del windows  # before the next ones are made

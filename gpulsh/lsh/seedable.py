@@ -5,7 +5,7 @@ import numpy as np
 from gpulsh.backends.interface import Layout
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, kernel
-from gpulsh.runtime.jit.bits import bit_range
+from gpulsh.runtime.jit.bits import bit_range, clear_bits
 from gpulsh.runtime.jit.scalar import shift_right, smaller
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
 from gpulsh.runtime.workers import run_in_steps
@@ -16,10 +16,10 @@ from gpulsh.sequence.side import PADDING
 
 @kernel
 def _mark_clean(codes: Array, start: int, end: int, first: int, span: int, flags: int, limit: int, bits: Array) -> int:
-    """Set bit p if the `span` codes from `p + first` all have `code & flags` at most `limit`."""
+    """Keep bit p only if the `span` codes from `p + first` all have `code & flags` at most `limit`."""
     for word in range(start >> 6, (end + 63) >> 6):
-        clean = -1
-        for shift in range(first, first + span, 32):  # up to 32 letters of the span at a time
+        clean = bits[word]
+        for shift in range(first, first + span if clean else first, 32):  # up to 32 letters of the span at a time
             low = high = 0
             for part in range(3):
                 good = at_most(
@@ -32,15 +32,6 @@ def _mark_clean(codes: Array, start: int, end: int, first: int, span: int, flags
                 for i in range(1, smaller(32, first + span - shift)):
                     clean &= shift_right(low, i) | high << (64 - i)
         bits[word] = clean
-    return 0
-
-
-@kernel
-def _clear_intervals(intervals: Array, count: int, bits: Array) -> int:
-    for i in range(count):
-        start, end = intervals[2 * i], intervals[2 * i + 1]
-        for word in range(start >> 6, (end + 63) >> 6):
-            bits[word] &= ~bit_range(start, end, word)
     return 0
 
 
@@ -93,6 +84,13 @@ def seed_layout(
     """
     end = corpus.codes.size - PADDING
     bits = np.zeros(corpus.codes.size // 64 + 4, np.uint64)
+    bits[: -(-end // 64)] = ~np.uint64(0)
+    intervals = [blocked]
+    if corpus.strand != "plus":
+        intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
+    if corpus.strand == "minus" and not corpus.is_self:
+        intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
+    clear_bits(bits, np.concatenate(intervals) - [sample.stop - 1, sample.start])
     limit = SEPARATOR - 1 if unknown_allowed else corpus.alphabet.known - 1
 
     def mark(first: int, last: int) -> None:
@@ -101,13 +99,6 @@ def seed_layout(
     run_in_steps(mark, 0, end, threads)
     if unknown_allowed:
         _clear_uncertain(corpus.codes[sample.start :], end, len(sample), corpus.alphabet.known, unknown_allowed, bits)
-    intervals = [blocked]
-    if corpus.strand != "plus":
-        intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
-    if corpus.strand == "minus" and not corpus.is_self:
-        intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
-    starts = np.concatenate(intervals) - [sample.stop - 1, sample.start]
-    _clear_intervals(starts, len(starts), bits)
     query_start = corpus.reverse_start if corpus.strand == "minus" else corpus.query.start
     size = -(-end // 128) * 128
     mirror = corpus.flip - window if corpus.is_self else 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.mask.repeats import BATCH, Sampler, sample_kmers
+from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
 from gpulsh.runtime.intervals import between, divided, total_length
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.bits import new_bits

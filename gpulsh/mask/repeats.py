@@ -4,67 +4,27 @@ This catches young families, whose n copies would give n squared alignments. Old
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
-from gpulsh.runtime.jit.scalar import count_atomically, either, larger, prefetch, shift_right, smaller
+from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch
 from gpulsh.runtime.workers import run_all
-from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
+from gpulsh.sequence.alphabet import SEPARATOR
 from gpulsh.sequence.samples import sampled_intervals
 from gpulsh.sequence.side import Side
 
-BATCH = 4096
 _BLOCK = 512  # letters that are counted, or passed over, together
 _STRETCH = 1 << 22
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
 _MARGIN = 12
 _LONGEST_SKIP = 10  # k-mers in a row that may go unsampled; a satellite has so few that the hash might pass over all
-_MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 _FULL = 60000  # with room for each thread to pass it once
 _RUN = record("start end kmers")
-
-
-class Sampler(NamedTuple):
-    """One thread's means to sample a quarter of the k-mers, by their hashes."""
-
-    codes: Array
-    flags: int
-    k: int
-    shift: int  # leaves the wanted bits of a hash
-    longest_skip: int  # k-mers in a row that may go unsampled
-    batch: Array  # the hash and the end position of each sampled k-mer
-
-    @classmethod
-    def new(cls, codes: Array, flags: int, k: int, hash_bits: int, longest_skip: int) -> "Sampler":
-        return cls(codes, flags, k, 64 - hash_bits, longest_skip, np.zeros(2 * BATCH + 128, np.int64))
-
-
-@helper
-def sample_kmers(sampler: Sampler, start: int, end: int) -> int:
-    """Fill the batch with the sampled k-mers whose last letter is from `start` to `end`, and count them."""
-    k = sampler.k
-    count = 0
-    forward = 0
-    reverse = 0
-    run = 0
-    last = start
-    for i in range(start - k + 1, end):
-        code = sampler.codes[i] & (sampler.flags | CODE_MASK)
-        run = run + 1 if code < 4 else 0
-        forward = (forward << 2 | code & 3) & ((1 << 2 * k) - 1)
-        reverse = reverse >> 2 | (~code & 3) << (2 * k - 2)
-        mixed = smaller(forward, reverse) * _MIXER
-        sampler.batch[2 * count] = shift_right(mixed << 2, sampler.shift)
-        sampler.batch[2 * count + 1] = i + 1
-        chosen = (run >= k) & ((shift_right(mixed, 62) == 0) | (i - last > sampler.longest_skip))
-        count = count + chosen
-        last = either(chosen, i, last)
-    return count
 
 
 @kernel

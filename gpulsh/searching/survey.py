@@ -35,7 +35,6 @@ class Survey:
         self._bins = Bins.of(setup.corpus)
         self._threads = machine.thread_count
         self._sampler = Sampler(machine, budget, setup.seeding_seconds)
-        self._task = self._two_sided(setup.task(threads=self._threads))
 
     def _two_sided(self, task: Task) -> Task:
         """Of a self-comparison, the forward strand against the reverse one, which can be sampled apart."""
@@ -45,7 +44,8 @@ class Survey:
         return task._replace(layout=task.layout._replace(query_start=corpus.reverse_start - PADDING // 2, mirror=0))
 
     def segments(self, share: int, targets: bool, queries: bool) -> list[Array]:
-        return self._sampler.segments(self.setup, self._task, share, targets, queries)
+        task = self._two_sided(self.setup.task(threads=self._threads))
+        return self._sampler.segments(self.setup, task, share, targets, queries)
 
     def _examples(self, look: list[Array]) -> Array:
         """With the earlier ones. A segment beyond the mirror is turned into its image, and one across it is dropped."""
@@ -64,8 +64,8 @@ class Survey:
         looks = [self.segments(share, side == 1, side == 0) for side in range(len(corpus.sides))]
 
         def deep_bins() -> Array:
-            depths = [depth.depth_of(self._bins, look, range(side, side + 1)) for side, look in enumerate(looks)]
-            return np.max(depths, axis=0) > count
+            depths = (depth.depth_of(self._bins, look, range(side, side + 1)) for side, look in enumerate(looks))
+            return np.any([each > count for each in depths], axis=0)
 
         crowded = deep_bins()
         if not corpus.is_self:
@@ -74,7 +74,6 @@ class Survey:
         intervals = self._bins.intervals(crowded | self._bins.marked(masks.too_deep))
         examples = self._examples(looks[0]) if corpus.is_self else masks.examples
         self.setup = replace(self.setup, masks=replace(masks, too_deep=intervals, examples=examples))
-        self._task = self._two_sided(self.setup.task(threads=self._threads))
 
 
 def surveyed(setup: Setup, machine: Machine, budget: Budget) -> Setup:

@@ -35,6 +35,7 @@ _STRETCH = 1 << 21  # positions that one thread hashes at a time
 _STRETCHES_A_THREAD = 4
 _SLICE_ITEMS = 1 << 14
 _MOST_STREAMS = 3072  # slices that are written at once
+_POSITIONS_AN_ITEM = 512  # a pass looks at all positions, and so many cost as much as one item
 _CALL_ITEMS = 1 << 18
 _SEED_BUFFER = 1 << 16
 THREAD_BYTES = 8 * ((1 << check.SEEN_BITS) + 2 * _SEED_BUFFER)
@@ -95,6 +96,7 @@ class CpuBackend:
         for bounds, threads in self._partitioned(task.layout, terms, partitions):
             windows += int(bounds[-1]) * members.count_
             compared += sum(run_all(partial(self._search, task, members, emit), _batches(bounds, threads), threads))
+        self._task = task if more else None  # or its layout would stay in memory
         return Work(windows, compared)
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
@@ -132,7 +134,7 @@ class CpuBackend:
         sizes = np.zeros_like(counts[0])
         for stretch in counts:  # each stretch's counts become the number of items that precede its own
             stretch[:], sizes = sizes, sizes + stretch
-        capacity, threads = self._share_memory(sizes[wanted.start : wanted.stop])
+        capacity, threads = self._share_memory(sizes[wanted.start : wanted.stop], layout.size)
         for part in split_partitions(sizes.sum(axis=1), wanted, capacity):
             ends = np.cumsum(sizes[part.start : part.stop]).reshape(len(part), -1)
             starts = ends - sizes[part.start : part.stop]
@@ -142,7 +144,7 @@ class CpuBackend:
             run_all(partial(gather, part, starts), range(len(stretches)), self._threads)
             yield np.append(starts, ends[-1, -1]), threads
 
-    def _share_memory(self, sizes: Array) -> tuple[int, int]:
+    def _share_memory(self, sizes: Array, positions: int) -> tuple[int, int]:
         """How many items to hold at once, and how many threads can each have a spare copy of a slice."""
         largest, total = int(sizes.sum(axis=1).max()), int(sizes.sum())
         per_thread = (int(sizes.max()) + _SLICE_ITEMS) * (ITEM_BYTES + 4) + THREAD_BYTES
@@ -154,7 +156,8 @@ class CpuBackend:
         if room < largest:
             short = format_size(2 * (largest - room) * ITEM_BYTES)
             raise GpulshError(f"these sequences have very uneven buckets; raise --memory by {short}")
-        return min(total, max(largest, min(room, useful_items(total), total * _MOST_STREAMS // sizes.size))), threads
+        useful = max(min(useful_items(total), total * _MOST_STREAMS // sizes.size), positions // _POSITIONS_AN_ITEM)
+        return min(total, max(largest, min(room, useful))), threads
 
     def _search(self, task: Task, members: Members, emit: Callable[[Array], None], bounds: Array) -> int:
         try:

@@ -221,6 +221,7 @@ def _pick(
     There are two loops, so that the first has no branch that hangs on the letters.
     """
     chosen = staging.chosen
+    any_lanes = 0
     seedable = offset(layout.seedable, start >> 6)
     for block in range((end - start) // BLOCK):
         low_lanes = seedable[2 * block]
@@ -231,7 +232,8 @@ def _pick(
             high_lanes &= _lanes_within(high, first, last)
         chosen[2 * block] = low_lanes
         chosen[2 * block + 1] = high_lanes
-    for word in range((end - start) >> 6):
+        any_lanes |= low_lanes | high_lanes
+    for word in range((end - start) >> 6 if any_lanes else 0):
         lanes = chosen[word]
         _list_windows(lanes, start + 64 * word, offset(staging.picked, count))
         count += popcount(lanes)

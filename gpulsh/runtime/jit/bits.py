@@ -44,3 +44,16 @@ def _set_ranges(bits: Array, intervals: Array, count: int) -> int:
 
 def set_bits(bits: Array, intervals: Array) -> None:
     _set_ranges(bits, np.ascontiguousarray(intervals), len(intervals))
+
+
+@kernel
+def _clear_ranges(bits: Array, intervals: Array, count: int) -> int:
+    for i in range(count):
+        start, end = intervals[2 * i], intervals[2 * i + 1]
+        for word in range(start >> 6, (end + 63) >> 6):
+            bits[word] &= ~bit_range(start, end, word)
+    return 0
+
+
+def clear_bits(bits: Array, intervals: Array) -> None:
+    _clear_ranges(bits, np.ascontiguousarray(intervals), len(intervals))

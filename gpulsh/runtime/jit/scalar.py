@@ -51,6 +51,11 @@ def leading_zeros(b: Any, value: Any) -> Any:
 
 
 @intrinsic("int")
+def reversed_bits(b: Any, value: Any) -> Any:
+    return b.bitreverse(value)
+
+
+@intrinsic("int")
 def shift_right(b: Any, value: Any, bits: Any) -> Any:
     """A logical shift, where `>>` is arithmetic."""
     return b.lshr(value, bits)
