@@ -147,7 +147,8 @@ def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, 
         is_real = judging.is_significant(job, store)
         is_kept = is_real & ((regions["is_second"] == 0) | judging.is_duplication(store, divergence))
         needs_proof = (store.totals("columns") < LONG) & ~judging.is_whole_contig(job, store)
-        is_copy = is_repeat(job, store, is_kept & needs_proof, aligned, repeats)
+        is_copy = is_kept & needs_proof & judging.is_older_copy(store, divergence)
+        is_copy |= is_repeat(job, store, is_kept & needs_proof & ~is_copy, aligned, repeats)
     job.report.count("bases_of_stray_copies", store.totals("columns")[is_real & (is_copy | ~is_kept)].sum())
     return Round(store, is_kept & ~is_copy), between(regions["t_start"], regions["t_end"])[is_copy]
 

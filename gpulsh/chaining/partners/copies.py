@@ -17,7 +17,7 @@ _SAMPLE_BASES = 64
 _BACKBONE_SAMPLES = 200
 _FEW_COPIES = 3  # for each haplotype: a gene and two duplicates
 _MASKED_SHARE = 0.35  # the bases that two distant mammals align are masked about half as often
-_UNIQUE_COLUMNS = 4000  # outside the masks; two old copies of L1, the longest common repeat, align fewer
+UNIQUE_COLUMNS = 4000  # outside the masks; two old copies of L1, the longest common repeat, align fewer
 # A repeat's copies are about as far from each other as from the one that it was aligned to, and that says how many of
 # its k-mers they share. A region is a repeat if this much of that share is frequent...
 _FREQUENT_SHARE = 0.75
@@ -71,7 +71,7 @@ def is_repeat(job: Job, store: Store, is_asked: Array, backbone: Array, repeats:
     divergences = (store.totals("unequal") / store.totals("columns"))[is_asked]
     masked = _masked_shares(job, samples, repeats)
     is_old = divergences > CLOSE  # its copies would share few k-mers, so the masks are asked first
-    is_unique = is_old & ((1 - masked) * store.totals("columns")[is_asked] >= _UNIQUE_COLUMNS)
+    is_unique = is_old & ((1 - masked) * store.totals("columns")[is_asked] >= UNIQUE_COLUMNS)
     is_marked = is_old & ~is_unique & (masked > _MASKED_SHARE)
     is_counted = ~(is_marked | is_unique)
     if is_counted.any():

@@ -6,7 +6,9 @@ import numpy as np
 
 from gpulsh.chaining.blocks import hits_of, joined_blocks
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.partners.copies import UNIQUE_COLUMNS
 from gpulsh.chaining.places.likeness import most_divergence
+from gpulsh.chaining.places.rules import CLOSE
 from gpulsh.chaining.places.store import Store
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.runtime.jit import Array
@@ -30,14 +32,26 @@ def is_significant(job: Job, store: Store) -> Array:
     return passed
 
 
+def _is_within(store: Store, divergence: float) -> Array:
+    """Mark the regions whose mismatches are at most what chance would give at this share."""
+    expected = store.totals("columns") * divergence
+    return store.totals("unequal") <= expected + _SIGMAS * np.sqrt(expected * (1 - divergence))
+
+
+def is_older_copy(store: Store, divergence: float) -> Array:
+    """Mark the short regions of distant genomes that are less alike than is usual.
+
+    Such copies parted before the species did. They share too few words with their family to be counted as repeats.
+    """
+    return (divergence > CLOSE) & (store.totals("columns") < UNIQUE_COLUMNS) & ~_is_within(store, divergence)
+
+
 def is_duplication(store: Store, divergence: float) -> Array:
     """Mark the regions that may have a second partner's place: not short, and about as alike as is usual.
 
     An old paralog is less alike, and a short copy is more often a domain or a repeat's unit than a duplicated gene.
     """
-    columns = store.totals("columns")
-    expected = columns * most_divergence(divergence)
-    return (columns >= _LEAST_DUPLICATION) & (store.totals("unequal") <= expected + _SIGMAS * np.sqrt(expected))
+    return (store.totals("columns") >= _LEAST_DUPLICATION) & _is_within(store, most_divergence(divergence))
 
 
 def _fills_record(side: Side, starts: Array, columns: Array) -> Array:

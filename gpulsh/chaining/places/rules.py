@@ -33,7 +33,7 @@ _STRONG_GAIN = 40  # chance gives no series so much
 _USUAL_GAIN = 0.25  # for each base; a third of what close genomes score
 _BAND_DROP = 20  # enough for a gap of 70 bases; a longer one is passed by a link
 _LONG_GAP = 12  # about what a link costs within a small box
-_WEAK_MIDDLE = 80  # about the Y-drop of LASTZ, which aligns through as much
+_WEAK_MIDDLE = 90  # the Y-drop of LASTZ, which aligns through as much
 
 
 def _narrow_drop(job: Job) -> int:
