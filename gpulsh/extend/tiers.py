@@ -95,7 +95,7 @@ def fill_tier(scheme: Scheme, band: Band, number: int, only_bases: bool) -> int:
     tier = band.tiers[number]
     if not (only_bases and band.fits_bytes) or tier.walls:
         score_tier(band, number, only_bases)
-        return tier.base + _fill_rows(scheme, band, number, tier.width, True, False)
+        return tier.base + _fill_rows(scheme, band, number, tier.width, True, cell_lanes() < WORD_LANES)
     if tier.width == WORD_LANES:
         return tier.base + _fill_rows(scheme, band, number, WORD_LANES, False, False)
     return tier.base + _fill_rows(scheme, band, number, tier.width, False, cell_lanes() < WORD_LANES)
