@@ -29,9 +29,8 @@ from gpulsh.searching.run import prepare
 ROUNDS = 10**8
 NEVER = 1 << 40
 CELL_INSTRUCTIONS = 11
-LIVE_CELLS = (
-    2 * (3133 - 400) // (30 + 25)
-)  # of a row: a gap within the narrow drop, which also misses half a column's gain
+# The cells of a row that lie within the narrow drop. A base of a gap costs 30, and misses half a column's gain.
+LIVE_CELLS = 2 * (3133 - 400) // (30 + 25)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -71,12 +70,8 @@ def cell_steps(data: np.ndarray, rounds: int) -> int:
     a, b, c, d = load_cells(data, 0), load_cells(data, 32), load_cells(data, 64), load_cells(data, 96)
     step, floor = load_cells(data, 128), load_cells(data, 160)
     for _ in range(rounds):
-        a, b, c, d = (
-            maximum(a + step, floor),
-            maximum(b + step, floor),
-            maximum(c + step, floor),
-            maximum(d + step, floor),
-        )
+        a, b = maximum(a + step, floor), maximum(b + step, floor)
+        c, d = maximum(c + step, floor), maximum(d + step, floor)
     store(data, 0, a + b + c + d)
     return 0
 
