@@ -14,6 +14,10 @@ class Mutant(NamedTuple):
     place: str  # the file and the line
     name: str  # which stays the same when lines move
 
+    @property
+    def is_decision(self) -> bool:
+        return ": if " in self.name
+
 
 def _statement(text: str) -> ast.stmt:
     return ast.parse(text).body[0]

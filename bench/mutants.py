@@ -8,6 +8,7 @@ quickest first, for up to --seconds. A run that crashes or hangs counts as caugh
 import argparse
 import compileall
 import contextlib
+import importlib
 import json
 import os
 import random
@@ -26,14 +27,15 @@ from harness import print_table, scratch
 from mutant_tree import Mutant, copy_with_probes
 
 TESTS = {
-    "lsh": ["lsh", "searching/test_search.py", "searching/test_short_queries.py", "windows"],
-    "extend": ["extend", "searching/test_search.py", "searching/test_nothing_lost.py", "lastz"],
+    "lsh": ["lsh", "searching/test_short_queries.py", "windows"],
+    "extend": ["extend", "searching/test_search.py", "searching/test_nothing_lost.py"],
     "mask": ["mask", "searching/test_survey.py", "searching/test_nothing_lost.py"],
     "chaining": ["chaining"],
     "family": ["family"],
 }
 _COMPILING = 60  # seconds that a run may take beyond twice its tests' time, since a constant's kernels are made anew
 _MOST_MEMORY = 6 << 30
+_SLOW_IMPORTS = "gpulsh.cli.app", "gpulsh.chaining.run", "gpulsh.family.run", "gpulsh.api", "Bio.Align", "Bio.SeqIO"
 
 
 class Reach:
@@ -42,8 +44,22 @@ class Reach:
     def __init__(self, notes: np.ndarray, path: Path) -> None:
         self._notes = notes
         self._path = path
+        self._start = 0.0
         self._tests: dict[str, tuple[float, list[int]]] = {}
         self._fixtures: dict[str, set[int]] = defaultdict(set)
+
+    def pytest_sessionstart(self) -> None:
+        """A test is not slow for being the first to need a kernel."""
+        kernels: Any = importlib.import_module("gpulsh.runtime.jit.kernel")
+        address_of = kernels.address_of
+
+        def untimed(*kernel: object) -> int:
+            start = time.perf_counter()
+            address = address_of(*kernel)
+            self._start += time.perf_counter() - start
+            return address
+
+        kernels.address_of = untimed
 
     @pytest.hookimpl(wrapper=True)
     def pytest_fixture_setup(self, fixturedef: Any) -> Iterator[None]:
@@ -55,10 +71,10 @@ class Reach:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: Any) -> Iterator[None]:
         self._notes[:] = 0
-        start = time.perf_counter()
+        self._start = time.perf_counter()
         outcome = yield
         reached = set(np.flatnonzero(self._notes).tolist()).union(*(self._fixtures[name] for name in item.fixturenames))
-        self._tests[item.nodeid] = time.perf_counter() - start, sorted(reached)
+        self._tests[item.nodeid] = time.perf_counter() - self._start, sorted(reached)
         return outcome
 
     def pytest_sessionfinish(self) -> None:
@@ -78,7 +94,7 @@ class InOrder:
 
 
 def _passes(paths: list[str], plugin: object, seconds: int, log: Path) -> bool:
-    """Run pytest in a fork, which has imported nothing of the package yet."""
+    """Run pytest in a fork of this process."""
     if child := os.fork():
         status = os.waitpid(child, 0)[1]
         with contextlib.suppress(ProcessLookupError):
@@ -117,7 +133,11 @@ def rows_for(tree: Path, mutants: list[Mutant], seconds: float) -> Iterator[list
     if not _passes(paths, Reach(notes, reach), 0, log):
         sys.exit(f"the tests fail as it is; see {log}")
     tests, caught = json.loads(reach.read_text()), 0
-    for mutant in mutants:
+    for mutant in sorted(mutants, key=lambda mutant: mutant.is_decision):
+        if mutant.is_decision and "gpulsh" not in sys.modules:  # a constant is set on import, but a decision later
+            switches[:] = 0
+            for name in _SLOW_IMPORTS:
+                importlib.import_module(name)
         chosen = _quickest(tests, mutant, seconds)
         switches[:] = np.arange(len(switches)) == mutant.number
         files = sorted({test.partition("::")[0] for test in chosen})
@@ -133,12 +153,13 @@ if __name__ == "__main__":
     parser.add_argument("words", nargs="*", default=[""], help="take the mutants whose place or name has one of these")
     parser.add_argument("--sample", type=int, metavar="N", help="and of those so many at random")
     parser.add_argument("--skip", type=Path, metavar="TABLE", help="leave out those that an earlier run has caught")
-    parser.add_argument("--seconds", type=float, default=30, help="of tests for each mutant")
+    parser.add_argument("--seconds", type=float, default=8, help="of tests for each mutant")
     options = parser.parse_args()
     tree = scratch(f"mutants-{os.getpid()}").resolve()
     mutants = copy_with_probes(tree, list(TESTS))
     mutants = [each for each in mutants if any(word in f"{each.place} {each.name}" for word in options.words)]
     lines = options.skip.read_text().splitlines() if options.skip else []
+    lines = [line for line in lines if line.endswith("| Caught |")]
     known = {(line[2:].partition(":")[0], line.split(" | ", 1)[1]) for line in lines if line.startswith("| ")}
     mutants = [each for each in mutants if (each.place.partition(":")[0], f"{each.name} | Caught |") not in known]
     mutants = random.Random(0).sample(mutants, options.sample) if options.sample else mutants

@@ -5,6 +5,15 @@ from Bio.Seq import reverse_complement
 from sequences import random_text, substituted
 
 import gpulsh
+from gpulsh.chaining.run import prepare_job
+from gpulsh.options.chain import ChainOptions
+from gpulsh.options.machine import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.report import Report
+
+
+def job_of(target, query):
+    return prepare_job(target, query, ChainOptions(keep="target"), SearchOptions(), Machine(threads=1), Report())
 
 
 def lifts(chains):

@@ -9,7 +9,6 @@ MOST_PAIRS = 2e8  # of windows, as of two inputs of 10 kb; a thousandth of them 
 _SHAPE = DnaShape(bits=10, longest=9)
 # Five of nine bases each. The first suits short exact matches, and the others avoid one position of each codon.
 _SAMPLES = (2, 3, 4, 5, 6), (0, 1, 3, 6, 7), (0, 3, 4, 6, 7)
-_ANY_DISTANCE = 200
 
 
 def tiny_plan(check: Check) -> SeedPlan:
@@ -18,4 +17,4 @@ def tiny_plan(check: Check) -> SeedPlan:
     groups = [Group(Projection(key, no_signature)) for key in keys]
     plan = {"k": len(_SAMPLES[0]), "iterations": len(groups), "false_positive_rate": len(groups) / (1 << _SHAPE.bits)}
     check = check._replace(anchor=_SHAPE.window // 2)
-    return SeedPlan(_SHAPE, groups, Filters(_ANY_DISTANCE), check, 0.0, {"promise": {}, "plan": plan})
+    return SeedPlan(_SHAPE, groups, Filters(signature=0), check, 0.0, {"promise": {}, "plan": plan})

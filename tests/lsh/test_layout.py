@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sequences import load, messy
+from sequences import load, messy, random_text
 
 from gpulsh.lsh.context import packed_context
 from gpulsh.lsh.seedable import seed_layout
@@ -30,3 +30,12 @@ def test_packed_labels(rng, labels):
     context = packed_context(codes | rng.integers(4, size=1000).astype(np.uint8) << 5, labels, 0)
     number = int.from_bytes(context.packed.tobytes(), "little")
     assert [number >> i * context.bits & (1 << context.bits) - 1 for i in range(1000)] == labels[codes].tolist()
+
+
+@pytest.mark.parametrize("strand, expected", [("plus", [1, 0]), ("minus", [0, 1]), ("both", [1, 1])])
+def test_a_blocked_stretch_of_the_query_is_shut_on_each_strand_that_is_searched(rng, strand, expected):
+    corpus = load({"t": random_text(rng, 500)}, {"q": random_text(rng, 500)}, strand=strand)
+    layout = seed_layout(corpus, 10, range(10), 0, np.array([[100, 200]]) + corpus.query.start)
+    bits = np.unpackbits(layout.seedable.view(np.uint8), bitorder="little")
+    counts = bits[corpus.query.start : corpus.query.end].sum(), bits[corpus.query.end :].sum()
+    assert [count / (91 + 291) for count in counts] == expected

@@ -1,0 +1,36 @@
+"""Where `--keep all` searches again, and what it keeps of that."""
+
+import numpy as np
+import pytest
+from lifts import job_of
+from sequences import random_text, substituted
+
+import gpulsh
+from gpulsh.chaining.blocks import placed
+from gpulsh.chaining.ucsc import filling
+
+
+@pytest.mark.parametrize(
+    "gap, expected",
+    [
+        (10, []),
+        (5000, [(5100, 10_100)]),
+        (30_000, [(5100, 8100), (32_100, 35_100)]),
+    ],
+)
+def test_a_gap_is_searched_whole_or_near_its_ends_and_a_chain_beyond_its_own(rng, gap, expected):
+    corpus = job_of({"t": random_text(rng, 50_000)}, {"q": random_text(rng, 50_000)}).corpus
+    starts = np.array([5000, 5100 + gap])
+    boxes = filling._boxes_around(corpus, placed(corpus, 0 * starts, starts, starts, 100), 0 * starts)
+    spans = [(start - corpus.target.start, end - corpus.target.start) for start, end, *_ in boxes.tolist()]
+    assert spans == [(2000, 5000), *expected, (5200 + gap, 8200 + gap)]
+
+
+def test_a_later_round_finds_what_only_a_smaller_gap_makes_significant(rng):
+    def genome(parts):
+        return {"x": "".join(part + random_text(rng, size) for part, size in zip(parts, (4000, 40, 40, 4000, 0)))}
+
+    parts = [random_text(rng, size) for size in (500, 40, 17, 40, 500)]
+    changed = [*parts[:1], *(substituted(rng, part, 4) if len(part) == 40 else part for part in parts[1:])]
+    blocks = gpulsh.chain(genome(parts), genome(changed), min_score=3000, evalue=1e-30).blocks(0)
+    assert ((blocks[:, 0] <= 4588) & (blocks[:, 0] + blocks[:, 2] > 4588)).any()

@@ -1,0 +1,175 @@
+"""The rules by which an anchor is extended, each on an input where it decides."""
+
+import numpy as np
+import pytest
+from reference import smith_waterman
+from sequences import diverged, load, random_text, substituted
+
+from gpulsh.extend import gapped, groups
+from gpulsh.extend.hits import Hits
+from gpulsh.extend.overlaps import without_shared_columns
+from gpulsh.extend.scheme import Scheme
+from gpulsh.extend.segments import SEGMENT
+from gpulsh.extend.sides import Limits
+from gpulsh.extend.significance import best_evalues
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import records_of
+from gpulsh.scoring.dna import dna_scoring
+from gpulsh.sequence.alphabet import LOW_COMPLEXITY
+
+LIMITS = Limits(drop=9400, narrow_drop=3100, least_score=1500, trial_drop=1000, trial_score=0)
+DEFAULTS = SearchOptions(min_score=3000)
+
+
+def scheme_of(corpus):
+    return Scheme.of(corpus, dna_scoring(corpus, DEFAULTS, None))
+
+
+def segments_in(corpus, rows):
+    """Each row has a start in the target, one in the query, a length and a score."""
+    t, q, lengths, scores = np.array(rows).T
+    return records_of(SEGMENT, t + corpus.target.start, q + corpus.query.start, lengths, scores)
+
+
+def extended(corpus, rows, limits=LIMITS):
+    scheme = scheme_of(corpus)
+    anchors = groups.grouped_anchors(corpus, scheme.scores, segments_in(corpus, rows))
+    return Hits.join(gapped.extend(scheme, limits, anchors))
+
+
+def pair(target, query):
+    return load({"t": target}, {"q": query})
+
+
+def across_a_gap(rng, size, tail=str):
+    """Two sequences with a gap of this size between two equal parts."""
+    left, right = random_text(rng, 300), random_text(rng, 600)
+    return left + tail(right), left + random_text(rng, size) + right
+
+
+def reach(hits):
+    return int((hits.rows["t_end"] - hits.rows["t_start"]).max(initial=0))
+
+
+@pytest.mark.parametrize("size, expected", [(80, 900), (180, 300)])
+def test_the_narrow_drop_crosses_the_gaps_that_it_can_pay_for(rng, size, expected):
+    assert reach(extended(pair(*across_a_gap(rng, size)), [(0, 0, 300, 9000)])) == pytest.approx(expected, abs=40)
+
+
+def test_lower_case_beyond_a_stall_invites_the_whole_drop(rng):
+    assert reach(extended(pair(*across_a_gap(rng, 250, str.lower)), [(0, 0, 300, 9000)])) == 900
+
+
+@pytest.mark.parametrize("masked, expected", [(200, 900), (30, 300)])
+def test_so_does_low_complexity_if_it_is_long(rng, masked, expected):
+    corpus = pair(*across_a_gap(rng, 200))
+    for start in (corpus.target.start + 320, corpus.query.start + 520):
+        corpus.codes[start : start + masked] |= LOW_COMPLEXITY
+    assert reach(extended(corpus, [(0, 0, 300, 9000)])) == pytest.approx(expected, abs=40)
+
+
+def test_so_does_an_unused_segment_nearby(rng):
+    hits = extended(pair(*across_a_gap(rng, 250)), [(0, 0, 300, 9000), (500, 750, 100, 8000)])
+    assert reach(hits) == 900 and len(hits.rows) == 1
+
+
+def test_a_bridge_starts_before_the_stall_and_so_takes_the_best_path(rng):
+    for _ in range(12):
+        left, right = random_text(rng, 200), random_text(rng, 300)
+        decoy = right[:3] + substituted(rng, right[3:20], 2)  # which draws the narrow band past the gap's start
+        target, query = left + right.lower(), left + decoy + random_text(rng, 170) + right
+        assert extended(pair(target, query), [(0, 0, 100, 9000)]).rows["score"] == [smith_waterman(target, query)]
+
+
+def test_columns_are_taken_without_a_band_only_where_no_gap_could_gain(rng):
+    for _ in range(12):
+        units = [random_text(rng, 3) for _ in range(6)]
+        flanks = [random_text(rng, 150) for _ in units]
+        target = "".join(flank + unit * 14 for flank, unit in zip(flanks, units)) + flanks[0]
+        query = "".join(flank + unit * 2 + unit[0] * 2 + unit * 12 for flank, unit in zip(flanks, units)) + flanks[0]
+        query = diverged(rng, query, 0.01, 200)
+        assert extended(pair(target, query), [(0, 0, 20, 9000)]).rows["score"] >= [smith_waterman(target, query) - 200]
+
+
+@pytest.mark.parametrize(
+    "score, limits, found",
+    [
+        (2000, {}, False),
+        (5000, {}, True),
+        (2000, {"trial_score": 1800}, True),
+        (2000, {"short_length": 1000}, True),
+        (2000, {"trial_drop": 3100}, True),
+    ],
+)
+def test_a_weak_anchor_must_pass_a_trial_with_a_small_drop(rng, score, limits, found):
+    weak, strong = random_text(rng, 22), random_text(rng, 300)
+    corpus = pair(weak + strong, weak + "N" * 75 + strong)
+    hits = extended(corpus, [(0, 0, 22, score)], LIMITS._replace(**{"trial_score": 4000} | limits))
+    assert (reach(hits) > 300) == found
+
+
+def test_a_segment_that_an_alignment_uses_in_part_gives_another_from_the_rest(rng):
+    shared, better = random_text(rng, 400), random_text(rng, 400)
+    corpus = pair(shared + better, shared + better[:100] + better)
+    hits = extended(corpus, [(450, 550, 300, 30_000), (0, 0, 500, 9000)], LIMITS.widest())
+    assert len(hits.rows) == 2 and hits.rows["t_start"][1] >= corpus.target.start + 400
+
+
+def test_many_gaps_get_more_room(rng, monkeypatch):
+    monkeypatch.setattr(gapped, "_FIRST_ROOM", 0)
+    target = random_text(rng, 3000)
+    query = target[:40] + diverged(rng, target[40:], 0.05, 30)
+    assert extended(pair(target, query), [(0, 0, 40, 9000)]).rows["score"] == [smith_waterman(target, query)]
+
+
+def test_an_extension_stays_within_its_stretch_of_the_target(rng):
+    text = random_text(rng, 3000)
+    corpus = pair(text, text)
+    stretch = np.array([[700, 2200]]) + corpus.target.start
+    anchors = groups.lone_anchors(np.array([corpus.target.start + 1000]), np.array([corpus.query.start + 1000]))
+    (row,) = Hits.join(gapped.extend(scheme_of(corpus), LIMITS, anchors, stretches=stretch)).rows
+    assert [[row["t_start"], row["t_end"]]] == stretch.tolist()
+
+
+def test_segments_of_different_stretches_share_no_group(rng):
+    corpus = pair(random_text(rng, 1000), random_text(rng, 1000))
+    segments = segments_in(corpus, [(0, 0, 50, 1), (100, 100, 50, 1), (200, 200, 50, 1)])
+    anchors = groups.grouped_anchors(corpus, scheme_of(corpus).scores, segments, stretches=np.array([0, 0, 1]))
+    assert anchors["group"].tolist() == [0, 0, 2]
+
+
+def test_shared_columns_go_to_the_better_alignment_and_the_rest_stands_if_it_is_enough(rng):
+    text = random_text(rng, 3000)
+    corpus = pair(text, text)
+    rows = [(100, 500, 9), (0, 300, 5), (590, 20, 3), (1000, 200, 2), (1100, 200, 1)]
+    hits = Hits.ungapped(segments_in(corpus, [(at, at, length, score) for at, length, score in rows]))
+    kept = without_shared_columns(scheme_of(corpus), hits, 1500).rows
+    spans = np.stack([kept["t_start"], kept["t_end"]], axis=1) - corpus.target.start
+    assert sorted(spans.tolist()) == [[0, 100], [100, 600], [1000, 1200], [1200, 1300]]
+
+
+def parts_tested(corpus, length):
+    """Return the score, the length and the composition factor of each part that the E-value is taken from."""
+    seen = []
+
+    def evalues_of(parts, factors):
+        seen.extend(zip(parts["score"].tolist(), (parts["t_end"] - parts["t_start"]).tolist(), factors.tolist()))
+        return np.ones(len(parts))
+
+    hits = Hits.ungapped(segments_in(corpus, [(0, 0, length, 0)]))
+    best_evalues(scheme_of(corpus), dna_scoring(corpus, DEFAULTS, None), hits, evalues_of)
+    return seen
+
+
+def test_low_complexity_gains_nothing_towards_significance(rng):
+    text = random_text(rng, 300)
+    corpus = pair(text, text)
+    corpus.codes[corpus.query.start + 100 : corpus.query.start + 200] |= LOW_COMPLEXITY
+    assert parts_tested(corpus, 300)[0][:2] == (smith_waterman(*[text[:100] + text[200:]] * 2), 300)
+
+
+def test_a_skewed_alignment_is_tested_in_shorter_parts_too(rng):
+    flank = random_text(rng, 100_000)
+    plain, skewed = random_text(rng, 1500), random_text(rng, 1300, "AT") + random_text(rng, 200)
+    assert len(parts_tested(pair(plain + flank, plain + flank), 1500)) == 1
+    assert min(length for _, length, _ in parts_tested(pair(skewed + flank, skewed + flank), 1500)) <= 256
