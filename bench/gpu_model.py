@@ -106,7 +106,7 @@ def host_seconds(job: Callable[..., Any], inputs: Sequence[Path]) -> np.ndarray:
 
 
 def chain_seconds(report_path: str, target: str, query: str) -> tuple[dict[str, Any], np.ndarray]:
-    """The report of `chain --keep target` on whole genomes, and a smaller pair that shows each stage's serial share."""
+    """Model `chain --keep target` from its report on whole genomes. A smaller pair shows each stage's serial share."""
     with clocked_stages() as spent:
         gpulsh.chain(target, query, keep="target", threads=1, device="cpu")
     report = json.loads(Path(report_path).read_text())
@@ -161,15 +161,15 @@ if __name__ == "__main__":
     print(f"\nThe plan: {plan.facts['plan']} in {len(plan.groups)} groups; {sizes}; {plan.seconds:.0f} s on a CPU")
     print("One group:", {name: counts[name] for name in ("launch", "wait", "bytes to the host")}, work)
     traffic = sum(each["All"])
-    search = partial(gpulsh.search, genome_sizes=GENOME_SIZES)
-    jobs = {"search": (plan, 0, host_seconds(search, list(map(Path, inputs))))}
     if options.chain:
         report, host = chain_seconds(*options.chain)
         last_plan = replace(plan, groups=plan.groups[:1] * report["plan"]["groups"], facts=report)
-        jobs["chain --keep target"] = last_plan, CHAIN_ANCHORS, host
+        name, its_plan, early = "chain --keep target", last_plan, CHAIN_ANCHORS
+    else:
+        host = host_seconds(partial(gpulsh.search, genome_sizes=GENOME_SIZES), list(map(Path, inputs)))
+        name, its_plan, early = "search", plan, 0
     rows = []
-    for name, (its_plan, early, host) in jobs.items():
-        for device in DEVICES:
-            seconds = device_seconds(device, its_plan, sizes, traffic, early), *host
-            rows.append([name, device, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
+    for device in DEVICES:
+        seconds = device_seconds(device, its_plan, sizes, traffic, early), *host
+        rows.append([name, device, *(f"{n:.0f}" for n in (*seconds, sum(seconds)))])
     print_table(["Modelled seconds", "GPU", "Device", "Host, serial", "Host, shared", "All"], rows)

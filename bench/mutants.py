@@ -27,8 +27,8 @@ from harness import print_table, scratch
 from mutant_tree import Mutant, copy_with_probes
 
 TESTS = {
-    "lsh": ["lsh", "searching/test_short_queries.py", "windows"],
-    "extend": ["extend", "searching/test_search.py", "searching/test_nothing_lost.py"],
+    "lsh": ["lsh", "searching/test_search.py", "searching/test_short_queries.py", "windows"],
+    "extend": ["extend", "searching/test_search.py", "searching/test_nothing_lost.py", "lastz"],
     "mask": ["mask", "searching/test_survey.py", "searching/test_nothing_lost.py"],
     "chaining": ["chaining"],
     "family": ["family"],
