@@ -1,8 +1,8 @@
 """Break each decision and tuned constant of some packages in turn, and see whether their tests notice.
 
 A decision is the condition of an `if`, which is made false. A tuned constant is a private number of a module, which is
-made zero. The tests run once unbroken, to see which of them reach each mutant. Then each mutant meets those, the
-quickest first, for up to --seconds. A run that crashes or hangs counts as caught.
+made zero. The tests run once unbroken, to see which of them reach each mutant. Then each mutant meets those, its
+package's quickest first, for up to --seconds. A run that crashes or hangs counts as caught.
 """
 
 import argparse
@@ -116,7 +116,7 @@ def _quickest(tests: dict[str, tuple[float, list[int]]], mutant: Mutant, seconds
     own = tuple(f"tests/{name}" for name in TESTS[mutant.package])
     times = {test: took for test, (took, reached) in tests.items() if test.startswith(own) and mutant.number in reached}
     chosen: dict[str, float] = {}
-    for test in sorted(times, key=times.__getitem__):
+    for test in sorted(times, key=lambda test: (not test.startswith(own[0]), times[test])):
         if sum(chosen.values()) < seconds:
             chosen[test] = times[test]
     return chosen

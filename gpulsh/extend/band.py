@@ -39,7 +39,6 @@ QUERY_ZERO = MARGIN
 UNKNOWN_BASE = 0x90
 NO_LETTER = 0xB0
 HIGH_BYTE = 0x8000  # of every letter there
-_BYTE = 255
 
 
 class Letters(NamedTuple):
@@ -88,7 +87,7 @@ class Band(NamedTuple):
         lanes = min(drop // scheme.gap_extend, MAX_LANES)
         room = max(HISTORY, 2 * lanes * min(_ROWS_A_LANE * lanes, MAX_ROWS))
         of_bases = scores[:4, :4].ravel()
-        lowest_byte = int(of_bases.max()) - _BYTE
+        lowest_byte = int(of_bases.max()) - np.iinfo(np.uint8).max
         return cls(
             history=aligned_zeros(room, np.int16),
             tiers=np.empty(MAX_ROWS // TIER + 1, _TIER),

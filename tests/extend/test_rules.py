@@ -6,6 +6,7 @@ from reference import smith_waterman
 from sequences import diverged, load, random_text, substituted
 
 from gpulsh.extend import gapped, groups
+from gpulsh.extend.boxes import BOX, BoxSearch, search_boxes
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.overlaps import without_shared_columns
 from gpulsh.extend.scheme import Scheme
@@ -146,6 +147,17 @@ def test_shared_columns_go_to_the_better_alignment_and_the_rest_stands_if_it_is_
     kept = without_shared_columns(scheme_of(corpus), hits, 1500).rows
     spans = np.stack([kept["t_start"], kept["t_end"]], axis=1) - corpus.target.start
     assert sorted(spans.tolist()) == [[0, 100], [100, 600], [1000, 1200], [1200, 1300]]
+
+
+@pytest.mark.parametrize("copies, found", [(20, True), (30, False)])
+def test_a_box_is_seeded_by_short_words_but_not_by_all_copies_of_one(rng, copies, found):
+    word = random_text(rng, 7)
+    weak = random_text(rng, 20, "AG") + word + random_text(rng, 20, "CT")
+    changed = "".join(letter if 20 <= n < 27 or n % 5 else "N" for n, letter in enumerate(weak))
+    corpus = pair(weak + "".join("N" + changed[16:30].replace("N", "A") for _ in range(copies)), changed)
+    box = records_of(BOX, [corpus.target.start], corpus.target.end - 1, corpus.query.start, corpus.query.end - 1, 2000)
+    hits, _ = search_boxes(BoxSearch(scheme_of(corpus), LIMITS, x_drop=900, flags=0), box, threads=1)
+    assert (reach(hits) > 40) == found
 
 
 def parts_tested(corpus, length):

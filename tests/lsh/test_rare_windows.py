@@ -18,7 +18,7 @@ def corpus(rng):
     twice, often = random_text(rng, 200), random_text(rng, 200)
     shared = random_text(rng, 2000)
     texts = (shared + "".join(random_text(rng, 50) + part for part in [twice] * 2 + [often] * n) for n in (5, 1))
-    return load(*({"x": text} for text in texts), strand="plus")
+    return load(*({"x": text + random_text(rng, 40_000)} for text in texts), strand="plus")
 
 
 def seeds_of(corpus, windows, memory=1 << 30, backend=None):
@@ -44,10 +44,10 @@ def test_with_little_memory_the_partitions_are_taken_a_few_at_a_time(corpus, mon
     buckets = backend.buckets
     monkeypatch.setattr(backend, "buckets", lambda *given: sizes.append(len(given[2])) or buckets(*given))
     windows = RareWindows(range(32), 4)
-    assert sorted(seeds_of(corpus, windows, 10_000, backend)) == sorted(seeds_of(corpus, windows))
+    assert sorted(seeds_of(corpus, windows, 100_000, backend)) == sorted(seeds_of(corpus, windows))
     assert sum(sizes) == 32 and max(sizes) < 16
 
 
 def test_a_sparse_sample_still_costs_a_look_at_every_window(corpus):
     layout = seed_layout(corpus, WINDOW, range(WINDOW), 0)
-    assert RareWindows(range(1), 4).seconds(layout) > 5 * costs.sorting_seconds(7000 / PARTITIONS)
+    assert RareWindows(range(1), 4).seconds(layout) > 5 * costs.sorting_seconds(87_000 / PARTITIONS)
