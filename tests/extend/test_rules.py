@@ -1,20 +1,23 @@
 """The rules by which an anchor is extended, each on an input where it decides."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import smith_waterman
 from sequences import diverged, load, random_text, substituted
 
-from gpulsh.extend import gapped, groups
+from gpulsh.extend import gapped, groups, measure, sides
 from gpulsh.extend.boxes import BOX, BoxSearch, search_boxes
-from gpulsh.extend.hits import Hits
+from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits
 from gpulsh.extend.overlaps import without_shared_columns
-from gpulsh.extend.scheme import Scheme
+from gpulsh.extend.scaling import scaled
+from gpulsh.extend.scheme import Origin, Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
 from gpulsh.options.search import SearchOptions
-from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.jit import kernel, records_of
 from gpulsh.scoring.dna import dna_scoring
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 
@@ -116,11 +119,80 @@ def test_a_segment_that_an_alignment_uses_in_part_gives_another_from_the_rest(rn
     assert len(hits.rows) == 2 and hits.rows["t_start"][1] >= corpus.target.start + 400
 
 
+def test_so_does_one_that_its_own_alignment_leaves(rng):
+    shared, better = random_text(rng, 400), random_text(rng, 400)
+    repeat = better[:120]
+    hits = extended(pair(shared + better, shared + repeat[:-1] + "N" + better), [(0, 0, 519, 9000)], LIMITS.widest())
+    assert len(hits.rows) == 2
+
+
+def test_a_group_knows_nothing_of_another(rng):
+    text = random_text(rng, 500)
+    corpus = pair(text, text)
+    anchors = groups.lone_anchors(*(side.start + np.array([100, 300]) for side in corpus.sides))
+    assert len(Hits.join(gapped.extend(scheme_of(corpus), LIMITS, anchors)).rows) == 2
+
+
+def test_an_anchor_knows_how_far_the_segments_around_it_reach(rng):
+    corpus = pair(random_text(rng, 3000), random_text(rng, 3000))
+    rows = [(at, at, length, 1) for at, length in rng.integers((0, 10), (2000, 900), (40, 2))]
+    anchors = groups.grouped_anchors(corpus, scheme_of(corpus).scores, segments_in(corpus, rows))
+    assert (anchors["latest"] == np.maximum.accumulate(anchors["end"])).all()
+    assert (anchors["earliest"] == np.minimum.accumulate(anchors["start"][::-1])[::-1]).all()
+
+
+def test_a_large_drop_has_room_to_cross_what_it_can_pay_for(rng):
+    left, right = random_text(rng, 300), random_text(rng, 900)
+    corpus = pair(*(left + random_text(rng, 1500) + right for _ in range(2)))
+    assert reach(extended(corpus, [(0, 0, 300, 9000)], Limits.without_trials(28_000, 1500))) == 2700
+
+
+@kernel
+def best_prefix(scheme, t, q, ops, count):
+    score, end, _, _ = sides._best_prefix(scheme, Origin(t, q, 1), ops, 0, count)
+    return score * 100 + end
+
+
+def test_a_path_is_cut_at_its_best_score(rng):
+    text = random_text(rng, 100)
+    corpus = pair(text + "A" * 30, text[:50] + "GGG" + text[50:] + "C" * 30)
+    ops = np.array([50 << 2 | COLUMNS, 3 << 2 | QUERY_ONLY, 70 << 2 | COLUMNS, 5 << 2 | QUERY_ONLY, 2 << 2 | COLUMNS])
+    score, end = divmod(best_prefix(scheme_of(corpus), corpus.target.start, corpus.query.start, ops, len(ops)), 100)
+    assert (score, (ops[:end] >> 2).tolist()) == (smith_waterman(text, text) - 490, [50, 3, 50])
+
+
+def test_the_gaps_of_an_alignment_are_counted_and_paid_for(rng):
+    text = random_text(rng, 400)
+    corpus, scores = pair(text, text[:100] + "NNN" + text[100:300] + text[305:]), []
+    hits = extended(corpus, [(0, 0, 90, 9000)])
+    assert measure.count_pairs(corpus, hits)[1:] == (2, 8)
+
+    def evalues_of(parts, _):
+        scores.extend(parts["score"].tolist())
+        return np.ones(len(parts))
+
+    best_evalues(scheme_of(corpus), dna_scoring(corpus, DEFAULTS, None), hits, evalues_of)
+    assert scores == hits.rows["score"].tolist()
+
+
+@pytest.mark.parametrize("gap_open, mismatches", [(400, 4), (200, 2)])
+def test_calm_columns_have_as_many_mismatches_as_two_gaps_would_not_pay_for(rng, gap_open, mismatches):
+    corpus = pair(random_text(rng, 100), random_text(rng, 100))
+    scoring = replace(dna_scoring(corpus, DEFAULTS, None), gaps=(gap_open, 30))
+    assert Scheme.of(corpus, scoring).calm_mismatches == mismatches
+
+
+def test_scores_are_divided_only_if_they_do_not_fit(rng):
+    scheme = scheme_of(pair("ACGT" * 9, "ACGT" * 9))
+    doubled = scheme._replace(scores=2 * scheme.scores, gap_open=800, gap_extend=60)
+    assert [scaled(doubled, drop).factor for drop in (9400, 40_000)] == [1, 2]
+
+
 def test_many_gaps_get_more_room(rng, monkeypatch):
     monkeypatch.setattr(gapped, "_FIRST_ROOM", 0)
     target = random_text(rng, 3000)
     query = target[:40] + diverged(rng, target[40:], 0.05, 30)
-    assert extended(pair(target, query), [(0, 0, 40, 9000)]).rows["score"] == [smith_waterman(target, query)]
+    assert extended(pair(target, query), [(0, 0, 1, 9000)]).rows["score"].tolist() == [smith_waterman(target, query)]
 
 
 def test_an_extension_stays_within_its_stretch_of_the_target(rng):
@@ -160,13 +232,13 @@ def test_a_box_is_seeded_by_short_words_but_not_by_all_copies_of_one(rng, copies
     assert (reach(hits) > 40) == found
 
 
-def parts_tested(corpus, length):
+def parts_tested(corpus, length, evalue=1.0):
     """Return the score, the length and the composition factor of each part that the E-value is taken from."""
     seen = []
 
     def evalues_of(parts, factors):
         seen.extend(zip(parts["score"].tolist(), (parts["t_end"] - parts["t_start"]).tolist(), factors.tolist()))
-        return np.ones(len(parts))
+        return np.full(len(parts), evalue)
 
     hits = Hits.ungapped(segments_in(corpus, [(0, 0, length, 0)]))
     best_evalues(scheme_of(corpus), dna_scoring(corpus, DEFAULTS, None), hits, evalues_of)
@@ -185,3 +257,4 @@ def test_a_skewed_alignment_is_tested_in_shorter_parts_too(rng):
     plain, skewed = random_text(rng, 1500), random_text(rng, 1300, "AT") + random_text(rng, 200)
     assert len(parts_tested(pair(plain + flank, plain + flank), 1500)) == 1
     assert min(length for _, length, _ in parts_tested(pair(skewed + flank, skewed + flank), 1500)) <= 256
+    assert len(parts_tested(pair(skewed + flank, skewed + flank), 1500, evalue=1e-200)) == 1

@@ -9,8 +9,10 @@ from sequences import load, random_text
 
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask import tandem
+from gpulsh.mask.bins import Bins
 from gpulsh.mask.copies import count_copies
 from gpulsh.mask.crowding import uncrowded
+from gpulsh.mask.depth import crowded_bins
 from gpulsh.mask.masking import apply_masks
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.runtime.jit import records_of
@@ -55,6 +57,25 @@ def test_a_copy_is_masked_to_its_ends_and_across_a_short_insertion(rng):
     intervals = masked(spaced(rng, [element[:100] + random_text(rng, 60) + element[100:] for _ in range(40)]))
     assert len(intervals) == 40 and (intervals - 560 * np.arange(40)[:, None] - [300, 560] <= [0, 40]).all()
     assert (intervals[:, 1] >= 560 * np.arange(1, 41)).all()
+
+
+@pytest.mark.parametrize("kinds, share", [({"repeats"}, 1), ({"complexity"}, 0)])
+def test_repeats_are_masked_if_that_is_asked(rng, kinds, share):
+    corpus = load({"t": spaced(rng, [random_text(rng, 1000)] * 30)})
+    assert apply_masks(corpus, frozenset(kinds), 10, 1).counts["target"]["repeats"] == pytest.approx(
+        30_000 * share, 0.05
+    )
+
+
+def test_a_genome_without_repeats_is_read_only_once(rng, monkeypatch):
+    monkeypatch.delattr("gpulsh.mask.repeats._link_frequent")
+    assert not len(masked(random_text(rng, 20_000)))
+
+
+def test_segments_that_are_nowhere_deep_are_read_only_once(rng):
+    corpus = load({"t": random_text(rng, 640)}, {"q": random_text(rng, 640)})
+    readings = [[records_of(SEGMENT, [corpus.target.start], corpus.query.start, 64, 1)]]
+    assert not crowded_bins(Bins.of(corpus), readings.pop, 5, is_self=False).any()
 
 
 def test_a_lone_frequent_kmer_is_no_repeat(rng):
