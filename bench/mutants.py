@@ -122,7 +122,7 @@ def _quickest(tests: dict[str, tuple[float, list[int]]], mutant: Mutant, seconds
     return chosen
 
 
-def rows_for(tree: Path, mutants: list[Mutant], seconds: float) -> Iterator[list[object]]:
+def rows_for(tree: Path, mutants: list[Mutant], seconds: float, only: list[str]) -> Iterator[list[object]]:
     os.chdir(tree)
     compileall.compile_dir("gpulsh", quiet=1)
     sys.path.insert(0, str(tree))
@@ -130,7 +130,7 @@ def rows_for(tree: Path, mutants: list[Mutant], seconds: float) -> Iterator[list
     switches, notes = np.memmap(tree / "flags", np.uint8, "w+", shape=(2, 4096))
     log, reach = tree / "pytest.log", tree / "reach.json"
     paths = sorted({f"tests/{name}" for mutant in mutants for name in TESTS[mutant.package]})
-    if not _passes(paths, Reach(notes, reach), 0, log):
+    if not _passes(only or paths, Reach(notes, reach), 0, log):
         sys.exit(f"the tests fail as it is; see {log}")
     tests, caught = json.loads(reach.read_text()), 0
     for mutant in sorted(mutants, key=lambda mutant: mutant.is_decision):
@@ -154,6 +154,7 @@ if __name__ == "__main__":
     parser.add_argument("--sample", type=int, metavar="N", help="and of those so many at random")
     parser.add_argument("--skip", type=Path, metavar="TABLE", help="leave out those that an earlier run has caught")
     parser.add_argument("--seconds", type=float, default=8, help="of tests for each mutant")
+    parser.add_argument("--tests", nargs="+", default=[], metavar="FILE", help="try only these, such as new ones")
     options = parser.parse_args()
     tree = scratch(f"mutants-{os.getpid()}").resolve()
     mutants = copy_with_probes(tree, list(TESTS))
@@ -163,4 +164,4 @@ if __name__ == "__main__":
     known = {(line[2:].partition(":")[0], line.split(" | ", 1)[1]) for line in lines if line.startswith("| ")}
     mutants = [each for each in mutants if (each.place.partition(":")[0], f"{each.name} | Caught |") not in known]
     mutants = random.Random(0).sample(mutants, options.sample) if options.sample else mutants
-    print_table(["Place", "Mutant", "Result"], rows_for(tree, mutants, options.seconds))
+    print_table(["Place", "Mutant", "Result"], rows_for(tree, mutants, options.seconds, options.tests))

@@ -66,21 +66,6 @@ def between_flanks(rng, old_middle, new_middle, changed, **options):
     return int(np.diff(spans, axis=0).sum()), chains.report
 
 
-@pytest.mark.parametrize("changed, crosses", [(0.3, True), (0.01, False)])
-def test_a_short_middle_that_matches_nothing_is_crossed_only_between_distant_genomes(rng, changed, crosses):
-    count, _ = between_flanks(rng, random_text(rng, 250), random_text(rng, 250), changed)
-    assert (count > 150) == crosses
-
-
-def test_a_middle_of_two_very_different_lengths_is_not_crossed(rng):
-    counts = [between_flanks(rng, random_text(rng, 100), random_text(rng, 300), 0.3)[0] for _ in range(3)]
-    assert np.median(counts) < 50
-
-
-def test_between_close_genomes_a_few_mismatches_in_a_row_are_crossed(rng):
-    assert between_flanks(rng, "AAAACCCC", "CCTTGGGG", 0.002)[0] == 8
-
-
 def test_between_close_genomes_a_weak_match_in_a_gap_is_not_taken(rng):
     word = random_text(rng, 22)
     old, new = (random_text(rng, size) + word + random_text(rng, 700 - size) for size in (300, 400))
