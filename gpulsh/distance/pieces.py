@@ -44,7 +44,7 @@ def _by_piece(found: Orthologs, chosen: Array) -> tuple[Array, Array]:
     tiles = (found.matches["first"][chosen] + WINDOW // 2) // TILE
     keys = found.matches["pair"][chosen], tiles, found.first["contig"][chosen], found.second["contig"][chosen]
     order = np.lexsort(keys[::-1])
-    return chosen[order], np.diff(np.stack(keys)[:, order], prepend=-1).any(axis=0)
+    return chosen[order], np.asarray(np.diff(np.stack(keys)[:, order], prepend=-1).any(axis=0))
 
 
 def _padded(codes: Array, sources: Array, lengths: Array) -> Excerpts:
