@@ -93,4 +93,5 @@ def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int) -> Copi
         tasks += [(batches[n : n + _BATCHES_AT_ONCE], own) for n in range(0, len(batches), _BATCHES_AT_ONCE)]
     run_all(lambda task: _count(new_sampler(), table, task[0], len(task[0]), task[1]), tasks, threads)
     owners = np.repeat(np.arange(len(intervals)), np.diff(ends, prepend=0))
-    return Copies(owners, np.minimum(counts[:, slots].T, _MOST_COUNTED))
+    by_side = run_all(lambda own: np.minimum(own[slots], _MOST_COUNTED), counts, threads)
+    return Copies(owners, np.stack(by_side).T)

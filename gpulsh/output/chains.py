@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -92,17 +93,28 @@ class ChainSet:
 
     def lines(self) -> Iterator[str]:
         """Yield the text of a chain file."""
+        headers = self._headers()
+        firsts = self.rows["first_block"]
+        is_last = np.zeros(len(self.blocks), np.uint8)
+        is_last[firsts + self.rows["block_count"] - 1] = 1
         text = np.empty(_BLOCKS_AT_ONCE * _LINE_BYTES, np.uint8)
+        line_starts = np.empty(_BLOCKS_AT_ONCE, np.int64)
+        for start in range(0, len(self.blocks), _BLOCKS_AT_ONCE):
+            count = min(_BLOCKS_AT_ONCE, len(self.blocks) - start)
+            size = _write_blocks(self.blocks[start:], is_last[start:], count, text, line_starts)
+            body = text[:size].tobytes().decode()
+            starting_here = firsts[slice(*np.searchsorted(firsts, [start, start + count]))]
+            edges = [*line_starts[starting_here - start].tolist(), size]
+            yield body[: edges[0]]
+            yield "".join(next(headers) + body[first:end] for first, end in pairwise(edges))
+
+    def _headers(self) -> Iterator[str]:
+        target_lengths, query_lengths = self.targets.lengths.tolist(), self.queries.lengths.tolist()
         for row, span in zip(self.rows.tolist(), np.stack(self.spans, axis=1).tolist()):
-            t, q, minus, score, first, count, number = row
-            target = f"{self.targets.names[t]} {self.targets.lengths[t]} + {span[0]} {span[1]}"
-            query = f"{self.queries.names[q]} {self.queries.lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
+            t, q, minus, score, _, _, number = row
+            target = f"{self.targets.names[t]} {target_lengths[t]} + {span[0]} {span[1]}"
+            query = f"{self.queries.names[q]} {query_lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
             yield f"chain {score} {target} {query} {number}\n"
-            last = first + count - 1
-            for start in range(first, last, _BLOCKS_AT_ONCE):
-                size = _write_steps(self.blocks[start:], min(_BLOCKS_AT_ONCE, last - start), text)
-                yield text[:size].tobytes().decode()
-            yield f"{self.blocks['length'][last]}\n\n"
 
 
 @helper
@@ -121,14 +133,20 @@ def write_number(text: Array, at: int, number: int, then: int) -> int:
 
 
 @kernel
-def _write_steps(blocks: Array, count: int, text: Array) -> int:
-    """Write a line for each block, with the gaps to the next. Return the number of bytes."""
+def _write_blocks(blocks: Array, is_last: Array, count: int, text: Array, line_starts: Array) -> int:
+    """Write a line for each block, with the gaps to the next or else a blank line. Return the number of bytes."""
     at = 0
     for i in range(count):
         block = blocks[i]
-        at = write_number(text, at, block.length, _TAB)
-        at = write_number(text, at, blocks[i + 1].t - block.t - block.length, _TAB)
-        at = write_number(text, at, blocks[i + 1].q - block.q - block.length, _NEWLINE)
+        line_starts[i] = at
+        if is_last[i]:
+            at = write_number(text, at, block.length, _NEWLINE)
+            text[at] = _NEWLINE
+            at += 1
+        else:
+            at = write_number(text, at, block.length, _TAB)
+            at = write_number(text, at, blocks[i + 1].t - block.t - block.length, _TAB)
+            at = write_number(text, at, blocks[i + 1].q - block.q - block.length, _NEWLINE)
     return at
 
 

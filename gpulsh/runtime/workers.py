@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpulsh.runtime.jit import Array
 
 T = TypeVar("T")
 R = TypeVar("R")
+_SHORT_SORT = 1 << 16  # values; fewer are sorted before another thread would start
 
 
 def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, ahead: int = 4) -> Iterator[R]:
@@ -48,6 +50,20 @@ def run_on_parts(function: Callable[[Array], Array], rows: Array, threads: int, 
     """`function(rows)`, for one that treats each row on its own."""
     parts = run_in_steps(lambda start, end: function(rows[start:end]), 0, max(len(rows), 1), threads, step)
     return np.concatenate(parts)
+
+
+def sort_on_threads(values: Array, threads: int) -> None:
+    """Sort in place. The values are halved about their median until each thread has a part."""
+
+    def halves(part: Array) -> tuple[Array, Array]:
+        middle = len(part) // 2
+        part.partition(middle)
+        return part[:middle], part[middle:]
+
+    parts = [values]
+    while len(parts) < threads and len(parts[0]) > _SHORT_SORT:
+        parts = list(chain.from_iterable(run_all(halves, parts, threads)))
+    run_all(np.ndarray.sort, parts, threads)
 
 
 def read_ahead(items: Iterator[T], threads: int) -> Iterator[T]:

@@ -43,7 +43,7 @@ def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event
         if len(held) > MAX_HEADER + 8:
             header_of(held, label, line + text.count(b"\n") + 1)
         done = 0
-        for marked in _MARKED_LINE.finditer(text) if any(marker in text for marker in _MARKERS) else ():
+        for marked in _marked_lines(text):
             if marked.start() > done:
                 yield letters_of(text[done : marked.start()], label, line)
             line += _line_ends(text, done, marked.end())
@@ -53,6 +53,28 @@ def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event
         if done < len(text):
             yield letters_of(text[done:], label, line)
             line += _line_ends(text, done, len(text))
+
+
+def _places_of(marker: int, text: bytes) -> Iterator[int]:
+    place = text.find(marker)
+    while place >= 0:
+        yield place
+        place = text.find(marker, place + 1)
+
+
+def _marked_lines(text: bytes) -> Iterator[re.Match[bytes]]:
+    """Yield the headers and comments, up to a marker in the middle of a line, which `letters_of` will refuse.
+
+    Looking for the markers is many times quicker than trying the pattern on every line.
+    """
+    done = 0
+    for place in sorted(place for marker in _MARKERS for place in _places_of(marker, text)):
+        if place >= done:
+            marked = _MARKED_LINE.match(text, max(text.rfind(b"\n", 0, place), 0))
+            if not marked:
+                return
+            yield marked
+            done = marked.end()
 
 
 def _line_ends(text: bytes, start: int, end: int) -> int:

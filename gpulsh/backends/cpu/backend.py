@@ -27,7 +27,7 @@ from gpulsh.backends.ranges import split_partitions
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array, aligned_zeros
 from gpulsh.runtime.resources import format_size
-from gpulsh.runtime.workers import run_all
+from gpulsh.runtime.workers import run_all, run_in_steps, sort_on_threads
 
 ITEM_BYTES = 16
 _SLACK = 32  # items that `bucket_pairs` may read past the end
@@ -100,14 +100,22 @@ class CpuBackend:
         return Work(windows, compared)
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
-        parts = []
-        for bounds, _ in self._partitioned(
-            layout, keys.Terms.of(NO_HASH, projection.key, projection.key, 0), partitions
-        ):
-            places = self._items["place"][: bounds[-1]].view(np.uint64)
-            parts.append(places << np.uint64(POSITION_BITS) | places >> np.uint64(KEY_BITS))
+        terms = keys.Terms.of(NO_HASH, projection.key, projection.key, 0)
+        parts = [self._keyed_windows(bounds[-1]) for bounds, _ in self._partitioned(layout, terms, partitions)]
         windows = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        windows.sort()
+        sort_on_threads(windows, self._threads)
+        return windows
+
+    def _keyed_windows(self, count: int) -> Array:
+        """Return the first items with the key above the position, so that they sort by key."""
+        places = self._items["place"][:count].view(np.uint64)
+        windows = np.empty(count, np.uint64)
+
+        def rotate(start: int, end: int) -> None:
+            some = places[start:end]
+            windows[start:end] = some << np.uint64(POSITION_BITS) | some >> np.uint64(KEY_BITS)
+
+        run_in_steps(rotate, 0, count, self._threads, _STRETCH)
         return windows
 
     def _partitioned(self, layout: Layout, terms: keys.Terms, wanted: range) -> Iterator[tuple[Array, int]]:
