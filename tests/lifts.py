@@ -5,15 +5,34 @@ from Bio.Seq import reverse_complement
 from sequences import random_text, substituted
 
 import gpulsh
+from gpulsh.chaining.backbone.regions import REGION
+from gpulsh.chaining.blocks import ALIGNED
+from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.chaining.run import prepare_job
+from gpulsh.extend.segments import SEGMENT
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.jit import records_of
 from gpulsh.runtime.report import Report
 
 
 def job_of(target, query):
     return prepare_job(target, query, ChainOptions(keep="target"), SearchOptions(), Machine(threads=1), Report())
+
+
+def anchors_at(job, t, q, score=9000):
+    t, q = np.broadcast_arrays(t, q)
+    return records_of(SEGMENT, t + job.corpus.target.start, q + job.corpus.query.start, 100, score)
+
+
+def store_of(job, rows):
+    """Make one region of blocks, each with its start in the target and in the query, and its length."""
+    t, q, lengths = np.array(rows).T
+    t, q = t + job.corpus.target.start, q + job.corpus.query.start
+    store = Store(job, records_of(REGION, t[:1], t[0], q[0], q[0], 0, 0))
+    store.add([batch_of(job, records_of(ALIGNED, t, q, lengths, 0))])
+    return store
 
 
 def lifts(chains):

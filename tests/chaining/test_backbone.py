@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lifts import job_of, lifted, nearly
+from lifts import anchors_at, job_of, lifted, nearly
 from sequences import random_text
 
 import gpulsh
@@ -11,10 +11,8 @@ from gpulsh.chaining.anchors import last_search
 from gpulsh.chaining.anchors.identical import DENSE, IdenticalWindows
 from gpulsh.chaining.backbone.regions import Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.options.search import Promise
-from gpulsh.runtime.intervals import NOWHERE
-from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.intervals import NOWHERE, total_length
 
 
 def test_identical_windows_are_joined_across_a_few_mismatches_but_not_across_n(rng):
@@ -31,11 +29,6 @@ def test_identical_windows_are_joined_across_a_few_mismatches_but_not_across_n(r
 def job():
     rng = np.random.default_rng(0)
     return job_of({"t": random_text(rng, 300_000)}, {"q": random_text(rng, 300_000)})
-
-
-def anchors_at(job, t, q, score=9000):
-    t, q = np.broadcast_arrays(t, q)
-    return records_of(SEGMENT, t + job.corpus.target.start, q + job.corpus.query.start, 100, score)
 
 
 def test_an_anchor_that_says_little_is_in_no_run(job):
@@ -108,15 +101,60 @@ def test_a_query_of_short_records_gets_a_promise_for_them(rng):
     assert len({name for name, _ in lifted({"old": old}, probes).values()}) >= 18
 
 
-def test_a_plan_decides_whether_a_promise_is_affordable_where_the_formula_is_unsure(job):
+def test_a_plan_decides_what_is_affordable_only_where_the_formula_is_unsure(job, monkeypatch):
     promise = Promise(100, 0.7, 0.05)
     options = last_search.with_promise(job.search, promise)
     rough = last_search.rough_seeding_seconds(job.corpus, options, job.masks, job.scoring)
     answers = [last_search._is_affordable(job, job.masks, promise, rough * factor) for factor in (0.9, 1.001, 5)]
     assert answers == [False, False, True]
+    monkeypatch.delattr(last_search, "set_up")
+    assert last_search._is_affordable(job, job.masks, promise, rough * 11)
 
 
 def test_whole_mammals_are_modelled_to_take_minutes(job):
     corpus = job.corpus.as_part_of((3 * 10**9, 3 * 10**9))
     close, distant = (costs.seconds_without_last_search(corpus, divergence, 0) for divergence in (0.01, 0.3))
     assert 100 < close < distant / 2 < 1000
+
+
+def test_no_anchor_is_empty_where_a_long_match_is_divided(rng):
+    old = random_text(rng, 300_000)
+    anchors = IdenticalWindows(job_of({"t": old}, {"q": nearly(rng, old, 0.02)}), NOWHERE).anchors_with(DENSE)
+    assert anchors["length"].min() > 0
+
+
+def test_a_pin_that_is_taken_to_its_very_end_starts_no_region(job):
+    places = np.arange(4) * 1024 + 6
+    taken = np.array([[1024, 1024 + 96]]) + job.corpus.target.start
+    assert regions_of(job, anchors_at(job, places, places), taken) == [[16, 96], [2064, 3168]]
+
+
+@pytest.mark.parametrize("score, regions", [(1500, 0), (3000, 1)])
+def test_a_lone_anchor_must_be_heavy_to_stand_for_a_moved_piece(job, score, regions):
+    assert len(place_first._leftover_regions(job, anchors_at(job, [5000], [9000], score), NOWHERE).rows) == regions
+
+
+def test_a_repeat_is_counted_though_bits_of_each_copy_are_aligned(rng):
+    job = job_of({"t": random_text(rng, 300) * 30}, {"q": random_text(rng, 300)})
+    aligned = np.arange(0, 9000, 20)[:, None] + [0, 10] + job.corpus.target.start
+    assert total_length(place_first._repeats_left(job, aligned)) > 8000
+
+
+def test_a_contig_of_low_complexity_lifts_between_close_genomes(rng):
+    main, simple = random_text(rng, 100_000), nearly(rng, "ACT" * 400, 0.06)
+    assert ("simple", 200) in lifted({"main": main, "simple": simple}, {"main": main, "other": simple})
+
+
+def test_a_window_has_rivals_beside_it_too(rng):
+    """Old copies share few windows, and so each window of their stretch has one partner by itself."""
+    left, middle, right = (random_text(rng, size) for size in (100_000, 50_000, 150_000))
+    copies = "".join(nearly(rng, middle[at : at + 1000], 0.08) for at in rng.integers(49_000, size=150))
+    new = nearly(rng, left, 0.02) + nearly(rng, middle, 0.08) + nearly(rng, right, 0.02) + copies
+    job = job_of({"t": left + middle + right}, {"q": new})
+    places = place_first._identical_backbone(job)[1].pins["target"] - job.corpus.target.start
+    assert np.sum(abs(places - 125_000) < 25_000) < 25 < len(places)
+
+
+def test_lifting_in_place_masks_no_repeat_before_it_needs_to(rng):
+    text = "".join(random_text(rng, 20) + element for element in [random_text(rng, 200)] * 300)
+    assert not len(job_of({"t": text}, {"q": text}).masks.high_copy)

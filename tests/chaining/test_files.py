@@ -9,9 +9,12 @@ from sequences import random_text, write
 import gpulsh
 from gpulsh.chaining.chain_file import read_chain_file
 from gpulsh.chaining.gaps import gap_costs, load_gap_costs
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.chaining.ucsc import imported
 from gpulsh.chaining.ucsc.alignment_files import read_alignments
+from gpulsh.chaining.ucsc.nets import Net
 from gpulsh.errors import GpulshError
+from gpulsh.output import chains as chain_sets
 
 CHAIN = "chain 900 t 100 + 10 60 q 200 + 20 75 1\n20 10 15\n20\n\n"
 PAF = "q\t200\t20\t40\t+\tt\t100\t10\t30\t20\t20\t60"
@@ -130,3 +133,40 @@ def test_a_row_of_paf_runs_through_an_insertion_unless_it_is_very_long(rng, size
         chains.write(name)
     assert Path("x.paf").read_text().count("\n") == rows
     assert Path("x.net").read_text().startswith("net t") and Path("x.chain").read_text().startswith("chain")
+
+
+def test_blocks_that_touch_become_one(rng):
+    text = random_text(rng, 200)
+    row = "q 200 {0} {1} + t 200 {0} {1} 100 100 60 cg:Z:100M\n".replace(" ", "\t")
+    halves = row.format(0, 100) + row.format(100, 200)
+    chains = gpulsh.chain({"t": text}, {"q": text}, alignments=saved(halves), no_fill=True)
+    assert chains.blocks(0).tolist() == [[0, 0, 200]]
+
+
+def test_the_text_of_chains_does_not_depend_on_how_many_blocks_are_written_at_once(monkeypatch):
+    text = "".join(CHAIN.replace(" 1\n", f" {number}\n") for number in range(1, 6))
+    text = text.replace("20 10 15", "20\t10\t15")
+    for at_once in (1, 3, 100):
+        monkeypatch.setattr(chain_sets, "_BLOCKS_AT_ONCE", at_once)
+        assert "".join(read_chain_file(saved(text)).lines()) == text
+
+
+def test_a_long_chain_takes_little_room_in_the_index_of_a_liftover():
+    chains = read_chain_file(saved("chain 9 t 9000000 + 0 9000000 q 9000000 + 0 9000000 1\n9000000\n\n"))
+    assert len(Mapper(chains)._bins) < 1000
+
+
+def test_nothing_is_kept_within_a_fill_that_is_too_weak_for_the_net():
+    def chain(score, start, end, blocks):
+        return f"chain {score} t 9000 + {start} {end} q 9000 + {start} {end} {score}\n{blocks}\n\n"
+
+    best, outer, inner = (9000, 0, 5000, 5000), (8000, 0, 6000, "5010 980 980\n10"), (7000, 5100, 5900, 800)
+    chains = read_chain_file(saved(chain(*best) + chain(*outer) + chain(*inner)))
+    assert [Net.of(chains, least).kept_chains.tolist() for least in (10, 2000)] == [[0, 1, 2], [0]]
+
+
+def test_what_lies_outside_the_region_is_no_gap(rng):
+    text = random_text(rng, 9000)
+    target = write(Path("t.fa"), {"t": text})
+    chains = gpulsh.chain(target, {"q": text}, keep="target", target_region="t:2001-5000")
+    assert sum(chains.report["unaligned"].values()) == 0

@@ -1,5 +1,7 @@
 """Where `--keep all` searches again, and what it keeps of that."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from lifts import job_of
@@ -8,6 +10,8 @@ from sequences import random_text, substituted
 import gpulsh
 from gpulsh.chaining.blocks import placed
 from gpulsh.chaining.ucsc import filling
+from gpulsh.chaining.ucsc.building import Chainer
+from gpulsh.output.chains import BLOCK
 
 
 @pytest.mark.parametrize(
@@ -34,3 +38,19 @@ def test_a_later_round_finds_what_only_a_smaller_gap_makes_significant(rng):
     changed = [*parts[:1], *(substituted(rng, part, 4) if len(part) == 40 else part for part in parts[1:])]
     blocks = gpulsh.chain(genome(parts), genome(changed), min_score=3000, evalue=1e-30).blocks(0)
     assert ((blocks[:, 0] <= 4588) & (blocks[:, 0] + blocks[:, 2] > 4588)).any()
+
+
+def test_filling_ends_with_the_round_that_finds_nothing(rng, monkeypatch):
+    text, rounds = random_text(rng, 2000), []
+    search = filling._alignments_in
+    monkeypatch.setattr(filling, "_alignments_in", lambda *arguments: rounds.append(1) or search(*arguments))
+    assert gpulsh.chain({"t": text}, {"q": text}).aligned[0] == 2000 and len(rounds) == 1
+
+
+def test_chains_that_would_not_fit_are_refused_before_they_are_filled(rng):
+    job = job_of({"t": random_text(rng, 50_000)}, {"q": random_text(rng, 50_000)})
+    block = placed(job.corpus, *np.zeros((3, 1), np.int64), 5)
+    chains = replace(Chainer.of(job).chains([block]), blocks=np.zeros(5000, BLOCK))
+    one_megabyte = replace(job.budget, limit=job.budget.limit - job.budget.working + 10**6)
+    with pytest.raises(gpulsh.GpulshError, match="5,000 blocks need --memory"):
+        filling._filled(replace(job, budget=one_megabyte), chains)

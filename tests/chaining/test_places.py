@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 import pytest
-from lifts import job_of, nearly
+from lifts import anchors_at, job_of, nearly, store_of
 from sequences import random_text, substituted
 
-from gpulsh.chaining.backbone.regions import REGION
+from gpulsh.chaining.backbone.regions import Standard, choose_regions
+from gpulsh.chaining.backbone.runs import link_runs
 from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.collinear import IMPOSSIBLE, LINK, LinkCosts, link_segments
-from gpulsh.chaining.partners import judging
+from gpulsh.chaining.partners import copies, judging
 from gpulsh.chaining.places import aligner, polishing
-from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, START, Output
-from gpulsh.chaining.places.descent import align_boxes
+from gpulsh.chaining.places.boxes import BOTH, BOX, START
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
-from gpulsh.chaining.places.rules import new_workspace, rules_for
+from gpulsh.chaining.places.posterior import Model
 from gpulsh.chaining.places.series import narrow_pins
-from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import kernel, records_of
@@ -59,68 +58,6 @@ def test_between_close_genomes_a_segment_is_trusted_if_it_is_long_and_nearly_equ
     assert trusts(corpus.codes, likeness, corpus.target.start, corpus.query.start, length) == trusted
 
 
-def aligned_in(target, query, divergence, pinned=BOTH, is_masked=False):
-    """Align one box. Return the target's bases that are aligned on the same strand, and the counts."""
-    job = job_of({"t": "A" + target + "A"}, {"q": "A" + query + "A"})
-    t, q = job.corpus.target.start + 1, job.corpus.query.start + 1
-    repeats = np.array([[t, t + len(target)]]) if is_masked else NOWHERE
-    box = records_of(BOX, [t], t + len(target), q, q + len(query), pinned, 0, 0, 0)
-    output = Output(np.empty(10_000, ALIGNED), 10_000, np.zeros(1, COUNTS))
-    count = align_boxes(rules_for(job, divergence, repeats, 8), new_workspace(job), box, 1, output)
-    is_aligned = np.zeros(len(target), bool)
-    for start, _, length, region in output.blocks[:count].tolist():
-        is_aligned[start - t :][:length] = region == 0
-    return is_aligned, output.counts[0]
-
-
-def around(rng, middle, before, after):
-    return random_text(rng, before) + middle + random_text(rng, after)
-
-
-@pytest.mark.parametrize("divergence, crosses", [(0.3, True), (0.01, False)])
-def test_only_distant_genomes_are_aligned_through_a_middle_that_matches_nothing(rng, divergence, crosses):
-    assert (aligned_in(random_text(rng, 140), random_text(rng, 140), divergence)[0].mean() > 0.7) == crosses
-
-
-def test_but_not_if_its_two_lengths_differ_much(rng):
-    shares = [aligned_in(random_text(rng, 30), random_text(rng, 140), 0.3)[0].mean() for _ in range(9)]
-    assert np.mean(shares) < 0.7
-
-
-def test_close_genomes_are_aligned_through_a_few_mismatches_beside_a_gap():
-    assert aligned_in("AAAAA", "CCCCCC", 0.01)[0].all()
-
-
-def test_an_end_is_extended_across_a_small_gap(rng):
-    left, right = random_text(rng, 30), random_text(rng, 70)
-    assert aligned_in(left + right, left + random_text(rng, 40) + right, 0.01, START)[0].all()
-
-
-def test_an_end_is_searched_far_beyond_what_the_band_reaches(rng):
-    middle = random_text(rng, 200)
-    assert aligned_in(around(rng, middle, 5000, 50), around(rng, middle, 9000, 50), 0.01, START)[0][5100]
-
-
-@pytest.mark.parametrize("sides, searched", [((140, 140), 0), ((10, 900), 0), ((20, 900), 1)])
-def test_a_small_or_thin_box_is_left_to_the_band(rng, sides, searched):
-    assert aligned_in(*(random_text(rng, side) for side in sides), 0.3)[1]["gaps_searched"] == searched
-
-
-def test_unrelated_boxes_of_distant_genomes_give_few_series_and_no_inversion(rng):
-    counts = [aligned_in(random_text(rng, 600), random_text(rng, 1100), 0.3)[1] for _ in range(30)]
-    assert sum(each["alignments_in_gaps"] for each in counts) <= 4 and not any(each["inversions"] for each in counts)
-
-
-@pytest.mark.parametrize(
-    "old, new, lifts",
-    [((1500, 1500), (1600, 1600), True), ((9000, 9000), (9100, 9100), False), ((50, 50), (40_000, 40_000), False)],
-)
-def test_a_copy_of_a_repeat_counts_only_near_a_flank(rng, old, new, lifts):
-    element = random_text(rng, 120)
-    is_aligned, _ = aligned_in(around(rng, element, *old), around(rng, element, *new), 0.3, is_masked=True)
-    assert is_aligned[old[0] + 60] == lifts
-
-
 def test_a_pin_is_narrowed_to_its_best_columns(rng):
     text = random_text(rng, 100)
     job = job_of({"t": text}, {"q": substituted(rng, text[:60], 40) + text[60:76] + substituted(rng, text[76:], 24)})
@@ -141,15 +78,6 @@ def test_polishing_allows_any_mismatch_and_doubts_more_between_close_genomes(rng
     sample = records_of(ALIGNED, [corpus.target.start], corpus.query.start, len(text), 0)
     close, distant = (polishing.fitted_model(corpus.codes, sample, is_close) for is_close in (True, False))
     assert close.pairs[:4, :4].min() > 0.005 and 0 < distant.doubt < close.doubt < 0.5
-
-
-def store_of(job, rows):
-    """Make one region of blocks, each with its start in the target and in the query, and its length."""
-    t, q, lengths = np.array(rows).T
-    t, q = t + job.corpus.target.start, q + job.corpus.query.start
-    store = Store(job, records_of(REGION, t[:1], t[0], q[0], q[0], 0, 0))
-    store.add([batch_of(job, records_of(ALIGNED, t, q, lengths, 0))])
-    return store
 
 
 @pytest.fixture
@@ -173,3 +101,76 @@ def test_a_piece_is_older_than_the_genomes_only_beyond_what_chance_gives(rng, ch
     text = random_text(rng, 1000)
     job = job_of({"t": text}, {"q": nearly(rng, text, changed)})
     assert judging.is_older_copy(store_of(job, [(0, 0, 1000)]), 0.3)[0] == is_older
+
+
+def test_the_best_columns_of_a_pin_are_found_after_many_good_ones(rng):
+    text = random_text(rng, 200)
+    every_eighth = "".join(letter if n % 8 else "N" for n, letter in enumerate(text))
+    job = job_of({"t": text}, {"q": every_eighth[:97] + text[97:120] + every_eighth[120:]})
+    pins = records_of(SEGMENT, [job.corpus.target.start], job.corpus.query.start, 200, 0)
+    narrow_pins(job.scheme, pins, 1)
+    assert 97 < pins["target"][0] - job.corpus.target.start < 112
+
+
+def regions_at(job, places, length=100):
+    anchors = anchors_at(job, places, places)
+    anchors["length"] = length
+    return choose_regions(job.corpus, link_runs(job, anchors), NOWHERE, [Standard()])
+
+
+def test_an_anchor_of_distant_genomes_may_pass_two_gaps_that_cancel_out(rng):
+    old = random_text(rng, 3000)
+    job = job_of({"t": old}, {"q": nearly(rng, old[:1100] + old[1104:1180] + "ACGT" + old[1180:], 0.2)})
+    regions = regions_at(job, np.array([0, 1000, 2000]), 300)
+    store = aligner.Aligner(job, regions, NOWHERE).align(regions, NOWHERE)
+    blocks = np.concatenate(list(store.blocks_of(np.array([True]))))
+    shifts = blocks["t"] - blocks["q"] + job.corpus.query.start - job.corpus.target.start
+    assert blocks["length"][shifts == 4].sum() > 60
+
+
+def test_the_divergence_is_measured_on_a_sample_and_without_one_is_taken_to_be_high(twins):
+    many = regions_at(twins, np.arange(0, 99_000, 200))
+    sampler = aligner.Aligner(twins, many, NOWHERE)
+    assert sampler.divergence == 0 and len(sampler._sample_boxes(many)) < len(many.pins) / 3
+    assert aligner.Aligner(twins, regions_at(twins, np.arange(0)), NOWHERE).divergence > 0.2
+
+
+def test_the_marks_of_repeats_take_far_less_room_than_the_genomes(twins):
+    assert Likeness.of(twins.corpus, 0.3, NOWHERE, 0).repeats.nbytes < len(twins.corpus.codes) / 100
+
+
+def polished_shifts(target, query, rows):
+    """Count the columns on each diagonal after these blocks are polished."""
+    corpus = job_of({"t": target}, {"q": query}).corpus
+    t, q, lengths = np.array(rows, np.int64).reshape(-1, 3).T
+    blocks = records_of(ALIGNED, t + corpus.target.start, q + corpus.query.start, lengths, 0)
+    pairs = np.ones((32, 32))
+    pairs[:4, :4] = 0.1 + 3.6 * np.eye(4)
+    blocks = polishing.polished(corpus.codes, Model(pairs, 0.02, 0.6, 0.4), blocks)
+    shifts = blocks["t"] - blocks["q"] + corpus.query.start - corpus.target.start
+    return {shift: blocks["length"][shifts == shift].sum() for shift in shifts.tolist()}
+
+
+def test_polishing_may_leave_the_diagonals_of_the_old_path(rng):
+    old = random_text(rng, 300)
+    new = old[:138] + old[142:162] + "NNN" + old[162:]
+    assert polished_shifts(old, new, [(0, 0, 150), (151, 150, 149)]).get(4, 0) >= 16
+    assert polished_shifts(old, new, []) == {}
+
+
+def is_repeat(rng, piece, elsewhere=""):
+    """Judge a piece of two distant genomes, of which the target has more sequence."""
+    job = job_of({"t": piece + random_text(rng, 2000) + elsewhere}, {"q": nearly(rng, piece.upper(), 0.25)})
+    return copies.is_repeat(job, store_of(job, [(0, 0, len(piece))]), np.array([True]), NOWHERE, NOWHERE)[0]
+
+
+@pytest.mark.parametrize("masked, expected", [(200, False), (500, True)])
+def test_a_piece_of_distant_genomes_is_a_repeat_if_much_of_it_is_masked(rng, masked, expected):
+    piece = random_text(rng, 1024)
+    assert is_repeat(rng, piece[:masked].lower() + piece[masked:]) == expected
+
+
+@pytest.mark.parametrize("frequent, expected", [(45, False), (200, True)])
+def test_or_if_more_of_it_has_many_copies_than_a_microsatellite_would(rng, frequent, expected):
+    piece = random_text(rng, 1024)
+    assert is_repeat(rng, piece, piece[500 : 500 + frequent] * 8) == expected

@@ -195,6 +195,19 @@ def test_many_gaps_get_more_room(rng, monkeypatch):
     assert extended(pair(target, query), [(0, 0, 1, 9000)]).rows["score"].tolist() == [smith_waterman(target, query)]
 
 
+def test_a_long_path_gets_more_room_to_be_remembered_in(rng, monkeypatch):
+    monkeypatch.setattr(gapped, "_FIRST_ROOM", 0)
+    text = random_text(rng, 500_000)
+    hits = extended(pair(text, text), [(0, 0, 20, 9000), (300, 300, 20, 8000)])
+    assert reach(hits) == len(text) and len(hits.rows) == 1
+
+
+def test_a_traceback_that_loses_its_path_stops_the_run(monkeypatch):
+    monkeypatch.setattr(gapped, "_extend_anchors", lambda *_: sides.LOST_PATH)
+    with pytest.raises(AssertionError, match="lost its path"):
+        extended(pair("ACGT" * 9, "ACGT" * 9), [(0, 0, 20, 9000)])
+
+
 def test_an_extension_stays_within_its_stretch_of_the_target(rng):
     text = random_text(rng, 3000)
     corpus = pair(text, text)

@@ -5,20 +5,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 from Bio.Seq import translate
-from lifts import nearly
+from lifts import nearly, with_copies
 from sequences import random_text, read, write
 
 import gpulsh
 from gpulsh.extend.hits import ALIGNMENT, Hits
-from gpulsh.family import run, sparing
-from gpulsh.family.consensus import agreed_ranges
+from gpulsh.family import consensus as consensus_module
+from gpulsh.family import discovery, run, sparing
+from gpulsh.family.consensus import _flank, agreed_ranges, grown
+from gpulsh.family.copies import Draft
 from gpulsh.family.genome import Genome
 from gpulsh.family.library import read_library
 from gpulsh.family.ploidy import usual_copies
 from gpulsh.family.satellites import period_of
+from gpulsh.family.searches import Searcher
+from gpulsh.options.families import FamilyOptions
 from gpulsh.options.machine import Machine
-from gpulsh.runtime.intervals import total_length
+from gpulsh.runtime.intervals import NOWHERE, total_length
 from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.report import Report
 
 
 def codes_of(text):
@@ -35,7 +40,7 @@ def test_a_satellite_has_a_period_and_an_element_with_repeats_has_none(rng):
     too_short = "ACG" * 2
     between_two_ends = end + random_text(rng, 600) + end
     with_an_array_inside = random_text(rng, 600) + unit * 3 + random_text(rng, 1000)
-    with_a_few_words = "".join(word[:8] + random_text(rng, 12) for _ in range(6))
+    with_a_few_words = "".join(word[:8] + "ACGT"[n % 4] + random_text(rng, 10) + "ACGT"[n % 4] for n in range(9))
     with_sparse_words = "".join(word + random_text(rng, 190) for _ in range(20))
     for text in (too_short, between_two_ends, with_an_array_inside, with_a_few_words, with_sparse_words):
         assert period_of(codes_of(text)) is None
@@ -119,6 +124,8 @@ def test_an_element_ends_where_most_copies_end_together():
     assert list(agreed_ranges(hits_over(truncated), 2000, 3)) == [(0, 2000)]
     with_lone_ends = [(0, 2000)] * 4 + [(0, 300)] * 30
     assert list(agreed_ranges(hits_over(with_lone_ends), 2000, 3)) == [(0, 300), (300, 2000)]
+    with_half_as_fragments = [(0, 2000)] * 10 + [(0, 1000)] * 12
+    assert list(agreed_ranges(hits_over(with_half_as_fragments), 2000, 3)) == [(0, 2000)]
 
 
 def test_a_draft_has_copies_from_both_ends_and_the_long_ones():
@@ -163,3 +170,73 @@ def test_memory_is_refused_for_the_searches_to_come(rng):
     run._check_memory(genome, Machine(memory="300M"))
     with pytest.raises(gpulsh.GpulshError, match="needs at least"):
         run._check_memory(genome, Machine(memory="190M"))
+
+
+def builder_of(text, **options):
+    genome = genome_of({"g": text})
+    return run._Builder(Searcher(genome, 0, Machine(threads=1), 0, Report()), FamilyOptions(**options), 1), genome
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_a_rare_family_waits_for_the_whole_genome(rng, is_whole):
+    builder, genome = builder_of(with_copies(rng, random_text(rng, 400), 4, 500, 0.03), min_copies=3)
+    builder.discover(genome.pieces, NOWHERE, is_whole)
+    assert len(builder.library) == is_whole
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_a_family_with_too_few_copies_is_dropped_only_in_the_whole_genome(rng, is_whole):
+    element = random_text(rng, 400)
+    builder, genome = builder_of(with_copies(rng, element, 2, 500, 0.03), min_copies=3)
+    builder.library = [codes_of(element)]
+    builder.improve(genome.pieces, is_whole)
+    assert len(builder.library) == (not is_whole)
+
+
+def test_a_sample_may_be_empty(rng):
+    builder, _ = builder_of(random_text(rng, 400))
+    assert not len(builder._searcher.copies([codes_of("ACGT" * 30)], NOWHERE).hits.rows)
+
+
+def test_a_self_comparison_has_all_pairs_of_copies(rng):
+    builder, genome = builder_of(with_copies(rng, random_text(rng, 300), 12, 2000, 0.03))
+    assert len(builder._searcher.pairs(genome.pieces, is_capped=True)[0].rows) >= 66
+
+
+def test_a_family_with_too_many_copies_for_a_search_is_found_in_a_sample_of_them(rng, monkeypatch):
+    monkeypatch.setattr(run, "_CROWDED_SAMPLE", 12_000)
+    builder, genome = builder_of(with_copies(rng, random_text(rng, 300), 400, 1000, 0.01))
+    builder.discover(genome.pieces, NOWHERE, is_whole=True)
+    assert max(map(len, builder.library)) == pytest.approx(300, abs=20)
+
+
+@pytest.mark.parametrize("changed, kept", [(0.15, 1), (0.3, 2)])
+def test_a_consensus_stands_only_for_one_that_is_close_to_it(rng, changed, kept):
+    text = random_text(rng, 1000)
+    library = [codes_of(text), codes_of(nearly(rng, text, changed))]
+    assert len(builder_of(text)[0]._without_redundant(library)) == kept
+
+
+def test_a_place_that_gave_no_family_is_not_tried_again(rng, monkeypatch):
+    tried = []
+    monkeypatch.setattr(discovery, "grown", lambda _, draft: tried.append(draft))
+    builder, genome = builder_of(with_copies(rng, random_text(rng, 400), 8, 500, 0.03))
+    builder.discover(genome.pieces, NOWHERE, is_whole=True)
+    assert 1 <= len(tried) <= 8
+
+
+def test_a_draft_grows_by_the_flank_that_most_copies_have(rng):
+    usual = random_text(rng, 100)
+    builder, genome = builder_of(random_text(rng, 100) + "".join(nearly(rng, usual, 0.05) for _ in range(4)))
+    flank = _flank(builder._marked, genome.corpus.target.start + np.arange(5) * 100, 100)
+    assert np.mean(flank == codes_of(usual)) > 0.9
+
+
+def test_a_short_draft_grows_to_a_long_element_and_then_stops(rng, monkeypatch):
+    element, turns = random_text(rng, 9000), []
+    builder, genome = builder_of("".join(random_text(rng, 1000) + nearly(rng, element, 0.02) for _ in range(5)))
+    align = consensus_module._aligned
+    monkeypatch.setattr(consensus_module, "_aligned", lambda *arguments: turns.append(1) or align(*arguments))
+    places = genome.corpus.target.start + 5500 + 10_000 * np.arange(5)
+    family = grown(builder._marked, Draft(codes_of(element[4400:4600]), np.full(5, 100), places))
+    assert len(family.consensus) == pytest.approx(9000, abs=30) and len(turns) < 10

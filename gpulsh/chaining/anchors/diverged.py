@@ -6,7 +6,6 @@ import numpy as np
 
 from gpulsh.chaining.anchors.identical import FEW_COPIES
 from gpulsh.chaining.job import Job
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import restricted
 from gpulsh.mask.repeats import high_copy_intervals
@@ -67,8 +66,6 @@ def diverged_anchors(job: Job, repeats: Array) -> tuple[Array, Array, float]:
     """Return the anchors, the intervals that had too many, and the search's cost in seconds by the model."""
     with job.report.stage("mask"):
         masks = restricted(job.corpus, replace(job.masks, high_copy=repeats), NOWHERE)
-    if not masks.sizes.pairs:
-        return np.empty(0, SEGMENT), NOWHERE, 0.0
     beyond_chance = job.scoring.ungapped.score_for(1, job.corpus.area)
     tuning = Tuning(scoring=job.scoring, segment_score=beyond_chance, is_quiet=True, plans_short=False)
     with job.report.stage("plan"):

@@ -218,7 +218,7 @@ def find_segments(codes: Array, index: Index, words: Words, box: Box, x_drop: in
                 continue
             t, q = box.t_start + hit.place - middle, hit.q - middle
             room_before = smaller(_REACH, smaller(t - box.t_start, q - box.q_start))
-            if reached >> 32 == diagonal:  # so that a diagonal's segments do not overlap
+            if reached >> 32 == diagonal:  # so that a diagonal's segments overlap by half a word at most
                 room_before = smaller(room_before, larger(0, mark - middle - reached))
             room_after = smaller(_REACH, smaller(box.t_end - t, box.q_end - q))
             left, before = _extension(codes, columns, x_drop, t - 1, q - 1, -1, room_before)
