@@ -153,7 +153,7 @@ if __name__ == "__main__":
     parser.add_argument("words", nargs="*", default=[""], help="take the mutants whose place or name has one of these")
     parser.add_argument("--sample", type=int, metavar="N", help="and of those so many at random")
     parser.add_argument("--skip", type=Path, metavar="TABLE", help="leave out those that an earlier run has caught")
-    parser.add_argument("--seconds", type=float, default=8, help="of tests for each mutant")
+    parser.add_argument("--seconds", type=float, default=15, help="of tests for each mutant")
     parser.add_argument("--tests", nargs="+", default=[], metavar="FILE", help="try only these, such as new ones")
     options = parser.parse_args()
     tree = scratch(f"mutants-{os.getpid()}").resolve()
