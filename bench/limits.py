@@ -16,7 +16,7 @@ from gpulsh.extend.groups import lone_anchors
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.paths import Paths
 from gpulsh.extend.scheme import Origin, Scheme
-from gpulsh.extend.xdrop import Bounds, fill_band
+from gpulsh.extend.xdrop import NEVER, fill_band, plain_bounds
 from gpulsh.lsh.projection import DnaShape
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
@@ -27,7 +27,6 @@ from gpulsh.runtime.report import Report
 from gpulsh.searching.run import prepare
 
 ROUNDS = 10**8
-NEVER = 1 << 40
 CELL_INSTRUCTIONS = 11
 # The cells of a row that lie within the narrow drop. A base of a gap costs 30, and misses half a column's gain.
 LIVE_CELLS = 2 * (3133 - 400) // (30 + 25)
@@ -84,7 +83,7 @@ def fillings(scheme: Scheme, band: Band, paths: Paths, starts: np.ndarray, count
         for number in range(MAX_ROWS // TIER + 1):
             band.tiers[number].width = 0
         origin = Origin(starts[2 * n], starts[2 * n + 1], 1)
-        fill_band(scheme, band, paths, origin, Bounds(drop, drop, NEVER, NEVER, NEVER, NEVER))
+        fill_band(scheme, band, paths, origin, plain_bounds(drop, NEVER, NEVER))
         for number in range(MAX_ROWS // TIER + 1):
             cells += 2 * TIER * band.tiers[number].width
     return cells

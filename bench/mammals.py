@@ -5,7 +5,6 @@ their place it has repeats of its own, which descend from the target's. The rate
 identity and the length of block that it finds between the CFTR regions of human and mouse.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -49,19 +48,17 @@ def part_of(chromosome: Chromosome, start: int, size: int) -> Chromosome:
     return Chromosome(chromosome.letters[start : start + size], chromosome.repetitiveness[cells])
 
 
-def made_up_genome(real: Chromosome, megabases: int) -> Iterator[Chromosome]:
-    """Chromosomes that each have the repetitive half of the real one, 5% changed, between unrelated unique tiles."""
-    rng = np.random.default_rng(2)
+def made_up_chromosome(rng: np.random.Generator, real: Chromosome) -> Chromosome:
+    """It has the repetitive half of the real one, 5% changed, between unrelated unique tiles."""
     cells = real.repetitiveness.reshape(-1, _TILE // _CELL)
     is_repeat = cells.mean(axis=1) > np.median(cells.mean(axis=1))
     repeats = real.letters.reshape(-1, _TILE)[is_repeat]
-    for _ in range(round(megabases * 1e6 / len(real.letters))):
-        tiles = np.frombuffer(b"AAACCGGTTT", np.uint8)[rng.integers(0, 10, (len(cells), _TILE), np.uint8)]
-        places = rng.choice(len(cells), len(repeats), replace=False)
-        tiles[places] = _changed(rng, repeats.ravel(), 0.05).reshape(-1, _TILE)
-        repetitiveness = np.zeros_like(cells)
-        repetitiveness[places] = cells[is_repeat]
-        yield Chromosome(tiles.ravel(), repetitiveness.ravel())
+    tiles = np.frombuffer(b"AAACCGGTTT", np.uint8)[rng.integers(0, 10, (len(cells), _TILE), np.uint8)]
+    places = rng.choice(len(cells), len(repeats), replace=False)
+    tiles[places] = _changed(rng, repeats.ravel(), 0.05).reshape(-1, _TILE)
+    repetitiveness = np.zeros_like(cells)
+    repetitiveness[places] = cells[is_repeat]
+    return Chromosome(tiles.ravel(), repetitiveness.ravel())
 
 
 def _changed(rng: np.random.Generator, letters: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
@@ -94,16 +91,15 @@ class Rodent:
 
     def __init__(self, real: Chromosome) -> None:
         self._real = real
-        self._rng = rng = np.random.default_rng(3)
+        rng = np.random.default_rng(3)
         young = _stretches_of(_young_cells(real, real)) * _CELL
         sizes = young[:, 1] - young[:, 0]
         short, long = (young[(sizes >= low) & (sizes <= high)] for low, high in ((250, 350), (3000, 6500)))
         sources = [*rng.choice(short, _FAMILIES // 2), *rng.choice(long, _FAMILIES // 2)]
         self._founders = [substituted(rng, real.letters[start:end], _FAMILY_DISTANCE) for start, end in sources]
 
-    def _own_repeats(self, bases: int) -> tuple[np.ndarray, np.ndarray]:
+    def _own_repeats(self, rng: np.random.Generator, bases: int) -> tuple[np.ndarray, np.ndarray]:
         """So many bases of copies, end to end, and the length of each. Long ones mostly lack their start."""
-        rng = self._rng
         copies, ages, total = [], [], 0
         while total < bases:
             is_long = rng.random() < 0.3
@@ -115,8 +111,8 @@ class Rodent:
         sizes = np.array(list(map(len, copies)))
         return _changed(rng, np.concatenate(copies), np.repeat(np.array(ages, np.float32), sizes)), sizes
 
-    def descendant(self, chromosome: Chromosome) -> Descendant:
-        rng, length = self._rng, len(chromosome.letters)
+    def descendant(self, rng: np.random.Generator, chromosome: Chromosome) -> Descendant:
+        length = len(chromosome.letters)
         kinds = rng.choice(len(_KINDS), length // _STRETCH + 1, p=_KINDS[:, 0])
         substitutions, indels = (np.repeat(_KINDS[kinds, n].astype(np.float32), _STRETCH)[:length] for n in (1, 2))
         places = np.flatnonzero(rng.random(length, np.float32) < indels)
@@ -130,7 +126,7 @@ class Rodent:
         inserted = np.zeros(length, np.int32)  # before each base
         is_insertion = ~is_deletion & ~is_lost[places]
         inserted[places[is_insertion]] = sizes[is_insertion]
-        repeats, repeat_sizes = self._own_repeats(int(is_lost.sum() - inserted.sum()))
+        repeats, repeat_sizes = self._own_repeats(rng, int(is_lost.sum() - inserted.sum()))
         repeat_places = rng.choice(np.flatnonzero(~is_lost), len(repeat_sizes), replace=False)
         inserted[repeat_places] = repeat_sizes
         new_places = np.cumsum(inserted + ~is_lost) - ~is_lost

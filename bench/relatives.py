@@ -5,7 +5,7 @@ stretches and scaffold breaks. A new copy has no true partner, and neither has w
 own, and so is as close to the target as its original is: only the place tells the two apart.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -172,20 +172,18 @@ def _letters_of(descendant: Descendant, piece: Piece) -> np.ndarray:
 
 
 def write_pair(
-    chromosomes: Iterable[tuple[np.ndarray, Descendant]], scaffolds: int, paths: list[Path]
-) -> Iterator[np.ndarray]:
-    """Write `chr0`, `chr1`... and their relative `scaffold0`, `scaffold1`... Yield each chromosome's true pairs."""
-    rng = np.random.default_rng(1)
-    number = 0
+    index: int, letters: np.ndarray, descendant: Descendant, scaffolds: int, paths: list[Path]
+) -> np.ndarray:
+    """Write the chromosome of this index, and its relative's scaffolds. Return their true pairs."""
+    rng = np.random.default_rng([1, index])
+    runs = np.asfortranarray(descendant.runs)  # its columns are searched for each piece
+    found = []
     with open(paths[0], "wb") as target, open(paths[1], "wb") as query:
-        for index, (letters, descendant) in enumerate(chromosomes):
-            _write_record(target, f"chr{index}", letters)
-            runs = np.asfortranarray(descendant.runs)  # its columns are searched for each piece
-            found = []
-            for scaffold in _scaffolds(rng, _rearranged(rng, len(descendant.letters)), scaffolds):
-                parts = [_letters_of(descendant, piece) for piece in scaffold]
-                _write_record(query, f"scaffold{number}", np.concatenate(parts))
-                found.extend(_true_pairs(runs, scaffold, number))
-                number += 1
-            pairs = _without_unknown(np.concatenate(found), letters)
-            yield pairs[np.argsort(pairs["t"])]
+        _write_record(target, f"chr{index}", letters)
+        pieces = _rearranged(rng, len(descendant.letters))
+        for number, scaffold in enumerate(_scaffolds(rng, pieces, scaffolds), index * scaffolds):
+            parts = [_letters_of(descendant, piece) for piece in scaffold]
+            _write_record(query, f"scaffold{number}", np.concatenate(parts))
+            found.extend(_true_pairs(runs, scaffold, number))
+    pairs = _without_unknown(np.concatenate(found), letters)
+    return pairs[np.argsort(pairs["t"])]

@@ -50,7 +50,7 @@ def examine() -> Iterator[Finding]:
     for title, backend in (("CPU throughput", host), ("GPU throughput", gpus)):
         yield title, _throughput(backend, case), True
     yield _comparison("a full grid", gpus, case)
-    yield _comparison("a full grid, in groups", gpus, self_test.made_up_case(THROUGHPUT_LENGTH, 14, members=2))
+    yield _comparison("a grouped grid", gpus, self_test.made_up_case(THROUGHPUT_LENGTH, 14, members=2))
 
 
 def _comparison(title: str, gpus: Backend, case: self_test.Case) -> Finding:

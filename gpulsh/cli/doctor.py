@@ -16,7 +16,7 @@ def run(precompile: Compile = False) -> None:
 
     healthy = True
     for subject, finding, fine in examine():
-        print(f"{subject:<18}{finding}", flush=True)
+        print(f"{subject:<17} {finding}", flush=True)
         healthy &= fine
     if not healthy:
         raise GpulshError("a device gives wrong answers; please report the lines above, and use --device cpu meanwhile")

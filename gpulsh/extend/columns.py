@@ -102,7 +102,21 @@ def base_scores(table: ByteTable, target: Array, query: Array, k: int) -> Any:
 
 
 @helper
-def _score_bases(band: Band, row: int, low: int, width: int, scores: Array) -> None:
+def _score_by_bytes(band: Band, row: int, low: int, width: int, scores: Array) -> None:
+    """An unknown base looks up as the lowest byte, and is then raised to its own score."""
+    table = byte_table(band)
+    mend = splat_cells(band.unknown_score - band.lowest_byte)
+    target = offset(band.target.bases, TARGET_ZERO - row + low)
+    for k in range(0, width, cell_lanes()):
+        for odd in range(2):
+            query = offset(band.query.bases, QUERY_ZERO + row + low + odd)
+            kinds = (load_cells(target, k) | load_cells(query, k)) & splat_cells(NO_LETTER)
+            unknown = where_equal(kinds, splat_cells(UNKNOWN_BASE))
+            store(scores, odd * width + k, base_scores(table, target, query, k) + (unknown & mend))
+
+
+@helper
+def _score_by_words(band: Band, row: int, low: int, width: int, scores: Array) -> None:
     table = load_words(band.base_scores, 0)
     mend = splat_words(band.unknown_score ^ DEAD)
     for k in range(0, width, WORD_LANES):
@@ -130,18 +144,13 @@ def score_tier(band: Band, number: int, only_bases: bool) -> None:
     """Write the score of each column of a tier where its cell will be."""
     tier = band.tiers[number]
     low, width, scores = tier.low, tier.width, offset(band.history, tier.at)
-    table = byte_table(band)
     for row in range(number * TIER, (number + 1) * TIER):
-        if only_bases and band.fits_bytes:
-            target = offset(band.target.bases, TARGET_ZERO - row + low)
-            query = offset(band.query.bases, QUERY_ZERO + row + low)
-            for k in range(0, width, cell_lanes()):
-                store(scores, k, base_scores(table, target, query, k))
-                store(scores, width + k, base_scores(table, target, offset(query, 1), k))
-        elif only_bases or band.unknown_score != DEAD:
-            _score_bases(band, row, low, width, scores)
-        else:
+        if not only_bases and band.unknown_score == DEAD:
             _score_letters(band, row, low, width, scores)
+        elif band.fits_bytes:
+            _score_by_bytes(band, row, low, width, scores)
+        else:
+            _score_by_words(band, row, low, width, scores)
         scores = offset(scores, 2 * width)
     for n in range(tier.walls):
         wall = band.walls[n]

@@ -12,6 +12,7 @@ import numpy as np
 from gpulsh.extend import groups, measure
 from gpulsh.extend.band import HISTORY, MAX_LETTERS, Band
 from gpulsh.extend.hits import ALIGNMENT, Hits, push
+from gpulsh.extend.lookahead import Lookahead
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, has_room, take_path, taken_columns
 from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Scheme
@@ -23,7 +24,8 @@ from gpulsh.scoring.scheme import score_table
 from gpulsh.sequence.alphabet import SEPARATOR, column_score
 
 THREAD_BYTES = 3 * HISTORY
-_BATCH = 256
+_BATCH = 1024  # anchors; enough to repay a workspace's fresh memory
+_BRIDGING_SHARE = 0.42  # of the narrow drop; nearly all masked stretches that regain it have a segment of this score
 _FIRST_ROOM = 1 << 16  # for ops and for the blocks of paths; it doubles when they need more
 _EVERYWHERE = np.array([[0, 1 << 60]])
 _PROGRESS = record("anchors alignments ops group")  # how many of each are done, and in which group
@@ -156,6 +158,7 @@ def extend(
     idle: queue.SimpleQueue[Band] = queue.SimpleQueue()
     for _ in range(threads):
         idle.put(Band.new(scheme, limits.drop))
+    lookahead = Lookahead.new(scheme, limits.drop, round(limits.narrow_drop * _BRIDGING_SHARE))
     stretch_ends = stretches[:, 1].copy()
 
     def new_workspace(batch: Array) -> Workspace:
@@ -164,6 +167,7 @@ def extend(
         return Workspace(
             scheme,
             limits,
+            lookahead,
             band=idle.get(),
             paths=Paths.new(room, expected),
             anchors=batch.copy(),

@@ -6,15 +6,17 @@ narrow drop, and a wider one, up to the full drop, is spent where the narrow one
 
 from typing import NamedTuple
 
-from gpulsh.extend.band import Band, score_at
+from gpulsh.extend.band import MAX_LANES, Band, score_at
 from gpulsh.extend.columns import definite_score
 from gpulsh.extend.hits import COLUMNS, push, steps_of
+from gpulsh.extend.lookahead import Lookahead, has_segment_ahead
 from gpulsh.extend.paths import Paths, free_columns, taken_columns
 from gpulsh.extend.scheme import Origin, Scheme, calm_columns
 from gpulsh.extend.traceback import trace_back
-from gpulsh.extend.xdrop import CALM, FULL, STALLED, Bounds, fill_band
+from gpulsh.extend.xdrop import CALM, FULL, NEVER, STALLED, Bounds, fill_band
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.jit.simd import WORD_LANES
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
 OUT_OF_ROOM = -1
@@ -22,8 +24,8 @@ LOST_PATH = -2
 _OVERLAP = 96  # rows that the next filling computes again, since the end of a path may yet change
 _CALM_MARGIN = 32  # calm columns left to the band, which may want its gap among them
 _CALM_STEP = 2048  # calm columns that are checked against earlier paths at once
-_NEVER = 1 << 40  # a score that is not reached
 _MASK_LOOKAHEAD = 512  # letters beyond a stall in which a mask invites a bridge
+_MASK_STEP = 16  # letters from each that is looked at to the next
 _LONG_MASK = 96  # letters; a shorter run of low complexity hides no segment
 _BRIDGE_LENGTH = 1500  # letters beyond a stall in which a segment invites a bridge
 _BRIDGE_SHIFT = 500  # diagonals by which that segment may lie aside
@@ -50,6 +52,7 @@ class Limits(NamedTuple):
 class Workspace(NamedTuple):
     scheme: Scheme
     limits: Limits
+    lookahead: Lookahead
     band: Band
     paths: Paths
     anchors: Array
@@ -61,22 +64,29 @@ class Workspace(NamedTuple):
 
 
 @helper
-def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
-    """The drop that what lies beyond `at` could pay for: the group's unused segments, or masked letters, which have
-    none to show for them. A gapped alignment scores about twice its segments.
-    """
+def _is_masked_ahead(codes: Array, at: Origin) -> bool:
+    """Is enough of what lies beyond `at` masked to hide a segment from the seeds?"""
     lower = simple_t = simple_q = 0
-    for ahead in range(0, _MASK_LOOKAHEAD, 16):
-        target = work.scheme.codes[at.t + at.step * ahead]
-        query = work.scheme.codes[at.q + at.step * ahead]
+    for ahead in range(0, _MASK_LOOKAHEAD, _MASK_STEP):
+        target = codes[at.t + at.step * ahead]
+        query = codes[at.q + at.step * ahead]
         lower |= (target | query) & LOWER_CASE
-        simple_t = simple_t + (target & LOW_COMPLEXITY != 0)
-        simple_q = simple_q + (query & LOW_COMPLEXITY != 0)
-    hidden = larger(simple_t, simple_q) >= _LONG_MASK // 16 and smaller(simple_t, simple_q) >= _LONG_MASK // 32
+        simple_t += _MASK_STEP * (target & LOW_COMPLEXITY != 0)
+        simple_q += _MASK_STEP * (query & LOW_COMPLEXITY != 0)
+    return lower != 0 or (larger(simple_t, simple_q) >= _LONG_MASK and smaller(simple_t, simple_q) >= _LONG_MASK // 2)
+
+
+@helper
+def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
+    """Return the drop that what lies beyond `at` could pay for: the group's unused segments, or one in masked letters.
+
+    A gapped alignment scores about twice its segments.
+    """
+    codes = work.scheme.codes
     full = work.limits.drop
     group = work.anchors[anchor].group
     n = anchor
-    drop = full if lower != 0 or hidden else 0
+    drop = 0
     while drop < full and 0 <= n < work.anchor_count and work.anchors[n].group == group:
         other = work.anchors[n]
         if at.step * ((other.earliest if at.step > 0 else other.latest) - at.t) > _BRIDGE_LENGTH:
@@ -89,6 +99,8 @@ def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
         if within and not taken_columns(work.paths, other.target, other.query):
             drop += 2 * other.score
         n += at.step
+    if drop < full and _is_masked_ahead(codes, at) and has_segment_ahead(codes, work.lookahead, at):
+        return full
     return smaller(drop, full)
 
 
@@ -96,6 +108,13 @@ def _bridge_drop(work: Workspace, anchor: int, at: Origin) -> int:
 def _reach(work: Workspace, anchor: int, at: Origin) -> int:
     """The letters of the target from `at` to the anchor's fence."""
     return work.fences[2 * anchor + 1] - at.t if at.step > 0 else at.t + 1 - work.fences[2 * anchor]
+
+
+@helper
+def _trial_lanes(work: Workspace) -> int:
+    """Return about as many lanes as the longest gap has bases that a trial could pay for; it spans half as many."""
+    longest_gap = (work.limits.trial_drop - work.scheme.gap_open) // work.scheme.gap_extend
+    return smaller(larger((longest_gap + WORD_LANES // 2) & -WORD_LANES, WORD_LANES), MAX_LANES)
 
 
 @helper
@@ -150,7 +169,8 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     scheme, limits, band = work.scheme, work.limits, work.band
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
     trial = wanted > 0
-    narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, _NEVER)
+    narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, NEVER)
+    lanes = _trial_lanes(work) if trial else MAX_LANES
     at = origin
     end = first
     drop = narrow
@@ -164,7 +184,7 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
             score += definite_score(scheme, band, at, calm)
             end = push(work.ops, first, end, COLUMNS, calm)
             at = Origin(at.t + step * calm, at.q + step * calm, step)
-        bounds = Bounds(drop, narrow, _NEVER if trial else switch, enough, _reach(work, anchor, at), _NEVER)
+        bounds = Bounds(drop, narrow, NEVER if trial else switch, enough, _reach(work, anchor, at), NEVER, lanes)
         best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
             return best, first, at.t, at.q

@@ -101,9 +101,8 @@ def _modelled(
     items = ITEM_BYTES * min(windows, useful_items(windows))
     threads = machine.thread_count * (THREAD_BYTES + 2 * ITEM_BYTES * windows // PARTITIONS)
     memory = BASE_BYTES + _LINKED_BYTES + budget.held + min(budget.backend, items + threads)
-    return _plan_of(
-        facts, round(costs.START_UP + costs.PREPARE_LETTER * letters + seconds, 1), min(memory, budget.limit)
-    )
+    expected = costs.on_recent_cpu(costs.START_UP + costs.PREPARE_LETTER * letters + seconds)
+    return _plan_of(facts, round(expected, 1), min(memory, budget.limit))
 
 
 def _plan_of(facts: dict[str, Any], seconds: float | None, memory: int | None) -> Plan:

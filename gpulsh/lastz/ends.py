@@ -11,12 +11,11 @@ from gpulsh.extend.paths import Paths
 from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Origin, Scheme
 from gpulsh.extend.traceback import trace_back
-from gpulsh.extend.xdrop import Bounds, fill_band
+from gpulsh.extend.xdrop import NEVER, fill_band, plain_bounds
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
 
-_NEVER = 1 << 40
 _REACH = MAX_ROWS // 2  # letters; unrelated sequence loses any Y-drop well within so many
 
 
@@ -35,7 +34,7 @@ def _ops_to_the_end(work: _Work, origin: Origin, t_left: int, q_left: int) -> in
         return 0
     for tier in range(MAX_ROWS // TIER + 1):
         work.band.tiers[tier].width = 0  # so that a cell which this filling does not reach has no score
-    bounds = Bounds(work.drop, work.drop, _NEVER, _NEVER, _NEVER, _NEVER)
+    bounds = plain_bounds(work.drop, NEVER, NEVER)
     peak = fill_band(work.scheme, work.band, work.no_paths, origin, bounds)[0]
     best = NO_SCORE
     best_i = best_j = 0

@@ -1,6 +1,6 @@
 """The cost model. Its constants are fixed, never calibrated in a run, so a plan is the same on every machine.
 
-They are CPU seconds on a Xeon of the Skylake generation. A recent CPU takes about a third of that.
+They are CPU seconds on a Xeon of the Skylake generation. Users are told what a recent CPU takes.
 """
 
 import math
@@ -23,6 +23,12 @@ CONTEXT_PAIR = 70e-9
 CHECK_PAIR = 400e-9
 SEGMENT = 80e-6  # all that follows seeding in a gapped search, for each segment of its first projection
 RUINOUS = 30 * 24 * 3600
+_RECENT_SHARE = 0.5  # of the model's time; a Zen 3 takes 0.4 to 0.65 of it, for bacteria as for yeasts and proteins
+
+
+def on_recent_cpu(seconds: float) -> float:
+    """Convert a time of the model to one that a user can expect."""
+    return seconds * _RECENT_SHARE
 
 
 def trip_seconds(sizes: Sizes) -> float:
@@ -59,5 +65,5 @@ def sorting_seconds(windows: float) -> float:
 
 
 def ruinous(request: str, seconds: float, iterations: float, suggestion: str) -> UsageError:
-    cost = f"about {iterations:,.0f} iterations and {format_duration(seconds)} of CPU time"
+    cost = f"about {iterations:,.0f} iterations and {format_duration(on_recent_cpu(seconds))} of CPU time"
     return UsageError(f"{request} would take {cost}; {suggestion}")

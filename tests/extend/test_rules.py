@@ -10,6 +10,7 @@ from sequences import diverged, load, random_text, substituted
 from gpulsh.extend import gapped, groups, measure, sides
 from gpulsh.extend.boxes import BOX, BoxSearch, search_boxes
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits
+from gpulsh.extend.lookahead import Lookahead, has_segment_ahead
 from gpulsh.extend.overlaps import without_shared_columns
 from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Origin, Scheme
@@ -271,3 +272,47 @@ def test_a_skewed_alignment_is_tested_in_shorter_parts_too(rng):
     assert len(parts_tested(pair(plain + flank, plain + flank), 1500)) == 1
     assert min(length for _, length, _ in parts_tested(pair(skewed + flank, skewed + flank), 1500)) <= 256
     assert len(parts_tested(pair(skewed + flank, skewed + flank), 1500, evalue=1e-200)) == 1
+
+
+def test_lower_case_without_a_segment_invites_nothing(rng):
+    left, right = random_text(rng, 300), random_text(rng, 900)
+    weak = "".join(letter if n % 12 < 9 else "N" * (1 + (n % 12 == 9)) for n, letter in enumerate(right))
+    corpus = pair(left + right.lower(), left + random_text(rng, 220) + weak)
+    assert reach(extended(corpus, [(0, 0, 300, 9000)], LIMITS.widest())) > 1100
+    assert reach(extended(corpus, [(0, 0, 300, 9000)], LIMITS._replace(narrow_drop=4400))) < 400
+
+
+@kernel
+def looks_ahead(codes, lookahead, t, q, step):
+    return has_segment_ahead(codes, lookahead, Origin(t, q, step))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    "ahead, aside, length, found",
+    [
+        (0, 0, 30, True),
+        (1650, 63, 30, True),
+        (1650, -64, 30, True),
+        (1750, 0, 30, False),
+        (400, 319, 30, True),
+        (400, -320, 30, True),
+        (400, 320, 30, False),
+        (400, -321, 30, False),
+        (500, 300, 30, False),
+        (0, 0, 12, False),
+    ],
+)
+def test_the_lookahead_sees_the_segments_that_the_drop_could_reach(rng, step, ahead, aside, length, found):
+    segment = random_text(rng, length)
+    texts = ("N" * (ahead + max(shift, 0)) + segment for shift in (-aside, aside))
+    corpus = pair(*("N".join(["A", text.replace("N" * 500, "N" * 499 + "A"), "A"])[::step] for text in texts))
+    t, q = (side.start + 2 if step > 0 else side.end - 4 for side in corpus.sides)
+    assert looks_ahead(corpus.codes, Lookahead.new(scheme_of(corpus), 9400, 2000), t, q, step) == found
+
+
+@pytest.mark.parametrize("drop, least_score, known", [(30_000, 2000, 4), (9400, 100, 4), (9400, 2000, 20)])
+def test_a_segment_is_taken_for_granted_where_the_lookahead_does_not_fit(drop, least_score, known):
+    corpus = pair("A" * 100, "C" * 100)
+    lookahead = Lookahead.new(scheme_of(corpus)._replace(known=known), drop, least_score)
+    assert looks_ahead(corpus.codes, lookahead, corpus.target.start, corpus.query.start, 1)

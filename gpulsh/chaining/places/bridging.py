@@ -14,13 +14,12 @@ from gpulsh.extend.hits import COLUMNS, steps_of
 from gpulsh.extend.paths import Paths
 from gpulsh.extend.scheme import Origin, Scheme
 from gpulsh.extend.traceback import trace_back
-from gpulsh.extend.xdrop import Bounds, fill_band
+from gpulsh.extend.xdrop import NEVER, fill_band, plain_bounds
 from gpulsh.runtime.jit import Array, helper, record
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import column_score
 
 REACH = 1024  # letters that one extension takes at most, so that none runs blindly through a tandem array
-_NEVER = 1 << 40  # a score
 # A column of a path: the letters of each genome from the corner up to and with it, and the score so far.
 _COLUMN = record("i j score")
 
@@ -73,7 +72,7 @@ def _extend_corner(scheme: Scheme, bridge: Bridge, box: Box, corner: int, allowa
     while True:  # most boxes are crossed with the narrow drop, which costs far less
         if may_cross:
             bridge.band.tiers[(dt + dq) // (2 * TIER)].width = 0  # or an earlier filling could seem to reach the corner
-        bounds = Bounds(drop, drop, _NEVER, _NEVER, smaller(dt, REACH), smaller(dq, REACH))
+        bounds = plain_bounds(drop, smaller(dt, REACH), smaller(dq, REACH))
         best, i, j, _ = fill_band(scheme, bridge.band, bridge.no_paths, origin, bounds)
         crosses = may_cross and score_at(scheme, bridge.band, dt, dq) >= best - smaller(allowance, drop)
         if crosses or drop >= wide_drop:
@@ -92,7 +91,7 @@ def _best_cut(columns: Array, box: Box, left_count: int, right_count: int) -> tu
     middle one pairs the fewest bases wrongly.
     """
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
-    best = -_NEVER
+    best = -NEVER
     first = last = 0
     right = right_count
     for left in range(left_count + 1):
