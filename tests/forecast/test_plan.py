@@ -25,4 +25,5 @@ def test_a_plan_sees_how_much_is_related(rng):
     parts = [random_text(rng, 200) for _ in range(5000)]
     target, shuffled = "".join(parts), "".join(parts[i] for i in rng.permutation(len(parts)))
     related, unrelated = (gpulsh.plan({"t": target}, {"q": query}) for query in (shuffled, target[::-1]))
-    assert related.cpu_seconds - unrelated.cpu_seconds == pytest.approx(len(parts) * costs.SEGMENT, abs=0.15)
+    extension = costs.on_recent_cpu(len(parts) * costs.SEGMENT)
+    assert related.cpu_seconds - unrelated.cpu_seconds == pytest.approx(extension, abs=0.1)
