@@ -7,14 +7,18 @@ import numpy as np
 from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.chaining.job import Job
 from gpulsh.output.chains import ChainSet
-from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.bits import bit_range, new_bits, set_range
+from gpulsh.runtime.intervals import between, divided
+from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
+from gpulsh.runtime.jit.bits import bit_range, new_bits, set_shared_range
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.side import Side
 
 _MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
+_BLOCKS_AT_ONCE = 1 << 16  # for one thread
+_PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
 
 
 class _Pieces(NamedTuple):
@@ -31,8 +35,11 @@ class _Pieces(NamedTuple):
 
 
 class _Sides(NamedTuple):
+    codes: Array
+    flip: int
     target: _Pieces
     query: _Pieces
+    query_lengths: Array
 
 
 class Coverage(NamedTuple):
@@ -56,6 +63,11 @@ def _code_of(pieces: _Pieces, record: int, offset: int) -> int:
 
 
 @helper
+def _do_flanks_meet(target_gap: int, query_gap: int) -> bool:
+    return query_gap <= larger(_MEETING, target_gap // _MEETING)
+
+
+@helper
 def _count_known(codes: Array, t: int, q: int, length: int) -> int:
     known = 0
     for k in range(0, length, 32):
@@ -65,44 +77,51 @@ def _count_known(codes: Array, t: int, q: int, length: int) -> int:
 
 
 @kernel
-def _mark_chains(
-    codes: Array,
-    flip: int,
-    pieces: _Sides,
-    query_lengths: Array,
-    rows: Array,
-    count: int,
-    blocks: Array,
-    coverage: Coverage,
-    totals: Array,
-) -> int:
-    target, query = pieces
+def _mark_blocks(sides: _Sides, blocks: Array, parts: Array, count: int, coverage: Coverage, totals: Array) -> int:
+    """Mark the blocks of some parts of chains, and add their matches and their pairs to the `totals`."""
     for i in range(count):
-        row = rows[i]
+        part = parts[i]
         t_end = 0
-        for n in range(row.first_block, row.first_block + row.block_count):
+        for n in range(part.first_block - part.goes_on, part.end_block):
             block = blocks[n]
-            t = _code_of(target, row.target, block.t)
-            q = _code_of(query, row.query, query_lengths[row.query] - block.q - block.length if row.minus else block.q)
-            set_range(coverage.aligned, t, t + block.length)
-            set_range(coverage.aligned, q, q + block.length)
-            if t_end and block.q - blocks[n - 1].q - blocks[n - 1].length <= larger(_MEETING, (t - t_end) // _MEETING):
-                set_range(coverage.absent, t_end, t)
+            t = _code_of(sides.target, part.target, block.t)
+            if n >= part.first_block:
+                offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
+                q = _code_of(sides.query, part.query, offset)
+                set_shared_range(coverage.aligned, t, t + block.length)
+                set_shared_range(coverage.aligned, q, q + block.length)
+                if t_end and _do_flanks_meet(t - t_end, block.q - blocks[n - 1].q - blocks[n - 1].length):
+                    set_shared_range(coverage.absent, t_end, t)
+                q = sides.flip - q - block.length if part.minus else q
+                totals[0] += block.length - count_unequal(sides.codes, t, q, block.length)
+                totals[1] += _count_known(sides.codes, t, q, block.length)
             t_end = t + block.length
-            q = flip - q - block.length if row.minus else q
-            totals[0] += block.length - count_unequal(codes, t, q, block.length)
-            totals[1] += _count_known(codes, t, q, block.length)
     return 0
+
+
+def _batches(rows: Array) -> list[Array]:
+    """Cut the chains into parts, and return batches of those with about as many blocks each."""
+    ends = rows["first_block"] + rows["block_count"]
+    spans = divided(between(rows["first_block"], ends), _BLOCKS_AT_ONCE)
+    owners = np.repeat(rows, -(-rows["block_count"] // _BLOCKS_AT_ONCE))
+    goes_on = spans[:, 0] > owners["first_block"]
+    parts = records_of(_PART, owners["target"], owners["query"], owners["minus"], *spans.T, goes_on)
+    numbers = np.cumsum(spans[:, 1] - spans[:, 0]) // _BLOCKS_AT_ONCE
+    return np.split(parts, np.flatnonzero(np.diff(numbers)) + 1)
 
 
 def coverage_of(job: Job, chains: ChainSet) -> Coverage:
     corpus = job.corpus
     coverage = Coverage(new_bits(corpus.reverse_start), new_bits(corpus.target.end), 0, 0)
-    totals = np.zeros(2, np.int64)
-    pieces = _Sides(_Pieces.of(corpus.target), _Pieces.of(corpus.query))
-    lengths, rows = corpus.query.lengths, chains.rows
-    _mark_chains(corpus.codes, corpus.flip, pieces, lengths, rows, len(rows), chains.blocks, coverage, totals)
-    return coverage._replace(matches=int(totals[0]), pairs=int(totals[1]))
+    sides = _Sides(corpus.codes, corpus.flip, _Pieces.of(corpus.target), _Pieces.of(corpus.query), corpus.query.lengths)
+
+    def mark(parts: Array) -> Array:
+        totals = np.zeros(2, np.int64)
+        _mark_blocks(sides, chains.blocks, parts, len(parts), coverage, totals)
+        return totals
+
+    matches, pairs = np.sum(run_all(mark, _batches(chains.rows), job.threads), axis=0).tolist()
+    return coverage._replace(matches=matches, pairs=pairs)
 
 
 @helper

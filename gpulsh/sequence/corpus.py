@@ -18,12 +18,12 @@ from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_mem
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, DNA_WITH_SETS, PROTEIN, Alphabet, alphabets_of
+from gpulsh.sequence.buffer import Buffer
 from gpulsh.sequence.regions import read_region
 from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encode_side, new_buffer
 from gpulsh.sequence.translation import in_one_alphabet
 
 _ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
-_SHARED_COPY = 1 << 24  # bytes; fewer are not worth starting threads
 _MOST_CODES = 1 << 36
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
@@ -35,25 +35,6 @@ def _reverse_complement(codes: Array, start: int, end: int, flip: int) -> int:
         code = codes[i]
         codes[flip - 1 - i] = code ^ 3 if code & CODE_MASK < 4 else code
     return 0
-
-
-def _moved(buffer: bytearray, size: int, threads: int) -> Array:
-    """The buffer's codes, and separators up to that size. The buffer is emptied."""
-    codes = np.empty(size, np.uint8)  # numpy asks for huge pages, which makes random reads much cheaper
-    read = len(buffer)
-
-    def copy(start: int, end: int) -> None:
-        codes[start:end] = np.frombuffer(buffer, np.uint8, end - start, start)
-
-    while buffer:  # a bytearray gives memory back once it has lost more than half
-        kept = max(0, len(buffer) // 2 - PADDING)
-        if len(buffer) > _SHARED_COPY:
-            run_in_steps(copy, kept, len(buffer), threads)
-        else:
-            copy(kept, len(buffer))
-        del buffer[kept:]
-    run_in_steps(lambda start, end: codes[start:end].fill(CODE_MASK), read, size, threads)
-    return codes
 
 
 @dataclass(frozen=True)
@@ -109,7 +90,7 @@ class Corpus:
         return cls.of(buffer, sides[0], sides[-1], strand, threads)
 
     @classmethod
-    def of(cls, buffer: bytearray, target: Side, query: Side, strand: str, threads: int = 1) -> "Corpus":
+    def of(cls, buffer: Buffer, target: Side, query: Side, strand: str, threads: int = 1) -> "Corpus":
         if target.alphabet is not query.alphabet:
             protein, dna = (target, query) if target.alphabet is PROTEIN else (query, target)
             raise GpulshError(
@@ -120,7 +101,8 @@ class Corpus:
         size = len(buffer) + missing
         if size * (target.end + PADDING) >= _MOST_PAIRS or size >= _MOST_CODES:
             raise GpulshError("the inputs exceed about 9.8 Gb each; search a few chromosomes at a time")
-        return cls(_moved(buffer, size, threads), target, query, strand)
+        buffer.append_separators(missing, threads)
+        return cls(buffer.view(), target, query, strand)
 
     @property
     def alphabet(self) -> Alphabet:

@@ -17,6 +17,7 @@ from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, too_littl
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import CODE_MASK, LOWER_CASE, Alphabet
+from gpulsh.sequence.buffer import Buffer
 from gpulsh.sequence.records import Event, Header
 from gpulsh.sequence.regions import Skip
 
@@ -108,7 +109,7 @@ class Side:
 class _Appender:
     """Adds one input's letters to the buffer, as ASCII with a 0 byte after each piece."""
 
-    def __init__(self, buffer: bytearray, label: str, memory: int, copies: int, duplicates: str) -> None:
+    def __init__(self, buffer: Buffer, label: str, memory: int, copies: int, duplicates: str) -> None:
         self.buffer = buffer
         self.label = label
         self.memory = memory
@@ -179,7 +180,7 @@ class _Appender:
             self._open = True
         self.lengths[-1] += len(letters)
         if not self._dropped and self._needed() < self.memory:
-            self.buffer += letters
+            self.buffer.append(letters)
         else:
             self._dropped += len(letters)
             if self._dropped > _COUNT_ON:
@@ -189,7 +190,7 @@ class _Appender:
         if self._unknown:
             self._store(self._unknown)
         if self._open:
-            self.buffer.append(0)
+            self.buffer.append(b"\0")
         self._unknown, self._open, self._cutting = b"", False, False
 
     def _needed(self) -> int:
@@ -241,7 +242,7 @@ class Unencoded(NamedTuple):
 
 
 def append_letters(
-    buffer: bytearray,
+    buffer: Buffer,
     events: Iterable[Event | Skip],
     label: str,
     memory: int,
@@ -253,8 +254,8 @@ def append_letters(
     appender.add(events)
     start = appender.start
     end = len(buffer)
-    buffer += bytes(PADDING)
-    return Unencoded(appender, end, bytes(buffer[start : end : (end - start) // 50_000 + 1]))
+    buffer.append(bytes(PADDING))
+    return Unencoded(appender, end, buffer.view()[start : end : (end - start) // 50_000 + 1].tobytes())
 
 
 def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
@@ -262,7 +263,7 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     buffer = appender.buffer
     start = appender.start
     label = appender.label
-    codes = np.frombuffer(buffer, np.uint8)
+    codes = buffer.view()
     table = np.frombuffer(chosen.encoding, np.uint8)
 
     def encode(first: int, last: int) -> Array:
@@ -291,5 +292,7 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     )
 
 
-def new_buffer() -> bytearray:
-    return bytearray([CODE_MASK]) * PADDING
+def new_buffer() -> Buffer:
+    buffer = Buffer()
+    buffer.append_separators(PADDING)
+    return buffer

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpulsh.errors import require
 from gpulsh.runtime.jit import Array, kernel, record, records_of
-from gpulsh.sequence.alphabet import DNA_WITH_SETS, LOWER_CASE, PROTEIN, SEPARATOR, reverse_complement
+from gpulsh.sequence.alphabet import DNA_WITH_SETS, LOWER_CASE, PROTEIN, reverse_complement
+from gpulsh.sequence.buffer import Buffer
 from gpulsh.sequence.side import PADDING, Side, new_buffer
 
 _FRAME = record("source size step start")  # where its first codon is, its codons, its direction, and where it goes
@@ -51,7 +52,7 @@ def _translate(bases: Array, frames: Array, count: int, table: Array, residues: 
     return 0
 
 
-def append_translated(buffer: bytearray, bases: Array, side: Side, strand: str, genetic_code: int) -> Side:
+def append_translated(buffer: Buffer, bases: Array, side: Side, strand: str, genetic_code: int) -> Side:
     frame_numbers = np.array({"plus": [0, 1, 2], "minus": [3, 4, 5], "both": range(6)}[strand])
     piece = np.repeat(np.arange(len(side.piece_starts)), len(frame_numbers))
     minus, shift = np.divmod(np.tile(frame_numbers, len(side.piece_starts)), 3)
@@ -61,9 +62,9 @@ def append_translated(buffer: bytearray, bases: Array, side: Side, strand: str, 
     start = len(buffer)
     starts = start + np.cumsum(sizes + 1) - sizes - 1
     frames = records_of(_FRAME, side.piece_starts[piece] + edges - minus, sizes, 1 - 2 * minus, starts)
-    buffer += bytes([SEPARATOR]) * int(sizes.sum() + len(sizes) + PADDING)
+    buffer.append_separators(int(sizes.sum() + len(sizes) + PADDING))
     counts = np.zeros(128, np.int64)
-    _translate(bases, frames, len(frames), _codon_table(genetic_code), np.frombuffer(buffer, np.uint8), counts)
+    _translate(bases, frames, len(frames), _codon_table(genetic_code), buffer.view(), counts)
     return replace(
         side,
         start=start,
@@ -79,10 +80,10 @@ def append_translated(buffer: bytearray, bases: Array, side: Side, strand: str, 
 
 
 def in_one_alphabet(
-    buffer: bytearray, sides: list[Side], strand: str, genetic_code: int
-) -> tuple[bytearray, list[Side]]:
+    buffer: Buffer, sides: list[Side], strand: str, genetic_code: int
+) -> tuple[Buffer, list[Side]]:
     """A new buffer, with the proteins as they are and the DNA translated."""
-    codes = np.frombuffer(buffer, np.uint8)
+    codes = buffer.view()
     proteins = new_buffer()
     moved = []
     for side in sides:
@@ -90,7 +91,7 @@ def in_one_alphabet(
             moved.append(append_translated(proteins, codes, side, strand, genetic_code))
         else:
             shift = len(proteins) - side.start
-            proteins += codes[side.start : side.end + PADDING].data
+            proteins.append(codes[side.start : side.end + PADDING])
             moved.append(
                 replace(side, start=side.start + shift, end=side.end + shift, piece_starts=side.piece_starts + shift)
             )

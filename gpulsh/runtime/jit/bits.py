@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import larger, shift_right, smaller, trailing_zeros
+from gpulsh.runtime.jit.scalar import larger, set_atomically, shift_right, smaller, trailing_zeros
 
 
 def new_bits(count: int) -> Array:
@@ -22,6 +22,14 @@ def set_range(bits: Array, start: int, end: int) -> None:
     if start < end:
         for word in range(start >> 6, (end + 63) >> 6):
             bits[word] |= bit_range(start, end, word)
+
+
+@helper
+def set_shared_range(bits: Array, start: int, end: int) -> None:
+    """As `set_range`, in bits that other threads set too."""
+    if start < end:
+        for word in range(start >> 6, (end + 63) >> 6):
+            set_atomically(bits, word, bit_range(start, end, word))
 
 
 @helper

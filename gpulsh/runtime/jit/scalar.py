@@ -122,3 +122,9 @@ def prefetch(b: Any, array: Any, index: Any) -> None:
 def count_atomically(b: Any, array: Any, index: Any) -> None:
     """`array[index] += 1` for 16-bit counters, safely among threads."""
     b.atomic_rmw("add", b.gep(array, [index]), llvm_ir().IntType(16)(1), "monotonic")
+
+
+@intrinsic("none")
+def set_atomically(b: Any, array: Any, index: Any, bits: Any) -> None:
+    """`array[index] |= bits` for 64-bit words, safely among threads."""
+    b.atomic_rmw("or", b.gep(array, [index]), bits, "monotonic")

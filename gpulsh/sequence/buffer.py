@@ -1,0 +1,69 @@
+"""The memory that the inputs are read into, and that then holds their codes."""
+
+import contextlib
+import mmap
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_in_steps
+from gpulsh.sequence.alphabet import SEPARATOR
+
+_FIRST_SIZE = 1 << 20
+_HUGE_PAGE = 1 << 21
+_SPARE_SHARE = 8  # one part in so many is mapped ahead; it takes no memory, but counts against `ulimit -v`
+
+
+def _mapped(size: int) -> mmap.mmap:
+    return mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+
+
+class Buffer:
+    """Bytes that grow at their end without being copied, and in huge pages, which make random reads much cheaper."""
+
+    def __init__(self) -> None:
+        self._map = _mapped(_FIRST_SIZE)
+
+    def __len__(self) -> int:
+        return self._map.tell()
+
+    def view(self) -> Array:
+        """Return the bytes as an array. The buffer cannot grow while that exists."""
+        return np.frombuffer(self._map, np.uint8, len(self))
+
+    def append(self, letters: bytes | Array) -> None:
+        self._make_room(len(letters))
+        self._map.write(letters)  # type: ignore[arg-type]
+
+    def append_separators(self, count: int, threads: int = 1) -> None:
+        start = len(self)
+        self._make_room(count)
+        self._map.seek(start + count)
+
+        def fill(first: int, end: int) -> None:
+            np.frombuffer(self._map, np.uint8, end - first, first).fill(SEPARATOR)
+
+        if count < _HUGE_PAGE:
+            fill(start, start + count)
+        else:
+            run_in_steps(fill, start, start + count, threads)
+
+    def _make_room(self, count: int) -> None:
+        wanted = len(self) + count
+        if wanted <= len(self._map):
+            return
+        size = -(-(wanted + wanted // _SPARE_SHARE) // _HUGE_PAGE) * _HUGE_PAGE
+        try:
+            self._resize(size)
+        except OSError:
+            raise MemoryError from None
+        with contextlib.suppress(AttributeError, OSError):  # not every system has huge pages
+            self._map.madvise(mmap.MADV_HUGEPAGE)
+
+    def _resize(self, size: int) -> None:
+        try:
+            self._map.resize(size)
+        except (SystemError, AttributeError):  # only Linux can move a mapping
+            larger = _mapped(size)
+            larger.write(self.view())  # type: ignore[arg-type]
+            self._map = larger
