@@ -15,7 +15,7 @@ from gpulsh.runtime.jit.host import cpu, has_feature, vector_path
 from gpulsh.version import __version__
 
 Finding = tuple[str, str, bool]  # the subject, what was found, and whether that is healthy
-THROUGHPUT_LENGTH = 8_000_000
+THROUGHPUT_LENGTH = 8_000_000  # bases; enough to fill a large GPU
 _PACKAGES = ("numpy", "numba", "llvmlite", "cupy-cuda12x", "cupy-cuda13x")
 _FEATURES = ("ssse3", "popcnt", "avx2", "bmi2", "avx512bw", "neon")
 

@@ -23,10 +23,10 @@ from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.side import MAX_REACH
 
-KEY_BITS = 28
+KEY_BITS = 28  # with `POSITION_BITS`, one 64-bit word to sort
 POSITION_BITS = 36
-PARTITIONS = 256
-CELL = 32
+PARTITIONS = 256  # of the keys, by their low byte; the unit in which memory, devices and jobs share the work
+CELL = 32  # positions of one diagonal that a seed stands for
 NEAR_STEP = 16
 SHARED_BITS = 16  # the most of a key that a group of several shares
 MEMBER_BITS = 12  # the most that a member adds

@@ -15,7 +15,7 @@ from gpulsh.runtime.budget import BYTES_PER_RESULT
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.sequence.corpus import Corpus
 
-_LONGEST_INDEL = 100_000
+_LONGEST_INDEL = 100_000  # bases; a row runs through one so long, where callers of variants look for it
 _CALLERS_FORMATS = "paf", "sam"  # variant callers see only the insertions and deletions within a row of these
 
 

@@ -13,7 +13,7 @@ from gpulsh.runtime.resources import format_duration, format_size, peak_memory
 
 log = logging.getLogger("gpulsh")
 _DETAIL = logging.INFO - 1  # the level of what only --verbose shows
-_LOG_INTERVAL = 30.0
+_LOG_INTERVAL = 30.0  # seconds between two lines of progress in a log file
 _BAR_DELAY = 1.0  # a shorter run shows no bar, and is spared importing rich
 
 

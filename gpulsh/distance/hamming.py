@@ -31,12 +31,12 @@ from gpulsh.runtime.workers import run_all, run_in_order
 _MOST_SAMPLED = 600_000  # windows of a typical genome, over all iterations
 _SAMPLED_SHARE = 4  # of a smaller genome, one window in so many...
 _LEAST_SAMPLED = 16_000  # ...but so many at least, if need be in more iterations
-_MOST_ITERATIONS = 32
+_MOST_ITERATIONS = 32  # for a tiny genome, whose windows have by then all been sampled many times
 _REGION = 1024  # bases within which one copy is taken to be the ortholog...
 _SAMPLED_A_REGION = 85  # ...or as many times that as have so many sampled windows
 _LEAST_WINDOWS = 10  # matched, beyond five times what chance would give, for a pair to count as related
 _SATURATED = 0.7  # mismatches for each base, from which no distance can be told
-_BYTES_PER_WINDOW = 64
+_BYTES_PER_WINDOW = 64  # while an iteration's windows are sorted and dealt out to their genomes
 _ERROR_WINDOWS = 1 << 19  # of one genome's reads, that are matched with each other at most
 
 

@@ -19,14 +19,14 @@ from gpulsh.runtime.jit.simd import WORD_LANES
 from gpulsh.scoring.scheme import DEAD, MAX_WIDTH
 from gpulsh.sequence.alphabet import SEPARATOR
 
-TIER = 16
-MAX_ROWS = 8192
+TIER = 16  # rows; more would need wider margins, and fewer would move the band more often
+MAX_ROWS = 8192  # of one filling; a longer extension takes several
 MAX_LANES = MAX_WIDTH // 2
 MAX_LETTERS = 2 * (MAX_ROWS + MAX_LANES)  # of either sequence, in one filling
 MARGIN = 2 * MAX_LANES  # before the first letter
 HISTORY = 1 << 20  # scores, at least
 _ROWS_A_LANE = 5  # a band in unrelated sequence dies out after about two rows for each of its lanes
-MOST_WALLS = 4096
+MOST_WALLS = 4096  # of one tier; see `columns`
 NO_SCORE = -(1 << 40)
 
 # The rows lie from `history[at]` on, each of `2 * width` scores.

@@ -20,11 +20,11 @@ from gpulsh.sequence.corpus import Corpus
 # to this one ends after `latest`.
 ANCHOR = record("target query score group start end earliest latest")
 
-_BAND_BITS = 11
-_REACH = 20_000
-_ANCHOR_COLUMNS = 31
+_BAND_BITS = 11  # a band has 2,048 diagonals, which is more than the longest gap
+_REACH = 20_000  # bases of the target; segments further apart are seldom of one alignment
+_ANCHOR_COLUMNS = 31  # of the best stretch; its middle is then far from any gap
 _LOOKED_THROUGH = 256  # columns in the middle of a longer segment; so many have a good stretch
-_AT_ONCE = 1 << 14
+_AT_ONCE = 1 << 14  # segments, for one thread
 _MIXER = 0x1E3779B97F4A7C15
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from gpulsh.extend.hits import COLUMNS, steps_of
 from gpulsh.runtime.jit import Array, helper, record
-from gpulsh.runtime.jit.scalar import shift_right, smaller
+from gpulsh.runtime.jit.scalar import GOLDEN, shift_right, smaller
 
 BLOCK = record("start end diagonal earlier")  # `earlier` is the block before it in its slot of the table
 STRIP_BITS = 8  # a strip has 256 letters, so a cell holds few blocks
 BAND_BITS = 9  # a band has 512 diagonals, so a tier meets few cells
-_MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 class Paths(NamedTuple):
@@ -35,7 +34,7 @@ class Paths(NamedTuple):
 
 @helper
 def slot_of(paths: Paths, strip: int, band: int) -> int:
-    return shift_right((strip + (band << 32)) * _MIXER, 64 - paths.slot_bits)
+    return shift_right((strip + (band << 32)) * GOLDEN, 64 - paths.slot_bits)
 
 
 @helper

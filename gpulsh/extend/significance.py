@@ -22,7 +22,7 @@ PART = record("t_start t_end q_start q_end score alignment gaps")  # `gaps` is 0
 _TILES = (1 << 40, 1024, 256)  # target letters in which a best part is sought: first the whole alignment
 _RUN = 1 << 16
 _STEP = 1 << 12  # alignments that one thread tests at a time
-_BEYOND_DOUBT = 1e-100
+_BEYOND_DOUBT = 1e-100  # no allowance for composition would lift such an E-value to a threshold
 _SKEWED = 0.8  # below this share of lambda, shorter parts are worth a look
 
 

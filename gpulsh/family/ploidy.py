@@ -8,10 +8,10 @@ from gpulsh.mask.repeats import kmer_length
 from gpulsh.runtime.draws import Draws
 from gpulsh.sequence.samples import sampled_intervals
 
-_SAMPLES = 2000
+_SAMPLES = 2000  # enough for the usual number of copies
 _SAMPLE_BASES = 128  # so many have a k-mer that all haplotypes share, even if they differ by a few percent
-_MOST_HAPLOTYPES = 64
-_MOST_OF_THE_GENOME = 0.5
+_MOST_HAPLOTYPES = 64  # a genome that mostly has more copies than this is a set of repeats
+_MOST_OF_THE_GENOME = 0.5  # must have the usual number of copies, for that to count as its ploidy
 _LEAST_BASES = 50_000  # a smaller input may well be nothing but a few copies of one element
 
 

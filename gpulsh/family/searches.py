@@ -29,7 +29,7 @@ from gpulsh.sequence.corpus import Corpus
 LONGEST = 20_000  # bases in a consensus; few transposons are longer, and a longer duplication becomes several families
 _CHUNK = 1 << 24  # bases that are searched for copies at once
 _PAIR_EVALUE = 1.0  # a chance pair is cheap to reject, since a family needs more than a pair
-_COPY_EVALUE = 0.05
+_COPY_EVALUE = 0.05  # the default of `search`
 _BEST_SEGMENTS = 3  # related families match the same copy, and the best segment is not always the best family's
 INSERTION = 50  # a copy does not claim a longer one, which may be another family's
 _ENOUGH_NEW = 100  # a copy stays if no better one has so many of its bases, or half of them

@@ -25,7 +25,7 @@ _COPIES_READ = 20  # of each family; enough for that share
 _UNLIKELY = 8  # nats against a reading frame, by its length and its letters; a copy of 1 kb has about 100 frames
 _ELEMENT_BASES = 3000  # a family this long, whose copies lie between an abundant one's, is the inside of an element
 _ELEMENT_END = 100  # bases from a copy's end, within which that other copy must be
-_HOST_EVALUE = 1e-10
+_HOST_EVALUE = 1e-10  # far beyond chance, so that only a true homolog spares a family
 _HOST_SHARE = 0.3  # of a consensus, that host proteins must cover
 _STOP = re.compile("(?=TAA|TAG|TGA)")
 

@@ -17,7 +17,7 @@ from gpulsh.scoring.scheme import MAX_DROP, MAX_GAP_COST, MAX_SCORE, Scoring, sc
 from gpulsh.sequence.alphabet import DNA_WITH_X, SEPARATOR
 
 _LENGTH = 100  # bases of the promised similarity, as in `search`
-_MISS_RATE = 0.05
+_MISS_RATE = 0.05  # the default of `search`
 _EXACT_MISS_RATE = 0.001  # LASTZ misses no exact match that holds its seed
 _SHORTEST_PROMISE = 12
 _SURE_HITS = 4  # a similarity in which LASTZ's seed expects this many hits is found about as surely as we promise

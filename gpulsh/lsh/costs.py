@@ -10,19 +10,19 @@ from gpulsh.errors import UsageError
 from gpulsh.runtime.resources import format_duration
 from gpulsh.sequence.corpus import Sizes
 
-START_UP = 0.8
+START_UP = 0.8  # the interpreter, the imports and the plan
 PREPARE_LETTER = 20e-9  # reading and masking
 PARTITION_WINDOW = 25e-9  # the trip through memory, once for a group
 BUCKET_WINDOW = 5e-9  # and then for each member
 BUCKET = 60e-9  # one that has both targets and queries
 TILE_ROW = 15e-9  # one query against 64 targets
 PAIR = 0.4e-9  # with its share of the later tests
-SORT_WINDOW = 15e-9
-CLOSE_PAIR = 24e-9
-CONTEXT_PAIR = 70e-9
-CHECK_PAIR = 400e-9
+SORT_WINDOW = 15e-9  # a full sort by key
+CLOSE_PAIR = 24e-9  # the wide test of a pair whose signatures are close
+CONTEXT_PAIR = 70e-9  # the context's test, which reads from memory
+CHECK_PAIR = 400e-9  # the scored extension
 SEGMENT = 80e-6  # all that follows seeding in a gapped search, for each segment of its first projection
-RUINOUS = 30 * 24 * 3600
+RUINOUS = 30 * 24 * 3600  # seconds; a request that would take longer is refused
 _RECENT_SHARE = 0.5  # of the model's time; a Zen 3 takes 0.4 to 0.65 of it, for bacteria as for yeasts and proteins
 
 

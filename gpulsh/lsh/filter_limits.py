@@ -22,7 +22,7 @@ _CONTEXT_CHANCE = 4e-4
 # Where a projection compares fewer pairs than this, the rest of the search outweighs them, and the shares grow by up to
 # that factor.
 _FEW_PAIRS = 5e8  # compared by one projection
-_MOST_LENIENCY = 3.0
+_MOST_LENIENCY = 3.0  # times those chances, for a search that is small enough to afford it
 UNNOTICED = 0.01  # seconds; a small search spends this much on looser filters than the promise needs
 _MANY_PLACES = 16  # a similarity that is so much longer than a filter's reach needs to pass it at only one place
 _MOST_LOST = 0.1  # of the related pairs, by one filter

@@ -24,13 +24,13 @@ from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.resources import format_duration
 
-MAX_ITERATIONS = 2000
+MAX_ITERATIONS = 2000  # a promise that needs more is refused
 _SIGMAS = 3.0  # the confidence margin on a simulated miss rate
 _LEAST_TRIALS = 4000  # so that even a miss rate of 0.1 has a narrow margin
 _MOST_TRIALS = 100_000  # more would take longer than they could save
 _EXPECTED_MISSES = 150  # among the trials, so that the margin is about a quarter of the miss rate
 _TRIALS_A_SECOND = 2000  # of the search; more trials narrow the margin, which saves iterations
-_SHAPES_RANKED = 5
+_SHAPES_RANKED = 5  # those whose keys are nearest the natural length for the input's size
 _SHAPES_TRIED = 3  # and the rest too for a long search, since the rough formula flatters long keys
 _OUTCLASSED = 1.6  # a shape whose rough cost is this many times the best is not simulated
 _SHORT_SEARCH = 1.5  # seconds; below it, trying another shape costs more than it could save

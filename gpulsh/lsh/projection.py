@@ -24,8 +24,8 @@ from gpulsh.runtime.jit import Array
 
 BASE = np.arange(4)  # a whole base, in two bits
 _CORE_BASES = KEY_BITS // 2
-_SLICE_WINDOWS = 28_000
-_CANDIDATES = 100
+_SLICE_WINDOWS = 28_000  # few enough to be bucketed within the cache
+_CANDIDATES = 100  # random projections from which each member of a group is chosen
 _GROUP_SIZES = (4, 6, 8)
 _CODING_SAMPLES = 12  # more would make the pattern so regular that its collisions clump
 _CLUMPING = np.array([13**bits * 100 // 10**bits for bits in range(64)])  # a shared bit saves a factor of 1.3

@@ -11,9 +11,9 @@ from gpulsh.lsh.planner import seeded, trial_count, upper_bound
 from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.runtime.jit import Array
 
-INDEL_EVERY = 25
-_INDEL_TRIALS = 500
-_STEP = 1.04
+INDEL_EVERY = 25  # bases; about as often as between human and mouse
+_INDEL_TRIALS = 500  # enough for a figure that is no promise
+_STEP = 1.04  # from one length that is tried to the next
 
 
 def written_promise(problem: Problem, plan: SeedPlan, is_written: Callable[[trials.Trials], Array]) -> dict[str, Any]:

@@ -12,10 +12,10 @@ from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.corpus import Corpus
 
-_HASH_BITS = 62
+_HASH_BITS = 62  # so many that two k-mers do not share a hash, and that adding 1 cannot overflow
 _FILTER_BITS = 3  # the filter has 8 bits for each slot, and so lets one other k-mer in 30 through
-_MOST_COUNTED = 1000
-_BATCHES_AT_ONCE = 512
+_MOST_COUNTED = 1000  # far more than makes a repeat, and far less than a counter holds
+_BATCHES_AT_ONCE = 512  # for one thread
 
 
 class _Table(NamedTuple):

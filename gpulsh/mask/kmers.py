@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import larger, reversed_bits, shift_right, smaller, trailing_zeros
+from gpulsh.runtime.jit.scalar import GOLDEN, larger, reversed_bits, shift_right, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, splat_bytes
 from gpulsh.sequence.alphabet import CODE_MASK
 
 BATCH = 4096  # letters at most
 _STEP = 32  # letters; a plane has those of this step and of the one before, so k is at most so many
-_MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 class Sampler(NamedTuple):
@@ -85,7 +84,7 @@ def sample_kmers(sampler: Sampler, start: int, end: int) -> int:
             i = trailing_zeros(is_open & (chosen | overdue))
             plus = (high >> i & kmer_bits) << k | low >> i & kmer_bits
             minus = (minus_high >> _STEP - 1 - i & kmer_bits) << k | minus_low >> _STEP - 1 - i & kmer_bits
-            sampler.batch[2 * count] = shift_right(smaller(plus, minus) * _MIXER, sampler.shift)
+            sampler.batch[2 * count] = shift_right(smaller(plus, minus) * GOLDEN, sampler.shift)
             sampler.batch[2 * count + 1] = step + i + 1
             count += 1
             last = step + i

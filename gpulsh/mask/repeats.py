@@ -18,10 +18,10 @@ from gpulsh.sequence.samples import sampled_intervals
 from gpulsh.sequence.side import Side
 
 _BLOCK = 512  # letters that are counted, or passed over, together
-_STRETCH = 1 << 22
+_STRETCH = 1 << 22  # letters, for one thread
 _LINK = 100  # frequent k-mers this close belong to one repeat
 _LEAST_KMERS = 4  # fewer may merely share their counters with frequent k-mers
-_MARGIN = 12
+_MARGIN = 12  # letters beyond a repeat's outermost sampled k-mers, since those next to them went unsampled
 _LONGEST_SKIP = 10  # k-mers in a row that may go unsampled; a satellite has so few that the hash might pass over all
 _FULL = 60000  # with room for each thread to pass it once
 _RUN = record("start end kmers")

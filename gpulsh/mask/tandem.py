@@ -15,11 +15,11 @@ from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, SEPARATOR
 from gpulsh.sequence.side import Side
 
-PERIODS = 64
-SIMPLE_PERIODS = 4
+PERIODS = 64  # the longest unit of a tandem repeat that is masked
+SIMPLE_PERIODS = 4  # and with `--min-score`
 _BLOCK = 32  # letters
 _UNSEEN = 1  # letters between two looks at a block's scores
-_STRETCH = 1 << 21
+_STRETCH = 1 << 21  # letters, for one thread
 _RUN_UP = 512  # each stretch starts this early, so that a repeat on its border is found
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from gpulsh.errors import GpulshError, require
 
 BASE_BYTES = 100 << 20  # Python, numpy and LLVM
-LEAST_WORKING_BYTES = 48 << 20
+LEAST_WORKING_BYTES = 48 << 20  # beside the sequences: one thread's buffers
 BYTES_PER_CODE = 1.375  # the code, its packed copy, and its bit among the seedable windows
-BYTES_PER_RECORD = 300
+BYTES_PER_RECORD = 300  # its name as a Python string, and its rows in the tables
 _MAPPED_BYTES = 600 << 20  # address space that libraries, stacks and the allocator's arenas take without using it
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 

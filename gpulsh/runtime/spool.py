@@ -10,7 +10,7 @@ import numpy as np
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
 
-_INDEX_STEP = 512
+_INDEX_STEP = 512  # values of a sorted run for each that stays in memory, to find a place in the file
 
 
 class _Stored:

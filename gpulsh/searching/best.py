@@ -13,7 +13,7 @@ from gpulsh.mask.bins import Bins, bins_under
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.sequence.corpus import Corpus
 
-_AT_ONCE = 1 << 17
+_AT_ONCE = 1 << 17  # segments that gather before they are thinned
 
 
 @kernel

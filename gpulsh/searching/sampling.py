@@ -20,7 +20,7 @@ from gpulsh.searching.setup import Setup
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.samples import sampled_intervals
 
-BLOCK_LETTERS = 2048
+BLOCK_LETTERS = 2048  # that are sampled together, so that a repeat's copy is mostly in or out as a whole
 
 
 def _keep_sample(corpus: Corpus, layout: Layout, share: int, targets: bool, queries: bool) -> None:

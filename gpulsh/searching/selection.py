@@ -15,7 +15,7 @@ from gpulsh.runtime.report import Report
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.searching.setup import Setup
 
-_CHUNK = 1 << 13
+_CHUNK = 1 << 13  # alignments, for one thread
 
 
 def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: int) -> Alignments:

@@ -31,7 +31,7 @@ from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
-_SEEDS_AT_ONCE = 1 << 15
+_SEEDS_AT_ONCE = 1 << 15  # for one thread
 _BYTES_PER_SEED = 400  # with its segments, in the chunks that a thread has in hand or waiting
 _FEW_ANCHORS = 1500  # the whole Y-drop for each of so many takes a tenth of a second
 _TWO_COMPILERS = 1 << 30  # bytes

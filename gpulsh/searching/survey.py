@@ -25,7 +25,7 @@ _SHARES = (2048, 128, 8)  # one block in so many is sampled; each round spares t
 _PROBE_SHARE = 24  # enough to tell whether a round is worth its while
 _UNSEEN = 3  # segments that a probe may lack by chance
 _SPARSEST = 64  # of the samples behind a forecast
-_LEAST_BLOCKS = 100
+_LEAST_BLOCKS = 100  # a sparser sample would say too little
 _LEAST_COUNT = 6  # sampled segments; fewer say too little
 
 

@@ -25,14 +25,14 @@ from gpulsh.searching.setup import Setup
 
 log = logging.getLogger("gpulsh")
 _SAMPLED_LETTERS = 2_000_000  # of the query
-_SAMPLED_ANCHORS = 1500
-_LEAST_COLUMNS = 3000
-_MOST_COPIES = 10
-_ROUNDS = 3
+_SAMPLED_ANCHORS = 1500  # their alignments have enough columns to count each pair of bases well
+_LEAST_COLUMNS = 3000  # with fewer, the default scores are the better guess
+_MOST_COPIES = 10  # sequence with more is left out, since its pairs are mostly not orthologs
+_ROUNDS = 3  # of aligning and fitting
 _MOST_IDENTITY = 0.95  # scores for closer relatives would lose their paralogs
 _IDENTITY_STEP = 0.02  # by which that is lowered, until the scores suit the promise too
 _LEAST_PROMISED_SHARE = 0.15  # of a perfect score; HOXD70 gives a similarity of 60% identity about a fifth
-_SURE_EVALUE = 1e-4
+_SURE_EVALUE = 1e-4  # the first round counts no alignment that could be chance
 
 
 def _one_to_one(setup: Setup, hits: Hits) -> Hits:

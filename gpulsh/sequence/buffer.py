@@ -9,7 +9,7 @@ from gpulsh.runtime.jit import Array
 from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import SEPARATOR
 
-_FIRST_SIZE = 1 << 20
+_FIRST_SIZE = 1 << 20  # bytes; below a huge page, so that a small input does not pay for one
 _HUGE_PAGE = 1 << 21
 _SPARE_SHARE = 8  # one part in so many is mapped ahead; it takes no memory, but counts against `ulimit -v`
 

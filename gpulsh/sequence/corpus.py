@@ -24,7 +24,7 @@ from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encod
 from gpulsh.sequence.translation import in_one_alphabet
 
 _ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
-_MOST_CODES = 1 << 36
+_MOST_CODES = 1 << 36  # so that a position fits beside a key in 64 bits
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
 

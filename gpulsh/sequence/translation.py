@@ -79,9 +79,7 @@ def append_translated(buffer: Buffer, bases: Array, side: Side, strand: str, gen
     )
 
 
-def in_one_alphabet(
-    buffer: Buffer, sides: list[Side], strand: str, genetic_code: int
-) -> tuple[Buffer, list[Side]]:
+def in_one_alphabet(buffer: Buffer, sides: list[Side], strand: str, genetic_code: int) -> tuple[Buffer, list[Side]]:
     """A new buffer, with the proteins as they are and the DNA translated."""
     codes = buffer.view()
     proteins = new_buffer()

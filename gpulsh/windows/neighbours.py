@@ -19,7 +19,7 @@ _POSITION_MASK = (1 << POSITION_BITS) - 1
 _INDEX_WINDOW = 80e-9  # seconds to index a window, as in `costs`
 _LOOKUP = 1e-6  # seconds to look a key up
 _CANDIDATE = 50e-9  # seconds to compare a window that has it
-_BATCH = 64
+_BATCH = 64  # queries, for one thread
 _LOOKUP_WINDOWS = 16  # that could be tried in the time of one look-up
 
 

@@ -29,15 +29,15 @@ from gpulsh.runtime.jit import Array, aligned_zeros
 from gpulsh.runtime.resources import format_size
 from gpulsh.runtime.workers import run_all, run_in_steps, sort_on_threads
 
-ITEM_BYTES = 16
+ITEM_BYTES = 16  # a window's signature, and its position with the rest of its key
 _SLACK = 32  # items that `bucket_pairs` may read past the end
 _STRETCH = 1 << 21  # positions that one thread hashes at a time
-_STRETCHES_A_THREAD = 4
-_SLICE_ITEMS = 1 << 14
+_STRETCHES_A_THREAD = 4  # so that the threads end at about the same time
+_SLICE_ITEMS = 1 << 14  # with their sorted copy, they fit the second-level cache
 _MOST_STREAMS = 3072  # slices that are written at once
 _POSITIONS_AN_ITEM = 512  # a pass looks at all positions, and so many cost as much as one item
-_CALL_ITEMS = 1 << 18
-_SEED_BUFFER = 1 << 16
+_CALL_ITEMS = 1 << 18  # enough to repay a call from Python, and few enough to share among threads
+_SEED_BUFFER = 1 << 16  # seeds that a thread gathers before it hands them over
 THREAD_BYTES = 8 * ((1 << check.SEEN_BITS) + 2 * _SEED_BUFFER)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpulsh.backends.filters import context_is_close, passes
 from gpulsh.backends.interface import CELL, CONTEXT_LEAD, Check, Task
 from gpulsh.runtime.jit import Array, helper
-from gpulsh.runtime.jit.scalar import larger, popcount, prefetch, shift_right
+from gpulsh.runtime.jit.scalar import GOLDEN, larger, popcount, prefetch, shift_right
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
     at_most,
@@ -24,8 +24,7 @@ from gpulsh.runtime.jit.simd import (
 )
 from gpulsh.sequence.alphabet import CODE_MASK
 
-SEEN_BITS = 18
-_GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
+SEEN_BITS = 18  # of a slot in the table of recent seeds, which spares checking one again
 
 
 class Sink(NamedTuple):
@@ -40,7 +39,7 @@ class Sink(NamedTuple):
 
 @helper
 def _slot(seed: int) -> int:
-    return shift_right(seed * _GOLDEN, 64 - SEEN_BITS)
+    return shift_right(seed * GOLDEN, 64 - SEEN_BITS)
 
 
 def base_scores_of(task: Task) -> tuple[Array, int]:

@@ -30,7 +30,7 @@ from gpulsh.backends.interface import (
 from gpulsh.backends.ranges import split_partitions
 from gpulsh.runtime.jit import Array
 
-GATHERED_BYTES = 8
+GATHERED_BYTES = 8  # a window's key and position
 COMPARED_BYTES = 25  # a signature, one member's copy of both, and a share of the strips
 RANGES_A_PASS = 4  # more would save few passes, and leave each range too small to fill a large device
 MAX_WINDOWS = (1 << 31) - 1  # in one sort

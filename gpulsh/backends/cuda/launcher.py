@@ -14,7 +14,7 @@ from gpulsh.runtime.jit import Array
 T = TypeVar("T")
 _UPLOAD_BYTES = 1 << 26  # CuPy stages an upload through pinned memory of its size
 _OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
-_BLOCKS_PER_PROCESSOR = 16
+_BLOCKS_PER_PROCESSOR = 16  # several times what one holds at once, so that none idles at a launch's end
 
 # A raw kernel checks nothing, so every argument is checked or converted against these lists. "*" marks an array.
 _LETTERS = "*u1 *u8 i4"

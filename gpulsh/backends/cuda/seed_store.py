@@ -12,7 +12,7 @@ from gpulsh.backends.cuda import source
 from gpulsh.backends.cuda.launcher import DeviceFull, Launcher, allocating, empty, zeros
 from gpulsh.runtime.jit import Array
 
-_PINNED_SEEDS = 1 << 22
+_PINNED_SEEDS = 1 << 22  # that are copied to the host at a time; pinned memory is scarce
 
 
 class SeedStore:

@@ -5,9 +5,9 @@ from pathlib import Path
 from gpulsh.backends import interface
 from gpulsh.sequence.alphabet import CODE_MASK
 
-BLOCK_THREADS = 256
-STRIP_QUERIES = 2048
-SEEN_BITS = 22
+BLOCK_THREADS = 256  # eight warps
+STRIP_QUERIES = 2048  # that one warp compares with its 32 targets; a larger bucket is shared among warps
+SEEN_BITS = 22  # of a slot in the table of recent seeds, which spares checking one again
 GATHER_WINDOWS = 4096  # their queue takes 16 kB of shared memory, which leaves room for three blocks on any device
 OPTIONS = ("--std=c++17",)
 _FILES = ("common.cuh", "hash.cuh", "keys.cu", "members.cu", "check.cuh", "pairs.cu", "seeds.cu")

@@ -22,9 +22,9 @@ _LOOK_BACK = 48  # anchors; more than the rivals that a few anchors in a row can
 _LEAST_WEIGHT = 8  # nats; a lighter anchor could hardly pay for a link, and would only fill the look back
 _CONTESTED_SHARE = 0.6  # an anchor with less of its bases' score has a rival that is nearly as good
 _REPEAT_GAP = 500  # bases; contested anchors this close together are of one copy of a repeat
-_SAMPLED_ANCHORS = 100_000
+_SAMPLED_ANCHORS = 100_000  # enough for a median
 _SHIFT_BASES = 4000  # that cost a nat, so that a few copies of a repeat cannot lead a run far from its diagonal
-_ANCHORS_AT_ONCE = 1 << 14
+_ANCHORS_AT_ONCE = 1 << 14  # for one thread
 RUN = record("first_pin pin_count weight shorter_record")
 
 

@@ -13,8 +13,8 @@ from gpulsh.runtime.intervals import between, covered, divided
 from gpulsh.runtime.jit import Array
 
 _SAMPLES = 16  # of each region, in each genome
-_SAMPLE_BASES = 64
-_BACKBONE_SAMPLES = 200
+_SAMPLE_BASES = 64  # enough for about ten sampled k-mers
+_BACKBONE_SAMPLES = 200  # enough for the median number of copies
 _FEW_COPIES = 3  # for each haplotype: a gene and two duplicates
 _MASKED_SHARE = 0.35  # the bases that two distant mammals align are masked about half as often
 UNIQUE_COLUMNS = 4000  # outside the masks; two old copies of L1, the longest common repeat, align fewer

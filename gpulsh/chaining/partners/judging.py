@@ -15,9 +15,9 @@ from gpulsh.runtime.jit import Array
 from gpulsh.sequence.side import Side
 
 _BEYOND_CHANCE = 500  # nats, as of 550 equal bases; no run of low complexity gives that between unrelated genomes
-_SIGMAS = 3
+_SIGMAS = 3  # chance takes about one region in 700 so far above its expected mismatches
 _LEAST_DUPLICATION = 400  # pairs of bases; more than an Alu or a solo LTR
-_MOST_OF_A_RECORD = 0.5
+_MOST_OF_A_RECORD = 0.5  # a region with this share of its contig leaves too little for flanks
 
 
 def is_significant(job: Job, store: Store) -> Array:

@@ -13,7 +13,7 @@ from gpulsh.sequence.corpus import Corpus
 
 _CELL_BITS = 4  # repeats are marked in cells of 16 bases
 _SPARE_DIVERGENCE = 0.02  # real genomes have stretches that changed this much faster than is usual
-_SPARE_MISMATCHES = 2
+_SPARE_MISMATCHES = 2  # so that a short segment does not fail by one or two
 _LONGEST_NEEDED = 96  # columns; two old copies of a repeat seldom have so many that are nearly equal
 
 

@@ -11,7 +11,7 @@ from gpulsh.options.search import Promise
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array
 
-_TRIALS = 2000
+_TRIALS = 2000  # planted similarities; they give a miss rate of 0.05 to within a tenth of it
 _LONGEST = 200  # columns that are planted; a longer similarity is missed only if each such part is
 _FLANK = FILTER_COLUMNS // 2
 

@@ -12,20 +12,19 @@ from gpulsh.chaining.places.boxes import Box
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.jit import Array, helper, record
-from gpulsh.runtime.jit.scalar import either, larger, leading_zeros, offset, popcount, shift_right, smaller
+from gpulsh.runtime.jit.scalar import GOLDEN, either, larger, leading_zeros, offset, popcount, shift_right, smaller
 from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes, store
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY
 
 LONGEST_SIDE = 1 << 19  # of a box that is searched
-MOST_SEGMENTS = 1 << 15
+MOST_SEGMENTS = 1 << 15  # of one box; only a tandem array has more
 FILTER_COLUMNS = 32  # around a hit, which are compared before it is extended
 # The bases that a word of each weight reads. The first has no gaps, for short matches between indels.
 PATTERNS = {4: "1111", 5: "110111", 6: "11011011", 7: "1101100111", 8: "111001011011", 9: "11101001100111"}
-_LONG_WORD = 24
+_LONG_WORD = 24  # bases, as in the anchors of close genomes
 _REACH = 128  # columns that a hit is extended to either side, so that a hit in a tandem array costs little
-_DIAGONAL_SLOTS = 1024
-_MIXER = 0x9E3779B97F4A7C15 - (1 << 64)
-_MOST_COPIES = 255
+_DIAGONAL_SLOTS = 1024  # diagonals whose last extension is remembered; one that is forgotten only costs time
+_MOST_COPIES = 255  # what a byte can count
 _LOOKUPS = 256  # words of the query that are looked up before their hits are tried
 _CODES = 128  # with their flags
 _COLUMN = 256  # a unit of score in `Index.columns`; it is more than `_REACH`
@@ -120,7 +119,7 @@ def index_target(codes: Array, index: Index, words: Words, box: Box) -> None:
         letters = letters << 2 | code & 3
         run = run + 1 if code < 4 else 0
         if run >= words.span:
-            slot = shift_right((letters & words.mask) * _MIXER, shift)
+            slot = shift_right((letters & words.mask) * GOLDEN, shift)
             place = t + 1 - box.t_start
             index.earlier[place] = index.latest[slot]
             index.copies[place] = smaller(index.copies[index.latest[slot]] + 1, _MOST_COPIES)
@@ -174,7 +173,7 @@ def _look_up(codes: Array, index: Index, words: Words, box: Box, start: int, end
         code = codes[q] & (CODE_MASK | words.flags)
         letters = letters << 2 | code & 3
         whole_from = whole_from if code < 4 else q + words.span
-        place = index.latest[shift_right((letters & words.mask) * _MIXER, shift)]
+        place = index.latest[shift_right((letters & words.mask) * GOLDEN, shift)]
         index.first_hits[count].q = q + 1
         index.first_hits[count].place = place
         count += (q >= whole_from) & (place > 0) & (index.copies[place] <= words.most_copies)

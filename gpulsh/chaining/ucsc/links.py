@@ -18,7 +18,7 @@ from gpulsh.sequence.alphabet import column_score
 _LINK = record("total previous spare")
 # Of the blocks below a node: their furthest ends, and for each slope the best total with the way from the origin added.
 _NODE = record("t_end q_end flat steep")
-_LEAF = 8
+_LEAF = 8  # blocks at each leaf of the tree, which are tried one by one
 _NOTHING = -(1 << 60)
 
 

@@ -5,6 +5,9 @@ from typing import Any
 
 from gpulsh.runtime.jit.host import cpu, has_feature
 
+# 2^64 over the golden ratio, as a signed word. The high bits of a product with it are a good hash (Fibonacci hashing).
+GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
+
 
 def intrinsic(result: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """`result` is "int", "none", a kind of vector, or "same" or "last" for the first or last argument's."""
