@@ -25,6 +25,7 @@ from gpulsh.chaining.summary import note_last_search, note_places, note_round
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, total_length, touches
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.resources import release_freed_memory
 
 _WELL_ANCHORED = 0.5  # of the smaller genome; where identical windows place less, the genomes are taken to be distant
 _ANCHOR_SPACING = 3000  # bases; those further from any anchor do not count as placed
@@ -143,6 +144,7 @@ def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
 def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, repeats: Array) -> tuple[Round, Array]:
     """Also return the target's intervals that were refused as copies of a repeat."""
     regions = store.regions
+    release_freed_memory()
     with job.report.stage("test"):
         is_real = judging.is_significant(job, store)
         is_kept = is_real & ((regions["is_second"] == 0) | judging.is_duplication(store, divergence))

@@ -25,6 +25,7 @@ from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
 log = logging.getLogger("gpulsh")
+_THREAD_BYTES = 8 << 20  # the arrays that a thread has in hand in any stage, and what its allocator keeps of them
 
 
 def run_chain(target: Source, query: Source, options: ChainOptions, search: SearchOptions, machine: Machine) -> Chains:
@@ -58,6 +59,7 @@ def prepare_job(
     require(search.preset != "paper", "--preset paper has no gaps, and is not for chains")
     gaps = load_gap_costs(options.linear_gap)
     corpus, budget = stages.read(target, query, search, machine, report)
+    machine = replace(machine, threads=budget.threads(machine.thread_count, _THREAD_BYTES))
     if corpus.alphabet is not DNA or corpus.is_translated:
         protein = corpus.query if corpus.target.step > 1 else corpus.target
         raise GpulshError(f"{protein.label}: is protein, and chains are for DNA")

@@ -1,4 +1,4 @@
-"""Count exactly how often the k-mers of a few intervals occur in each genome, in one pass over both."""
+"""Count exactly how often the k-mers of a few intervals occur in each genome."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from gpulsh.sequence.corpus import Corpus
 
 _HASH_BITS = 62  # so many that two k-mers do not share a hash, and that adding 1 cannot overflow
 _FILTER_BITS = 3  # the filter has 8 bits for each slot, and so lets one other k-mer in 30 through
+_LEAST_BITS = 16  # a small table is roomy, so that its filter lets almost nothing through
+_BYTES_PER_KMER = 50  # up to three slots with their counts and filter bits, and its own row
 _MOST_COUNTED = 1000  # far more than makes a repeat, and far less than a counter holds
 _BATCHES_AT_ONCE = 512  # for one thread
 
@@ -40,20 +42,25 @@ def _slot_of(table: _Table, hashed: int) -> int:
 
 
 @kernel
-def _enter(sampler: Sampler, table: _Table, intervals: Array, count: int, room: int, slots: Array, ends: Array) -> int:
-    """Enter the k-mers that end in the intervals, as far as there is room. Write their slots, and where each ends."""
+def _list_kmers(sampler: Sampler, intervals: Array, count: int, hashes: Array, ends: Array) -> int:
+    """Write the hashes of the k-mers that end in the intervals, and where each interval's end. Return their number."""
     found = 0
     for n in range(count):
         for i in range(sample_kmers(sampler, intervals[2 * n], intervals[2 * n + 1])):
-            if found < room:
-                hashed = sampler.batch[2 * i]
-                slots[found] = _slot_of(table, hashed)
-                table.hashes[slots[found]] = hashed + 1
-                bit = shift_right(hashed, _HASH_BITS - table.bits - _FILTER_BITS)
-                table.present[bit >> 6] |= 1 << (bit & 63)
-                found += 1
+            hashes[found] = sampler.batch[2 * i]
+            found += 1
         ends[n] = found
     return found
+
+
+@kernel
+def _enter(table: _Table, hashes: Array, count: int, slots: Array) -> int:
+    for i in range(count):
+        slots[i] = _slot_of(table, hashes[i])
+        table.hashes[slots[i]] = hashes[i] + 1
+        bit = shift_right(hashes[i], _HASH_BITS - table.bits - _FILTER_BITS)
+        table.present[bit >> 6] |= 1 << (bit & 63)
+    return 0
 
 
 @kernel
@@ -75,23 +82,34 @@ def _count(sampler: Sampler, table: _Table, batches: Array, count: int, counts: 
     return 0
 
 
-def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int) -> Copies:
-    """The intervals lie on the forward strands, and are at most `BATCH` long. A k-mer counts with its complement."""
+def _new_sampler(corpus: Corpus, k: int) -> Sampler:
+    return Sampler.new(corpus.codes, 0, k, _HASH_BITS, longest_skip=BATCH)
 
-    def new_sampler() -> Sampler:
-        return Sampler.new(corpus.codes, 0, k, _HASH_BITS, longest_skip=BATCH)
 
-    room = total_length(intervals) // 3 + BATCH  # a quarter of the k-mers are sampled
-    bits = max(16, (room * 3 // 2).bit_length())
+def _counts_of(corpus: Corpus, hashes: Array, k: int, threads: int) -> Array:
+    """Count these k-mers in one pass over the genomes. Return a row for each."""
+    bits = max(_LEAST_BITS, (len(hashes) * 3 // 2).bit_length())
     table = _Table(np.zeros(1 << bits, np.int64), bits, new_bits(1 << bits + _FILTER_BITS))
-    slots, ends = np.empty(room, np.int64), np.empty(len(intervals), np.int64)
-    slots = slots[: _enter(new_sampler(), table, np.ascontiguousarray(intervals), len(intervals), room, slots, ends)]
+    slots = np.empty(len(hashes), np.int32)
+    _enter(table, hashes, len(hashes), slots)
     counts = np.zeros((2, 1 << bits), np.uint16)
     tasks = []
     for side, own in zip(corpus.sides, counts):
         batches = divided(between(side.piece_starts, side.piece_ends), BATCH)
         tasks += [(batches[n : n + _BATCHES_AT_ONCE], own) for n in range(0, len(batches), _BATCHES_AT_ONCE)]
-    run_all(lambda task: _count(new_sampler(), table, task[0], len(task[0]), task[1]), tasks, threads)
-    owners = np.repeat(np.arange(len(intervals)), np.diff(ends, prepend=0))
-    by_side = run_all(lambda own: np.minimum(own[slots], _MOST_COUNTED), counts, threads)
-    return Copies(owners, np.stack(by_side).T)
+    run_all(lambda task: _count(_new_sampler(corpus, k), table, task[0], len(task[0]), task[1]), tasks, threads)
+    return np.stack(run_all(lambda own: np.minimum(own[slots], _MOST_COUNTED), counts, threads), axis=1)
+
+
+def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int, memory: int = 1 << 30) -> Copies:
+    """The intervals lie on the forward strands, and are at most `BATCH` long. A k-mer counts with its complement.
+
+    It takes as many passes as it needs for its table to fit in so much `memory`.
+    """
+    hashes = np.empty(total_length(intervals), np.int64)  # only the sampled quarter is touched
+    ends = np.empty(len(intervals), np.int64)
+    count = _list_kmers(_new_sampler(corpus, k), np.ascontiguousarray(intervals), len(intervals), hashes, ends)
+    passes = count * _BYTES_PER_KMER // memory + 1
+    counts = [_counts_of(corpus, some, k, threads) for some in np.array_split(hashes[:count], passes)]
+    owners = np.repeat(np.arange(len(intervals), dtype=np.int32), np.diff(ends, prepend=0))
+    return Copies(owners, np.concatenate(counts))

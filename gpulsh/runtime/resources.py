@@ -1,6 +1,7 @@
 """The cores and the memory that this process may use, and what it has used."""
 
 import contextlib
+import ctypes
 import math
 import os
 import re
@@ -100,3 +101,9 @@ def peak_memory() -> int:
         if match := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
             return int(match[1]) << 10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def release_freed_memory() -> None:
+    """Give back what the C library keeps of freed arrays. It would count against `--memory` beside the next step's."""
+    with contextlib.suppress(AttributeError):  # only glibc has this, and others keep little
+        ctypes.CDLL(None).malloc_trim(0)

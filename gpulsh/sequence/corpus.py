@@ -69,17 +69,17 @@ class Corpus:
         strand = options.strand
         regions = (options.target_region, options.query_region)
 
-        def letters(source: reader.Source, region: str | None, is_query: bool) -> Unencoded:
+        def letters(source: reader.Source, region: str | None, earlier: Unencoded | None, is_query: bool) -> Unencoded:
             events = reader.read(source, threads) if region is None else read_region(source, region)
             copies = 2 if is_query and strand != "plus" else 1
-            return append_letters(buffer, events, reader.describe(source), memory, copies, options.duplicates)
+            label = reader.describe(source)
+            return append_letters(buffer, events, label, memory, copies, options.duplicates, earlier, is_last=is_query)
 
         if query is None and regions[1] not in (None, regions[0]):
             query = target
-        inputs = [
-            letters(target, regions[0], query is None),
-            *([] if query is None else [letters(query, regions[1], True)]),
-        ]
+        inputs = [letters(target, regions[0], None, is_query=query is None)]
+        if query is not None:
+            inputs.append(letters(query, regions[1], inputs[0], is_query=True))
         alphabets = alphabets_of([each.sample for each in inputs], options.alphabet)
         genetic_code = options.translation if alphabets[0] is not alphabets[-1] else None
         if genetic_code:

@@ -25,7 +25,7 @@ MAX_REACH = 1024  # no projection samples further than this from its window's st
 PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels may read past the last window
 MAX_RECORDS = 100_000_000
 N_RUN = 1024  # a run of N this long is cut out; no extension could cross it
-_COUNT_ON = 1 << 29  # letters read past the memory limit, only to tell the user how much is needed
+_COUNT_ON = 10**10  # letters read past the memory limit, only to say how much is needed; no input may have more
 _ADDRESS_BITS = 37  # of a place in a record
 _NOT_N = re.compile(b"[^Nn]")
 
@@ -109,8 +109,10 @@ class Side:
 class _Appender:
     """Adds one input's letters to the buffer, as ASCII with a 0 byte after each piece."""
 
-    def __init__(self, buffer: Buffer, label: str, memory: int, copies: int, duplicates: str) -> None:
+    def __init__(self, buffer: Buffer, label: str, memory: int, copies: int, duplicates: str, held: int) -> None:
+        """`held` is what earlier inputs need."""
         self.buffer = buffer
+        self.held = held
         self.label = label
         self.memory = memory
         self.copies = copies
@@ -123,7 +125,7 @@ class _Appender:
         self._unique = reader.UniqueNames(label, duplicates)
         self._unknown = b""  # a run of N that may yet grow long enough to be cut
         self._open = self._cutting = False
-        self._dropped = 0
+        self.dropped = 0
 
     def add(self, events: Iterable[Event | Skip]) -> None:
         for event in events:
@@ -135,8 +137,6 @@ class _Appender:
                 self._close()
                 self.lengths[-1] += event.length
         self._close()
-        if self._dropped:
-            raise too_little_memory(self.label, self._needed(), self.memory)
 
     def _add_record(self, header: Header) -> None:
         self._close()
@@ -148,7 +148,7 @@ class _Appender:
         self.qualities.append((header.qualities or b"").decode("latin-1"))
         self._note_bytes += len(self.remarks[-1]) + len(self.qualities[-1])
         if len(self.names) * BYTES_PER_RECORD + self._note_bytes > self.memory:
-            raise too_little_memory(self.label, self._needed(), self.memory, at_least=True)
+            raise too_little_memory(self.label, self.needed(), self.memory, at_least=True)
 
     def _add_letters(self, letters: bytes) -> None:
         letters = self._unknown + letters
@@ -179,12 +179,12 @@ class _Appender:
             self.pieces.extend((len(self.buffer), len(self.names) - 1, self.lengths[-1]))
             self._open = True
         self.lengths[-1] += len(letters)
-        if not self._dropped and self._needed() < self.memory:
+        if not self.dropped and self.needed() + len(letters) < self.memory:
             self.buffer.append(letters)
         else:
-            self._dropped += len(letters)
-            if self._dropped > _COUNT_ON:
-                raise too_little_memory(self.label, self._needed(), self.memory, at_least=True)
+            self.dropped += len(letters)
+            if self.dropped > _COUNT_ON:
+                raise too_little_memory(self.label, self.needed(), self.memory, at_least=True)
 
     def _close(self) -> None:
         if self._unknown:
@@ -193,9 +193,10 @@ class _Appender:
             self.buffer.append(b"\0")
         self._unknown, self._open, self._cutting = b"", False, False
 
-    def _needed(self) -> int:
-        codes = self.start + (len(self.buffer) - self.start + self._dropped) * self.copies
-        return int(codes * BYTES_PER_CODE) + len(self.names) * BYTES_PER_RECORD + self._note_bytes
+    def needed(self) -> int:
+        """Return the bytes that this input and the earlier ones need, with the letters that had no room."""
+        codes = (len(self.buffer) - self.start + self.dropped + 2 * PADDING) * self.copies
+        return self.held + int(codes * BYTES_PER_CODE) + len(self.names) * BYTES_PER_RECORD + self._note_bytes
 
 
 @helper
@@ -248,10 +249,17 @@ def append_letters(
     memory: int,
     copies: int = 1,
     duplicates: str = "refuse",
+    earlier: Unencoded | None = None,
+    is_last: bool = True,
 ) -> Unencoded:
-    """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check."""
-    appender = _Appender(buffer, label, memory, copies, duplicates)
+    """Read an input onto the end of `buffer`. `copies` is how often it will be held, for the memory check.
+
+    Letters that have no room are only counted, and the last input is refused with what all of them need.
+    """
+    appender = _Appender(buffer, label, memory, copies, duplicates, earlier.read.needed() if earlier else 0)
     appender.add(events)
+    if is_last and (appender.dropped or (earlier and earlier.read.dropped)):
+        raise too_little_memory(label, appender.needed(), memory)
     start = appender.start
     end = len(buffer)
     buffer.append(bytes(PADDING))

@@ -89,3 +89,13 @@ def test_a_whole_contig_lifts_though_it_is_a_repeat(rng):
     inside = main[:30_000] + element + main[30_000:]
     found = lifted({"contig": element, "main": inside}, {"main": main, "copies": copies + element})
     assert ("contig", 700) in found and ("main", 30_700) not in found
+
+
+def test_the_totals_do_not_depend_on_how_the_threads_divide_a_chain(genomes, monkeypatch):
+    def totals():
+        report = gpulsh.chain({"old": genomes[0]}, {"new": genomes[1]}, keep="target", threads=2).report
+        return report["aligned"], report["unaligned"]
+
+    whole = totals()
+    monkeypatch.setattr("gpulsh.chaining.coverage._BLOCKS_AT_ONCE", 3)
+    assert totals() == whole and whole[1]["absent"] > 10_000

@@ -8,7 +8,7 @@ from Bio.Seq import reverse_complement
 from sequences import load, random_text
 
 from gpulsh.extend.segments import SEGMENT
-from gpulsh.mask import tandem
+from gpulsh.mask import copies, tandem
 from gpulsh.mask.bins import Bins
 from gpulsh.mask.copies import count_copies
 from gpulsh.mask.crowding import uncrowded
@@ -114,3 +114,14 @@ def test_crowded_segments_are_kept_while_extending_them_is_cheap(rng, count, kep
     corpus, spool = load({"t": random_text(rng, 640)}, {"q": random_text(rng, 640)}), Spool(1 << 30, None)
     spool.add(records_of(SEGMENT, np.full(count, corpus.target.start), corpus.query.start, 64, 1))
     assert uncrowded(corpus, spool, 100, apply_masks(corpus, frozenset(), 100, 1), Report()).count_ == kept
+
+
+def test_with_little_memory_the_same_copies_are_counted_in_several_passes(rng, monkeypatch):
+    element = random_text(rng, 3000)
+    corpus = load({"t": spaced(rng, [element] * 3)}, {"q": spaced(rng, [element[:2000], element])})
+    inside = np.array([[0, 2000], [2000, 4000]]) + corpus.target.start
+    whole = count_copies(corpus, inside, 16, threads=1)
+    sizes, counts_of = [], copies._counts_of
+    monkeypatch.setattr(copies, "_counts_of", lambda *given: sizes.append(len(given[1])) or counts_of(*given))
+    parts = count_copies(corpus, inside, 16, threads=1, memory=10_000)
+    assert all(map(np.array_equal, whole, parts)) and max(sizes) <= 200 and len(np.unique(whole.counts, axis=0)) > 2

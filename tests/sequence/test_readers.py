@@ -4,7 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import os
+import re
 import textwrap
 import threading
 
@@ -17,8 +19,13 @@ from sequences import random_text, two_bit, write
 from xopen import xopen
 
 import gpulsh
+from gpulsh.options.inputs import InputOptions
 from gpulsh.runtime import reading as stream
+from gpulsh.runtime.resources import parse_size
 from gpulsh.sequence import reader, twobit
+from gpulsh.sequence.alphabet import SEPARATOR
+from gpulsh.sequence.buffer import Buffer
+from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.records import Header
 
 _RNG = np.random.default_rng(0)
@@ -151,9 +158,37 @@ def test_a_broken_file_gets_one_line_and_no_output(attempt, tmp_path, cause):
     assert os.listdir() == ["x.fa"]
 
 
-def test_a_file_that_unpacks_beyond_the_memory_is_refused(attempt, tmp_path):
+def test_a_file_that_unpacks_beyond_the_memory_is_refused(attempt, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpulsh.sequence.side._COUNT_ON", 1 << 26)
     (tmp_path / "x.gz").write_bytes(gzip.compress(b">x\n") + gzip.compress(b"ACGT" * (1 << 22)) * 2000)
     attempt("search", "x.gz", "--memory", "200M").refused("x.gz", "more than", "--memory")
+
+
+@pytest.mark.parametrize("megabases", [(100, 30), (30, 100)], ids=["target", "query"])
+def test_a_refusal_counts_both_inputs_whichever_has_no_room(megabases):
+    inputs = [{"x": b"ACGT" * 250_000 * size} for size in megabases]
+    with pytest.raises(gpulsh.GpulshError, match="needs at least") as refusal:
+        Corpus.load(*inputs, InputOptions(), parse_size("120M"))
+    named = parse_size(re.search(r"at least (\S+)", str(refusal.value))[1])
+    corpus = Corpus.load(*inputs, InputOptions(), named)
+    assert corpus.budget(named).working > 0
+    with pytest.raises(gpulsh.GpulshError):
+        corpus.budget(named - (2 << 20))
+
+
+@pytest.mark.parametrize("can_move", [True, False])
+def test_the_buffer_keeps_its_bytes_as_it_grows(rng, monkeypatch, can_move):
+    class Fixed(mmap.mmap):
+        def resize(self, _):
+            raise SystemError("no mremap")
+
+    if not can_move:
+        monkeypatch.setattr(mmap, "mmap", Fixed)
+    buffer, parts = Buffer(), [rng.bytes(size) for size in (5, 900_000, 3_000_000)]
+    for part in parts:
+        buffer.append(part)
+    buffer.append_separators(5_000_000, threads=2)
+    assert buffer.view().tobytes() == b"".join(parts) + bytes([SEPARATOR]) * 5_000_000
 
 
 @pytest.mark.parametrize("kind", ["plain", "gzip", "UTF-16", "wrapped FASTQ", "2bit", "2bit, big-endian"])

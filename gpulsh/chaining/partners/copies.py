@@ -53,7 +53,7 @@ def _frequent_shares(job: Job, samples: Array, backbone: Array, k: int) -> Array
     usual = backbone[:: len(backbone) // _BACKBONE_SAMPLES + 1]
     usual = divided(between(usual[:, 0], np.minimum(usual[:, 1], usual[:, 0] + 20_000)), _SAMPLE_BASES)
     usual = usual[:: len(usual) // _BACKBONE_SAMPLES + 1]
-    copies = count_copies(job.corpus, np.concatenate([intervals, usual]), k, job.threads)
+    copies = count_copies(job.corpus, np.concatenate([intervals, usual]), k, job.threads, job.budget.backend)
     is_usual = copies.intervals >= len(intervals)
     haplotypes = np.maximum(np.median(copies.counts[is_usual], axis=0), 1) if is_usual.any() else 1
     is_frequent = (copies.counts[~is_usual] > _FEW_COPIES * haplotypes).any(axis=1)
