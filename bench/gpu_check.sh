@@ -22,14 +22,10 @@ if step gpulsh demo --device gpu --dir bench/work/demo; then
     step python bench/compare.py ecoli vcholerae --stages --reuse-peers --device "$device"
     step python bench/proteins.py --reuse-peers --device "$device"
     step python bench/liftover.py --megabases 10 64 --peers --device "$device"
-    step gpulsh families gpulsh/data/human_chr16_slice.fa.gz --device "$device" -o "bench/work/families-$device.fa"
-    for job in search "chain --keep target"; do
-      step gpulsh $job bench/work/lift-10-0.012-20.{target,query}.fa --device "$device" -o "bench/work/${job%% *}-$device"
-    done
   done
-  step cmp bench/work/families-gpu.fa bench/work/families-cpu.fa
-  step cmp bench/work/search-gpu bench/work/search-cpu
-  step cmp bench/work/chain-gpu bench/work/chain-cpu
+  step python bench/devices.py families gpulsh/data/human_chr16_slice.fa.gz
+  step python bench/devices.py search bench/work/lift-10-0.012-20.{target,query}.fa
+  step python bench/devices.py chain bench/work/lift-10-0.012-20.{target,query}.fa --keep target
 fi
 echo "Please send us $report"
 exit "$failed"

@@ -11,7 +11,7 @@ from gpulsh.chaining.blocks import ALIGNED, joined_blocks, unequal_columns
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.places import polishing
 from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, START, Output
-from gpulsh.chaining.places.descent import Rules, Workspace, align_boxes
+from gpulsh.chaining.places.descent import BEYOND_END, Rules, Workspace, align_boxes
 from gpulsh.chaining.places.ends import CORNERS, end_boxes
 from gpulsh.chaining.places.promise import choose_word
 from gpulsh.chaining.places.rules import CLOSE, THREAD_BYTES, new_workspace, rules_for
@@ -25,7 +25,6 @@ from gpulsh.runtime.workers import run_in_order
 
 _BATCH_BASES = 1 << 18  # of the target; fixed, since polishing starts afresh in each batch
 _BOX_BASES = 200  # a box costs about as much as so many more bases
-_END_BASES = 5000  # and an end as much as so many, at most
 _BASES_A_BLOCK = 16  # for a first guess at the room that a batch needs
 _SAMPLES = 128  # places at which the usual divergence is measured
 _SAMPLE_BASES = 2000  # that are aligned at each
@@ -56,7 +55,7 @@ def _inner_boxes(regions: Regions) -> Array:
 
 def _batches(boxes: Array) -> list[Array]:
     sizes = boxes["t_end"] - boxes["t_start"]
-    work = np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, _END_BASES)) + boxes["lead"] + _BOX_BASES
+    work = np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, BEYOND_END)) + boxes["lead"] + _BOX_BASES
     return np.split(boxes, np.flatnonzero(np.diff(np.cumsum(work) // _BATCH_BASES)) + 1) if len(boxes) else []
 
 

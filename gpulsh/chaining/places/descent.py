@@ -29,7 +29,7 @@ from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 STACK_ROOM = 1 << 18  # boxes that wait
 LEAST_INVERSION = 80  # bases of each genome; polishing may take the bases of a shorter gap
 _LEAST_SIDE = 16  # of a box that is searched
-_BEYOND_END = 30_000  # bases that are searched at a time where only one corner is pinned
+BEYOND_END = 30_000  # bases that are searched at a time where only one corner is pinned
 _LIGHTEST_WORD = 5  # bases; a lighter word would hit nearly every diagonal of the smallest box that is searched
 _LARGE_BOX = 4000  # bases; it needs only its strong segments found, since its parts are searched again
 _DEEPEST = 12  # real sequence is done after four or five descents; a tandem array could go on for hundreds
@@ -87,10 +87,10 @@ def _push(stack: Array, height: int, box: Box, lead: int, region: int, depth: in
 def _searched_part(box: Box) -> Box:
     """All of a box between two pinned corners, and otherwise what lies near the pinned one."""
     if box.pinned == START:
-        t_end, q_end = smaller(box.t_end, box.t_start + _BEYOND_END), smaller(box.q_end, box.q_start + _BEYOND_END)
+        t_end, q_end = smaller(box.t_end, box.t_start + BEYOND_END), smaller(box.q_end, box.q_start + BEYOND_END)
         return Box(box.t_start, t_end, box.q_start, q_end, START)
     if box.pinned == END:
-        t_start, q_start = larger(box.t_start, box.t_end - _BEYOND_END), larger(box.q_start, box.q_end - _BEYOND_END)
+        t_start, q_start = larger(box.t_start, box.t_end - BEYOND_END), larger(box.q_start, box.q_end - BEYOND_END)
         return Box(t_start, box.t_end, q_start, box.q_end, END)
     return box
 
