@@ -1,4 +1,4 @@
-"""A GPU beside the CPU with all its cores, in turns, on any command that has a report: `devices.py search a.fa b.fa`."""
+"""A GPU beside all cores of the CPU, in turns, on any command that has a report: `devices.py search a.fa b.fa`."""
 
 import argparse
 import filecmp
