@@ -55,4 +55,5 @@ if __name__ == "__main__":
         old_times, new_times = (times[-options.repeats :] for times in stages.values())
         speed = median(old / new for old, new in zip(old_times, new_times))
         print(f"\n{options.stage}: {median(old_times):.2f} s then, {median(new_times):.2f} s now; {speed:.2f}x by turn")
+        print(f"The best turns: {min(old_times):.3f} s and {min(new_times):.3f} s")
     print("\nSame output:", len({scratch(f"against-{tree.name}").read_bytes() for tree in trees.values()}) == 1)
