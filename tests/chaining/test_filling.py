@@ -8,10 +8,12 @@ from lifts import job_of
 from sequences import random_text, substituted
 
 import gpulsh
-from gpulsh.chaining.blocks import placed
+from gpulsh.chaining.blocks import pair_numbers, placed
 from gpulsh.chaining.ucsc import filling
 from gpulsh.chaining.ucsc.building import Chainer
+from gpulsh.extend.boxes import BOX
 from gpulsh.output.chains import BLOCK
+from gpulsh.runtime.jit import records_of
 
 
 @pytest.mark.parametrize(
@@ -54,3 +56,22 @@ def test_chains_that_would_not_fit_are_refused_before_they_are_filled(rng):
     one_megabyte = replace(job.budget, limit=job.budget.limit - job.budget.working + 10**6)
     with pytest.raises(gpulsh.GpulshError, match="5,000 blocks need --memory"):
         filling._filled(replace(job, budget=one_megabyte), chains)
+
+
+def test_even_a_tiny_gap_asks_for_a_segment_that_is_unlikely(rng, monkeypatch):
+    job = job_of({"t": random_text(rng, 100)}, {"q": random_text(rng, 100)})
+    t, q = job.corpus.target.start, job.corpus.query.start
+    asked, search = [], filling.search_boxes
+    monkeypatch.setattr(filling, "search_boxes", lambda *given: asked.extend(given[1]["least"]) or search(*given))
+    filling._alignments_in(job, records_of(BOX, [t], t + 20, q, q + 20, 0))
+    assert np.exp(-job.scoring.ungapped.lambda_ * asked[0]) <= 0.01
+
+
+def test_many_small_chains_are_refused_if_together_they_would_not_fit(rng, monkeypatch):
+    monkeypatch.setattr("gpulsh.chaining.ucsc.building._JOB_BLOCKS", 100)
+    job = job_of({"t": random_text(rng, 5000)}, {f"q{n}": random_text(rng, 1000) for n in range(200)})
+    pairs = np.repeat(pair_numbers(job.corpus, 0, np.arange(200), 0), 100)
+    starts = np.tile(10 * np.arange(100), 200)
+    one_megabyte = replace(job.budget, limit=job.budget.limit - job.budget.working + 10**6)
+    with pytest.raises(gpulsh.GpulshError, match="20,000 blocks need --memory"):
+        Chainer.of(replace(job, budget=one_megabyte)).chains([placed(job.corpus, pairs, starts, starts, 5)])

@@ -139,3 +139,9 @@ def test_a_gap_that_can_slide_goes_to_the_middle(rng):
     left, right = random_text(rng, 500) + "C", "G" + random_text(rng, 500)
     chains = gpulsh.chain({"t": left + "A" * 13 + right}, {"q": left + "A" * 12 + right}, keep="target")
     assert 501 + 4 <= chains.blocks(0)[0, 2] <= 501 + 8
+
+
+def test_contigs_too_short_for_the_last_search_lift_between_close_genomes(rng):
+    main, crumbs = random_text(rng, 200_000), {f"c{n}": random_text(rng, 36) for n in range(30)}
+    found = lifted({"main": main} | crumbs, {"main": nearly(rng, main)} | crumbs, min_score=0)
+    assert sum(found.get((name, 18)) == (name, 18) for name in crumbs) >= 27

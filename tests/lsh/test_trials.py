@@ -1,5 +1,7 @@
 """Planted similarities are what they claim to be, and a projection is tried on them as a search would."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from problems import problem_of
@@ -7,8 +9,9 @@ from sequences import related_pair
 
 import gpulsh
 from gpulsh.backends.interface import Group, Projection, Tabulation
-from gpulsh.lsh import trials
+from gpulsh.lsh import trials, written
 from gpulsh.lsh.dmers import DmerShape
+from gpulsh.lsh.planner import plan_seeding
 from gpulsh.lsh.projection import BASE, concatenate
 from gpulsh.lsh.trials import FLANK, NOT_FOUND, Filters
 from gpulsh.options.search import Promise
@@ -73,3 +76,13 @@ def test_the_written_length_is_where_a_similarity_scores_enough(min_score):
     report = gpulsh.search(*related_pair(1, records=1), min_score=min_score).report
     on_average = max(100, min_score / 38.8)  # a column's score at 70%
     assert on_average <= report["promise"]["written_length"] <= 1.25 * on_average
+
+
+@pytest.mark.parametrize("too_weak, length", [(0.01, 100), (0.03, 104)])
+def test_a_promise_whose_own_trials_were_often_too_weak_is_stated_for_a_longer_similarity(too_weak, length):
+    problem, shapes = problem_of(Promise(100, 0.8, 0.05))
+    plan = plan_seeding(problem, shapes)
+    plan.facts["promise"]["not_significant"] = too_weak
+    with patch.object(written, "seeded", lambda *_: True):
+        stated = written.written_promise(problem, plan, lambda _: np.ones(10_000, bool))
+    assert stated["written_length"] == length
