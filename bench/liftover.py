@@ -64,15 +64,15 @@ def _join_files(parts: Iterable[Path], path: Path) -> None:
             part.unlink()
 
 
-def simulated(megabases: int, changed: str, scaffolds: int) -> tuple[list[Path], Path]:
+def simulated(megabases: float, changed: str, scaffolds: int) -> tuple[list[Path], Path]:
     """The two files, and a folder with the true pairs of each chromosome. They are made once, on all cores."""
-    name = f"lift-{megabases}-{changed}-{scaffolds}"
+    name = f"lift-{megabases:g}-{changed}-{scaffolds}"
     paths = [scratch(f"{name}.{role}.fa") for role in ("target", "query")]
     truth = scratch(f"{name}.truth")
     if not truth.exists():
         folder = scratch(f"{name}.partial")
         folder.mkdir(exist_ok=True)
-        size = megabases * 1_000_000
+        size = round(megabases * 1e6)
         count = round(size / len(_real().letters)) if _is_made_up(size) else 1
         with ProcessPoolExecutor(min(count, usable_cores())) as pool:
             written = pool.map(partial(_write_chromosome, size, changed, scaffolds, folder), range(count))
@@ -96,7 +96,7 @@ def accuracy(found: Iterator[tuple[str, str, np.ndarray]], truth: Path) -> list[
     return [f"{100 * share:.3f}" for share in shares]
 
 
-def rows_for(megabases: int, changed: str, options: argparse.Namespace) -> Iterator[list[object]]:
+def rows_for(megabases: float, changed: str, options: argparse.Namespace) -> Iterator[list[object]]:
     paths, truth = simulated(megabases, changed, options.scaffolds)
     programs = {"gpulsh": GPULSH} | {commit: command_at(commit) for commit in options.against}
     settings = ["--keep", "target", "--memory", options.memory, "--device", options.device]
@@ -106,7 +106,7 @@ def rows_for(megabases: int, changed: str, options: argparse.Namespace) -> Itera
             report = output.with_suffix(".json")
             cost = measure([*program, "chain", *paths, *settings, "--threads", threads, "--report", report], output)
             costs = [*cost_cells(cost), f"{cost.wall:.1f}"]
-            yield [megabases, changed, name, threads, *costs, *accuracy(chain_pairs(output), truth)]
+            yield [f"{megabases:g}", changed, name, threads, *costs, *accuracy(chain_pairs(output), truth)]
             if options.stages:
                 stages = json.loads(report.read_text())["stages"]
                 yield [", ".join(f"{stage} {times['cpu_seconds']:.1f}" for stage, times in stages.items())]
@@ -116,7 +116,7 @@ def rows_for(megabases: int, changed: str, options: argparse.Namespace) -> Itera
             alignments, output = output, output.with_suffix(".chain")
             measure([*GPULSH, "chain", *paths, "--alignments", alignments, "--no-fill", "--keep", "target"], output)
         found = chain_pairs(output) if peer == "lastz" else paf_pairs(output)
-        yield [megabases, changed, peer, 1, *cost_cells(cost), f"{cost.wall:.1f}", *accuracy(found, truth)]
+        yield [f"{megabases:g}", changed, peer, 1, *cost_cells(cost), f"{cost.wall:.1f}", *accuracy(found, truth)]
 
 
 def _peer_command(peer: str, changed: str, paths: list[Path]) -> list[object]:
@@ -128,7 +128,7 @@ def _peer_command(peer: str, changed: str, paths: list[Path]) -> list[object]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--megabases", type=int, nargs="+", default=[10, 64], help="above 126, a made-up genome")
+    parser.add_argument("--megabases", type=float, nargs="+", default=[10, 64], help="above 126, a made-up genome")
     parser.add_argument("--changed", nargs="+", default=["0.001", "0.012"], help="the share of the bases, or rodent")
     parser.add_argument("--scaffolds", type=int, default=20, help="for each chromosome")
     parser.add_argument("--threads", type=int, nargs="+", default=[1])

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller
 from gpulsh.runtime.jit.simd import (
     WORD_LANES,
@@ -79,19 +79,6 @@ def stretch_extremes(scorer: Scorer, t: int, q: int, length: int) -> tuple[int, 
         highest = larger(highest, score + largest_word(sums))
         score += last_word(sums)
     return score, lowest, highest
-
-
-@kernel
-def _score_blocks(scorer: Scorer, blocks: Array, count: int, scores: Array) -> int:
-    for i in range(count):
-        scores[i] = stretch_score(scorer, blocks[i].t_code, blocks[i].q_code, blocks[i].length)
-    return 0
-
-
-def block_scores(scorer: Scorer, blocks: Array) -> Array:
-    scores = np.empty(len(blocks), np.int64)
-    _score_blocks(scorer, blocks, len(blocks), scores)
-    return scores
 
 
 @helper

@@ -23,6 +23,8 @@ _COMMANDS = (
     "families t.fa --min-copies 2",
     "chain t.fa q.fa --format paf",
     "search t.fa q.fa --gap-open 500",
+    "search lower.fa lower.fa --max-copies 2",
+    "plot first.paf -o hits.png",
     "search t.faa t.faa",
     "search t.faa t.fa --best",
     "search t.fa --cs --plot out.png",
@@ -50,6 +52,7 @@ def _write_inputs(folder: Path) -> None:
         "t.fa": human,
         "t2.fa": human[1000:],
         "q.fa": mouse,
+        "lower.fa": (human + mouse[:3000] * 20).lower(),
         "close.fa": human + "N" * 900_000 + human[:9000],  # a long file has a reader of its own
         "short.fa": human[5000:5025].upper(),
         "t.faa": protein,

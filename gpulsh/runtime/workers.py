@@ -46,12 +46,6 @@ def run_in_steps(function: Callable[[int, int], R], start: int, end: int, thread
     return run_all(lambda first: function(first, min(first + step, end)), range(start, end, step), threads)
 
 
-def run_on_parts(function: Callable[[Array], Array], rows: Array, threads: int, step: int = 1 << 15) -> Array:
-    """`function(rows)`, for one that treats each row on its own."""
-    parts = run_in_steps(lambda start, end: function(rows[start:end]), 0, max(len(rows), 1), threads, step)
-    return np.concatenate(parts)
-
-
 def sort_on_threads(values: Array, threads: int) -> None:
     """Sort in place. The values are halved about their median until each thread has a part."""
 

@@ -15,6 +15,7 @@ from gpulsh.mask.bins import Bins
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_all
 from gpulsh.searching.sampling import BLOCK_LETTERS, Sampler
 from gpulsh.searching.setup import Setup
 from gpulsh.sequence.side import PADDING
@@ -58,6 +59,9 @@ class Survey:
         table = table[beyond | (t + q + 2 * length <= corpus.flip)]
         return np.concatenate([earlier, table]) if len(earlier) else table
 
+    def _deep_on_both_sides(self, look: list[Array], deep: Array) -> list[Array]:
+        return run_all(lambda table: table[depth.sides_within(self._bins, deep, table) == 2], look, self._threads)
+
     def block_crowded(self, share: int, limit: int) -> None:
         corpus, masks = self.setup.corpus, self.setup.masks
         count = max(_LEAST_COUNT, limit // (share * (2 if corpus.is_self else 1)))  # one projection understates it
@@ -69,7 +73,7 @@ class Survey:
 
         crowded = deep_bins()
         if not corpus.is_self:
-            looks = [[table[depth.sides_within(self._bins, crowded, table) == 2] for table in look] for look in looks]
+            looks = [self._deep_on_both_sides(look, crowded) for look in looks]
             crowded = deep_bins()
         intervals = self._bins.intervals(crowded | self._bins.marked(masks.too_deep))
         examples = self._examples(looks[0]) if corpus.is_self else masks.examples
