@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lifts import lifted, nearly, share_right
+from lifts import lifted, nearly
 from sequences import random_text
 
 import gpulsh
@@ -43,17 +43,21 @@ def test_without_filling_no_gap_is_searched(genomes):
     assert chains.report["counts"]["gaps_searched"] == 0 < len(chains)
 
 
-def moved(rng, size, usual, changed):
-    """Lift a piece that has moved, and has changed by another share than the rest."""
+def moved(rng, size, usual, changed, indel_every):
+    """Return the share that lifts of a piece that has moved, and has changed by another share than the rest."""
     left, piece, right = random_text(rng, 40_000), random_text(rng, size), random_text(rng, 40_000)
-    new = nearly(rng, left + right, usual) + nearly(rng, piece, changed)
-    found = lifted({"old": left + piece + right}, {"new": new})
-    return share_right(found, range(40_050, 39_950 + size), lambda at: ("new", at + 40_000))
+    new_piece = "A".join(nearly(rng, piece[at : at + indel_every], changed) for at in range(0, size, indel_every))
+    found = lifted({"old": left + piece + right}, {"new": nearly(rng, left + right, usual) + new_piece})
+    return np.mean([found.get(("old", at), ("", 0))[1] >= 80_000 for at in range(40_050, 39_950 + size)])
 
 
-@pytest.mark.parametrize("size, changed, lifts", [(1500, 0.21, True), (1500, 0.28, False), (6000, 0.28, True)])
-def test_a_short_piece_that_is_older_than_two_distant_genomes_is_a_copy(rng, size, changed, lifts):
-    assert (moved(rng, size, 0.2, changed) > 0.9) == lifts
+@pytest.mark.parametrize(
+    "size, changed, indel_every, lifts",
+    [(1500, 0.2, 50, True), (1500, 0.28, 50, False), (1500, 0.28, 300, True), (6000, 0.28, 50, True)],
+    ids=["as alike as usual", "an old copy", "a fast gene", "too long for a repeat"],
+)
+def test_a_short_piece_that_is_older_than_two_distant_genomes_is_a_copy(rng, size, changed, indel_every, lifts):
+    assert (moved(rng, size, 0.2, changed, indel_every) > 0.9) == lifts
 
 
 def between_flanks(rng, old_middle, new_middle, changed, **options):

@@ -16,6 +16,7 @@ from gpulsh.sequence.side import Side
 
 _BEYOND_CHANCE = 500  # nats, as of 550 equal bases; no run of low complexity gives that between unrelated genomes
 _SIGMAS = 3  # chance takes about one region in 700 so far above its expected mismatches
+_MISMATCHES_AN_INDEL = 20  # old repeats of mammals have 7 to 17, and the genes of two bacteria mostly 25 to 60
 _LEAST_DUPLICATION = 400  # pairs of bases; more than an Alu or a solo LTR
 _MOST_OF_A_RECORD = 0.5  # a region with this share of its contig leaves too little for flanks
 
@@ -39,11 +40,14 @@ def _is_within(store: Store, divergence: float) -> Array:
 
 
 def is_older_copy(store: Store, divergence: float) -> Array:
-    """Mark the short regions of distant genomes that are less alike than is usual.
+    """Mark the short regions of distant genomes that are less alike than is usual, and have drifted freely.
 
     Such copies parted before the species did. They share too few words with their family to be counted as repeats.
+    A gene that evolves fast is less alike too, but selection has kept indels out of it.
     """
-    return (divergence > CLOSE) & (store.totals("columns") < UNIQUE_COLUMNS) & ~_is_within(store, divergence)
+    is_short = store.totals("columns") < UNIQUE_COLUMNS
+    has_drifted = store.totals("unequal") <= _MISMATCHES_AN_INDEL * store.totals("block_count")
+    return (divergence > CLOSE) & is_short & has_drifted & ~_is_within(store, divergence)
 
 
 def is_duplication(store: Store, divergence: float) -> Array:
