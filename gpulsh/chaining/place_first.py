@@ -32,6 +32,7 @@ _ANCHOR_SPACING = 3000  # bases; those further from any anchor do not count as p
 _WINDOW_RIVALRY = 400  # bases; the windows are only a sample, so a rival seldom has the very same bases
 _LARGE = 300_000_000  # bases
 _NEARBY = 300  # unaligned stretches this close together are counted for copies as one
+_WORTH_ANOTHER_ROUND = 0.05  # what a round must add to the aligned bases; each costs a pass over both genomes
 _LEAST_WEIGHT = 18  # nats, for a piece that moved; one identical window without a rival has a little less
 
 
@@ -62,16 +63,15 @@ def lift_in_place(job: Job) -> Lifted:
         repeats = _repeats_left(job, aligned) if repeats is None else repeats
         last = search_the_rest(job, aligned, repeats, max(seconds, costs.UNNOTICED))
         repeats = merged(np.concatenate([repeats, last.crowded]))
-        leftovers = _leftover_regions(job, _leftover_anchors(job, anchors, last, aligned, aligner), aligned)
+        anchors = _leftover_anchors(job, anchors, last, aligned, aligner)
+        leftovers = _leftover_regions(job, anchors, aligned)
         aligner = aligner if len(backbone.rows) else Aligner(job, leftovers, repeats)
-        moved = aligner.align(leftovers, aligned)
-        second, copies = _judge_leftovers(job, moved, aligner.divergence, aligned, repeats)
-        aligned = merged(np.concatenate([aligned, moved.aligned(second.is_kept)]))
+        later, aligned, copies = _place_leftovers(job, aligner, anchors, leftovers, aligned, repeats)
         note_round(job, "moved pieces and small contigs", aligned)
     note_places(job, aligner)
     note_last_search(job, last, aligned, seconds)
     with job.report.stage("chain"):
-        return _assemble(job, first, second, merged(np.concatenate([repeats, copies])))
+        return _assemble(job, [first, *later], merged(np.concatenate([repeats, copies])))
 
 
 def _placed_share(job: Job, backbone: Regions) -> float:
@@ -119,10 +119,15 @@ def _repeats_left(job: Job, aligned: Array) -> Array:
     return repeats_in(job, (target, query))
 
 
+def _not_within(anchors: Array, intervals: Array) -> Array:
+    """Keep the anchors that have some base of the target outside these sorted intervals."""
+    spans = between(anchors["target"], anchors["target"] + anchors["length"])
+    return anchors[covered(spans, intervals) < anchors["length"]]
+
+
 def _leftover_anchors(job: Job, anchors: Array, last: LastSearch, aligned: Array, aligner: Aligner) -> Array:
     """The first anchors serve again where the target is unaligned, since only they can name the source of a copy."""
-    is_open = covered(between(anchors["target"], anchors["target"] + anchors["length"]), aligned) < anchors["length"]
-    tables = [anchors[is_open], last.anchors]
+    tables = [_not_within(anchors, aligned), last.anchors]
     if aligner.divergence <= CLOSE:
         tables.append(IdenticalWindows(job, aligned).anchors_with(DENSE))
     return merged_anchors(tables)
@@ -155,10 +160,33 @@ def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, 
     return Round(store, is_kept & ~is_copy), between(regions["t_start"], regions["t_end"])[is_copy]
 
 
-def _assemble(job: Job, first: Round, second: Round, repeats: Array) -> Lifted:
-    job.report.count("alignments", first.is_kept.sum() + second.is_kept.sum())
+def _place_leftovers(
+    job: Job, aligner: Aligner, anchors: Array, regions: Regions, aligned: Array, repeats: Array
+) -> tuple[list[Round], Array, Array]:
+    """Align and judge the regions. Return the rounds, all that is aligned by then, and the intervals of the copies.
+
+    A region takes its gaps too. Between much rearranged genomes, those that it leaves unaligned hold more moved pieces.
+    """
+    rounds, copies = [], NOWHERE
+    while True:
+        before = total_length(aligned)
+        moved = aligner.align(regions, aligned)
+        judged, refused = _judge_leftovers(job, moved, aligner.divergence, aligned, repeats)
+        rounds.append(judged)
+        aligned = merged(np.concatenate([aligned, moved.aligned(judged.is_kept)]))
+        copies = merged(np.concatenate([copies, refused]))
+        if total_length(aligned) <= before * (1 + _WORTH_ANOTHER_ROUND):
+            return rounds, aligned, copies
+        anchors = _not_within(anchors, merged(np.concatenate([aligned, moved.aligned(~judged.is_kept)])))
+        regions = _leftover_regions(job, anchors, aligned)
+
+
+def _assemble(job: Job, rounds: list[Round], repeats: Array) -> Lifted:
+    job.report.count("alignments", sum(each.is_kept.sum() for each in rounds))
     if job.options.keep == "target":
-        return Lifted(assemble_chains(job, [first, second]), None, repeats)
-    is_second = second.store.regions["is_second"] == 1
-    chains = assemble_chains(job, [first, second._replace(is_kept=second.is_kept & ~is_second)])
-    return Lifted(chains, assemble_chains(job, [second._replace(is_kept=second.is_kept & is_second)]), repeats)
+        return Lifted(assemble_chains(job, rounds), None, repeats)
+
+    def partners(is_second: int) -> list[Round]:
+        return [Round(store, is_kept & (store.regions["is_second"] == is_second)) for store, is_kept in rounds]
+
+    return Lifted(assemble_chains(job, partners(is_second=0)), assemble_chains(job, partners(is_second=1)), repeats)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lifts import lifted, nearly
+from lifts import lifted, nearly, share_right
 from sequences import random_text
 
 import gpulsh
@@ -103,3 +103,12 @@ def test_the_totals_do_not_depend_on_how_the_threads_divide_a_chain(genomes, mon
     whole = totals()
     monkeypatch.setattr("gpulsh.chaining.coverage._BLOCKS_AT_ONCE", 3)
     assert totals() == whole and whole[1]["absent"] > 10_000
+
+
+@pytest.mark.parametrize("worthwhile, lifts", [(0.05, True), (100, False)])
+def test_a_gene_that_moved_out_from_between_two_that_moved_together_lifts(rng, monkeypatch, worthwhile, lifts):
+    monkeypatch.setattr("gpulsh.chaining.place_first._WORTH_ANOTHER_ROUND", worthwhile)
+    main, left, gene, right, filler = (random_text(rng, size) for size in (80_000, 3000, 1000, 3000, 1000))
+    new = nearly(rng, gene + main[:40_000] + left + filler + right + main[40_000:], 0.2)
+    found = lifted({"old": main + left + gene + right}, {"new": new})
+    assert (share_right(found, range(83_050, 83_950), lambda at: ("new", at - 83_000)) > 0.9) == lifts
