@@ -100,7 +100,8 @@ def test_a_region_that_chance_could_give_is_not_significant(twins):
 def test_a_piece_is_older_than_the_genomes_only_beyond_what_chance_gives(rng, changed, is_older):
     text = random_text(rng, 1000)
     job = job_of({"t": text}, {"q": nearly(rng, text, changed)})
-    assert judging.is_older_copy(store_of(job, [(0, 0, 1000)]), 0.3)[0] == is_older
+    blocks = [(start, start, 40) for start in range(0, 1000, 40)]
+    assert judging.is_older_copy(store_of(job, blocks), 0.3)[0] == is_older
 
 
 def test_the_best_columns_of_a_pin_are_found_after_many_good_ones(rng):
