@@ -187,12 +187,11 @@ def test_the_segments_of_a_diagonal_overlap_by_half_a_word_at_most(rng):
 
 def test_a_box_is_not_crossed_by_what_the_box_before_left_in_the_band(rng):
     left, right = random_text(rng, 400), random_text(rng, 400)
-    job = job_of(
-        {"t": left + right + random_text(rng, 800, "AC")}, {"q": left + "A" + right + random_text(rng, 801, "GT")}
-    )
+    target = left + right + left[:100] + random_text(rng, 700, "AC")
+    job = job_of({"t": target}, {"q": left + "A" + right + left[:100] + random_text(rng, 701, "GT")})
     t, q = job.corpus.target.start + np.array([0, 800]), job.corpus.query.start + np.array([0, 801])
     boxes = records_of(BOX, t, t + 800, q, q + 801, BOTH, 0, [0, 1], 0)
     output = Output(np.empty(1000, ALIGNED), 1000, np.zeros(1, COUNTS))
     rules = rules_for(job, 0.01, NOWHERE, 8)._replace(searches=0)
     blocks = output.blocks[: align_boxes(rules, new_workspace(job), boxes, 2, output)]
-    assert np.bincount(blocks["region"], blocks["length"], 2).tolist() == [800, 0]
+    assert np.bincount(blocks["region"], blocks["length"], 2).tolist() == [800, 100]

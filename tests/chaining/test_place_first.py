@@ -9,6 +9,7 @@ from lifts import inverted, lifted, nearly, share_right, with_copies
 from sequences import HUMAN, MOUSE, diverged, only, random_text, seeded, write
 
 import gpulsh
+from gpulsh.chaining import place_first
 from gpulsh.chaining.places import aligner
 from gpulsh.runtime.budget import Budget
 
@@ -141,7 +142,15 @@ def test_a_gap_that_can_slide_goes_to_the_middle(rng):
     assert 501 + 4 <= chains.blocks(0)[0, 2] <= 501 + 8
 
 
-def test_contigs_too_short_for_the_last_search_lift_between_close_genomes(rng):
-    main, crumbs = random_text(rng, 200_000), {f"c{n}": random_text(rng, 36) for n in range(30)}
-    found = lifted({"main": main} | crumbs, {"main": nearly(rng, main)} | crumbs, min_score=0)
-    assert sum(found.get((name, 18)) == (name, 18) for name in crumbs) >= 27
+def test_small_contigs_that_are_copies_of_one_repeat_lift_by_their_own_variants(rng):
+    main, element = random_text(rng, 200_000), random_text(rng, 150)
+    crumbs = {f"c{n}": nearly(rng, element, 0.05) for n in range(60)}
+    found = lifted({"main": main} | crumbs, {"main": nearly(rng, main)} | crumbs)
+    assert sum(found.get((name, 50)) == (name, 50) for name in crumbs) >= 57
+
+
+def test_what_is_left_is_placed_only_once_if_that_adds_little(rng, monkeypatch):
+    main, piece, rounds = random_text(rng, 100_000), random_text(rng, 1000), []
+    judge = place_first._judge_leftovers
+    monkeypatch.setattr(place_first, "_judge_leftovers", lambda *given: rounds.append(1) or judge(*given))
+    assert ("old", 100_500) in lifted({"old": main + piece}, {"new": piece + main}) and len(rounds) == 1

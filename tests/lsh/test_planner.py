@@ -8,7 +8,7 @@ import pytest
 from problems import problem_of
 
 from gpulsh.errors import UsageError
-from gpulsh.lsh import planner, trials
+from gpulsh.lsh import costs, planner, trials
 from gpulsh.lsh.projection import DnaShape, distance_chances
 from gpulsh.options.search import Promise
 
@@ -133,3 +133,7 @@ def test_the_signature_is_as_loose_as_costs_nothing():
     projection = plan.groups[0].projection(0)
     chances = distance_chances(projection, projection.signature.offsets.tolist(), plan.shape, problem.background)
     assert chances[plan.filters.signature] > 0.05
+
+
+def test_a_refusal_gives_the_time_on_a_recent_cpu():
+    assert "about 9 iterations and 50 days of CPU time" in str(costs.ruinous("This", 100 * 86400, 9, "ask for less"))
