@@ -6,7 +6,7 @@ narrow drop, and a wider one, up to the full drop, is spent where the narrow one
 
 from typing import NamedTuple
 
-from gpulsh.extend.band import MAX_LANES, Band, score_at
+from gpulsh.extend.band import Band, score_at
 from gpulsh.extend.columns import definite_score
 from gpulsh.extend.hits import COLUMNS, push, steps_of
 from gpulsh.extend.lookahead import Lookahead, has_segment_ahead
@@ -16,7 +16,6 @@ from gpulsh.extend.traceback import trace_back
 from gpulsh.extend.xdrop import CALM, FULL, NEVER, STALLED, Bounds, fill_band
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import larger, smaller
-from gpulsh.runtime.jit.simd import WORD_LANES
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY, LOWER_CASE, column_score
 
 OUT_OF_ROOM = -1
@@ -111,13 +110,6 @@ def _reach(work: Workspace, anchor: int, at: Origin) -> int:
 
 
 @helper
-def _trial_lanes(work: Workspace) -> int:
-    """Return about as many lanes as the longest gap has bases that a trial could pay for; it spans half as many."""
-    longest_gap = (work.limits.trial_drop - work.scheme.gap_open) // work.scheme.gap_extend
-    return smaller(larger((longest_gap + WORD_LANES // 2) & -WORD_LANES, WORD_LANES), MAX_LANES)
-
-
-@helper
 def _calm_and_free(work: Workspace, at: Origin, reach: int) -> int:
     """The number of columns from `at` that can be taken as they are."""
     count = 0
@@ -170,7 +162,6 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)
     trial = wanted > 0
     narrow, enough = (limits.trial_drop, wanted) if trial else (limits.narrow_drop, NEVER)
-    lanes = _trial_lanes(work) if trial else MAX_LANES
     at = origin
     end = first
     drop = narrow
@@ -184,7 +175,7 @@ def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int
             score += definite_score(scheme, band, at, calm)
             end = push(work.ops, first, end, COLUMNS, calm)
             at = Origin(at.t + step * calm, at.q + step * calm, step)
-        bounds = Bounds(drop, narrow, NEVER if trial else switch, enough, _reach(work, anchor, at), NEVER, lanes)
+        bounds = Bounds(drop, narrow, NEVER if trial else switch, enough, _reach(work, anchor, at), NEVER)
         best, i, j, ending = fill_band(scheme, band, work.paths, at, bounds)
         if trial:
             return best, first, at.t, at.q

@@ -41,13 +41,12 @@ class Bounds(NamedTuple):
     enough: int  # a score
     reach: int  # letters of the target
     query_reach: int
-    most_lanes: int  # a multiple of `WORD_LANES`, up to `MAX_LANES`
 
 
 @helper
 def plain_bounds(drop: int, reach: int, query_reach: int) -> Bounds:
     """Return the bounds of a filling that keeps one drop, and ends only by that or by its reach."""
-    return Bounds(drop, drop, NEVER, NEVER, reach, query_reach, MAX_LANES)
+    return Bounds(drop, drop, NEVER, NEVER, reach, query_reach)
 
 
 @helper
@@ -100,7 +99,7 @@ def _cell_with(scheme: Scheme, band: Band, number: int, first_row: int, score: i
 def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: Bounds) -> tuple[int, int, int, int]:
     """Gives the best score, its cell, and why the filling ended."""
     t, q, step = origin
-    drop, later_drop, switch, enough, reach, query_reach, most_lanes = bounds
+    drop, later_drop, switch, enough, reach, query_reach = bounds
     last_j = (scheme.flip - t - q) >> 1 if scheme.flip and step > 0 else 1 << 60
     last_i = smaller(last_j, reach)
     last_j = smaller(last_j, query_reach)
@@ -146,7 +145,7 @@ def fill_band(scheme: Scheme, band: Band, paths: Paths, origin: Origin, bounds: 
         first = smaller(first - _MARGIN, inner_first - TIER)
         end = larger(end + _MARGIN, inner_end + TIER)
         at = at + 2 * TIER * width
-        width = smaller((end - first - _SPARED + _LANES - 1) & -_LANES, most_lanes)
+        width = smaller((end - first - _SPARED + _LANES - 1) & -_LANES, MAX_LANES)
         at = at + 4 * width
         low = low + ((first + end - width) >> 1)
         number = number + 1
