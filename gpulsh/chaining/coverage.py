@@ -82,20 +82,22 @@ def _mark_blocks(sides: _Sides, blocks: Array, parts: Array, count: int, coverag
     for i in range(count):
         part = parts[i]
         t_end = 0
-        for n in range(part.first_block - part.goes_on, part.end_block):
+        if part.goes_on:
+            before = blocks[part.first_block - 1]
+            t_end = _code_of(sides.target, part.target, before.t) + before.length
+        for n in range(part.first_block, part.end_block):
             block = blocks[n]
+            offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
             t = _code_of(sides.target, part.target, block.t)
-            if n >= part.first_block:
-                offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
-                q = _code_of(sides.query, part.query, offset)
-                set_shared_range(coverage.aligned, t, t + block.length)
-                set_shared_range(coverage.aligned, q, q + block.length)
-                if t_end and _do_flanks_meet(t - t_end, block.q - blocks[n - 1].q - blocks[n - 1].length):
-                    set_shared_range(coverage.absent, t_end, t)
-                q = sides.flip - q - block.length if part.minus else q
-                totals[0] += block.length - count_unequal(sides.codes, t, q, block.length)
-                totals[1] += _count_known(sides.codes, t, q, block.length)
+            q = _code_of(sides.query, part.query, offset)
+            set_shared_range(coverage.aligned, t, t + block.length)
+            set_shared_range(coverage.aligned, q, q + block.length)
+            if t_end and _do_flanks_meet(t - t_end, block.q - blocks[n - 1].q - blocks[n - 1].length):
+                set_shared_range(coverage.absent, t_end, t)
             t_end = t + block.length
+            q = sides.flip - q - block.length if part.minus else q
+            totals[0] += block.length - count_unequal(sides.codes, t, q, block.length)
+            totals[1] += _count_known(sides.codes, t, q, block.length)
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Look beyond a stall for a segment, which costs a tenth of finding out with the band.
+"""Look beyond a stall for a segment, which costs far less than finding out with the band.
 
 Masked letters have no seeds to show that an alignment goes on in them. So every diagonal that a wider drop could reach
 is scored without gaps here, in 8-bit lanes.

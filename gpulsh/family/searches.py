@@ -12,7 +12,7 @@ from gpulsh.family.genome import Genome, text_of
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
-from gpulsh.options.search import SearchOptions
+from gpulsh.options.search import DEFAULT_EVALUE, SearchOptions
 from gpulsh.output.alignments import details_of
 from gpulsh.output.details import Details
 from gpulsh.runtime.intervals import NOWHERE, between, counted_from, merged, overlaps
@@ -29,7 +29,6 @@ from gpulsh.sequence.corpus import Corpus
 LONGEST = 20_000  # bases in a consensus; few transposons are longer, and a longer duplication becomes several families
 _CHUNK = 1 << 24  # bases that are searched for copies at once
 _PAIR_EVALUE = 1.0  # a chance pair is cheap to reject, since a family needs more than a pair
-_COPY_EVALUE = 0.05  # the default of `search`
 _BEST_SEGMENTS = 3  # related families match the same copy, and the best segment is not always the best family's
 INSERTION = 50  # a copy does not claim a longer one, which may be another family's
 _ENOUGH_NEW = 100  # a copy stays if no better one has so many of its bases, or half of them
@@ -91,13 +90,13 @@ class Searcher(NamedTuple):
 
     def among(self, library: list[Array]) -> Details:
         """The alignments of the consensuses with each other."""
-        return self._search(_as_records(library), None, "complexity", _COPY_EVALUE)
+        return self._search(_as_records(library), None, "complexity", DEFAULT_EVALUE)
 
     def copies(self, library: list[Array], intervals: Array) -> Copies:
         """The best copy of any consensus for each place."""
         hits, tallies = [], [np.empty(0, TALLY)]
         for core, chunk in _chunks(intervals) if library else ():
-            details = self._search(_as_records(library), self.genome.as_records(chunk), "complexity", _COPY_EVALUE)
+            details = self._search(_as_records(library), self.genome.as_records(chunk), "complexity", DEFAULT_EVALUE)
             found = self._in_genome(details, chunk)
             bases = _bases_won(details)
             starts = forward_spans(found.rows["q_start"], found.rows["q_end"], self.genome.corpus.flip)[:, 0]

@@ -8,6 +8,7 @@ import numpy as np
 from gpulsh.errors import require
 from gpulsh.lastz.arguments import Request, parse_arguments
 from gpulsh.options.declared import check_range
+from gpulsh.options.inputs import DEFAULT_MISS_RATE
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.runtime.reading import read_text
@@ -17,7 +18,6 @@ from gpulsh.scoring.scheme import MAX_DROP, MAX_GAP_COST, MAX_SCORE, Scoring, sc
 from gpulsh.sequence.alphabet import DNA_WITH_X, SEPARATOR
 
 _LENGTH = 100  # bases of the promised similarity, as in `search`
-_MISS_RATE = 0.05  # the default of `search`
 _EXACT_MISS_RATE = 0.001  # LASTZ misses no exact match that holds its seed
 _SHORTEST_PROMISE = 12
 _SURE_HITS = 4  # a similarity in which LASTZ's seed expects this many hits is found about as surely as we promise
@@ -119,7 +119,7 @@ def options_of(request: Request, scoring: Scoring) -> SearchOptions:
     if "exact" in numbers:
         promise = max(numbers["exact"], len(request.pattern), _SHORTEST_PROMISE), 1.0, _EXACT_MISS_RATE
     else:
-        promise = _LENGTH, _promised_identity(request, scoring), _MISS_RATE
+        promise = _LENGTH, _promised_identity(request, scoring), DEFAULT_MISS_RATE
     return SearchOptions(
         length=promise[0],
         identity=promise[1],
