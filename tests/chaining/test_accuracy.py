@@ -48,12 +48,13 @@ def moved(rng, size, usual, changed, indel_every):
     left, piece, right = random_text(rng, 40_000), random_text(rng, size), random_text(rng, 40_000)
     new_piece = "A".join(nearly(rng, piece[at : at + indel_every], changed) for at in range(0, size, indel_every))
     found = lifted({"old": left + piece + right}, {"new": nearly(rng, left + right, usual) + new_piece})
-    return np.mean([found.get(("old", at), ("", 0))[1] >= 80_000 for at in range(40_050, 39_950 + size)])
+    inside = range(40_050, 39_950 + size)
+    return share_right(found, inside, lambda at: ("new", at + 40_000 + (at - 40_000) // indel_every))
 
 
 @pytest.mark.parametrize(
     "size, changed, indel_every, lifts",
-    [(1500, 0.2, 50, True), (1500, 0.28, 50, False), (1500, 0.28, 300, True), (6000, 0.28, 50, True)],
+    [(1500, 0.21, 50, True), (1500, 0.28, 50, False), (1500, 0.28, 300, True), (6000, 0.28, 50, True)],
     ids=["as alike as usual", "an old copy", "a fast gene", "too long for a repeat"],
 )
 def test_a_short_piece_that_is_older_than_two_distant_genomes_is_a_copy(rng, size, changed, indel_every, lifts):

@@ -26,4 +26,4 @@ def test_a_plan_sees_how_much_is_related(rng):
     target, shuffled = "".join(parts), "".join(parts[i] for i in rng.permutation(len(parts)))
     related, unrelated = (gpulsh.plan({"t": target}, {"q": query}) for query in (shuffled, target[::-1]))
     extension = costs.on_recent_cpu(len(parts) * costs.SEGMENT)
-    assert related.cpu_seconds - unrelated.cpu_seconds == pytest.approx(extension, abs=0.1)
+    assert related.cpu_seconds - unrelated.cpu_seconds == pytest.approx(extension, abs=0.075)
