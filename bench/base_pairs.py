@@ -1,6 +1,5 @@
 """Pairs of bases as ungapped runs: read them from chains or PAF, and compare them with a truth."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from xopen import xopen
 
 # `q` counts along the aligned strand of the query's record, whose number is `query`.
 PAIRS = np.dtype([(name, np.int64) for name in ("t", "q", "length", "query", "minus")])
+_OPS_AS_SPACES = bytes.maketrans(b"MID=X", b"     ")
 _ASTRAY = 10_000  # bases from the true place
 
 
@@ -35,16 +35,26 @@ def chain_pairs(path: Path) -> Iterator[tuple[str, str, np.ndarray]]:
         yield fields[1], fields[6], _pairs_of(fields[4], fields[8], fields[9], steps)
 
 
+def cigar_pairs(fields: list[str]) -> np.ndarray:
+    """Return the pairs of one row of PAF."""
+    cigar = next(field for field in fields[12:] if field.startswith("cg:Z:"))[5:].rstrip().encode()
+    sizes = np.fromstring(cigar.translate(_OPS_AS_SPACES), np.int64, sep=" ")
+    kinds = np.frombuffer(cigar.translate(None, b"0123456789"), np.uint8)
+    uses_target, uses_query = kinds != ord("I"), kinds != ord("D")
+    is_paired = uses_target & uses_query
+    steps = np.stack([is_paired, uses_target, uses_query], axis=1) * sizes[:, None]
+    steps = np.add.reduceat(steps, np.flatnonzero(np.diff(is_paired, prepend=~is_paired[0])))
+    start = fields[2] if fields[4] == "+" else str(int(fields[1]) - int(fields[3]))
+    return _pairs_of(fields[7], fields[4], start, steps)
+
+
 def paf_pairs(path: Path) -> Iterator[tuple[str, str, np.ndarray]]:
     """As `chain_pairs`, for the primary alignments."""
     for line in path.read_text().splitlines():
         fields = line.split("\t")
         if "tp:A:S" in fields or "tp:A:i" in fields:
             continue
-        ops = re.findall(r"(\d+)([MID])", line.partition("cg:Z:")[2])
-        steps = np.array([[int(size) * (kind in kinds) for kinds in ("M", "MD", "MI")] for size, kind in ops])
-        start = fields[2] if fields[4] == "+" else str(int(fields[1]) - int(fields[3]))
-        yield fields[5], fields[0], _pairs_of(fields[7], fields[4], start, steps)
+        yield fields[5], fields[0], cigar_pairs(fields)
 
 
 def shared_pairs(found: np.ndarray, truth: np.ndarray) -> int:

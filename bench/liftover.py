@@ -7,79 +7,14 @@ is a simulated relative (`relatives.py`): a close one, or with `--changed rodent
 import argparse
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from against import command_at
 from base_pairs import PAIRS, chain_pairs, compared, paf_pairs
-from datasets import fasta, read_fasta
-from harness import GPULSH, cost_cells, measure, print_table, run_peer, scratch, warm_up
-from mammals import Chromosome, Rodent, made_up_chromosome, part_of, with_repetitiveness
-from relatives import Descendant, close_descendant, write_pair
-
-from gpulsh.runtime.resources import usable_cores
-
-_PART_START = 30_000_000  # past the centromere
-
-
-@cache
-def _letters() -> np.ndarray:
-    ((_, text),) = read_fasta(fasta("human_chr20"))
-    return np.frombuffer(text.encode(), np.uint8)
-
-
-@cache
-def _real() -> Chromosome:
-    return with_repetitiveness(_letters())
-
-
-def _is_made_up(size: int) -> bool:
-    return size > 2 * len(_letters())
-
-
-def _chromosome(size: int, changed: str, index: int) -> tuple[np.ndarray, Descendant]:
-    """Simulate one chromosome of a genome of this size, and its descendant."""
-    rng = np.random.default_rng([4, index])
-    start = _PART_START if _PART_START + size <= len(_letters()) else 0
-    if changed == "rodent":
-        chromosome = made_up_chromosome(rng, _real()) if _is_made_up(size) else part_of(_real(), start, size)
-        return chromosome.letters, Rodent(_real()).descendant(rng, chromosome)
-    letters = made_up_chromosome(rng, _real()).letters if _is_made_up(size) else _letters()[start : start + size]
-    return letters, close_descendant(rng, letters, float(changed))
-
-
-def _write_chromosome(size: int, changed: str, scaffolds: int, folder: Path, index: int) -> list[Path]:
-    paths = [folder / f"chr{index}.{role}.fa" for role in ("target", "query")]
-    np.save(folder / f"chr{index}.npy", write_pair(index, *_chromosome(size, changed, index), scaffolds, paths))
-    return paths
-
-
-def _join_files(parts: Iterable[Path], path: Path) -> None:
-    with open(path, "wb") as file:
-        for part in parts:
-            file.write(part.read_bytes())
-            part.unlink()
-
-
-def simulated(megabases: float, changed: str, scaffolds: int) -> tuple[list[Path], Path]:
-    """The two files, and a folder with the true pairs of each chromosome. They are made once, on all cores."""
-    name = f"lift-{megabases:g}-{changed}-{scaffolds}"
-    paths = [scratch(f"{name}.{role}.fa") for role in ("target", "query")]
-    truth = scratch(f"{name}.truth")
-    if not truth.exists():
-        folder = scratch(f"{name}.partial")
-        folder.mkdir(exist_ok=True)
-        size = round(megabases * 1e6)
-        count = round(size / len(_real().letters)) if _is_made_up(size) else 1
-        with ProcessPoolExecutor(min(count, usable_cores())) as pool:
-            written = pool.map(partial(_write_chromosome, size, changed, scaffolds, folder), range(count))
-            for parts, path in zip(zip(*written), paths):
-                _join_files(parts, path)
-        folder.rename(truth)
-    return paths, truth
+from harness import GPULSH, cost_cells, measure, print_table, run_peer, warm_up
+from genome_pairs import simulated
 
 
 def accuracy(found: Iterator[tuple[str, str, np.ndarray]], truth: Path) -> list[str]:

@@ -3,6 +3,9 @@
 The rodent lacks the target's young repeats and some other stretches, so that about 60% of the target has a partner. In
 their place it has repeats of its own, which descend from the target's. The rates are set so that gpulsh finds about the
 identity and the length of block that it finds between the CFTR regions of human and mouse.
+
+In the soft-masked form, the repetitive half of the target is in lower case, as are its descendants in the rodent and
+the rodent's own repeats.
 """
 
 from typing import NamedTuple
@@ -11,6 +14,7 @@ import numpy as np
 from relatives import BASES, CODES, COMPLEMENT, Descendant, substituted
 
 _CELL = 50  # bases that are a young repeat or not, together
+_LOWER_CASE = np.uint8(32)  # the bit of ASCII
 _TILE = 500  # bases that move together into a made-up chromosome
 _REPEAT_WORD, _REPEAT_COPIES = 14, 8  # by chance a word has 0.2 copies in the chromosome
 _YOUNG_SHARE = 0.22  # Alu and the primates' L1 and LTR elements
@@ -48,10 +52,24 @@ def part_of(chromosome: Chromosome, start: int, size: int) -> Chromosome:
     return Chromosome(chromosome.letters[start : start + size], chromosome.repetitiveness[cells])
 
 
+def _tile_repetitiveness(chromosome: Chromosome) -> np.ndarray:
+    return chromosome.repetitiveness.reshape(-1, _TILE // _CELL).mean(axis=1)
+
+
+def _repeat_tiles(chromosome: Chromosome, real: Chromosome) -> np.ndarray:
+    return _tile_repetitiveness(chromosome) > np.median(_tile_repetitiveness(real))
+
+
+def soft_masked(chromosome: Chromosome, real: Chromosome) -> Chromosome:
+    """Return the chromosome with those tiles in lower case that are more repetitive than half of the real one's."""
+    case = np.repeat(_repeat_tiles(chromosome, real) * _LOWER_CASE, _TILE)
+    return chromosome._replace(letters=chromosome.letters | case)
+
+
 def made_up_chromosome(rng: np.random.Generator, real: Chromosome) -> Chromosome:
     """It has the repetitive half of the real one, 5% changed, between unrelated unique tiles."""
     cells = real.repetitiveness.reshape(-1, _TILE // _CELL)
-    is_repeat = cells.mean(axis=1) > np.median(cells.mean(axis=1))
+    is_repeat = _repeat_tiles(real, real)
     repeats = real.letters.reshape(-1, _TILE)[is_repeat]
     tiles = np.frombuffer(b"AAACCGGTTT", np.uint8)[rng.integers(0, 10, (len(cells), _TILE), np.uint8)]
     places = rng.choice(len(cells), len(repeats), replace=False)
@@ -62,10 +80,10 @@ def made_up_chromosome(rng: np.random.Generator, real: Chromosome) -> Chromosome
 
 
 def _changed(rng: np.random.Generator, letters: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
-    """Each base is substituted with its own chance. Of the substitutions, 60% are transitions."""
+    """Each base is substituted with its own chance. Of the substitutions, 60% are transitions. Case stays."""
     is_changed = rng.random(len(letters), np.float32) < shares
     changes = np.array([1, 1, 1, 2, 3], np.uint8)[rng.integers(0, 5, len(letters), np.uint8)]
-    return BASES[CODES[letters] & 3 ^ changes * is_changed]
+    return BASES[CODES[letters] & 3 ^ changes * is_changed] | letters & _LOWER_CASE
 
 
 def _young_cells(chromosome: Chromosome, real: Chromosome) -> np.ndarray:
@@ -133,7 +151,8 @@ class Rodent:
 
         letters = BASES[rng.integers(0, 4, new_places[-1] + 1, np.uint8)]
         letters[new_places[~is_lost]] = _changed(rng, chromosome.letters, substitutions)[~is_lost]
-        letters[_counted_from(new_places[repeat_places] - repeat_sizes, repeat_sizes)] = repeats
+        is_masked = (chromosome.letters & _LOWER_CASE).any()
+        letters[_counted_from(new_places[repeat_places] - repeat_sizes, repeat_sizes)] = repeats | is_masked * _LOWER_CASE
         starts_run = ~is_lost & (np.append(True, is_lost[:-1]) | (inserted > 0))
         starts = np.flatnonzero(starts_run)
         lengths = np.add.reduceat(~is_lost, starts, dtype=np.int64)
