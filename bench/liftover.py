@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from against import command_at
 from base_pairs import PAIRS, chain_pairs, compared, paf_pairs
-from harness import GPULSH, cost_cells, measure, print_table, run_peer, warm_up
 from genome_pairs import simulated
+from harness import GPULSH, cost_cells, measure, print_table, run_peer, warm_up
 
 
 def accuracy(found: Iterator[tuple[str, str, np.ndarray]], truth: Path) -> list[str]:

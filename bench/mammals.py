@@ -152,7 +152,9 @@ class Rodent:
         letters = BASES[rng.integers(0, 4, new_places[-1] + 1, np.uint8)]
         letters[new_places[~is_lost]] = _changed(rng, chromosome.letters, substitutions)[~is_lost]
         is_masked = (chromosome.letters & _LOWER_CASE).any()
-        letters[_counted_from(new_places[repeat_places] - repeat_sizes, repeat_sizes)] = repeats | is_masked * _LOWER_CASE
+        letters[_counted_from(new_places[repeat_places] - repeat_sizes, repeat_sizes)] = (
+            repeats | is_masked * _LOWER_CASE
+        )
         starts_run = ~is_lost & (np.append(True, is_lost[:-1]) | (inserted > 0))
         starts = np.flatnonzero(starts_run)
         lengths = np.add.reduceat(~is_lost, starts, dtype=np.int64)

@@ -104,7 +104,15 @@ def rows_for(megabases: float, options: argparse.Namespace) -> Iterator[list[obj
         costs = [f"{report['cpu_seconds']:.1f}", f"{report['seconds']:.1f}", report["peak_memory"] >> 20]
         missed = _missed(output, count, report["promise"]["written_length"])
         true_share = _true_share(output, truth) if options.pairs else ""
-        yield [f"{megabases:g}", name, *costs, f"{silence:.1f}", f"{report['counts']['alignments']:,}", missed, true_share]
+        yield [
+            f"{megabases:g}",
+            name,
+            *costs,
+            f"{silence:.1f}",
+            f"{report['counts']['alignments']:,}",
+            missed,
+            true_share,
+        ]
         if options.stages:
             times = (f"{stage} {it['cpu_seconds']:.1f}/{it['seconds']:.1f}" for stage, it in report["stages"].items())
             yield ["CPU/wall s: " + ", ".join(times)]

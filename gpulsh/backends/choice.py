@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from gpulsh.backends.cpu.backend import CpuBackend
-from gpulsh.backends.interface import Backend, Group, Layout, NoGpu, Projection, Task, Work
+from gpulsh.backends.interface import Backend, Group, Layout, NoGpu, Projection, Scan, Segments, Storage, Task, Work
 from gpulsh.errors import GpulshError
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.jit import Array
@@ -110,6 +110,18 @@ class _Chosen:
     ) -> Work:
         work = self._attempt(lambda: self._backend.seeds(task, group, partitions, emit, more))
         return self._cpu.seeds(task, group, partitions, emit) if work is None else work
+
+    @property
+    def seeds_at_once(self) -> int:
+        return self._backend.seeds_at_once
+
+    def scan(self, scan: Scan, seeds: Array) -> Array:
+        segments = self._attempt(lambda: self._backend.scan(scan, seeds))
+        return self._cpu.scan(scan, seeds) if segments is None else segments
+
+    def segments(self, task: Task, group: Group, scan: Scan, storage: Storage) -> Segments:
+        segments = self._attempt(lambda: self._backend.segments(task, group, scan, storage))
+        return self._cpu.segments(task, group, scan, storage) if segments is None else segments
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
         windows = self._attempt(lambda: self._backend.buckets(layout, projection, partitions))

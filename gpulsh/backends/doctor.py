@@ -55,7 +55,7 @@ def examine() -> Iterator[Finding]:
 
 def _comparison(title: str, gpus: Backend, case: self_test.Case) -> Finding:
     same = self_test.agrees_with_cpu(gpus, case)
-    return title, "the GPU's seeds equal the CPU's" if same else "the GPU's seeds DIFFER from the CPU's", same
+    return title, "the GPU's results equal the CPU's" if same else "the GPU's results DIFFER from the CPU's", same
 
 
 def _throughput(backend: Backend, case: self_test.Case) -> str:

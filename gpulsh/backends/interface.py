@@ -11,16 +11,20 @@ A target window and a query window of one bucket yield a *seed* when they pass f
 than the last: their signatures are within `max_distance`, all that they carry is within `max_wide_distance`, their
 `Context` is close, and their letters pass `Check`. A seed names a cell, a stretch of `CELL` target positions on one
 diagonal, so the many collisions within a strong similarity are few seeds, and dropping a repeated seed changes nothing.
+
+A `Scan` turns seeds into *segments*, the best ungapped alignments around them. A survey of repeats wants only their
+*depth*, the number over each bin, so a backend may keep its `Segments` wherever it can count them best.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, record
+from gpulsh.sequence.bins import Bins
 from gpulsh.sequence.side import MAX_REACH
 
 KEY_BITS = 28  # with `POSITION_BITS`, one 64-bit word to sort
@@ -33,6 +37,8 @@ MEMBER_BITS = 12  # the most that a member adds
 CONTEXT_WORDS = 3
 CONTEXT_WORD_BITS = 52
 CONTEXT_LEAD = 80
+BOTH_SIDES = range(2)  # the target is side 0, and the query side 1
+SEGMENT = record("target query length score")  # positions are in the codes
 
 
 class Tabulation(NamedTuple):
@@ -181,6 +187,36 @@ def cells_in(target_end: int) -> int:
     return (target_end + MAX_REACH) // CELL + 1
 
 
+class Scan(NamedTuple):
+    """How seeds become segments. A segment must reach the check's threshold, and has no fall by its X-drop."""
+
+    codes: Array
+    check: Check
+    cells: int  # as in `Task`
+    flip: int  # positive in a self-comparison, where a diagonal ends at its own mirror image
+
+
+class Segments(Protocol):
+    def __len__(self) -> int: ...
+
+    def tables(self) -> Iterator[Array]:
+        """Yield them all as rows of `SEGMENT`, along each diagonal in turn."""
+
+    def depth(self, bins: Bins, sides: range, within: Array | None = None) -> Array:
+        """Count the segments over each bin, on one side or on both.
+
+        `within` has a flag for each bin. With it, only segments count that lie wholly in marked bins on both sides.
+        """
+
+
+class Storage(NamedTuple):
+    """Where the host keeps seeds, and again segments: so many bytes in memory, and the rest in a scratch folder."""
+
+    memory: int
+    scratch: str | None
+    threads: int  # that may work on them
+
+
 class Work(NamedTuple):
     """Counts for the report."""
 
@@ -199,6 +235,16 @@ class NoGpu(GpulshError):
 class Backend(Protocol):
     @property
     def description(self) -> str: ...
+
+    @property
+    def seeds_at_once(self) -> int:
+        """How many seeds a call of `scan` should get."""
+
+    def scan(self, scan: Scan, seeds: Array) -> Array:
+        """Return the segments of sorted seeds that hold whole diagonals. Several threads may call it at once."""
+
+    def segments(self, task: Task, group: Group, scan: Scan, storage: Storage) -> Segments:
+        """Find all of a group's seeds, and scan them."""
 
     def seeds(
         self, task: Task, group: Group, partitions: range, emit: Callable[[Array], None], more: bool = False

@@ -8,8 +8,10 @@ import numpy as np
 from gpulsh.backends import interface
 from gpulsh.backends.cpu.backend import CpuBackend
 from gpulsh.backends.interface import (
+    BOTH_SIDES,
     KEY_BITS,
     PARTITIONS,
+    SEGMENT,
     Backend,
     Check,
     Context,
@@ -17,11 +19,14 @@ from gpulsh.backends.interface import (
     Group,
     Layout,
     Projection,
+    Scan,
+    Storage,
     Tabulation,
     Task,
 )
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.bins import Bins
 from gpulsh.sequence.side import PADDING
 
 Case = tuple[Task, Group]
@@ -112,6 +117,26 @@ def seeds_of(backend: Backend, case: Case) -> Array:
     return np.unique(np.concatenate(found))
 
 
+def segments_of(backend: Backend, case: Case) -> list[Array]:
+    """Return a case's segments, and their depth: of all, and of those within some of the bins."""
+    task, group = Task(*case[0]), case[1]
+    layout = task.layout
+    middle = layout.query_start - PADDING // 2
+    starts, ends = np.array([0, middle]), np.array([middle, layout.size])
+    bins = Bins.over(starts, ends, flip=2 * len(layout.codes))
+    scan = Scan(layout.codes, task.check, task.cells, flip=layout.mirror)
+    segments = backend.segments(task, group, scan, Storage(1 << 28, None, 1))
+    table = np.concatenate([np.empty(0, SEGMENT), *segments.tables()])
+    marked = np.arange(bins.size) % 16 > 0
+    return [table, segments.depth(bins, BOTH_SIDES), segments.depth(bins, BOTH_SIDES[1:], marked)]
+
+
 def agrees_with_cpu(backend: Backend, case: Case) -> bool:
-    expected = seeds_of(CpuBackend(1, 1 << 28), case)
-    return len(expected) > 0 and np.array_equal(seeds_of(backend, case), expected)
+    """Compare the seeds, and the segments too if the case's check is an extension."""
+    cpu = CpuBackend(1, 1 << 28)
+    expected = seeds_of(cpu, case)
+    if not len(expected) or not np.array_equal(seeds_of(backend, case), expected):
+        return False
+    check = case[0].check
+    has_segments = check.length == 0 and check.threshold > 0
+    return not has_segments or all(map(np.array_equal, segments_of(backend, case), segments_of(cpu, case)))

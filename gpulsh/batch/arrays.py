@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.extend import groups
 from gpulsh.extend.hits import ALIGNMENT, Hits
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.jit import Array, records_of
 
 

@@ -108,7 +108,7 @@ def _seed(
 def _assemble(
     manifest: Manifest, job: Job, setup: Setup, machine: Machine, budget: Budget, report: Report
 ) -> Iterable[Array]:
-    seeds = SeedSet(budget.spool, machine.scratch)
+    seeds = SeedSet(budget.spool, machine.scratch, machine.thread_count)
     for earlier in manifest.stage("seed"):
         result = store.read_result(manifest, earlier)
         next(result)

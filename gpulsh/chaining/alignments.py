@@ -1,5 +1,6 @@
 """Chains as rows of the alignment formats."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -57,4 +58,5 @@ def as_alignments(job: Job, chains: ChainSet, left_out: ChainSet | None, format:
     evalues_of = partial(best_evalues, job.scheme, job.scoring, evalues_of=job.molecule.evalues)
     evalues = evalues_in_steps(evalues_of, hits, job.threads)
     ranks = _ranks(corpus, hits.rows, rivals)
-    return Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, ranks, job.scoring.statistics)
+    details = Details.of(corpus, hits, measure.count_columns(corpus, hits), evalues, ranks, job.scoring.statistics)
+    return replace(details, threads=job.threads)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits, steps_of
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.output.chains import BLOCK, ChainSet
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, kernel, record, records_of

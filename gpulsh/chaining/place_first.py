@@ -5,8 +5,6 @@ These are the steps of `docs/chains.md`, in their order.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from gpulsh.chaining import costs
 from gpulsh.chaining.anchors.diverged import diverged_anchors, repeats_in
 from gpulsh.chaining.anchors.identical import DENSE, SPARSE, IdenticalWindows
@@ -23,6 +21,7 @@ from gpulsh.chaining.places.rules import CLOSE
 from gpulsh.chaining.places.store import Store
 from gpulsh.chaining.summary import note_last_search, note_places, note_round
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.arrays import by_rows, joined, taken
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, total_length, touches
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.resources import release_freed_memory
@@ -62,7 +61,7 @@ def lift_in_place(job: Job) -> Lifted:
         seconds = costs.seconds_without_last_search(job.corpus, aligner.divergence, anchor_seconds)
         repeats = _repeats_left(job, aligned) if repeats is None else repeats
         last = search_the_rest(job, aligned, repeats, max(seconds, costs.UNNOTICED))
-        repeats = merged(np.concatenate([repeats, last.crowded]))
+        repeats = _union(job, repeats, last.crowded)
         anchors = _leftover_anchors(job, anchors, last, aligned, aligner)
         leftovers = _leftover_regions(job, anchors, aligned)
         aligner = aligner if len(backbone.rows) else Aligner(job, leftovers, repeats)
@@ -71,13 +70,20 @@ def lift_in_place(job: Job) -> Lifted:
     note_places(job, aligner)
     note_last_search(job, last, aligned, seconds)
     with job.report.stage("chain"):
-        return _assemble(job, [first, *later], merged(np.concatenate([repeats, copies])))
+        return _assemble(job, [first, *later], _union(job, repeats, copies))
+
+
+def _union(job: Job, *intervals: Array) -> Array:
+    return merged(joined(intervals, job.threads), threads=job.threads)
+
+
+def _target_spans(job: Job, anchors: Array) -> Array:
+    return by_rows(lambda some: between(some["target"], some["target"] + some["length"]), anchors, threads=job.threads)
 
 
 def _placed_share(job: Job, backbone: Regions) -> float:
     """Return the bases of the target that lie near a pin, as a share of the smaller genome."""
-    pins = backbone.pins
-    placed = total_length(merged(between(pins["target"], pins["target"] + pins["length"]), _ANCHOR_SPACING))
+    placed = total_length(merged(_target_spans(job, backbone.pins), _ANCHOR_SPACING, job.threads))
     return placed / max(min(side.size for side in job.corpus.sides), 1)
 
 
@@ -101,17 +107,17 @@ def _anchor(job: Job) -> _Anchoring:
         return _Anchoring(anchors, backbone, None, 0.0)
     repeats = repeats_in(job)
     diverged, crowded, seconds = diverged_anchors(job, repeats)
-    is_outside = ~touches(between(anchors["target"], anchors["target"] + anchors["length"]), merged(repeats))
-    anchors = merged_anchors([anchors[is_outside], diverged])
+    is_outside = ~touches(_target_spans(job, anchors), _union(job, repeats), job.threads)
+    anchors = merged_anchors([anchors[is_outside], diverged], job.threads)
     backbone, contested = _backbone_of(job, anchors)
-    return _Anchoring(anchors, backbone, merged(np.concatenate([repeats, crowded, contested])), seconds)
+    return _Anchoring(anchors, backbone, _union(job, repeats, crowded, contested), seconds)
 
 
 def _backbone_of(job: Job, anchors: Array, reach: int = 0) -> tuple[Regions, Array]:
     """Choose the long regions of these anchors. Also return the intervals whose anchors have rivals."""
     with job.report.stage("chain"):
         runs = link_runs(job, anchors, reach)
-        return choose_regions(job.corpus, runs, NOWHERE, [Standard(must_be_long=1)]), runs.contested
+        return choose_regions(job.corpus, runs, NOWHERE, [Standard(must_be_long=1)], job.threads), runs.contested
 
 
 def _repeats_left(job: Job, aligned: Array) -> Array:
@@ -119,18 +125,17 @@ def _repeats_left(job: Job, aligned: Array) -> Array:
     return repeats_in(job, (target, query))
 
 
-def _not_within(anchors: Array, intervals: Array) -> Array:
+def _not_within(job: Job, anchors: Array, intervals: Array) -> Array:
     """Keep the anchors that have some base of the target outside these sorted intervals."""
-    spans = between(anchors["target"], anchors["target"] + anchors["length"])
-    return anchors[covered(spans, intervals) < anchors["length"]]
+    return taken(anchors, covered(_target_spans(job, anchors), intervals, job.threads) < anchors["length"], job.threads)
 
 
 def _leftover_anchors(job: Job, anchors: Array, last: LastSearch, aligned: Array, aligner: Aligner) -> Array:
     """The first anchors serve again where the target is unaligned, since only they can name the source of a copy."""
-    tables = [_not_within(anchors, aligned), last.anchors]
+    tables = [_not_within(job, anchors, aligned), last.anchors]
     if aligner.divergence <= CLOSE:
         tables.append(IdenticalWindows(job, aligned).anchors_with(DENSE))
-    return merged_anchors(tables)
+    return merged_anchors(tables, job.threads)
 
 
 def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
@@ -143,7 +148,7 @@ def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
         Standard(least_weight=least, is_second=1),
     )
     with job.report.stage("chain"):
-        return choose_regions(job.corpus, link_runs(job, anchors), aligned, standards)
+        return choose_regions(job.corpus, link_runs(job, anchors), aligned, standards, job.threads)
 
 
 def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, repeats: Array) -> tuple[Round, Array]:
@@ -173,11 +178,11 @@ def _place_leftovers(
         moved = aligner.align(regions, aligned)
         judged, refused = _judge_leftovers(job, moved, aligner.divergence, aligned, repeats)
         rounds.append(judged)
-        aligned = merged(np.concatenate([aligned, moved.aligned(judged.is_kept)]))
-        copies = merged(np.concatenate([copies, refused]))
+        aligned = _union(job, aligned, moved.aligned(judged.is_kept))
+        copies = _union(job, copies, refused)
         if total_length(aligned) <= before * (1 + _WORTH_ANOTHER_ROUND):
             return rounds, aligned, copies
-        anchors = _not_within(anchors, merged(np.concatenate([aligned, moved.aligned(~judged.is_kept)])))
+        anchors = _not_within(job, anchors, _union(job, aligned, moved.aligned(~judged.is_kept)))
         regions = _leftover_regions(job, anchors, aligned)
 
 

@@ -119,7 +119,8 @@ class Chains(Pictured):
         """
         format = chain_format(path, format, cs)
         if format == "chain":
-            write_text(path, self._chains.lines())
+            threads = self._origin.job.threads if self._origin else 1
+            write_text(path, self._chains.lines(threads), threads)
         elif format == "net":
             self.write_net(path)
         else:

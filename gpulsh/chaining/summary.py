@@ -1,5 +1,7 @@
 """The facts of a run of `chain`, for its report: what was promised, how much is aligned, and what is not."""
 
+from functools import partial
+
 import numpy as np
 
 from gpulsh.chaining.anchors.last_search import LastSearch, open_records
@@ -11,6 +13,7 @@ from gpulsh.mask.masking import open_letters_in
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.resources import BYTES_PER_CODE, least_memory
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.searching.selection import note_unsearched
 from gpulsh.sequence.side import Side
 
@@ -24,7 +27,7 @@ def note_round(job: Job, name: str, aligned: Array) -> None:
     """`settled` is the share of the target that the round has added, with its small gaps."""
     rounds = job.report.facts.setdefault("rounds", [])
     target = job.corpus.target
-    total = _share(target, int(open_letters_in(job.corpus, aligned[aligned[:, 0] < target.end], 0).sum()))
+    total = _share(target, int(open_letters_in(job.corpus, aligned[aligned[:, 0] < target.end], 0, job.threads).sum()))
     before = rounds[-1]["settled_so_far"] if rounds else 0.0
     rounds.append({"name": name, "settled": round(max(total - before, 0), 6), "settled_so_far": total})
 
@@ -46,7 +49,7 @@ def note_last_search(job: Job, last: LastSearch, aligned: Array, other_seconds: 
     """Name the records that it could not search, and with `--genome-sizes` say what the whole job would cost."""
     has_partner = np.ones(len(job.corpus.query.names), bool)
     has_partner[open_records(job, aligned)] = False
-    note_unsearched(last.setup, last.crowded, np.flatnonzero(has_partner), job.report)
+    note_unsearched(last.setup, last.crowded, np.flatnonzero(has_partner), job.report, job.threads)
     if sizes := job.corpus.genome_sizes:
         held = int(BYTES_PER_CODE * (sizes[0] + job.corpus.strands * sizes[1]))
         seconds = round(other_seconds + last.setup.plan.seconds)
@@ -58,8 +61,9 @@ def note_aligned(job: Job, chains: ChainSet, repeats: Array) -> None:
     corpus = job.corpus
     with job.report.stage("net"):
         coverage = coverage_of(job, chains)
+        count = partial(count_aligned, corpus.codes, coverage.aligned)
         target, query = (
-            _share(side, count_aligned(corpus.codes, coverage.aligned, side.start, side.end))
+            _share(side, sum(run_in_steps(count, side.start, side.end, job.threads)))
             for side in (corpus.target, corpus.query)
         )
         identity = round(coverage.matches / coverage.pairs, 6) if coverage.pairs else None

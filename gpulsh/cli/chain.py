@@ -43,7 +43,7 @@ def run(
     search = SearchOptions(**chosen)
     from gpulsh.chaining.result import chain_format
     from gpulsh.chaining.run import run_chain
-    from gpulsh.cli.console import clear_progress, close_run, writing_stage
+    from gpulsh.cli.console import close_run, writing_stage
     from gpulsh.plot.figure import picture_format
     from gpulsh.runtime.writing import check_outputs, warn_of_extension
 
@@ -57,8 +57,7 @@ def run(
     if options.keep == "all" and not options.alignments:
         log.info("a base may be in several of these chains; to lift over, use --keep target or `gpulsh lift`")
     chains = run_chain(target, query, options, search, machine)
-    clear_progress()
-    with writing_stage(chains.report):
+    with writing_stage(chains.report, output):
         chains.write(output, format, cs=cs)
         if net:
             chains.write_net(net)

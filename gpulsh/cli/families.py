@@ -41,7 +41,7 @@ def run(
     """Find the families of repeats and genes in a genome."""
     machine = Machine.taken_from(chosen)
     options = FamilyOptions(**chosen)
-    from gpulsh.cli.console import clear_progress, close_run, writing_stage
+    from gpulsh.cli.console import close_run, writing_stage
     from gpulsh.cli.summary import family_lines
     from gpulsh.family.run import find_families
     from gpulsh.plot.figure import picture_format
@@ -56,8 +56,7 @@ def run(
     for path, format in ((output, "fasta"), (members, members_format), (alignments, "stockholm"), (masked, "fasta")):
         warn_of_extension(path, format)
     families = find_families(list(genomes), options, machine)
-    clear_progress()
-    with writing_stage(families.report):
+    with writing_stage(families.report, output):
         families.write(output)
         if members:
             families.members.write(members)

@@ -41,15 +41,14 @@ def run(
     machine = Machine.taken_from(chosen)
     options = LiftOptions.taken_from(chosen)
     search = SearchOptions(**chosen)
-    from gpulsh.cli.console import clear_progress, close_run, writing_stage
+    from gpulsh.cli.console import close_run, writing_stage
     from gpulsh.lifting.run import run_lift
     from gpulsh.runtime.writing import check_outputs, warn_of_extension
 
     check_outputs([output, unlifted, transcripts, save_chain, report], [*files, chain, search.scores])
     genomes = (files[0], files[1]) if len(files) == 3 else None
     lifted = run_lift(files[-1], genomes, chain, options, search, machine)
-    clear_progress()
-    with writing_stage(lifted.report):
+    with writing_stage(lifted.report, output):
         warn_of_extension(output, lifted.report["format"])
         lifted.write(output)
         if unlifted:

@@ -24,6 +24,7 @@ def run(
     import dataclasses
     import json
 
+    from gpulsh.cli.console import clear_progress
     from gpulsh.cli.summary import describe
     from gpulsh.forecast.plan import make_plan
     from gpulsh.plot.figure import picture_format
@@ -38,6 +39,7 @@ def run(
         picture_format(plot)
         check_outputs([plot], [target, query])
     plan = make_plan(target, query, {name: value for name, value in chosen.items() if value != defaults[name]}, machine)
+    clear_progress()
     if plot:
         from gpulsh.plot.tradeoff import draw_tradeoff
 

@@ -55,14 +55,13 @@ class Destinations(NamedTuple):
         return style
 
     def write(self, alignments: "Alignments") -> None:
-        from gpulsh.cli.console import clear_progress, close_run, writing_stage
+        from gpulsh.cli.console import close_run, writing_stage
         from gpulsh.output import bed
         from gpulsh.output.alignments import details_of
         from gpulsh.runtime.writing import write_text
 
-        clear_progress()
         report = alignments.report
-        with writing_stage(report):
+        with writing_stage(report, self.output):
             alignments.write(self.output, **self.style._asdict())
             if self.masked_bed:
                 write_text(self.masked_bed, bed.lines(details_of(alignments)))

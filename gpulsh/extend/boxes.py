@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.extend import gapped, groups
 from gpulsh.extend.excerpts import Excerpts
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of

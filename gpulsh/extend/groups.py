@@ -6,12 +6,14 @@ any order.
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 
+from gpulsh.runtime.arrays import by_rows, sorted_order, taken
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
-from gpulsh.runtime.workers import run_in_order, run_in_steps
+from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import column_score
 from gpulsh.sequence.corpus import Corpus
 
@@ -88,9 +90,9 @@ def _bound_segments(anchors: Array, count: int) -> int:
     return 0
 
 
-def in_order(anchors: Array) -> Array:
+def in_order(anchors: Array, threads: int = 1) -> Array:
     """Sorted, and with `earliest` and `latest` filled in."""
-    anchors = anchors.take(np.lexsort((anchors["target"], anchors["group"])))
+    anchors = taken(anchors, sorted_order(anchors["group"], anchors["target"], threads=threads), threads)
     _bound_segments(anchors, len(anchors))
     return anchors
 
@@ -99,16 +101,16 @@ def grouped_anchors(
     corpus: Corpus, scores: Array, segments: Array, threads: int = 1, stretches: Array | int = 0
 ) -> Array:
     """Segments that differ in the number of their `stretches` are kept apart."""
-    pieces = corpus.piece_pairs(segments["target"], segments["query"]) + stretches * _MIXER
+    targets, queries = segments["target"], segments["query"]
+    pieces = by_rows(corpus.piece_pairs, targets, queries, threads=threads) + stretches * _MIXER
 
-    def along_bands(shift: int) -> tuple[Array, Array]:
-        diagonals = (segments["query"] - segments["target"] + shift) >> _BAND_BITS
-        bands = pieces * 1_000_003 + diagonals  # a clash could only join two groups
-        return np.lexsort((segments["target"], bands)), bands
+    def band_of(shift: int, pieces: Array, targets: Array, queries: Array) -> Array:
+        return pieces * 1_000_003 + ((queries - targets + shift) >> _BAND_BITS)  # a clash could only join two groups
 
     parents = np.arange(len(segments))
-    for order, bands in run_in_order(along_bands, (0, 1 << (_BAND_BITS - 1)), threads):
-        _link(segments, order, bands, len(segments), parents)
+    for shift in (0, 1 << (_BAND_BITS - 1)):
+        bands = by_rows(partial(band_of, shift), pieces, targets, queries, threads=threads)
+        _link(segments, sorted_order(bands, targets, threads=threads), bands, len(segments), parents)
     return anchors_in(corpus.codes, scores, segments, parents, threads)
 
 
@@ -117,10 +119,10 @@ def anchors_in(codes: Array, scores: Array, segments: Array, groups: Array, thre
 
     def place(start: int, end: int) -> None:
         _place_anchors(codes, scores, segments[start:], end - start, anchors[start:])
+        anchors["group"][start:end] = groups[start:end]
 
     run_in_steps(place, 0, len(segments), threads, _AT_ONCE)
-    anchors["group"] = groups
-    return in_order(anchors)
+    return in_order(anchors, threads)
 
 
 def lone_anchors(targets: Array, queries: Array) -> Array:

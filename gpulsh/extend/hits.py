@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.jit import Array, helper, record, records_of
 
 ALIGNMENT = record("t_start t_end q_start q_end score first_op op_count")
@@ -26,7 +27,7 @@ class Hits(NamedTuple):
         return cls(rows, length << 2 | COLUMNS)
 
     @classmethod
-    def join(cls, parts: Iterable["Hits"]) -> "Hits":
+    def join(cls, parts: Iterable["Hits"], threads: int = 1) -> "Hits":
         rows = [np.empty(0, ALIGNMENT)]
         ops = [np.empty(0, np.int64)]
         count = 0
@@ -35,7 +36,7 @@ class Hits(NamedTuple):
             rows.append(part.rows)
             ops.append(part.ops)
             count += len(part.ops)
-        return cls(np.concatenate(rows, dtype=ALIGNMENT), np.concatenate(ops))
+        return cls(joined(rows, threads), joined(ops, threads))
 
     def take(self, which: Array | slice) -> "Hits":
         return Hits(self.rows[which], self.ops)

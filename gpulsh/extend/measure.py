@@ -7,6 +7,7 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
+from gpulsh.runtime.text import Texts
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, column_score
 from gpulsh.sequence.corpus import Corpus
 
@@ -143,11 +144,19 @@ def _room_for_text(hits: Hits) -> Array:
     return np.empty(int((2 * spans + 2).sum()), np.uint8)
 
 
-def cigars(corpus: Corpus, hits: Hits) -> list[str]:
-    """CIGAR strings with = and X, along the target."""
+def _cigar_lines(corpus: Corpus, hits: Hits) -> Array:
     text = _room_for_text(hits)
-    size = _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), text)
-    return text[:size].tobytes().decode().splitlines()
+    return text[: _write_cigars(corpus.codes, corpus.alphabet.known, hits, len(hits.rows), text)]
+
+
+def cigars(corpus: Corpus, hits: Hits) -> list[str]:
+    """Return CIGAR strings with = and X, along the target."""
+    return _cigar_lines(corpus, hits).tobytes().decode().splitlines()
+
+
+def cigar_texts(corpus: Corpus, hits: Hits) -> Texts:
+    """Return the same as a column."""
+    return Texts.of_lines(_cigar_lines(corpus, hits))
 
 
 def blocks(hits: Hits, i: int) -> tuple[Array, Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, Hits, steps_of
 from gpulsh.extend.paths import STRIP_BITS, Paths, forget_all, free_columns, take_path, taken_columns
 from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.arrays import in_parts, sorted_order, taken
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import column_score
@@ -108,7 +109,7 @@ def without_shared_columns(scheme: Scheme, hits: Hits, least_score: int, threads
     lengths = rows["t_end"] - rows["t_start"]
     most_parts = lengths * max(int(scheme.scores.max()), 1) // least_score + 1
     blocks = rows["op_count"] + (lengths >> STRIP_BITS) + 2
-    clusters = _clusters(hits)
+    clusters = _clusters(hits, threads)
     is_whole = np.ones(len(rows), np.uint8)
 
     def parts_of(order: Array) -> Hits:
@@ -119,10 +120,12 @@ def without_shared_columns(scheme: Scheme, hits: Hits, least_score: int, threads
         count = _claim_columns(scheme, Paths.new(room + 2 * most, room // 4), claiming, order, len(order))
         return Hits(parts.rows[:count].copy(), parts.ops[: parts.rows["op_count"][:count].sum()].copy())
 
-    order = np.lexsort((-rows["score"], clusters))
+    order = sorted_order(clusters, -rows["score"], threads=threads)
     order = order[np.bincount(clusters)[clusters[order]] > 1]
     found = run_all(parts_of, _runs(order, clusters, blocks), threads)
-    return hits if is_whole.all() else Hits.join([hits.take(is_whole.view(bool)), *found])
+    if is_whole.all():
+        return hits
+    return Hits.join([Hits(taken(rows, is_whole.view(bool), threads), hits.ops), *found], threads)
 
 
 @kernel
@@ -139,18 +142,22 @@ def _diagonal_ranges(hits: Hits, count: int, lows: Array, highs: Array) -> int:
     return 0
 
 
-def _in_clusters(lows: Array, highs: Array) -> Array:
+def _in_clusters(lows: Array, highs: Array, threads: int) -> Array:
     """A number for each closed range, equal for those that overlap."""
-    order = np.argsort(lows)
+    order = sorted_order(lows, threads=threads)
     numbers = np.zeros(len(lows), np.int64)
     numbers[order[1:]] = np.cumsum(lows[order[1:]] > np.maximum.accumulate(highs[order])[:-1])
     return numbers
 
 
-def _clusters(hits: Hits) -> Array:
+def _clusters(hits: Hits, threads: int) -> Array:
     """A number for each alignment, equal for all whose ranges of diagonals overlap, and then those of the target."""
     rows = hits.rows
     lows, highs = np.empty((2, len(rows)), np.int64)
-    _diagonal_ranges(hits, len(rows), lows, highs)
-    origins = _in_clusters(lows, highs) * rows["t_end"].max(initial=0)
-    return _in_clusters(origins + rows["t_start"], origins + rows["t_end"] - 1)
+
+    def find_ranges(some: slice) -> None:
+        _diagonal_ranges(hits.take(some), some.stop - some.start, lows[some], highs[some])
+
+    in_parts(find_ranges, len(rows), threads)
+    origins = _in_clusters(lows, highs, threads) * rows["t_end"].max(initial=0)
+    return _in_clusters(origins + rows["t_start"], origins + rows["t_end"] - 1, threads)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpulsh.runtime.arrays import by_rows, sorted_order
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.bits import bit_range
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller
@@ -40,7 +41,7 @@ def _find_rivals(
     return 0
 
 
-def rank(starts: Array, ends: Array, scores: Array) -> tuple[Array, Array]:
+def rank(starts: Array, ends: Array, scores: Array, threads: int = 1) -> tuple[Array, Array]:
     """Primary flags and MAPQ, from intervals on the query's forward strand.
 
     An alignment is primary unless better primary ones cover half of it. MAPQ grows with its lead over its best
@@ -54,10 +55,12 @@ def rank(starts: Array, ends: Array, scores: Array) -> tuple[Array, Array]:
     ends = ends - shift
     scores = scores.copy()
     taken = np.zeros(ends.max(initial=0) // 64 + 1, np.uint64)
-    _mark_primary(starts, ends, np.argsort(-scores, kind="stable"), count, taken, primary)
+    _mark_primary(starts, ends, sorted_order(-scores, threads=threads), count, taken, primary)
     primaries = np.flatnonzero(primary)
     primaries = primaries[np.argsort(starts[primaries])]
-    first = np.searchsorted(np.maximum.accumulate(ends[primaries]), starts, "right")
-    _find_rivals(starts, ends, scores, count, primaries, first, np.searchsorted(starts[primaries], ends), rivals)
+    primary_starts, reached = starts[primaries], np.maximum.accumulate(ends[primaries])
+    first = by_rows(lambda some: reached.searchsorted(some, "right"), starts, threads=threads)
+    last = by_rows(primary_starts.searchsorted, ends, threads=threads)
+    _find_rivals(starts, ends, scores, count, primaries, first, last, rivals)
     quality = np.clip(5 * MAX_MAPQ * (scores - rivals) // np.maximum(scores, 1), 0, MAX_MAPQ) * primary
     return primary.view(bool), quality.astype(np.uint8)

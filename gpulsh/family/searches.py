@@ -53,11 +53,11 @@ class Searcher(NamedTuple):
         with report.stage("mask"):
             masks = apply_masks(corpus, parse_masks(mask), options.max_copies, machine.thread_count, is_quiet=True)
         with report.stage("plan"):
-            setup = set_up(corpus, options, masks, tuning=Tuning(is_quiet=True, plans_short=False))
+            setup = set_up(corpus, options, masks, tuning=Tuning(is_quiet=True, plans_short=False, caps_fringes=False))
         if query is None:
             return details_of(align(stages.survey(setup, machine, budget, report), machine, budget, report))
         seeds = stages.seed(setup, setup.units(), machine, budget, report)
-        spool = stages.scan(corpus, setup.assemble, seeds, machine, budget, report)
+        spool = stages.segments(setup, seeds, machine, budget, report)
         with report.stage("assemble"):
             table, _ = best_segments(corpus, spool.drain(), _BEST_SEGMENTS, side="query")
             anchors = grouped_anchors(corpus, setup.scoring.scores, table, machine.thread_count)

@@ -60,7 +60,8 @@ def make_plan(target: Source | None, query: Source | None, chosen: dict[str, Any
     require(target is not None, "a plan needs the input files, or else -d, -r and -k")
     assert target is not None
     setup, budget = prepare(target, query, SearchOptions(**chosen), machine, report)
-    seconds = sum(plan.seconds for plan, _ in setup.passes) + _seconds_after_seeding(setup, machine, budget)
+    with report.stage("plan", label="sample"):
+        seconds = sum(plan.seconds for plan, _ in setup.passes) + _seconds_after_seeding(setup, machine, budget)
     return _modelled(report.facts, setup.corpus, setup.masks, budget, machine, seconds)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.lastz.arguments import Request
 from gpulsh.mask.masking import open_letters_in
 from gpulsh.runtime.intervals import between

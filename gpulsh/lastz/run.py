@@ -100,7 +100,8 @@ def _hsps(job: _Job) -> Array:
         from gpulsh.lastz.segment_files import read_segments
 
         return read_segments(job.corpus, job.scheme, request.segments)
-    tuning = Tuning(scoring=job.scoring, segment_score=settings.least_hsp_score(request, job.scoring), is_quiet=True)
+    least_score = settings.least_hsp_score(request, job.scoring)
+    tuning = Tuning(scoring=job.scoring, segment_score=least_score, is_quiet=True, caps_fringes=False)
     setup = set_up(job.corpus, job.options, job.masks, tuning=tuning)
     rule = rule_of(request, request.numbers.get("exact", request.numbers["hspthresh"]), "exact" in request.numbers)
 
@@ -110,7 +111,7 @@ def _hsps(job: _Job) -> Array:
 
     seeds = stages.seed(setup, setup.units(), job.machine, job.budget, report)
     spool = stages.scan(job.corpus, of_seeds, seeds, job.machine, job.budget, report)
-    return stages.capped(setup, spool, job.budget, report)[0]
+    return stages.capped(setup, spool, job.machine, job.budget, report)[0]
 
 
 def _chosen(job: _Job, hsps: Array) -> Array:

@@ -13,7 +13,7 @@ from gpulsh.lifting.transcripts import Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.output.tables import Table
 from gpulsh.runtime.jit import Array
-from gpulsh.runtime.writing import PathLike, atomic_output
+from gpulsh.runtime.writing import PathLike, write_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +36,7 @@ class Lifted(Table):
     _writer: Writer = field(kw_only=True)
 
     def _write(self, path: PathLike | None, blocks: Iterator[bytes]) -> None:
-        with atomic_output(path) as file:
-            for block in blocks:
-                file.write(block)
+        write_text(path, blocks)
 
     def write(self, path: PathLike | None = None) -> None:
         """Write the lifted rows in the annotation's format: to a file, whole or not at all, or to standard output."""

@@ -106,7 +106,7 @@ def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
     if scout.plan.seconds < _LONG_SEARCH:
         return scout.plan
     scout.try_variants()
-    planted = trials.plant(problem.model, trial_count(promise, scout.plan.seconds), promise.length, problem.seed + 1)
+    planted = problem.plant(trial_count(promise, scout.plan.seconds), promise.length, draw=1)
     return _simulate(problem, scout.design, planted, costs.RUINOUS) or scout.plan
 
 
@@ -149,7 +149,7 @@ class _Scout:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._planted = trials.plant(problem.model, trial_count(problem.promise), problem.promise.length, problem.seed)
+        self._planted = problem.plant(trial_count(problem.promise), problem.promise.length)
         self.plan: SeedPlan | None = None
 
     def _try(self, design: _Design) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gpulsh.backends.interface import Check, Group
 from gpulsh.lsh.projection import Shape
-from gpulsh.lsh.trials import Filters, Model
+from gpulsh.lsh.trials import Filters, Model, Trials, plant
 from gpulsh.options.search import Promise
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.corpus import Sizes
@@ -18,6 +18,11 @@ class Problem:
     model: Model  # its check's anchor is set for each shape
     reported_score: int  # the least score that is significant
     seed: int
+    threads: int = 1  # for the simulations
+
+    def plant(self, count: int, length: int, indel_every: int = 0, draw: int = 0) -> Trials:
+        """Plant similarities of this model. Each `draw` gives other ones."""
+        return plant(self.model, count, length, self.seed + draw, indel_every, self.threads)
 
     @property
     def background(self) -> Array:

@@ -22,6 +22,8 @@ from gpulsh.backends.interface import (
     cells_in,
 )
 from gpulsh.lsh import costs
+from gpulsh.runtime import progress
+from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import leading_zeros, load_unaligned, prefetch, shift_right
@@ -32,6 +34,7 @@ WINDOW = 24  # three words of letters; chance gives a window 0.00002 copies in t
 _PARTITION_LETTERS = 8  # these alone say whether a window is sampled, which is all that is hashed of the others
 _BYTES_PER_WINDOW = 48  # while the backend sorts it
 _HASHING = 3e-9  # seconds to find out whether a window is sampled
+_SORTING_SHARE = 0.6  # of the time, for the progress that is shown
 _CHUNK = 1 << 16  # windows, for one thread
 _AHEAD = 16  # windows whose letters are fetched before they are needed
 _POSITION = (1 << POSITION_BITS) - 1
@@ -120,13 +123,19 @@ def _whole_buckets(windows: Array) -> list[Array]:
     return np.split(windows, np.searchsorted(windows, keys))
 
 
+def _count_windows(layout: Layout, threads: int) -> int:
+    return int(
+        sum(in_parts(lambda words: np.bitwise_count(layout.seedable[words]).sum(), len(layout.seedable), threads))
+    )
+
+
 class RareWindows(NamedTuple):
     partitions: range  # those of the `PARTITIONS` that are sampled
     most_copies: int  # on each side
 
-    def seconds(self, layout: Layout) -> float:
+    def seconds(self, layout: Layout, threads: int = 1) -> float:
         """The backend's share on one thread, by the cost model."""
-        windows = int(np.bitwise_count(layout.seedable).sum())
+        windows = _count_windows(layout, threads)
         return windows * _HASHING + costs.sorting_seconds(windows * len(self.partitions) / PARTITIONS)
 
     def seeds(self, backend: Backend, layout: Layout, seed: int, memory: int, threads: int) -> Iterator[Array]:
@@ -141,9 +150,10 @@ class RareWindows(NamedTuple):
 
             return written_rows(np.int64, len(windows), write)
 
-        each = _BYTES_PER_WINDOW * int(np.bitwise_count(layout.seedable).sum()) // PARTITIONS
+        each = _BYTES_PER_WINDOW * _count_windows(layout, threads) // PARTITIONS
         step = max(1, min(memory, 1 << 30) // (each + 1))  # more at once would save no time worth the memory
-        for first in range(0, len(self.partitions), step):
-            windows = backend.buckets(layout, _projection(seed), self.partitions[first : first + step])
+        for first in progress.tracked(range(0, len(self.partitions), step)):
+            with progress.step(0, _SORTING_SHARE):
+                windows = backend.buckets(layout, _projection(seed), self.partitions[first : first + step])
             yield from run_in_order(pair, _whole_buckets(windows), threads)
             del windows  # before the next ones are made

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpulsh.backends.interface import Layout
+from gpulsh.runtime.arrays import in_parts, joined
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.bits import bit_range, clear_bits
@@ -84,13 +85,15 @@ def seed_layout(
     """
     end = corpus.codes.size - PADDING
     bits = np.zeros(corpus.codes.size // 64 + 4, np.uint64)
-    bits[: -(-end // 64)] = ~np.uint64(0)
+    all_set = bits[: -(-end // 64)]
+    in_parts(lambda words: all_set[words].fill(~np.uint64(0)), len(all_set), threads)
     intervals = [blocked]
     if corpus.strand != "plus":
         intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
     if corpus.strand == "minus" and not corpus.is_self:
         intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
-    clear_bits(bits, np.concatenate(intervals) - [sample.stop - 1, sample.start])
+    cleared = joined(intervals, threads)
+    in_parts(lambda rows: clear_bits(bits, cleared[rows] - [sample.stop - 1, sample.start]), len(cleared), threads)
     limit = SEPARATOR - 1 if unknown_allowed else corpus.alphabet.known - 1
 
     def mark(first: int, last: int) -> None:

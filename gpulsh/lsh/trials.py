@@ -1,6 +1,7 @@
 """Planted similarities, on which the planner tries the real projections and filters."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import equal, load_bytes, lookup_32, splat_bytes
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import SEPARATOR
 
 FLANK = 40  # unrelated letters on each side
@@ -22,6 +24,7 @@ _MOST_SHIFT = 48
 _SHORTEST_PART = 100  # letters; in a shorter part of a similarity, too many windows would cross an end
 PLANTED_LETTERS = 10_000_000  # of all the trials together, which bounds the planner's time and memory
 _STRETCH = record("t_start t_end q_start q_end score")
+_LEAST_LETTERS = 1 << 18  # of trials, for one thread; they take about a millisecond
 
 
 class Trials(NamedTuple):
@@ -33,7 +36,8 @@ class Trials(NamedTuple):
     stride: int
     has_indels: int
     shifts: Array  # beside each target letter, how far indels have moved its partner
-    best: Array  # the best-scoring stretch of each trial's true alignment; one spare row follows
+    best: Array  # the best-scoring stretch of each trial's true alignment
+    threads: int = 1  # that work on them
 
 
 class Model(NamedTuple):
@@ -55,6 +59,14 @@ class _Indels(NamedTuple):
     gap_extend: int
 
 
+class _Some(NamedTuple):
+    """The trials that one thread works on."""
+
+    start: int
+    end: int
+    spare: Array  # a stretch to write to when a score is not the best, which saves a branch
+
+
 def _column_table(columns: Array) -> Array:
     """Pairs of letters as `a << 5 | b`, each about as often as its chance."""
     picks = np.searchsorted(np.cumsum(columns).round(9), (np.arange(_TABLE) + 0.5) / _TABLE * columns.sum().round(9))
@@ -63,10 +75,17 @@ def _column_table(columns: Array) -> Array:
 
 @kernel
 def _plant(
-    trials: Trials, whole_length: int, mismatches: int, tables: Array, indels: _Indels, check: Check, counter: int
+    trials: Trials,
+    some: _Some,
+    whole_length: int,
+    mismatches: int,
+    tables: Array,
+    indels: _Indels,
+    check: Check,
+    counter: int,
 ) -> int:
     """`tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters."""
-    for trial in range(trials.count_):
+    for trial in range(some.start, some.end):
         first = 2 * trial * trials.stride
         left = mismatches
         top = 0
@@ -101,28 +120,41 @@ def _plant(
             trials.codes[q] = column & 31
             score += check.scores[column]
             peak = larger(peak, score)
-            spare = trials.best[trial if score > top else trials.count_]
-            spare.t_start = start_t
-            spare.t_end = t + 1
-            spare.q_start = start_q
-            spare.q_end = q + 1
-            spare.score = score
+            best = trials.best[trial] if score > top else some.spare[0]
+            best.t_start = start_t
+            best.t_end = t + 1
+            best.q_start = start_q
+            best.q_end = q + 1
+            best.score = score
             top = larger(top, score)
     return 0
 
 
-def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0) -> Trials:
+def _share_out(trials: Trials, work: Callable[[_Some], int]) -> None:
+    """Call `work` with each thread's trials."""
+    step = max(_LEAST_LETTERS // trials.stride, trials.count_ // trials.threads) + 1
+    parts = [
+        _Some(start, min(start + step, trials.count_), np.zeros(1, _STRETCH)) for start in range(0, trials.count_, step)
+    ]
+    if len(parts) > 1:
+        run_all(work, parts, trials.threads)
+    else:
+        work(*parts)
+
+
+def plant(model: Model, count: int, length: int, seed: int, indel_every: int = 0, threads: int = 1) -> Trials:
     """Plant `count` similarities of this length. If they are too long for that, plant one of several equal parts."""
     parts = max(1, length // max(_SHORTEST_PART, PLANTED_LETTERS // count))
     planted = length // parts
     stride = planted + 2 * FLANK + 1 + _MOST_SHIFT * bool(indel_every)
     codes = np.full(2 * count * stride + 128, SEPARATOR, np.uint8)[64:]
-    best = np.zeros(count + 1, _STRETCH)[:count]
-    trials = Trials(codes, count, planted, stride, int(indel_every > 0), np.zeros(len(codes), np.int8), best)
+    best = np.zeros(count, _STRETCH)
+    trials = Trials(codes, count, planted, stride, int(indel_every > 0), np.zeros(len(codes), np.int8), best, threads)
     tables = np.concatenate([_column_table(kind) for kind in model.columns])
     indels = _Indels(indel_every and _TABLE // indel_every, *model.gaps or (1 << 30, 0))
     check = model.check._replace(x_drop=1 << 30) if model.gaps and indel_every else model.check
-    _plant(trials, length, model.mismatches(length), tables, indels, check, Draws(seed, "trials").key())
+    key = Draws(seed, "trials").key()
+    _share_out(trials, lambda some: _plant(trials, some, length, model.mismatches(length), tables, indels, check, key))
     if model.bare and not indel_every:
         queries = codes[: 2 * count * stride].reshape(count, 2, stride)[:, 1]
         queries[:, :FLANK] = queries[:, FLANK + planted :] = SEPARATOR
@@ -199,11 +231,11 @@ def _seed_distance(codes: Array, hashes: _Hashes, tests: _Tests, t: int, q: int,
 
 @kernel
 def _try_projection(
-    trials: Trials, hashes: _Hashes, tests: _Tests, first: int, last: int, enough: int, closest: Array
+    trials: Trials, some: _Some, hashes: _Hashes, tests: _Tests, first: int, last: int, enough: int, closest: Array
 ) -> int:
     """Try the windows from `first` to `last` of each trial, in runs of up to 32 that no indel divides."""
     codes, check = trials.codes, tests.check
-    for trial in range(trials.count_):
+    for trial in range(some.start, some.end):
         start = 2 * trial * trials.stride + first
         end = 2 * trial * trials.stride + last + 1
         needed = Check(check.scores, 0, 0, check.x_drop, smaller(check.threshold, trials.best[trial].score), 0)
@@ -249,4 +281,8 @@ class Attempt:
             ends=np.cumsum([0, *(len(part.offsets) for part in parts)]),
             folded=np.bitwise_xor.reduce(projection.key.tables.view(np.uint8).reshape(-1, 32, 8), axis=2),
         )
-        _try_projection(self._trials, hashes, self._tests, *self._windows, enough, self.closest)
+        planted = self._trials
+        _share_out(
+            planted,
+            lambda some: _try_projection(planted, some, hashes, self._tests, *self._windows, enough, self.closest),
+        )

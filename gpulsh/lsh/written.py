@@ -22,7 +22,7 @@ def written_promise(problem: Problem, plan: SeedPlan, is_written: Callable[[tria
     length = _written_length(problem, plan, is_written)
     with_indels = []
     for size in (length, 3 * length):
-        planted = trials.plant(problem.model, _INDEL_TRIALS, size, problem.seed, INDEL_EVERY)
+        planted = problem.plant(_INDEL_TRIALS, size, INDEL_EVERY)
         if planted.length == size:
             missed = np.count_nonzero(~(is_written(planted) & seeded(plan, planted)))
             with_indels.append({"length": size, "simulated_miss_rate": int(missed) / _INDEL_TRIALS})
@@ -45,7 +45,7 @@ def _written_length(problem: Problem, plan: SeedPlan, is_written: Callable[[tria
     if length == promise.length and plan.facts["promise"]["not_significant"] > promise.miss_rate / 3:
         length = math.ceil(length * _STEP)
     while True:
-        planted = trials.plant(problem.model, count, length, problem.seed)
+        planted = problem.plant(count, length)
         if planted.length < length:  # too long to simulate: the normal approximation, with a wide margin
             return max(length, _length_for(problem, 5) * 11 // 10)
         written = is_written(planted)

@@ -2,20 +2,25 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
-from gpulsh.runtime.intervals import NOWHERE, merged, outside
+from gpulsh.runtime import progress
+from gpulsh.runtime.intervals import NOWHERE, divided, merged, outside
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.jit.scalar import popcount
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, LOWER_CASE
 from gpulsh.sequence.corpus import Corpus, Sizes
 from gpulsh.sequence.side import Side
 
 log = logging.getLogger("gpulsh")
+_LETTERS_AT_ONCE = 1 << 22  # for one thread
+_TANDEM_SHARE = 0.6  # of the time, for the progress that is shown
 
 
 @dataclass(frozen=True)
@@ -65,21 +70,22 @@ def apply_masks(
     """
     case = LOWER_CASE if "lowercase" in kinds else 0
     flags = case | (LOW_COMPLEXITY if "complexity" in kinds else 0)
-    for side in corpus.sides:
+    for number, side in enumerate(corpus.sides):
         if case and side.lower_case == side.size > 0 and not literal:
             log.warning(f"{side.label}: is all lower case, so its case is ignored and masks nothing")
             _clear_flag(corpus.codes, side.start, side.end, LOWER_CASE)
         if flags & LOW_COMPLEXITY:
-            flag_tandem_repeats(corpus.codes, side, threads, simple)
+            with progress.step(*(_TANDEM_SHARE * done / len(corpus.sides) for done in (number, number + 1))):
+                flag_tandem_repeats(corpus.codes, side, threads, simple)
     found = [np.empty((0, 2), np.int64)] * len(corpus.sides)
     counts = {}
     open_letters = []
     if "repeats" in kinds and corpus.alphabet.has_repeat_families:
         found = high_copy_intervals(corpus.codes, corpus.sides, flags, max_copies, threads)
     for role, side, repeats in zip(("target", "query"), corpus.sides, found):
-        whole = np.array([[side.start, side.end]])
-        upper, plain = (_open_letters(corpus, whole, chosen) for chosen in (case, flags))
-        high_copy = _open_letters(corpus, repeats, flags)
+        whole = divided(np.array([[side.start, side.end]]), _LETTERS_AT_ONCE)
+        upper, plain = (_open_letters(corpus, whole, chosen, threads) for chosen in (case, flags))
+        high_copy = _open_letters(corpus, repeats, flags, threads)
         counts[role] = {"letters": int(side.lengths.sum()), "searched": side.size, "lowercase": side.size - upper}
         counts[role] |= {"complexity": upper - plain, "repeats": high_copy}
         open_letters.append(plain - high_copy)
@@ -92,23 +98,32 @@ def apply_masks(
     return Masks(flags, np.concatenate(found), counts, Sizes(targets, queries, windows, corpus.is_self))
 
 
-def restricted(corpus: Corpus, masks: Masks, settled: Array) -> Masks:
+def restricted(corpus: Corpus, masks: Masks, settled: Array, threads: int = 1) -> Masks:
     """The masks of two inputs, with the `settled` intervals closed too."""
-    closed = merged(np.concatenate([masks.high_copy, settled]))
-    targets, queries = (_open_letters(corpus, outside(closed, s.start, s.end), masks.flags) for s in corpus.sides)
+    closed = merged(np.concatenate([masks.high_copy, settled]), threads=threads)
+    targets, queries = (
+        _open_letters(corpus, outside(closed, side.start, side.end), masks.flags, threads) for side in corpus.sides
+    )
     queries *= corpus.strands
     return replace(masks, settled=settled, sizes=Sizes(targets, queries, targets + queries, False))
 
 
-def open_letters_in(corpus: Corpus, intervals: Array, flags: int) -> Array:
+def open_letters_in(corpus: Corpus, intervals: Array, flags: int, threads: int = 1) -> Array:
     """Count each interval's definite letters that have none of the `flags`."""
     counts = np.empty(len(intervals), np.int64)
-    _count_open(corpus.codes, intervals, len(intervals), flags, corpus.alphabet.known, counts)
+    ends = np.cumsum(intervals[:, 1] - intervals[:, 0])
+
+    def count(span: tuple[int, int]) -> None:
+        start, end = span
+        _count_open(corpus.codes, intervals[start:], end - start, flags, corpus.alphabet.known, counts[start:])
+
+    cuts = np.searchsorted(ends, np.arange(0, ends[-1] if len(ends) else 0, _LETTERS_AT_ONCE)).tolist()
+    run_all(count, list(pairwise(sorted({0, *cuts, len(ends)}))), threads)
     return counts
 
 
-def _open_letters(corpus: Corpus, intervals: Array, flags: int) -> int:
-    return int(open_letters_in(corpus, intervals, flags).sum())
+def _open_letters(corpus: Corpus, intervals: Array, flags: int, threads: int) -> int:
+    return int(open_letters_in(corpus, intervals, flags, threads).sum())
 
 
 def _warn_if_shut(side: Side, open_letters: int) -> None:

@@ -4,10 +4,12 @@ This catches young families, whose n copies would give n squared alignments. Old
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
+from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
@@ -103,7 +105,7 @@ def high_copy_intervals(
     slots = table_bytes(max(sizes)) // 2
     k = kmer_length(max(sizes))
     thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
-    frequent = np.ones(slots, bool)
+    bits = np.full(slots // 8, 255, np.uint8)  # one for each counter that is frequent; these stay in the cache
     counts = np.zeros(slots, np.uint16)
 
     def new_sampler() -> Sampler:
@@ -112,19 +114,22 @@ def high_copy_intervals(
     def count(blocks: Array) -> None:
         _count_kmers(new_sampler(), blocks, len(blocks), counts)
 
+    def keep_frequent(most: int, some: slice) -> None:
+        counted = counts[8 * some.start : 8 * some.stop]
+        bits[some] &= np.packbits(counted > most, bitorder="little")
+        counted[:] = 0
+
     def link(blocks: Array) -> Array:
         runs = np.empty(total_length(blocks) // k + len(blocks) + 1, _RUN)
         runs = runs[: _link_frequent(new_sampler(), bits, blocks, len(blocks), runs)]
         return between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS]
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
-        sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"))
+        sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"), threads)
         run_all(count, _steps(side, sample, within), threads)
         unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
-        frequent &= counts > min(max_copies // thinning + unrelated, _FULL - 1)
-        if not frequent.any():
+        in_parts(partial(keep_frequent, min(max_copies // thinning + unrelated, _FULL - 1)), len(bits), threads)
+        if not bits.any():
             return [NOWHERE] * len(sides)
-        counts[:] = 0
-    bits = np.packbits(frequent, bitorder="little")  # these stay in the cache
     batches = [divided(between(side.piece_starts, side.piece_ends), BATCH) for side in sides]
     return [np.concatenate(run_all(link, _steps(*each, within), threads)) for each in zip(sides, batches)]

@@ -11,7 +11,7 @@ import numpy as np
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, popcount, smaller
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, minimum, splat_bytes, store, where_equal
-from gpulsh.runtime.workers import run_all
+from gpulsh.runtime.workers import run_tracked
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, SEPARATOR
 from gpulsh.sequence.side import Side
 
@@ -119,4 +119,4 @@ def flag_tandem_repeats(codes: Array, side: Side, threads: int, simple: bool) ->
         letters = np.empty(PERIODS + _BLOCK, np.uint8)
         _flag_repeats(codes, first, end, _Scan(side.alphabet.known, match, mismatch, limits.astype(np.uint8), letters))
 
-    run_all(flag, range(side.start, side.end, _STRETCH), threads)
+    run_tracked(flag, range(side.start, side.end, _STRETCH), threads)

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.runtime.progress import tracked
+from gpulsh.runtime.text import Texts, row_texts, separated, write_digits
+from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.writing import Text
 
 CHAIN = record("target query minus score first_block block_count id")
 BLOCK = record("t q length")  # on the minus strand, `q` counts along the reverse complement
 _BLOCKS_AT_ONCE = 1 << 16
 _LINE_BYTES = 3 * 20
-_ZERO, _TAB, _NEWLINE = b"0\t\n"
+_TAB, _NEWLINE = b"\t\n"
 
 
 class Records(NamedTuple):
@@ -91,43 +94,43 @@ class ChainSet:
         rows["target"], rows["query"] = self.rows["query"], self.rows["target"]
         return ChainSet(self.queries, self.targets, rows, blocks)
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, threads: int = 1) -> Iterator[Text]:
         """Yield the text of a chain file."""
         headers = self._headers()
         firsts = self.rows["first_block"]
-        is_last = np.zeros(len(self.blocks), np.uint8)
-        is_last[firsts + self.rows["block_count"] - 1] = 1
-        text = np.empty(_BLOCKS_AT_ONCE * _LINE_BYTES, np.uint8)
-        line_starts = np.empty(_BLOCKS_AT_ONCE, np.int64)
-        for start in range(0, len(self.blocks), _BLOCKS_AT_ONCE):
-            count = min(_BLOCKS_AT_ONCE, len(self.blocks) - start)
-            size = _write_blocks(self.blocks[start:], is_last[start:], count, text, line_starts)
-            body = text[:size].tobytes().decode()
-            starting_here = firsts[slice(*np.searchsorted(firsts, [start, start + count]))]
-            edges = [*line_starts[starting_here - start].tolist(), size]
-            yield body[: edges[0]]
-            yield "".join(next(headers) + body[first:end] for first, end in pairwise(edges))
+        lasts = firsts + self.rows["block_count"] - 1
 
-    def _headers(self) -> Iterator[str]:
-        target_lengths, query_lengths = self.targets.lengths.tolist(), self.queries.lengths.tolist()
-        for row, span in zip(self.rows.tolist(), np.stack(self.spans, axis=1).tolist()):
-            t, q, minus, score, _, _, number = row
-            target = f"{self.targets.names[t]} {target_lengths[t]} + {span[0]} {span[1]}"
-            query = f"{self.queries.names[q]} {query_lengths[q]} {'+-'[minus]} {span[2]} {span[3]}"
-            yield f"chain {score} {target} {query} {number}\n"
+        def text_of(start: int) -> Text:
+            end = min(start + _BLOCKS_AT_ONCE, len(self.blocks))
+            is_last = np.zeros(end - start, np.uint8)
+            is_last[lasts[slice(*np.searchsorted(lasts, [start, end]))] - start] = 1
+            text = np.empty((end - start) * _LINE_BYTES, np.uint8)
+            line_starts = np.empty(end - start, np.int64)
+            size = _write_blocks(self.blocks[start:], is_last, end - start, text, line_starts)
+            starting = np.arange(*np.searchsorted(firsts, [start, end]))
+            edges = np.concatenate([[0], line_starts[firsts[starting] - start], [size]])
+            own_headers = Texts(
+                headers.letters, np.append(0, headers.starts[starting]), np.append(0, headers.ends[starting])
+            )
+            return row_texts(len(edges) - 1, own_headers, Texts(text, edges[:-1], edges[1:])).letters.data
+
+        starts = range(0, len(self.blocks), _BLOCKS_AT_ONCE)
+        return tracked(run_in_order(text_of, starts, threads, ahead=1), len(starts))
+
+    def _headers(self) -> Texts:
+        rows = self.rows
+        t_start, t_end, q_start, q_end = self.spans
+        target = Texts.of(self.targets.names).take(rows["target"]), self.targets.lengths[rows["target"]], b"+"
+        query = Texts.of(self.queries.names).take(rows["query"]), self.queries.lengths[rows["query"]]
+        strands = Texts.of("+-").take(rows["minus"])
+        fields = b"chain", rows["score"], *target, t_start, t_end, *query, strands, q_start, q_end, rows["id"]
+        return row_texts(len(rows), *separated(b" ", *fields), b"\n")
 
 
 @helper
 def write_number(text: Array, at: int, number: int, then: int) -> int:
     """Write a number's digits and the byte that follows them. Return the next place."""
-    end = at + 1
-    rest = number // 10
-    while rest:
-        end += 1
-        rest //= 10
-    for place in range(end - 1, at - 1, -1):
-        text[place] = _ZERO + number % 10
-        number //= 10
+    end = write_digits(text, at, number)
     text[end] = then
     return end + 1
 

@@ -9,12 +9,14 @@ import numpy as np
 from gpulsh.extend import measure
 from gpulsh.extend.hits import Hits
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.progress import tracked
 from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.writing import Text
 from gpulsh.scoring.karlin import Gumbel
 from gpulsh.sequence.corpus import Corpus
 
 _CHUNK = 1 << 11
-_MOST_WRITERS = 4  # about a quarter of their work is Python's, which one thread does at a time
+_MOST_WRITERS = 16  # each has a few megabytes of text in hand, and more would wait for the disk
 
 
 class Row(NamedTuple):
@@ -75,16 +77,20 @@ class Details:
         columns["primary"], columns["mapq"] = ranks
         return cls(columns, corpus, hits, counts, statistics)
 
-    def chunks(self) -> Iterator["Details"]:
-        """Runs of rows, cut so that the text of one run is small."""
+    def _chunk_rows(self) -> list[slice]:
         cost = np.cumsum(self.columns["length"] + 1000) // (_CHUNK * 1000)
         cuts = [0, *(np.flatnonzero(np.diff(cost)) + 1).tolist(), len(cost)]
-        for rows in map(slice, cuts, cuts[1:]):
-            yield self.take(rows)
+        return list(map(slice, cuts, cuts[1:]))
 
-    def texts(self, text_of: Callable[["Details"], str]) -> Iterator[str]:
-        """The text of each chunk in turn."""
-        return run_in_order(text_of, self.chunks(), min(self.threads, _MOST_WRITERS), ahead=1)
+    def chunks(self) -> Iterator["Details"]:
+        """Yield runs of rows, cut so that the text of one run is small."""
+        return map(self.take, tracked(self._chunk_rows()))
+
+    def texts(self, text_of: Callable[["Details"], Text]) -> Iterator[Text]:
+        """Yield the text of each chunk in turn, which threads make ahead."""
+        chunks = self._chunk_rows()
+        texts = run_in_order(lambda rows: text_of(self.take(rows)), chunks, min(self.threads, _MOST_WRITERS), ahead=1)
+        return tracked(texts, len(chunks))
 
     def take(self, rows: Array | slice) -> "Details":
         columns = {name: column[rows] for name, column in self.columns.items()}

@@ -9,7 +9,7 @@ from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output import axt, blast6, maf, paf, psl, sam, segments
 from gpulsh.output.details import Details
-from gpulsh.runtime.writing import PathLike, extension_of, write_text
+from gpulsh.runtime.writing import PathLike, Text, extension_of, write_text
 from gpulsh.sequence.corpus import Corpus
 
 _EXTENSIONS = {name: name for name in FORMATS} | {"m8": "blast6", "b6": "blast6", "seg": "segments"}
@@ -59,7 +59,7 @@ def write_alignments(details: Details, path: PathLike | None, style: Style, gapp
     style.check_inputs(details.corpus)
     format = style.format or _USUAL[details.corpus.alphabet.name]
     require(format != "segments" or not gapped, "segments need an ungapped search")
-    writers: dict[str, Callable[[Details], Iterator[str]]] = {
+    writers: dict[str, Callable[[Details], Iterator[Text]]] = {
         "paf": partial(paf.lines, cs=style.cs),
         "sam": partial(sam.lines, whole_queries=style.whole_queries),
         "blast6": partial(blast6.lines, columns=style.columns),
@@ -68,4 +68,4 @@ def write_alignments(details: Details, path: PathLike | None, style: Style, gapp
         "psl": psl.lines,
         "segments": segments.lines,
     }
-    write_text(path, writers[format](details))
+    write_text(path, writers[format](details), details.threads)

@@ -7,23 +7,44 @@ import numpy as np
 
 from gpulsh.extend import measure
 from gpulsh.output.details import Details
+from gpulsh.runtime.text import Field, Texts, row_texts, separated
+from gpulsh.runtime.writing import Text
 
-_LINE = "%s\t%d\t%d\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%d\t%d\ttp:A:%s\tNM:i:%d\tAS:i:%d\tev:f:%.2g\tcg:Z:%s\n"
-_PLACE = "{0} {0}_length {0}_start {0}_end"
-_COLUMNS = f"{_PLACE.format('query')} strand {_PLACE.format('target')} matches length mapq kind edits score evalue"
+_STRANDS = Texts.of("+-")
+_KINDS = Texts.of("SP")  # secondary and primary
 
 
-def lines(details: Details, cs: bool) -> Iterator[str]:
-    def text_of(chunk: Details) -> str:
-        last = measure.cigars(chunk.corpus, chunk.hits)
-        if cs:
-            letters = measure.gapped_letters(chunk.corpus, chunk.hits)
-            last = [f"{cigar}\tcs:Z:{_differences(cigar, *rows)}" for cigar, rows in zip(last, letters)]
-        columns = chunk.columns | {"kind": np.where(chunk.columns["primary"], "P", "S")}
-        columns["edits"] = columns["length"] - columns["matches"]
-        return "".join(map(_LINE.__mod__, zip(*(columns[name].tolist() for name in _COLUMNS.split()), last)))
+def lines(details: Details, cs: bool) -> Iterator[Text]:
+    target_names, query_names = (Texts.of(side.names) for side in (details.corpus.target, details.corpus.query))
+
+    def text_of(chunk: Details) -> Text:
+        columns = chunk.columns
+        count = len(chunk.counts)
+        targets, queries = chunk.records
+        target, query = ([columns[f"{role}_{it}"] for it in ("length", "start", "end")] for role in ("target", "query"))
+        strands = _STRANDS.take((columns["strand"] == "-").view(np.uint8))
+        places: list[Field] = [query_names.take(queries), *query, strands, target_names.take(targets), *target]
+        fields = separated(b"\t", *places, columns["matches"], columns["length"], columns["mapq"])
+        fields += b"\ttp:A:", _KINDS.take(columns["primary"].astype(np.uint8))
+        fields += b"\tNM:i:", columns["length"] - columns["matches"]
+        fields += b"\tAS:i:", columns["score"]
+        fields += b"\tev:f:", _two_digits(columns["evalue"].tolist())
+        fields += b"\tcg:Z:", measure.cigar_texts(chunk.corpus, chunk.hits)
+        fields += [b"\tcs:Z:", _cs_tags(chunk)] if cs else []
+        return row_texts(count, *fields, b"\n").letters.data
 
     return details.texts(text_of)
+
+
+def _two_digits(values: list[float]) -> Field:
+    return Texts.of_lines(np.frombuffer(b"%.2g\n" * len(values) % tuple(values), np.uint8))
+
+
+def _cs_tags(chunk: Details) -> Field:
+    letters = measure.gapped_letters(chunk.corpus, chunk.hits)
+    return Texts.of(
+        [_differences(cigar, *rows) for cigar, rows in zip(measure.cigars(chunk.corpus, chunk.hits), letters)]
+    )
 
 
 def _differences(cigar: str, target: str, query: str) -> str:

@@ -22,6 +22,14 @@ def random_bits(counter: int) -> int:
     return value ^ shift_right(value, 31)
 
 
+def bits_at(first: int, count: int) -> Array:
+    """Return so many of the generator's outputs, from number `first` on."""
+    value = np.arange(first, first + count, dtype=np.uint64) * np.uint64(_STEP)
+    value = (value ^ value >> np.uint64(30)) * np.uint64(_FIRST)
+    value = (value ^ value >> np.uint64(27)) * np.uint64(_SECOND)
+    return value ^ value >> np.uint64(31)
+
+
 class Draws:
     """A stream of its own for each seed and purpose."""
 
@@ -29,13 +37,14 @@ class Draws:
         self._counter = seed % (1 << 62)
         self._counter = (self.key() ^ zlib.crc32(repr(purpose).encode()) << 30) + 1
 
+    def skip(self, count: int) -> int:
+        """Pass over so many outputs, and return the number of the first, for `bits_at`."""
+        self._counter += count
+        return self._counter - count
+
     def bits(self, *shape: int) -> Array:
         count = int(np.prod(shape))
-        value = np.arange(self._counter, self._counter + count, dtype=np.uint64) * np.uint64(_STEP)
-        self._counter += count
-        value = (value ^ value >> np.uint64(30)) * np.uint64(_FIRST)
-        value = (value ^ value >> np.uint64(27)) * np.uint64(_SECOND)
-        return (value ^ value >> np.uint64(31)).reshape(shape)
+        return bits_at(self.skip(count), count).reshape(shape)
 
     def key(self) -> int:
         """A starting counter for `random_bits`."""

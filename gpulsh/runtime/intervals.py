@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.runtime.arrays import by_rows, sorted_values
 from gpulsh.runtime.jit import Array
 
 NOWHERE = np.empty((0, 2), np.int64)
+_FAR_BEFORE = -(1 << 62)
 
 
 class Overlaps(NamedTuple):
@@ -33,12 +35,12 @@ def total_length(intervals: Array) -> int:
     return int((intervals[:, 1] - intervals[:, 0]).sum())
 
 
-def merged(intervals: Array, gap: int = 0) -> Array:
-    """Sorted and disjoint. Those that lie at most `gap` apart become one."""
+def merged(intervals: Array, gap: int = 0, threads: int = 1) -> Array:
+    """Return the intervals sorted and disjoint. Those that lie at most `gap` apart become one."""
     if not len(intervals):
         return NOWHERE
-    starts = np.sort(intervals[:, 0])
-    ends = np.sort(intervals[:, 1])
+    starts = sorted_values(intervals[:, 0], threads)
+    ends = sorted_values(intervals[:, 1], threads)
     apart = starts[1:] > ends[:-1] + gap
     return between(starts[np.append(True, apart)], ends[np.append(apart, True)])
 
@@ -87,13 +89,19 @@ def overlaps(spans: Array, intervals: Array) -> Overlaps:
     return Overlaps(items, met, np.maximum(starts[items], lows[met]), np.minimum(ends[items], highs[met]))
 
 
-def covered(spans: Array, intervals: Array) -> Array:
-    """How much of each item the sorted and disjoint intervals cover."""
-    shared = overlaps(spans, intervals)
-    return np.bincount(shared.items, shared.ends - shared.starts, len(spans)).astype(np.int64)
+def covered(spans: Array, intervals: Array, threads: int = 1) -> Array:
+    """Count how much of each item the sorted and disjoint intervals cover."""
+    lows, highs = np.concatenate([np.full((1, 2), _FAR_BEFORE), intervals]).T.copy()
+    totals = np.cumsum(highs - lows)
+
+    def covered_before(positions: Array) -> Array:
+        last = np.searchsorted(lows, positions, "right") - 1
+        return totals[last] - np.maximum(highs[last] - positions, 0)
+
+    return by_rows(lambda some: covered_before(some[:, 1]) - covered_before(some[:, 0]), spans, threads=threads)
 
 
-def touches(spans: Array, intervals: Array) -> Array:
-    """Marks the items that overlap one of the sorted and disjoint intervals."""
-    following = np.searchsorted(intervals[:, 1], spans[:, 0], "right")
-    return np.append(intervals[:, 0], np.iinfo(np.int64).max)[following] < spans[:, 1]
+def touches(spans: Array, intervals: Array, threads: int = 1) -> Array:
+    """Mark the items that overlap one of the sorted and disjoint intervals."""
+    lows, highs = np.append(intervals[:, 0], np.iinfo(np.int64).max), intervals[:, 1].copy()
+    return by_rows(lambda some: lows[np.searchsorted(highs, some[:, 0], "right")] < some[:, 1], spans, threads=threads)

@@ -2,14 +2,20 @@
 
 import codecs
 import contextlib
+import io
 import itertools
+import os
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 from gpulsh.errors import GpulshError
+from gpulsh.runtime import bgzf, progress
+from gpulsh.runtime.workers import ReadAhead, run_in_order
 
 BLOCK_BYTES = 1 << 20
+_BLOCKS_AHEAD = 4  # of one thread that decompresses
 _COMPRESSIONS = {
     b"\x1f\x8b": "gz",
     b"BZh": "bz2",
@@ -29,25 +35,66 @@ def label_of(path: str) -> str:
     return "standard input" if path == "-" else path
 
 
-def read_blocks(path: str) -> Iterator[bytes]:
-    """The decompressed content. All blocks but the last have `BLOCK_BYTES`."""
+def _compression_of(start: bytes) -> str | None:
+    return next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None)
+
+
+def is_compressed(path: str) -> bool:
+    """Tell whether this is a regular file, and compressed."""
+    if path != "-" and os.path.isfile(path):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            return _compression_of(file.read(8)) is not None
+    return False
+
+
+def read_blocks(path: str, threads: int = 1) -> Iterator[bytes]:
+    """Yield the decompressed content. All blocks but the last have `BLOCK_BYTES`, or a little more."""
     with contextlib.ExitStack() as stack:
         try:
             file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-            start = file.peek(8)
+            compression = _compression_of(file.peek(8))
         except OSError as error:
             raise GpulshError(f"{label_of(path)}: cannot be read: {error.strerror}") from None
-        if compression := next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None):
-            file = stack.enter_context(_decompressed(file, compression))
-        while True:
-            try:
-                block = file.read(BLOCK_BYTES)
-            except Exception as error:  # each decompressor has exceptions of its own
-                cause = f"the {compression} data is truncated or damaged" if compression else "cannot be read"
-                raise GpulshError(f"{label_of(path)}: {cause} ({error}); fetch or copy it again") from None
-            if not block:
-                return
+        size = os.path.getsize(path) if path != "-" and os.path.isfile(path) else 0
+        try:
+            if threads > 1 and size > BLOCK_BYTES:
+                yield from _blocks_on_threads(file, size, compression, threads)
+            else:
+                yield from _blocks_in_turn(file, size, compression)
+        except MemoryError:
+            raise
+        except Exception as error:  # each decompressor has exceptions of its own
+            cause = f"the {compression} data is truncated or damaged" if compression else "cannot be read"
+            raise GpulshError(f"{label_of(path)}: {cause} ({error}); fetch or copy it again") from None
+
+
+def _blocks_in_turn(file: Any, size: int, compression: str | None) -> Iterator[bytes]:
+    """`size` is the file's, or 0 for a pipe."""
+    with _decompressed(file, compression) if compression else contextlib.nullcontext(file) as content:
+        while block := content.read(BLOCK_BYTES):
+            progress.tell(file.tell() / size if size else 0)
             yield block
+
+
+def _blocks_on_threads(file: Any, size: int, compression: str | None, threads: int) -> Iterator[bytes]:
+    """Threads share a plain file, and the blocks of BGZF. Other compressed data gets one thread of its own."""
+    if not compression:
+        starts = range(0, size, BLOCK_BYTES)
+        blocks = run_in_order(partial(os.pread, file.fileno(), BLOCK_BYTES), starts, threads, ahead=1)
+        for start, block in zip(starts, blocks):
+            progress.tell(start / size)
+            yield block
+        return
+    for block in run_in_order(_expanded, bgzf.whole_blocks(file, BLOCK_BYTES), threads, ahead=1):
+        progress.tell(file.tell() / size)
+        yield from [block] if block else []
+    if file.tell() < size:
+        yield from ReadAhead(_blocks_in_turn(file, size, compression), _BLOCKS_AHEAD * BLOCK_BYTES)
+
+
+def _expanded(members: bytes) -> bytes:
+    with _decompressed(io.BytesIO(members), "gz") as content:
+        return content.read()
 
 
 def _decompressed(file: Any, compression: Any) -> IO[bytes]:

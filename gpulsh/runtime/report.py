@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from gpulsh.runtime.progress import listening
 from gpulsh.runtime.resources import peak_memory
 
 log = logging.getLogger("gpulsh")
@@ -40,7 +41,7 @@ class Report:
         yield
         self._part = ""
 
-    def _job_progress(self, done: int, steps: int) -> tuple[float, float] | None:
+    def _job_progress(self, done: float, steps: int) -> tuple[float, float] | None:
         """The share of the job that is done, and the seconds that are left at this pace."""
         if not self._shares:
             return None
@@ -58,20 +59,34 @@ class Report:
             self.count(name, amount)
 
     @contextlib.contextmanager
-    def stage(self, name: str, steps: int = 0) -> Iterator[Callable[[int], None]]:
-        """Time a stage. The function that it gives takes the number of steps newly done."""
+    def stage(self, name: str, steps: int = 0, label: str = "") -> Iterator[Callable[[int], None]]:
+        """Time a stage, and show its progress under its name or the `label`.
+
+        The function that it gives takes the number of steps newly done. A loop that is `tracked` divides one step,
+        or the whole stage if that names no `steps`. Only stages with steps move the share of the job on.
+        """
         wall = time.perf_counter()
         cpu = time.process_time()
         done = 0
+        shown = -1.0
+
+        def show(share_of_step: float) -> None:
+            nonlocal shown
+            if done + share_of_step > shown:
+                shown = done + share_of_step
+                progress = self._part + (label or name), shown, max(steps, 1)
+                job = self._job_progress(min(shown, steps), steps)
+                log.debug("%s: %g of %d", *progress, extra={"progress": progress, "job": job})
 
         def advance(count: int) -> None:
             nonlocal done
             done += count
-            progress = self._part + name, done, steps
-            log.debug("%s: %d of %d", *progress, extra={"progress": progress, "job": self._job_progress(done, steps)})
+            show(0)
 
-        advance(0)
-        yield advance
+        show(0)
+        with listening(show):
+            yield advance
+        show(max(steps, 1) - done)
         self._add_times(name, {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu})
 
     def _add_times(self, stage: str, times: dict[str, float]) -> None:

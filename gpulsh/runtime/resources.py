@@ -72,19 +72,28 @@ def usable_cores() -> int:
 def usable_memory() -> int:
     """Four fifths of the tightest limit: the machine's, a control group's, Slurm's or `ulimit`'s."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for (value,) in (*_cgroup_values("memory.max"), *_cgroup_values("memory.limit_in_bytes")):
-        if value.isdigit():
-            limits.append(int(value))
-    on_node = (_slurm_numbers("SLURM_CPUS_ON_NODE") or _slurm_cores() or [1])[0]
-    by_core = [on_node * megabytes for megabytes in _slurm_numbers("SLURM_MEM_PER_CPU")]
-    # A job has one of the two. With both, the second is inherited from the shell that submitted it.
-    if "SLURM_MEM_PER_NODE" in os.environ:
-        by_core = _slurm_numbers("SLURM_MEM_PER_NODE")
-    limits += [megabytes << 20 for megabytes in by_core]
+    for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):  # above the second, a process crawls
+        limits += [int(value) for (value,) in _cgroup_values(name) if value.isdigit()]
+    limits += _slurm_memory()
     for kind, overhead in ((resource.RLIMIT_AS, _MAPPED_BYTES), (resource.RLIMIT_DATA, 0)):
         if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             limits.append(max(most - overhead, most // 4))
     return min(limits) * 4 // 5
+
+
+def _slurm_memory() -> list[int]:
+    """Return the bytes that the job has on this node, if Slurm says so.
+
+    A job has one of the three settings. With several, the later ones are inherited from the shell that submitted it.
+    """
+    cores = (_slurm_numbers("SLURM_CPUS_ON_NODE") or _slurm_cores() or [1])[0]
+    listed_gpus = os.environ.get("SLURM_STEP_GPUS") or os.environ.get("SLURM_JOB_GPUS", "")
+    gpus = (_slurm_numbers("SLURM_GPUS_ON_NODE") or [listed_gpus.count(",") + 1])[0]
+    for name, count in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_GPU", gpus), ("SLURM_MEM_PER_CPU", cores)):
+        if match := re.fullmatch(r"(\d+)([KMGT]?)B?", os.environ.get(name, "").upper()):
+            size = int(match[1]) * _UNITS[match[2] or "M"]
+            return [count * size] if size else []  # 0 stands for all that the node has
+    return []
 
 
 def _slurm_cores() -> list[int]:

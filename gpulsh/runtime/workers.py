@@ -1,25 +1,28 @@
-"""Run tasks on threads. Kernels release the GIL, and results come back in the order of the tasks."""
+"""Run tasks on threads. Kernels release the GIL, and results come back in the order of the tasks.
 
+Even one thread is a worker, so that the main thread stays free to notice Ctrl-C during a long kernel.
+"""
+
+import queue
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain
-from typing import TypeVar
+from typing import Generic, TypeVar
 
-import numpy as np
-
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.progress import listening, tell, tracked
 
 T = TypeVar("T")
 R = TypeVar("R")
-_SHORT_SORT = 1 << 16  # values; fewer are sorted before another thread would start
+S = TypeVar("S", bound=Sized)
+_BATCH_BYTES = 1 << 20  # of items that pass from one thread to another at once
+_SMALL_ITEM = 256  # bytes that any item is taken to need
 
 
 def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, ahead: int = 4) -> Iterator[R]:
     """A lazy `map` that keeps at most `ahead` results a thread waiting.
 
-    Even one thread is a worker, so that the main thread stays free to notice Ctrl-C during a long kernel. It is never
-    ahead, though, or the two would use two cores.
+    A single thread is never ahead, or it and the caller would use two cores.
     """
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[R]] = deque()
@@ -38,7 +41,34 @@ def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, a
 
 
 def run_all(function: Callable[[T], R], tasks: Iterable[T], threads: int) -> list[R]:
-    return list(run_in_order(function, tasks, threads, ahead=1 << 20))
+    """Return the results of all tasks. Each thread takes its next task itself, so none waits to be served."""
+    waiting = enumerate(tasks)
+    taking = threading.Lock()
+    has_ended = threading.Event()
+    results: dict[int, R] = {}
+
+    def serve(_worker: int) -> None:
+        try:
+            while not has_ended.is_set():
+                with taking:
+                    taken = next(waiting, None)
+                if taken is None:
+                    return
+                results[taken[0]] = function(taken[1])
+        finally:
+            has_ended.set()
+
+    workers = min(threads, len(tasks)) if isinstance(tasks, list | tuple | range) else threads
+    try:
+        deque(run_in_order(serve, range(workers), max(workers, 1)), maxlen=0)
+    finally:
+        has_ended.set()
+    return [results[number] for number in range(len(results))]
+
+
+def run_tracked(function: Callable[[T], R], tasks: Sequence[T], threads: int) -> list[R]:
+    """As `run_all`, for tasks of a few milliseconds or more that are the whole of a step of the progress."""
+    return list(tracked(run_in_order(function, tasks, threads, ahead=1 << 20), len(tasks)))
 
 
 def run_in_steps(function: Callable[[int, int], R], start: int, end: int, threads: int, step: int = 1 << 22) -> list[R]:
@@ -46,40 +76,54 @@ def run_in_steps(function: Callable[[int, int], R], start: int, end: int, thread
     return run_all(lambda first: function(first, min(first + step, end)), range(start, end, step), threads)
 
 
-def sort_on_threads(values: Array, threads: int) -> None:
-    """Sort in place. The values are halved about their median until each thread has a part."""
+class ReadAhead(Generic[S]):
+    """Items that another thread makes from now on, until about `room` bytes of them wait to be taken.
 
-    def halves(part: Array) -> tuple[Array, Array]:
-        middle = len(part) // 2
-        part.partition(middle)
-        return part[:middle], part[middle:]
+    An item's length is its number of bytes.
+    """
 
-    parts = [values]
-    while len(parts) < threads and len(parts[0]) > _SHORT_SORT:
-        parts = list(chain.from_iterable(run_all(halves, parts, threads)))
-    run_all(np.ndarray.sort, parts, threads)
+    def __init__(self, items: Iterator[S], room: int) -> None:
+        self._items = items
+        self._batches: queue.SimpleQueue[list[S] | BaseException] = queue.SimpleQueue()
+        self._room = threading.Semaphore(max(1, room // _BATCH_BYTES))
+        self._is_wanted = True
+        self._share = 0.0  # of the items that are made, as their maker tells it
+        threading.Thread(target=self._make, daemon=True).start()
 
+    def _make(self) -> None:
+        try:
+            with listening(self._note_share):
+                while self._room.acquire() and self._is_wanted:
+                    batch = self._next_batch()
+                    self._batches.put(batch)
+                    if not batch:
+                        return
+        except BaseException as problem:  # it is the taker's to raise
+            self._batches.put(problem)
 
-def read_ahead(items: Iterator[T], threads: int) -> Iterator[T]:
-    """With more than one thread, another one makes the next items while the caller works on these."""
-    if threads == 1:
-        yield from items
-        return
+    def _note_share(self, share: float) -> None:
+        self._share = share
 
-    def some() -> list[T]:
+    def _next_batch(self) -> list[S]:
         batch, size = [], 0
-        for item in items:
+        for item in self._items:
             batch.append(item)
-            size += len(item) if isinstance(item, bytes) else 256
-            if size >= 1 << 20:
+            size += max(len(item), _SMALL_ITEM)
+            if size >= _BATCH_BYTES:
                 break
         return batch
 
-    pool = ThreadPoolExecutor(1)
-    try:
-        waiting = deque(pool.submit(some) for _ in range(4))
-        while batch := waiting.popleft().result():
-            waiting.append(pool.submit(some))
-            yield from batch
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    def __iter__(self) -> Iterator[S]:
+        try:
+            while batch := self._batches.get():
+                if isinstance(batch, BaseException):
+                    raise batch
+                self._room.release()
+                tell(self._share)
+                yield from batch
+        finally:
+            self.close()
+
+    def close(self) -> None:
+        self._is_wanted = False
+        self._room.release()

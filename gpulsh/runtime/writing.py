@@ -13,6 +13,7 @@ from gpulsh.runtime.partials import PARTIAL_FILES
 
 COMPRESSIONS = ("gz", "bz2", "xz", "zst")
 PathLike = str | os.PathLike[str]
+Text = str | bytes | memoryview  # the last two are UTF-8
 log = logging.getLogger("gpulsh")
 # The formats that each well-known extension may stand for.
 _FORMATS: dict[str, tuple[str, ...]] = {
@@ -97,43 +98,41 @@ def _explained(path: PathLike) -> Iterator[None]:
 
 @contextlib.contextmanager
 def atomic_output(path: PathLike | None, durable: bool = False) -> Iterator[IO[bytes]]:
-    """Standard output for None or "-". A file is compressed as its suffix says; `durable` syncs it to the disk."""
+    """Open a file to be written, or standard output for None or "-". `durable` syncs it to the disk."""
     if path is None or path == "-":
         with _explained("standard output"):
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
     elif _is_stream(path):
-        with _explained(path), open(path, "ab") as file, _compressed(file, path) as stream:
-            yield stream
+        with _explained(path), open(path, "ab") as file:
+            yield file
     else:
         final = Path(os.path.realpath(path))
         with _explained(path), partial_file(final) as partial:
             with open(partial, "wb") as file:
-                with _compressed(file, path) as stream:
-                    yield stream
+                yield file
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
             partial.replace(final)
 
 
-def _compressed(file: IO[bytes], path: PathLike) -> Any:
-    suffix: Any = Path(path).suffix[1:].lower()
-    if suffix == "gz":  # zlib's bytes, unlike those of the faster libraries, do not depend on the CPU
-        import gzip
-
-        return gzip.GzipFile("", "wb", 4, file, mtime=0)
-    if suffix in COMPRESSIONS:
-        from xopen import xopen
-
-        return xopen(file, "wb", threads=0, format=suffix)
-    return contextlib.nullcontext(file)
-
-
-def write_text(path: PathLike | None, parts: Iterable[str]) -> None:
+def write_text(path: PathLike | None, parts: Iterable[Text], threads: int = 1) -> None:
+    """Write a file, compressed as its suffix says. A gzip file is BGZF, which any reader of gzip takes."""
+    suffix: Any = Path(path or "").suffix[1:].lower()
+    content: Iterable[Any] = (part.encode() if isinstance(part, str) else part for part in parts)
     with atomic_output(path) as file:
-        for part in parts:
-            file.write(part.encode())
+        if suffix == "gz":
+            from gpulsh.runtime import bgzf
+
+            file.writelines(bgzf.compressed(content, threads))
+        elif suffix in COMPRESSIONS:
+            from xopen import xopen
+
+            with xopen(file, "wb", threads=0, format=suffix) as compressing:
+                compressing.writelines(map(bytes, content))
+        else:
+            file.writelines(content)
 
 
 def warn_of_extension(path: PathLike | None, format: str) -> None:

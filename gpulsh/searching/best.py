@@ -8,18 +8,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpulsh.extend.segments import SEGMENT
-from gpulsh.mask.bins import Bins, bins_under
+from gpulsh.backends.interface import SEGMENT
+from gpulsh.runtime.arrays import by_rows, joined, sorted_order, taken
 from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.bins import Bins, bins_under
 from gpulsh.sequence.corpus import Corpus
 
 _AT_ONCE = 1 << 17  # segments that gather before they are thinned
+_MARKED_AT_ONCE = 1 << 14  # for one thread
 
 
 @kernel
 def _mark_best(bins: Bins, spans: Array, order: Array, count: int, most: int, depths: Array, kept: Array) -> int:
     for n in range(count):
-        first, end = bins_under(bins, spans[2 * order[n]], spans[2 * order[n] + 1], True)
+        first, end = bins_under(bins, spans[2 * n], spans[2 * n + 1], True)
         for at in range(first, end):
             if depths[at] < most:
                 depths[at] += 1
@@ -27,18 +30,27 @@ def _mark_best(bins: Bins, spans: Array, order: Array, count: int, most: int, de
     return 0
 
 
-def _thinned(bins: Bins, parts: list[Array], most: int, side: str) -> Array:
-    segments = np.concatenate(parts)
-    order = np.lexsort((segments["query"], segments["target"], -segments["score"]))
+def _thinned(bins: Bins, parts: list[Array], most: int, side: str, threads: int) -> Array:
+    """Threads take the segments of whole pieces, since no others lie over the same bins."""
+    segments = joined(parts, threads)
+    pieces = by_rows(bins.piece_of, segments[side], threads=threads)
+    order = sorted_order(pieces, -segments["score"], segments["target"], segments["query"], threads=threads)
     depths = np.zeros(bins.size, np.uint8)
     kept = np.zeros(len(segments), np.uint8)
-    spans = np.stack([segments[side], segments["length"]], axis=1)
-    _mark_best(bins, spans, order, len(order), most, depths, kept)
-    return segments[kept.view(bool)]
+
+    def mark(some: Array) -> None:
+        spans = np.stack([segments[side][some], segments["length"][some]], axis=1)
+        _mark_best(bins, spans, some, len(some), most, depths, kept)
+
+    starts = np.cumsum(np.bincount(pieces))
+    run_all(mark, np.split(order, starts[np.flatnonzero(np.diff(starts // _MARKED_AT_ONCE, prepend=0))]), threads)
+    return taken(segments, kept.view(bool), threads)
 
 
-def best_segments(corpus: Corpus, tables: Iterable[Array], most: int, side: str = "target") -> tuple[Array, int]:
-    """Those that stay, in the order in which they came, and the number of the others."""
+def best_segments(
+    corpus: Corpus, tables: Iterable[Array], most: int, side: str = "target", threads: int = 1
+) -> tuple[Array, int]:
+    """Return those that stay, in the order in which they came, and the number of the others."""
     parts = [np.empty(0, SEGMENT)]
     bins = Bins.of(corpus)
     total = waiting = 0
@@ -47,7 +59,7 @@ def best_segments(corpus: Corpus, tables: Iterable[Array], most: int, side: str 
         total += len(table)
         waiting += len(table)
         if waiting > max(_AT_ONCE, len(parts[0])):
-            parts = [_thinned(bins, parts, most, side)]
+            parts = [_thinned(bins, parts, most, side, threads)]
             waiting = 0
-    kept = _thinned(bins, parts, most, side)
+    kept = _thinned(bins, parts, most, side, threads)
     return kept, total - len(kept)

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpulsh.backends.interface import Layout, cells_in
+from gpulsh.backends.interface import SEGMENT, Layout, cells_in
 from gpulsh.errors import UsageError, require
-from gpulsh.extend import segments
 from gpulsh.extend.hits import Hits
 from gpulsh.lsh import dmers, runs
 from gpulsh.mask.masking import Masks
@@ -53,6 +52,10 @@ class PaperSetup(Setup):
     def _layout(self) -> Layout:
         return self.task().layout
 
+    @property
+    def scan(self) -> None:
+        return None
+
     def assemble(self, seeds: Array) -> Array:
         """Expand around the seeds, join the d-mer pairs that overlap, and trim."""
         d = self.plan.check.length
@@ -66,7 +69,7 @@ class PaperSetup(Setup):
         first = np.ones(len(t), bool)
         first[1:] = (np.diff(q - t) != 0) | (t[1:] >= ends[:-1])
         lengths = ends[np.roll(first, -1)] - t[first]
-        rows = records_of(segments.SEGMENT, t[first], q[first], lengths, 0)
+        rows = records_of(SEGMENT, t[first], q[first], lengths, 0)
         _trim(self.corpus.codes, self.scoring.scores, rows, len(rows))
         return rows[rows["score"] >= self.least_score]
 

@@ -33,8 +33,8 @@ def prepare(
         check(corpus)
     masks = stages.mask(corpus, options, machine, report)
     scores = stages.train(corpus, masks, options, machine, budget, report)
-    setup = stages.plan(corpus, masks, options, report, tuning=Tuning(scores))
-    return stages.survey(setup, machine, budget, report), budget
+    setup = stages.plan(corpus, masks, options, report, tuning=Tuning(scores, threads=machine.thread_count))
+    return stages.survey(setup, machine, budget, report, advises=True), budget
 
 
 def align(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Alignments:

@@ -9,13 +9,14 @@ from gpulsh.extend.hits import Hits
 from gpulsh.extend.overlaps import without_shared_columns
 from gpulsh.output.alignments import Alignments
 from gpulsh.output.details import Details
+from gpulsh.runtime.arrays import by_rows, sorted_order, taken
 from gpulsh.runtime.intervals import total_length
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
-from gpulsh.runtime.workers import run_in_steps
+from gpulsh.runtime.workers import run_tracked
 from gpulsh.searching.setup import Setup
 
-_CHUNK = 1 << 13  # alignments, for one thread
+_CHUNK = 1 << 11  # alignments, for one thread
 
 
 def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: int) -> Alignments:
@@ -31,29 +32,31 @@ def select(setup: Setup, hits: Hits, crowded: Array, report: Report, threads: in
             kept = _within_filters(setup, hits.rows[chosen], counts[chosen])
             report.count("alignments_filtered", len(kept) - kept.sum())
             chosen = chosen[kept]
-        chosen = chosen[_order(setup, hits.rows[chosen])]
-        rows = hits.rows[chosen]
-        primary, mapq = ranking.rank(*corpus.query_spans(rows["q_start"], rows["q_end"])[1:], rows["score"])
+        chosen = chosen[_order(setup, taken(hits.rows, chosen, threads), threads)]
+        rows = taken(hits.rows, chosen, threads)
+        primary, mapq = ranking.rank(*corpus.query_spans(rows["q_start"], rows["q_end"])[1:], rows["score"], threads)
         wanted = primary.copy() if options.best else np.ones(len(rows), bool)
         if options.max_hits:
             wanted[wanted] = _among_best_targets(setup, rows[wanted], options.max_hits)
-        chosen, rows, counts = chosen[wanted], rows[wanted], counts[chosen[wanted]]
+        chosen = chosen[wanted]
+        rows = taken(rows, wanted, threads)
+        counts = taken(counts, chosen, threads)
         left_out = {"high-copy": setup.masks.high_copy, "too-deep": crowded}
         ranks = primary[wanted], mapq[wanted]
         details = Details.of(corpus, Hits(rows, hits.ops), counts, evalues[chosen], ranks, setup.scoring.statistics)
         details = replace(details, left_out=left_out, threads=threads, scores=setup.scoring.scores)
         targets, queries = details.records
-        note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report)
+        note_unsearched(setup, crowded, np.append(queries, targets) if corpus.is_self else queries, report, threads)
     report.count("alignments", len(rows))
     return Alignments(**details.columns, report=report.as_dict(), _details=details)
 
 
-def note_unsearched(setup: Setup, crowded: Array, aligned: Array, report: Report) -> None:
+def note_unsearched(setup: Setup, crowded: Array, aligned: Array, report: Report, threads: int) -> None:
     """Say what lies outside the promise. `aligned` has the numbers of the query records that have an alignment."""
     is_unsearched = setup.corpus.query.lengths > 0
     is_unsearched[aligned] = False
     if is_unsearched.any():
-        is_unsearched &= ~setup.seeded_queries(crowded)
+        is_unsearched &= ~setup.seeded_queries(crowded, threads)
     report.facts["too_short_queries"] = setup.too_short
     report.facts["unsearched_queries"] = [setup.corpus.query.names[i] for i in np.flatnonzero(is_unsearched)]
     report.count("letters_too_deep", total_length(crowded))
@@ -64,12 +67,12 @@ def _tested(setup: Setup, hits: Hits, threads: int) -> tuple[Array, Array]:
     counts = np.empty(len(hits.rows), measure.COUNTS)
     evalues = np.empty(len(hits.rows))
 
-    def test(start: int, end: int) -> None:
-        rows = slice(start, end)
+    def test(start: int) -> None:
+        rows = slice(start, start + _CHUNK)
         counts[rows] = measure.count_columns(setup.corpus, hits.take(rows))
         evalues[rows] = setup.evalues(hits.take(rows))
 
-    run_in_steps(test, 0, len(hits.rows), threads, _CHUNK)
+    run_tracked(test, range(0, len(hits.rows), _CHUNK), threads)
     return counts, evalues
 
 
@@ -91,12 +94,13 @@ def _within_filters(setup: Setup, rows: Array, counts: Array) -> Array:
     )
 
 
-def _order(setup: Setup, rows: Array) -> Array:
+def _order(setup: Setup, rows: Array, threads: int) -> Array:
     """By query record. Then DNA by strand and position, and proteins from the best hit down."""
     corpus = setup.corpus
     starts, ends = corpus.forward(rows["q_start"], rows["q_end"])
     major = setup.molecule.precedence(rows)
-    return np.lexsort((rows["t_end"], ends, rows["t_start"], starts, major, corpus.query.locate(starts)[0]))
+    records = by_rows(lambda some: corpus.query.locate(some)[0], starts, threads=threads)
+    return sorted_order(records, major, starts, rows["t_start"], ends, rows["t_end"], threads=threads)
 
 
 def _among_best_targets(setup: Setup, rows: Array, limit: int) -> Array:

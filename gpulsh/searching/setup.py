@@ -1,14 +1,14 @@
 """All that follows from a search's inputs and options before any seed is found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Group, Layout, Task, cells_in
-from gpulsh.extend import segments
+from gpulsh.backends.cpu.segments import assemble
+from gpulsh.backends.interface import NO_CONTEXT, PARTITIONS, Check, Group, Layout, Scan, Task, cells_in
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
@@ -20,6 +20,7 @@ from gpulsh.lsh.problem import Problem, SeedPlan
 from gpulsh.lsh.seedable import seed_layout, seeded_queries
 from gpulsh.lsh.trials import Model, Trials
 from gpulsh.lsh.written import written_promise
+from gpulsh.mask.depth import DepthLimit
 from gpulsh.mask.masking import Masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.search import DEFAULT_EVALUE, SearchOptions
@@ -63,6 +64,7 @@ class Setup:
     least_score: int  # nothing below it can be reported
     plan: SeedPlan
     short: Sequence[ShortClass] = field(default=(), kw_only=True)
+    caps_fringes: bool = field(default=True, kw_only=True)
 
     @cached_property
     def passes(self) -> list[tuple[SeedPlan, ShortClass | None]]:
@@ -88,9 +90,9 @@ class Setup:
         return self.molecule.scoring
 
     @property
-    def depth_limit(self) -> int | None:
+    def depth_limit(self) -> DepthLimit | None:
         bounded = "repeats" in parse_masks(self.options.mask) and self.corpus.alphabet.has_repeat_families
-        return self.options.max_copies if bounded else None
+        return DepthLimit.of(self.options.max_copies, self.caps_fringes) if bounded else None
 
     @property
     def scheme(self) -> Scheme:
@@ -141,20 +143,24 @@ class Setup:
             layout, shape.metric, filters.signature, context, plan.check, filters.wide, filters.near, shape.costs
         )
 
-    def seeded_queries(self, crowded: Array) -> Array:
+    def seeded_queries(self, crowded: Array, threads: int) -> Array:
         """Marks the query records that have a window that seeds."""
         marks = [
-            seeded_queries(self.corpus, self._seed_layout(number, crowded), plan.shape.sample)
+            seeded_queries(self.corpus, self._seed_layout(number, crowded, threads), plan.shape.sample)
             for number, (plan, _) in enumerate(self.passes)
         ]
         return np.any(marks, axis=0)
 
-    def assemble(self, seeds: Array) -> Array:
-        """The segments of sorted seeds that hold whole diagonals."""
+    @property
+    def scan(self) -> Scan | None:
+        """How a backend makes the segments, or None if only `assemble` can."""
         corpus = self.corpus
-        return segments.assemble(
-            corpus.codes, self.segment_check, cells_in(corpus.target.end), corpus.flip * corpus.is_self, seeds
-        )
+        return Scan(corpus.codes, self.segment_check, cells_in(corpus.target.end), corpus.flip * corpus.is_self)
+
+    def assemble(self, seeds: Array) -> Array:
+        """Return the segments of sorted seeds that hold whole diagonals."""
+        assert self.scan
+        return assemble(self.scan, seeds)
 
     def evalues(self, hits: Hits) -> Array:
         return best_evalues(self.scheme, self.scoring, hits, self._part_evalues)
@@ -198,6 +204,8 @@ class Tuning(NamedTuple):
     segment_score: int | None = None  # the least that starts an extension
     is_quiet: bool = False  # no promise is stated, so none is simulated for the report or for a tiny input
     plans_short: bool = True
+    caps_fringes: bool = True  # see `mask/depth.py`
+    threads: int = 1  # for the simulations
 
 
 class Plans(NamedTuple):
@@ -249,13 +257,13 @@ def set_up(
     corpus: Corpus, options: SearchOptions, masks: Masks, stored: Plans | None = None, tuning: Tuning = UNTUNED
 ) -> Setup:
     molecule = Dna(corpus, tuning.scoring) if tuning.scoring else molecule_of(corpus, options, tuning.scores)
-    problem = _problem_of(corpus, options, masks, molecule, tuning.segment_score)
+    problem = replace(_problem_of(corpus, options, masks, molecule, tuning.segment_score), threads=tuning.threads)
     least_score = problem.reported_score
     plan, short = stored or _planned(corpus, options, molecule, problem, tuning)
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
         plans = plan, *(each.plan for each in short if each.plan)
         least_score = min(least_score, *(each.check.threshold for each in plans))
-    setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short)
+    setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short, caps_fringes=tuning.caps_fringes)
     if not stored and not tuning.is_quiet:
         plan.facts["promise"] |= written_promise(problem, plan, setup.is_written)
     return setup

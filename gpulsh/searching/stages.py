@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import cells_in
+from gpulsh.backends.cpu.backend import BYTES_PER_SEED, CpuBackend
+from gpulsh.backends.interface import SEGMENT, cells_in
 from gpulsh.extend import gapped, groups
 from gpulsh.extend.hits import Hits
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import Masks, apply_masks
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions, parse_genome_sizes
+from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, ahead
 from gpulsh.runtime.report import Report
-from gpulsh.runtime.spool import SeedSet, Spool
-from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.spool import Part, SeedSet, Spool
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.searching.discoveries import Discoveries
 from gpulsh.searching.setup import UNTUNED, Plans, Setup, Tuning, Unit, set_up
@@ -31,8 +31,7 @@ from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
-_SEEDS_AT_ONCE = 1 << 15  # for one thread
-_BYTES_PER_SEED = 400  # with its segments, in the chunks that a thread has in hand or waiting
+_FEWEST_SEEDS = 1 << 15  # that a thread should have room to scan at once
 _FEW_ANCHORS = 1500  # the whole Y-drop for each of so many takes a tenth of a second
 _TWO_COMPILERS = 1 << 30  # bytes
 
@@ -95,9 +94,9 @@ def plan(
     return setup
 
 
-def survey(setup: Setup, machine: Machine, budget: Budget, report: Report) -> Setup:
-    with report.stage("mask"):
-        return surveyed(setup, machine, budget)
+def survey(setup: Setup, machine: Machine, budget: Budget, report: Report, advises: bool = False) -> Setup:
+    with report.stage("mask", label="survey of repeats"):
+        return surveyed(setup, machine, budget, advises)
 
 
 def seed(
@@ -108,7 +107,7 @@ def seed(
     report: Report,
     discoveries: Discoveries | None = None,
 ) -> SeedSet:
-    seeds = SeedSet(budget.spool, machine.scratch)
+    seeds = SeedSet(budget.spool, machine.scratch, machine.thread_count)
     with report.stage("seed", len(units)) as advance:
         backend = choose_backend(machine, budget.backend, setup.seeding_seconds * len(units) / len(setup.units()))
         task_of = functools.lru_cache(1)(functools.partial(setup.task, threads=machine.thread_count))
@@ -130,33 +129,47 @@ def scan(
     machine: Machine,
     budget: Budget,
     report: Report,
+    seeds_at_once: int = CpuBackend.seeds_at_once,
 ) -> Spool:
-    """The segments of all the seeds."""
+    """Return the segments that a function makes of all the seeds, a chunk of whole diagonals at a time."""
     spool = Spool(budget.spool, machine.scratch)
-    chunks = seeds.chunks(_SEEDS_AT_ONCE, cells_in(corpus.target.end))
-    threads = budget.threads(machine.thread_count, _BYTES_PER_SEED * _SEEDS_AT_ONCE)
+    threads = budget.threads(machine.thread_count, BYTES_PER_SEED * _FEWEST_SEEDS)
+    size = min(seeds_at_once, max(_FEWEST_SEEDS, budget.working // (4 * BYTES_PER_SEED * threads)))
+
+    def scan_chunk(chunk: Array) -> tuple[int, Part]:
+        return len(chunk), spool.keep(segments_of(chunk))
+
     with report.stage("assemble"):
-        for count, found in run_in_order(lambda chunk: (len(chunk), segments_of(chunk)), chunks, threads):
+        for count, found in seeds.map_chunks(scan_chunk, size, cells_in(corpus.target.end), threads):
             report.count("seeds", count)
             report.count("segments", len(found))
-            spool.add(found)
+            spool.parts.append(found)
     report.facts["spilled_bytes"] = report.facts.get("spilled_bytes", 0) + seeds.spilled + spool.spilled
     return spool
 
 
-def capped(setup: Setup, spool: Spool, budget: Budget, report: Report) -> tuple[Array, Array]:
+def segments(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> Spool:
+    """Return the segments of all the seeds. A GPU that is open by now scans them."""
+    if setup.scan is None:
+        return scan(setup.corpus, setup.assemble, seeds, machine, budget, report)
+    backend = choose_backend(machine, budget.backend, seconds=0)
+    on_backend = functools.partial(backend.scan, setup.scan)
+    return scan(setup.corpus, on_backend, seeds, machine, budget, report, backend.seeds_at_once)
+
+
+def capped(setup: Setup, spool: Spool, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
     """The segments that the depth limit keeps, and the intervals that had too many."""
-    with report.stage("assemble"):
-        kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report)
+    with report.stage("assemble", label="count copies"):
+        kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report, machine.thread_count)
         budget.check_segments(kept.count_)
-        return np.concatenate([np.empty(0, SEGMENT), *kept.tables], dtype=SEGMENT), kept.crowded
+        return joined([np.empty(0, SEGMENT), *kept.tables], machine.thread_count), kept.crowded
 
 
 def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, report: Report) -> tuple[Array, Array]:
     """The segments, or for a gapped search their anchors; and the intervals that had too many."""
-    table, crowded = capped(setup, scan(setup.corpus, setup.assemble, seeds, machine, budget, report), budget, report)
+    table, crowded = capped(setup, segments(setup, seeds, machine, budget, report), machine, budget, report)
     if setup.options.is_gapped:
-        with report.stage("assemble"):
+        with report.stage("assemble", label="group"):
             table = groups.grouped_anchors(setup.corpus, setup.scoring.scores, table, machine.thread_count)
     return table, crowded
 
@@ -168,4 +181,4 @@ def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, repor
     with report.stage("extend", len(anchors)) as advance:
         threads = budget.threads(machine.thread_count, gapped.THREAD_BYTES)
         limits = setup.limits.widest() if (total or len(anchors)) <= _FEW_ANCHORS else setup.limits
-        return Hits.join(gapped.extend(setup.scheme, limits, anchors, threads, advance))
+        return Hits.join(gapped.extend(setup.scheme, limits, anchors, threads, advance), threads)

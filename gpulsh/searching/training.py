@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.errors import GpulshError
 from gpulsh.extend import gapped, groups, measure, ranking
 from gpulsh.extend.hits import Hits
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.options.machine import Machine
 from gpulsh.runtime.budget import Budget
@@ -58,9 +58,13 @@ def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
     share = max(1, setup.corpus.query.size // _SAMPLED_LETTERS)
     share = math.isqrt(share) if corpus.is_self else share
     found = Sampler(machine, budget, setup.seeding_seconds).segments(
-        setup, _without_repeats(setup, machine.thread_count).task(), share, corpus.is_self, True
+        setup,
+        _without_repeats(setup, machine.thread_count).task(threads=machine.thread_count),
+        share,
+        corpus.is_self,
+        True,
     )
-    segments = np.concatenate([np.empty(0, SEGMENT), *found], dtype=SEGMENT)
+    segments = np.concatenate([np.empty(0, SEGMENT), *found.tables()], dtype=SEGMENT)
     segments = segments[segments["score"] >= setup.scoring.ungapped.score_for(1, corpus.area / share)]
     segments = segments[_one_to_one(setup, Hits.ungapped(segments)).rows["first_op"]]
     chosen = np.sort(Draws(setup.options.seed, "training").orders(len(segments))[:_SAMPLED_ANCHORS])

@@ -6,7 +6,7 @@ import mmap
 import numpy as np
 
 from gpulsh.runtime.jit import Array
-from gpulsh.runtime.workers import run_in_steps
+from gpulsh.runtime.workers import run_all, run_in_steps
 from gpulsh.sequence.alphabet import SEPARATOR
 
 _FIRST_SIZE = 1 << 20  # bytes; below a huge page, so that a small input does not pay for one
@@ -21,19 +21,37 @@ def _mapped(size: int) -> mmap.mmap:
 class Buffer:
     """Bytes that grow at their end without being copied, and in huge pages, which make random reads much cheaper."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
         self._map = _mapped(_FIRST_SIZE)
+        self._threads = threads
+        self._uncopied: dict[int, list[tuple[int, Array]]] = {}  # arrays and their places, by their first huge page
 
     def __len__(self) -> int:
         return self._map.tell()
 
     def view(self) -> Array:
         """Return the bytes as an array. The buffer cannot grow while that exists."""
+        self._copy_all()
         return np.frombuffer(self._map, np.uint8, len(self))
 
     def append(self, letters: bytes | Array) -> None:
+        """Add letters at the end. Arrays wait until each thread has some to copy, so they must not change meanwhile."""
         self._make_room(len(letters))
-        self._map.write(letters)  # type: ignore[arg-type]
+        if self._threads == 1 or (isinstance(letters, bytes) and not self._uncopied):
+            self._map.write(letters)  # type: ignore[arg-type]
+            return
+        self._uncopied.setdefault(len(self) // _HUGE_PAGE, []).append((len(self), np.frombuffer(letters, np.uint8)))
+        self._map.seek(len(self) + len(letters))
+        if len(self._uncopied) > self._threads:
+            self._copy_all()
+
+    def _copy_all(self) -> None:
+        def copy(arrays: list[tuple[int, Array]]) -> None:
+            for place, letters in arrays:
+                np.frombuffer(self._map, np.uint8, len(letters), place)[:] = letters
+
+        run_all(copy, list(self._uncopied.values()), self._threads)
+        self._uncopied = {}
 
     def append_separators(self, count: int, threads: int = 1) -> None:
         start = len(self)

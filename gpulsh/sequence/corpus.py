@@ -5,6 +5,8 @@
 A self-comparison has no separate query. Records are divided by a separator.
 """
 
+import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,18 +14,23 @@ import numpy as np
 
 from gpulsh.errors import GpulshError, require
 from gpulsh.options.inputs import InputOptions
+from gpulsh.runtime import progress
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, kernel, vectorized
+from gpulsh.runtime.reading import is_compressed
 from gpulsh.runtime.resources import BYTES_PER_CODE, BYTES_PER_RECORD, least_memory, too_little_memory
-from gpulsh.runtime.workers import run_in_steps
+from gpulsh.runtime.workers import ReadAhead, run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import CODE_MASK, DNA, DNA_WITH_SETS, PROTEIN, Alphabet, alphabets_of
 from gpulsh.sequence.buffer import Buffer
-from gpulsh.sequence.regions import read_region
+from gpulsh.sequence.records import BulkEvent
+from gpulsh.sequence.regions import Skip, read_region
 from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encode_side, new_buffer
 from gpulsh.sequence.translation import in_one_alphabet
 
 _ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
+_BYTES_A_READER = 1 << 26  # of memory for each thread that reads; it has about a tenth of that in hand
+_EARLY_SHARE = 5  # one part in so many of the memory may hold the query while the target is read
 _MOST_CODES = 1 << 36  # so that a position fits beside a key in 64 bits
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
@@ -35,6 +42,33 @@ def _reverse_complement(codes: Array, start: int, end: int, flip: int) -> int:
         code = codes[i]
         codes[flip - 1 - i] = code ^ 3 if code & CODE_MASK < 4 else code
     return 0
+
+
+def _read_letters(
+    target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int, threads: int
+) -> tuple[Buffer, list[Unencoded]]:
+    """Read one input or two into a buffer. A compressed query is unpacked while the target is read."""
+    threads = max(1, min(threads, memory // _BYTES_A_READER))
+    buffer = new_buffer(threads)
+    regions = options.target_region, options.query_region
+    if query is None and regions[1] not in (None, regions[0]):
+        query = target
+    sources = [target] if query is None else [target, query]
+    streams: list[Iterable[BulkEvent | Skip]] = [
+        reader.read_in_bulk(source, threads) if region is None else read_region(source, region)
+        for source, region in zip(sources, regions)
+    ]
+    inputs: list[Unencoded] = []
+    with contextlib.ExitStack() as stack:
+        if threads > 1 and query is not None and is_compressed(reader.path_of(query) or "-"):
+            streams[1] = stack.enter_context(contextlib.closing(ReadAhead(iter(streams[1]), memory // _EARLY_SHARE)))
+        for source, events in progress.tracked(list(zip(sources, streams))):
+            is_last = len(inputs) == len(sources) - 1
+            copies = 2 if is_last and options.strand != "plus" else 1
+            earlier = inputs[0] if inputs else None
+            label = reader.describe(source)
+            inputs.append(append_letters(buffer, events, label, memory, copies, options.duplicates, earlier, is_last))
+    return buffer, inputs
 
 
 @dataclass(frozen=True)
@@ -65,21 +99,8 @@ class Corpus:
         cls, target: reader.Source, query: reader.Source | None, options: InputOptions, memory: int, threads: int = 1
     ) -> "Corpus":
         """Read the inputs. The reverse strand stays blank until `fill_reverse`, so that masks are made only once."""
-        buffer = new_buffer()
         strand = options.strand
-        regions = (options.target_region, options.query_region)
-
-        def letters(source: reader.Source, region: str | None, earlier: Unencoded | None, is_query: bool) -> Unencoded:
-            events = reader.read(source, threads) if region is None else read_region(source, region)
-            copies = 2 if is_query and strand != "plus" else 1
-            label = reader.describe(source)
-            return append_letters(buffer, events, label, memory, copies, options.duplicates, earlier, is_last=is_query)
-
-        if query is None and regions[1] not in (None, regions[0]):
-            query = target
-        inputs = [letters(target, regions[0], None, is_query=query is None)]
-        if query is not None:
-            inputs.append(letters(query, regions[1], inputs[0], is_query=True))
+        buffer, inputs = _read_letters(target, query, options, memory, threads)
         alphabets = alphabets_of([each.sample for each in inputs], options.alphabet)
         genetic_code = options.translation if alphabets[0] is not alphabets[-1] else None
         if genetic_code:

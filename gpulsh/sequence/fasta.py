@@ -3,11 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.sequence.records import MAX_HEADER, Event, Header, header_of, letters_of
+from gpulsh.runtime.jit import Array
+from gpulsh.runtime.workers import run_in_order
+from gpulsh.sequence.records import LONG, MAX_HEADER, BulkEvent, Header, header_of, in_bulk, letters_of, plain_start
 
 _LONG = 1 << 13  # bytes, from which numpy counts faster than Python
 _MARKERS = b">;#!"  # a header, and three kinds of comment
@@ -21,7 +24,33 @@ def has_header(text: bytes) -> bool:
     return b">" in text and _HEADER.search(text) is not None
 
 
-def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event]:
+class _Plain(NamedTuple):
+    """Text of letters and line ends alone. It is sequence, unless it goes on with a header that began before it."""
+
+    text: memoryview
+    letters: Array | bytes
+
+
+def _divided(block: bytes) -> list[_Plain | bytes]:
+    """Cut a block into its long plain stretches, which are done with, and the text between them."""
+    parts: list[_Plain | bytes] = []
+    done = start = 0
+    while len(block) - start >= LONG:
+        size, letters = plain_start(np.frombuffer(block, np.uint8, offset=start))
+        stop = start + size
+        is_cut = stop < len(block) or block.endswith(b"\n")
+        end = block.rfind(b"\n", start, stop) if is_cut else stop  # a header is known by the line end before it
+        if end - start >= LONG:
+            letters = letters[: len(letters) - (stop - end - is_cut)]
+            parts += block[done:start], _Plain(memoryview(block)[start:end], in_bulk(letters))
+            done = end
+        else:  # short records are not worth a look each
+            stop += LONG
+        start = block.find(b"\n", stop) + 1 or len(block)
+    return [part for part in (*parts, block[done:]) if part]
+
+
+def parse(blocks: Iterator[bytes], label: str, bare_name: str, threads: int = 1) -> Iterator[BulkEvent]:
     """Text above the first header is a title. With no header at all, the text is one record called `bare_name`."""
     first = next(blocks)
     line = 0
@@ -38,8 +67,14 @@ def parse(blocks: Iterator[bytes], label: str, bare_name: str) -> Iterator[Event
     else:
         first = b"\n" + first
     held = b""
-    for block in itertools.chain([first], blocks, [b"\n"]):
-        text, held = _hold_back(held + block)
+    divided = run_in_order(_divided, itertools.chain([first], blocks, [b"\n"]), threads, ahead=1)
+    for part in itertools.chain.from_iterable(divided):
+        if isinstance(part, _Plain) and held in (b"", b"\n"):
+            yield part.letters
+            line += len(held) + len(part.text) - len(part.letters)
+            held = b""
+            continue
+        text, held = _hold_back(held + (part.text if isinstance(part, _Plain) else part))
         if len(held) > MAX_HEADER + 8:
             header_of(held, label, line + text.count(b"\n") + 1)
         done = 0

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from gpulsh.errors import GpulshError, UsageError
 from gpulsh.runtime.reading import as_text, label_of, read_blocks
-from gpulsh.runtime.workers import read_ahead
 from gpulsh.sequence import fasta, fastq, genbank, nib, twobit
-from gpulsh.sequence.records import Event, Header, letters_of
+from gpulsh.sequence.records import BulkEvent, Event, Header, letters_of
 
 log = logging.getLogger("gpulsh")
 
@@ -69,16 +70,21 @@ def read(source: Source, threads: int = 1, only: str | None = None) -> Iterator[
 
     `only` names the one record that is wanted of a 2bit file.
     """
+    events = read_in_bulk(source, threads, only)
+    return (event.tobytes() if isinstance(event, np.ndarray) else event for event in events)
+
+
+def read_in_bulk(source: Source, threads: int = 1, only: str | None = None) -> Iterator[BulkEvent]:
+    """As `read`, with the long runs of plain letters as arrays."""
     path = path_of(source)
     label = describe(source)
     gaps = letters = 0
-    for event in _from_memory(source) if path is None else read_ahead(_from_file(path, threads, only), threads):
-        if isinstance(event, bytes):
-            if 45 in event or 46 in event or 126 in event:  # the bytes of _GAPS
-                size = len(event)
-                event = event.translate(None, _GAPS)
-                gaps += size - len(event)
-            letters += len(event)
+    for event in _from_memory(source) if path is None else _from_file(path, threads, only):
+        if isinstance(event, bytes) and (45 in event or 46 in event or 126 in event):  # the bytes of _GAPS
+            size = len(event)
+            event = event.translate(None, _GAPS)
+            gaps += size - len(event)
+        letters += 0 if isinstance(event, Header) else len(event)
         yield event
     if not letters:
         raise GpulshError(f"{label}: holds no sequence")
@@ -101,13 +107,13 @@ def _from_memory(source: Source) -> Iterator[Event]:
         yield letters_of(sequence if isinstance(sequence, bytes) else str(sequence).encode(), f"sequence {name}", 1)
 
 
-def _from_file(path: str, threads: int, only: str | None) -> Iterator[Event]:
+def _from_file(path: str, threads: int, only: str | None) -> Iterator[BulkEvent]:
     label = label_of(path)
-    blocks = read_ahead(read_blocks(path), threads)
+    blocks = read_blocks(path, threads)
     first = next(blocks, b"")
     blocks = itertools.chain([first], blocks)
     if first[:4] in twobit.SIGNATURES:
-        return twobit.parse(blocks, label, only)
+        return twobit.parse(blocks, label, only, threads)
     if first[:4] in nib.SIGNATURES:
         return nib.parse(blocks, label, stem_of(path).replace(" ", "_"))
     blocks = as_text(blocks, label)
@@ -125,7 +131,7 @@ def _from_file(path: str, threads: int, only: str | None) -> Iterator[Event]:
         return fastq.parse(blocks, label)
     if not fasta.has_header(first) and _is_prose(first[:4096]):
         raise GpulshError(f"{label}, line 1: is text with no '>' header, and does not look like sequence")
-    return fasta.parse(blocks, label, stem_of(path).replace(" ", "_"))
+    return fasta.parse(blocks, label, stem_of(path).replace(" ", "_"), threads)
 
 
 def _is_prose(text: bytes) -> bool:

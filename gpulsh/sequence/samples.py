@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpulsh.runtime.draws import Draws
+from gpulsh.runtime.arrays import in_parts, joined, sorted_order, taken
+from gpulsh.runtime.draws import Draws, bits_at
 from gpulsh.runtime.intervals import between, overlaps
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.side import Side
@@ -15,12 +16,22 @@ def _pieces_in_order(side: Side) -> Array:
     return np.lexsort((name_ranks[side.piece_records], lengths[side.piece_records]))
 
 
-def sampled_intervals(side: Side, block: int, share: int, draws: Draws) -> Array:
-    """One in `share` of the blocks of the pieces set end to end, as sorted intervals that each lie in one piece."""
+def sampled_intervals(side: Side, block: int, share: int, draws: Draws, threads: int = 1) -> Array:
+    """Choose one in `share` of the blocks of the pieces set end to end, as sorted intervals within pieces."""
     order = _pieces_in_order(side)
     sizes = np.maximum(side.piece_ends - side.piece_starts, 0)[order]
     ends = np.cumsum(sizes)
-    chosen = block * np.flatnonzero(draws.below(share, int(ends[-1]) // block + 1) == 0)
-    shared = overlaps(between(ends - sizes, ends), between(chosen, chosen + block))
-    intervals = shared.spans + (side.piece_starts[order] - (ends - sizes))[shared.items, None]
-    return intervals[np.argsort(intervals[:, 0], kind="stable")]
+    shifts = side.piece_starts[order] - (ends - sizes)
+    pieces = between(ends - sizes, ends)
+    count = int(ends[-1]) // block + 1
+    first = draws.skip(count)
+
+    def sample(blocks: slice) -> Array:
+        numbers = np.arange(blocks.start, blocks.stop)
+        chosen = block * numbers[bits_at(first + blocks.start, len(numbers)) % np.uint64(share) == 0]
+        near = slice(*np.searchsorted(ends, [block * blocks.start, block * blocks.stop]) + np.array([0, 1]))
+        shared = overlaps(pieces[near], between(chosen, chosen + block))
+        return shared.spans + shifts[near][shared.items, None]
+
+    intervals = joined(in_parts(sample, count, threads), threads)
+    return taken(intervals, sorted_order(intervals[:, 0], threads=threads), threads)

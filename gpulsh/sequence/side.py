@@ -18,13 +18,12 @@ from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence import reader
 from gpulsh.sequence.alphabet import CODE_MASK, LOWER_CASE, Alphabet
 from gpulsh.sequence.buffer import Buffer
-from gpulsh.sequence.records import Event, Header
+from gpulsh.sequence.records import N_RUN, BulkEvent, Header
 from gpulsh.sequence.regions import Skip
 
 MAX_REACH = 1024  # no projection samples further than this from its window's start
 PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels may read past the last window
 MAX_RECORDS = 100_000_000
-N_RUN = 1024  # a run of N this long is cut out; no extension could cross it
 _COUNT_ON = 10**10  # letters read past the memory limit, only to say how much is needed; no input may have more
 _ADDRESS_BITS = 37  # of a place in a record
 _NOT_N = re.compile(b"[^Nn]")
@@ -127,10 +126,12 @@ class _Appender:
         self._open = self._cutting = False
         self.dropped = 0
 
-    def add(self, events: Iterable[Event | Skip]) -> None:
+    def add(self, events: Iterable[BulkEvent | Skip]) -> None:
         for event in events:
             if isinstance(event, bytes):
                 self._add_letters(event)
+            elif isinstance(event, np.ndarray):
+                self._add_bulk(event)
             elif isinstance(event, Header):
                 self._add_record(event)
             elif event.length:
@@ -149,6 +150,12 @@ class _Appender:
         self._note_bytes += len(self.remarks[-1]) + len(self.qualities[-1])
         if len(self.names) * BYTES_PER_RECORD + self._note_bytes > self.memory:
             raise too_little_memory(self.label, self.needed(), self.memory, at_least=True)
+
+    def _add_bulk(self, letters: Array) -> None:
+        self._store(self._unknown)
+        self._unknown = b""
+        self._cutting = False
+        self._store(letters)
 
     def _add_letters(self, letters: bytes) -> None:
         letters = self._unknown + letters
@@ -174,8 +181,8 @@ class _Appender:
                 end = len(letters)
             done = end
 
-    def _store(self, letters: bytes) -> None:
-        if letters and not self._open:
+    def _store(self, letters: bytes | Array) -> None:
+        if len(letters) and not self._open:
             self.pieces.extend((len(self.buffer), len(self.names) - 1, self.lengths[-1]))
             self._open = True
         self.lengths[-1] += len(letters)
@@ -244,7 +251,7 @@ class Unencoded(NamedTuple):
 
 def append_letters(
     buffer: Buffer,
-    events: Iterable[Event | Skip],
+    events: Iterable[BulkEvent | Skip],
     label: str,
     memory: int,
     copies: int = 1,
@@ -300,7 +307,7 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
     )
 
 
-def new_buffer() -> Buffer:
-    buffer = Buffer()
+def new_buffer(threads: int = 1) -> Buffer:
+    buffer = Buffer(threads)
     buffer.append_separators(PADDING)
     return buffer

@@ -8,12 +8,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpulsh.errors import GpulshError
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, kernel
+from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.reading import BLOCK_BYTES, decode
-from gpulsh.sequence.records import Event, Header
+from gpulsh.runtime.workers import run_in_order
+from gpulsh.sequence.records import BulkEvent, Header, in_bulk
 
 SIGNATURES = {b"\x43\x27\x41\x1a": "<", b"\x1a\x41\x27\x43": ">"}
-_FOUR_BASES = np.frombuffer(b"TCAG", np.uint8)[np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3]
+_FOUR_BASES = np.frombuffer(b"TCAG", np.uint8)[np.arange(256)[:, None] >> np.array([6, 4, 2, 0]) & 3].view(np.uint32)[
+    :, 0
+]
+_CASE_BIT = 32  # of ASCII
 
 
 class _Cursor:
@@ -54,7 +59,7 @@ class _Cursor:
             self.take(min(position - self.position, BLOCK_BYTES))
 
 
-def parse(blocks: Iterator[bytes], label: str, only: str | None = None) -> Iterator[Event]:
+def parse(blocks: Iterator[bytes], label: str, only: str | None = None, threads: int = 1) -> Iterator[BulkEvent]:
     cursor = _Cursor(blocks, label)
     version, count, _ = cursor.numbers(3).tolist()
     if version > 1:
@@ -71,21 +76,35 @@ def parse(blocks: Iterator[bytes], label: str, only: str | None = None) -> Itera
     for position, header in sorted(index):
         cursor.skip_to(position)
         yield header
-        yield from _letters(cursor)
+        yield from _letters(cursor, threads)
 
 
-def _letters(cursor: _Cursor) -> Iterator[bytes]:
+@kernel
+def _overwrite(
+    letters: Array, start: int, size: int, intervals: Array, count: int, kept_bits: int, new_bits: int
+) -> int:
+    """Change the letters of some intervals, whose starts are followed by their ends."""
+    for n in range(count):
+        for i in range(larger(intervals[n] - start, 0), smaller(intervals[count + n] - start, size)):
+            letters[i] = letters[i] & kept_bits | new_bits
+    return 0
+
+
+def _letters(cursor: _Cursor, threads: int) -> Iterator[Array | bytes]:
     length = cursor.number()
     unknown, lower = _intervals(cursor, length), _intervals(cursor, length)
     cursor.number()
-    for start in range(0, length, BLOCK_BYTES * 4):
-        size = min(BLOCK_BYTES * 4, length - start)
-        letters = _FOUR_BASES[np.frombuffer(cursor.take((size + 3) // 4), np.uint8)].ravel()[:size]
-        for part in _within(unknown, start, size):
-            letters[part] = ord("N")
-        for part in _within(lower, start, size):
-            letters[part] |= 32
-        yield letters.tobytes()
+    step = -(-BLOCK_BYTES // 4) * 4
+
+    def unpack(task: tuple[int, bytes]) -> Array | bytes:
+        start, packed = task
+        letters = _FOUR_BASES.take(np.frombuffer(packed, np.uint8)).view(np.uint8)[: length - start]
+        _overwrite(letters, start, len(letters), unknown, unknown.shape[1], 0, ord("N"))
+        _overwrite(letters, start, len(letters), lower, lower.shape[1], 255, _CASE_BIT)
+        return in_bulk(letters)
+
+    tasks = ((start, cursor.take((min(step, length - start) + 3) // 4)) for start in range(0, length, step))
+    return run_in_order(unpack, tasks, threads, ahead=1) if length > step else map(unpack, tasks)
 
 
 def _intervals(cursor: _Cursor, length: int) -> Array:
@@ -96,8 +115,3 @@ def _intervals(cursor: _Cursor, length: int) -> Array:
     if (intervals[1] > length).any():
         raise cursor.damaged("a block lies outside its record")
     return intervals
-
-
-def _within(intervals: Array, start: int, size: int) -> Iterator[slice]:
-    clipped = np.clip(intervals - start, 0, size)
-    return map(slice, *clipped[:, clipped[0] < clipped[1]].tolist())

@@ -81,7 +81,7 @@ def stream_pairs(
     corpus = setup.corpus
     budget = setup.budget
     check = setup.plan.check
-    seeds = SeedSet(budget.spool, machine.scratch)
+    seeds = SeedSet(budget.spool, machine.scratch, machine.thread_count)
     iterations = report.facts["plan"]["iterations"]
     with report.stage("seed", iterations) as advance:
         backend = choose_backend(machine, budget.backend, 0 if setup.plan.exhaustive else setup.plan.seconds)

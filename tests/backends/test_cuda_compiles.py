@@ -28,7 +28,7 @@ def test_kernels_compile_without_spills(cupy, architecture):
     nvrtc.compileProgram(program, (*source.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v", "--no-cache"))
     log = nvrtc.getProgramLog(program)
     assert "warning" not in log and len(nvrtc.getCUBIN(program)) > 10_000
-    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill", log) == [("0",) * 3] * 8
+    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill", log) == [("0",) * 3] * 11
 
 
 @pytest.mark.parametrize("architecture", [61, 70])
@@ -49,7 +49,7 @@ def test_nvrtc_12_compiles_for_older_gpus(needs, architecture):
     log = subprocess.check_output(
         [sys.executable, "-c", script, found[0], *options], input=source.kernel_source(), text=True, env=settings
     )
-    assert re.findall(r"(\d+) bytes spill stores", log) == ["0"] * 8
+    assert re.findall(r"(\d+) bytes spill stores", log) == ["0"] * 11
 
 
 CALLS = [
@@ -59,6 +59,8 @@ CALLS = [
     "ndarray.get",
     "cuda.Device.use",
     "cuda.Stream",
+    "cuda.Memory",
+    "cuda.MemoryPointer",
     "cuda.alloc_pinned_memory",
     "ndarray.set",
     "ndarray.sort",

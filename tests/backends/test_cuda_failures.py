@@ -95,6 +95,8 @@ def test_a_seed_of_identical_genomes_reaches_the_host_once(rng, monkeypatch):
     monkeypatch.setattr("gpulsh.backends.cuda.source.SEEN_BITS", 4)
     monkeypatch.setattr(SeedSet, "add", lambda self, seeds: (arrived.append(len(seeds)), add(self, seeds)))
     with emulated(seed_buffer=64, free_bytes=1 << 20):
+        choice.gpu_backend("gpu")
+        arrived.clear()  # those of the self-test
         found = gpulsh.search({"t": text}, {"q": text}, device="gpu", preset="sensitive")
     assert sum(arrived) == found.report["counts"]["seeds"] > 900
 

@@ -7,6 +7,7 @@ import pytest
 from lifts import anchors_at, job_of, nearly, store_of
 from sequences import random_text, substituted
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.regions import Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
 from gpulsh.chaining.blocks import ALIGNED
@@ -17,7 +18,6 @@ from gpulsh.chaining.places.boxes import BOTH, BOX, START
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
 from gpulsh.chaining.places.posterior import Model
 from gpulsh.chaining.places.series import narrow_pins
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import kernel, records_of
 

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import traceback
 import weakref
 from collections import Counter
 from dataclasses import dataclass, field
@@ -107,9 +108,9 @@ def _end_uploads():
 
 def _allocate(limit, size):
     _hardware.step("allocation")
-    if size > limit:
-        _hardware.refusals += 1
-        raise MemoryError("out of device memory")
+    _current.is_full = size > limit
+    _hardware.refusals += size > limit
+    getattr(_current, "allocator", Memory)(size)
 
 
 class _Memory:
@@ -127,12 +128,36 @@ class _Memory:
 
 @contextlib.contextmanager
 def using_allocator(allocator=None):
-    assert allocator is None
     _current.is_unpooled = True
+    _current.allocator = allocator or Memory
     try:
         yield
     finally:
         _current.is_unpooled = False
+        _current.allocator = Memory
+
+
+class Memory:
+    """Memory straight from the device, which fails with the runtime's error and not with a `MemoryError`."""
+
+    def __init__(self, size):
+        if getattr(_current, "is_full", False):
+            problem = CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
+            problem.status = 2
+            raise problem
+
+
+class MemoryPointer:
+    def __init__(self, mem, offset):
+        assert isinstance(mem, Memory) and offset == 0
+
+
+def _owned(data):
+    """Freeing an array is a use of the thread's device, as it is of CUDA's."""
+    weakref.finalize(
+        data, lambda hardware=_hardware: hardware.contexts.add(getattr(_current, "device", 0))
+    ).atexit = False
+    return data
 
 
 class ndarray:
@@ -176,7 +201,11 @@ class ndarray:
 
     def sort(self):
         assert self.dtype == np.uint64, "only a flat unsigned array gets the radix sort"
-        _allocate(_hardware.largest_sort, self.size)
+        try:
+            _allocate(_hardware.largest_sort, self.size)
+        except CUDARuntimeError:  # CuPy's callback for Thrust lets only a `MemoryError` pass in silence
+            traceback.print_exc()
+            raise MemoryError("std::bad_alloc") from None
         _hardware.counts.update(
             {("sort", "read"): 8 * (_SORT_PASSES + 1) * self.size, ("sort", "written"): 8 * _SORT_PASSES * self.size}
         )
@@ -190,7 +219,7 @@ def empty(shape, dtype):
     _allocate(_hardware.largest_array, shape * np.dtype(dtype).itemsize)
     if _hardware.card_bytes:
         return ndarray(np.broadcast_to(np.zeros(1, dtype), shape), _device(), _Memory(shape * np.dtype(dtype).itemsize))
-    return ndarray(np.full(shape * np.dtype(dtype).itemsize, 0x6B, np.uint8).view(dtype), _device())
+    return ndarray(_owned(np.full(shape * np.dtype(dtype).itemsize, 0x6B, np.uint8)).view(dtype), _device())
 
 
 def zeros(shape, dtype):
@@ -210,11 +239,12 @@ def cumsum(a):
 class Device:
     def __init__(self, device):
         self._number = device
+        self._hardware = _hardware  # its arrays may be freed during a later test
 
     def use(self):
-        assert self._number < _hardware.devices
+        assert self._number < self._hardware.devices
         _current.device = self._number
-        _device()
+        self._hardware.contexts.add(self._number)
 
     def __enter__(self):
         self._before = getattr(_current, "device", 0)
@@ -265,6 +295,8 @@ class _Runtime:
 _Runtime.CUDARuntimeError = CUDARuntimeError
 cuda = SimpleNamespace(
     Device=Device,
+    Memory=Memory,
+    MemoryPointer=MemoryPointer,
     using_allocator=using_allocator,
     Stream=Stream,
     alloc_pinned_memory=alloc_pinned_memory,

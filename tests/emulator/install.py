@@ -8,7 +8,9 @@ import pytest
 from emulator import cupy
 from gpulsh.backends import choice
 
-_LAUNCHERS = [f"gpulsh.backends.cuda.{name}" for name in ("backend", "device", "launcher", "resident", "seed_store")]
+_LAUNCHERS = [
+    f"gpulsh.backends.cuda.{name}" for name in ("backend", "device", "launcher", "resident", "scanner", "seed_store")
+]
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import pytest
 from reference import smith_waterman
 from sequences import diverged, load, random_text, substituted
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.extend import gapped, groups, measure, sides
 from gpulsh.extend.boxes import BOX, BoxSearch, search_boxes
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, Hits
@@ -14,7 +15,6 @@ from gpulsh.extend.lookahead import Lookahead, has_segment_ahead
 from gpulsh.extend.overlaps import without_shared_columns
 from gpulsh.extend.scaling import scaled
 from gpulsh.extend.scheme import Origin, Scheme
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues
 from gpulsh.options.search import SearchOptions

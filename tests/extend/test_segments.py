@@ -3,8 +3,9 @@
 import numpy as np
 from sequences import load, random_text, seeded, substituted
 
-from gpulsh.backends.interface import CELL, Check, cells_in
-from gpulsh.extend import ranking, segments
+from gpulsh.backends.cpu.segments import assemble
+from gpulsh.backends.interface import CELL, SEGMENT, Check, Scan, cells_in
+from gpulsh.extend import ranking
 from gpulsh.extend.groups import grouped_anchors
 from gpulsh.scoring.dna import HOXD70
 from gpulsh.scoring.scheme import score_table
@@ -27,10 +28,10 @@ def test_segments_equal_a_scan_of_the_whole_diagonal(rng):
             start, score, peak = i + 1, 0, 0
     cells, check = cells_in(corpus.target.end), Check(SCORES, 0, 0, 910, 2000)
     everywhere = diagonal * cells + np.arange(t, t + 6000, CELL) // CELL
-    assert len(expected) > 5 and segments.assemble(corpus.codes, check, cells, 0, everywhere).tolist() == expected
+    assert len(expected) > 5 and assemble(Scan(corpus.codes, check, cells, 0), everywhere).tolist() == expected
     for row in expected:
         seed = np.array([diagonal * cells + (row[0] + row[2] // 2) // CELL])
-        assert row in segments.assemble(corpus.codes, check, cells, 0, seed).tolist()
+        assert row in assemble(Scan(corpus.codes, check, cells, 0), seed).tolist()
 
 
 def test_anchors_lie_in_the_best_stretch_and_near_segments_share_a_group(rng):
@@ -39,7 +40,7 @@ def test_anchors_lie_in_the_best_stretch_and_near_segments_share_a_group(rng):
     corpus = load({"t": text}, {"q": copy})
     t, q = corpus.target.start, corpus.query.start
     table = np.array(
-        [(t + a, q + b, 300, 1) for a, b in ((0, 0), (9000, 9100), (50_000, 50_000), (500, 9000))], segments.SEGMENT
+        [(t + a, q + b, 300, 1) for a, b in ((0, 0), (9000, 9100), (50_000, 50_000), (500, 9000))], SEGMENT
     )
     anchors = grouped_anchors(corpus, SCORES, table)
     assert abs(anchors["target"][0] - (t + 165)) <= 3 and anchors["group"].tolist() == [0, 0, 2, 3]

@@ -7,18 +7,18 @@ import pytest
 from Bio.Seq import reverse_complement
 from sequences import load, random_text
 
-from gpulsh.extend.segments import SEGMENT
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.mask import copies, tandem
-from gpulsh.mask.bins import Bins
 from gpulsh.mask.copies import count_copies
 from gpulsh.mask.crowding import uncrowded
-from gpulsh.mask.depth import crowded_bins
+from gpulsh.mask.depth import DepthLimit, crowded_bins
 from gpulsh.mask.masking import apply_masks
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.runtime.jit import records_of
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.spool import Spool
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
+from gpulsh.sequence.bins import Bins
 
 
 def spaced(rng, parts, spacing=300):
@@ -74,8 +74,9 @@ def test_a_genome_without_repeats_is_read_only_once(rng, monkeypatch):
 
 def test_segments_that_are_nowhere_deep_are_read_only_once(rng):
     corpus = load({"t": random_text(rng, 640)}, {"q": random_text(rng, 640)})
-    readings = [[records_of(SEGMENT, [corpus.target.start], corpus.query.start, 64, 1)]]
-    assert not crowded_bins(Bins.of(corpus), readings.pop, 5, is_self=False).any()
+    bins = Bins.of(corpus)
+    readings = {None: np.full(bins.size, 5, np.uint32)}
+    assert not crowded_bins(bins, readings.pop, DepthLimit(5, 5), np.zeros(bins.size, bool), 1, is_self=False).any()
 
 
 def test_a_lone_frequent_kmer_is_no_repeat(rng):
@@ -113,7 +114,10 @@ def test_a_file_that_is_all_lower_case_is_told(rng, caplog, literal, words):
 def test_crowded_segments_are_kept_while_extending_them_is_cheap(rng, count, kept):
     corpus, spool = load({"t": random_text(rng, 640)}, {"q": random_text(rng, 640)}), Spool(1 << 30, None)
     spool.add(records_of(SEGMENT, np.full(count, corpus.target.start), corpus.query.start, 64, 1))
-    assert uncrowded(corpus, spool, 100, apply_masks(corpus, frozenset(), 100, 1), Report()).count_ == kept
+    assert (
+        uncrowded(corpus, spool, DepthLimit(100, 100), apply_masks(corpus, frozenset(), 100, 1), Report()).count_
+        == kept
+    )
 
 
 def test_with_little_memory_the_same_copies_are_counted_in_several_passes(rng, monkeypatch):

@@ -4,14 +4,16 @@ import numpy as np
 from Bio.Seq import reverse_complement
 from sequences import diverged, load, random_text, seeded
 
-from gpulsh.extend.segments import SEGMENT
+from gpulsh.backends.cpu.depth import SpooledSegments, sides_within
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.mask import depth
-from gpulsh.mask.bins import BIN, Bins
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
 from gpulsh.runtime.jit import records_of
+from gpulsh.runtime.spool import Spool
 from gpulsh.searching import best
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
+from gpulsh.sequence.bins import BIN, Bins
 
 
 def test_tandem_flags_equal_a_running_score_for_each_period(rng):
@@ -66,9 +68,13 @@ def test_depth_limit(rng):
     )
     deep_on_both = (~covers | (covers.sum(axis=(0, 1)) > 5)).all(axis=(0, 2))
     crowded = covers[:, deep_on_both].sum(axis=(0, 1)) > 5
-    found = depth.crowded_bins(bins, lambda: (table[:70], table[70:]), 5, is_self=False)
+    spool = Spool(2000, None)
+    spool.add(table[:70])
+    spool.add(table[70:])
+    depth_within = depth.depth_on_both_sides(bins, SpooledSegments(spool, threads=2))
+    found = depth.crowded_bins(bins, depth_within, depth.DepthLimit(5, 5), np.zeros(bins.size, bool), 2, is_self=False)
     assert crowded.any() and found.tolist() == crowded.tolist() == bins.marked(bins.intervals(found)).tolist()
-    assert depth.sides_within(bins, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
+    assert sides_within(bins, found, table).tolist() == (~covers | crowded).all(axis=2).sum(axis=0).tolist()
 
 
 @seeded

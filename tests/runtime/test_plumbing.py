@@ -15,15 +15,7 @@ from gpulsh.runtime import resources
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import ahead
 from gpulsh.runtime.spool import SeedSet
-from gpulsh.runtime.workers import run_in_order, sort_on_threads
-
-
-@pytest.mark.parametrize("threads", [1, 2, 5])
-def test_a_sort_on_threads_is_a_sort(rng, threads):
-    values = rng.integers(50_000, size=300_001)
-    expected = sorted(values.tolist())
-    sort_on_threads(values, threads)
-    assert values.tolist() == expected
+from gpulsh.runtime.workers import run_in_order
 
 
 @pytest.mark.parametrize("budget", [1, 1 << 30])

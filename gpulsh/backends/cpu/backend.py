@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 
 from gpulsh.backends.cpu import check, keys, pairs
+from gpulsh.backends.cpu.depth import SpooledSegments
+from gpulsh.backends.cpu.segments import assemble
 from gpulsh.backends.cpu.sort import Members, Sorter
 from gpulsh.backends.cpu.tiles import Comparer
 from gpulsh.backends.interface import (
@@ -15,9 +17,13 @@ from gpulsh.backends.interface import (
     NO_HASH,
     PARTITIONS,
     POSITION_BITS,
+    Backend,
     Group,
     Layout,
     Projection,
+    Scan,
+    Segments,
+    Storage,
     Task,
     Work,
     bits_of,
@@ -25,9 +31,12 @@ from gpulsh.backends.interface import (
 )
 from gpulsh.backends.ranges import split_partitions
 from gpulsh.errors import GpulshError
+from gpulsh.runtime import progress
+from gpulsh.runtime.arrays import by_rows, joined, sorted_values
 from gpulsh.runtime.jit import Array, aligned_zeros
 from gpulsh.runtime.resources import format_size
-from gpulsh.runtime.workers import run_all, run_in_steps, sort_on_threads
+from gpulsh.runtime.spool import SeedSet, Spool
+from gpulsh.runtime.workers import run_all
 
 ITEM_BYTES = 16  # a window's signature, and its position with the rest of its key
 _SLACK = 32  # items that `bucket_pairs` may read past the end
@@ -38,6 +47,9 @@ _MOST_STREAMS = 3072  # slices that are written at once
 _POSITIONS_AN_ITEM = 512  # a pass looks at all positions, and so many cost as much as one item
 _CALL_ITEMS = 1 << 18  # enough to repay a call from Python, and few enough to share among threads
 _SEED_BUFFER = 1 << 16  # seeds that a thread gathers before it hands them over
+_SEEDING_SHARE = 0.6  # of the time for the segments of a repeat, for the progress that is shown
+BYTES_PER_SEED = 400  # with its segments, in the chunks that a thread has in hand or waiting
+_SEEDS_AT_ONCE = 1 << 17  # that one thread scans
 THREAD_BYTES = 8 * ((1 << check.SEEN_BITS) + 2 * _SEED_BUFFER)
 
 
@@ -67,7 +79,18 @@ class _Workspace:
         )
 
 
+def spooled_segments(backend: Backend, scan: Scan, seeds: SeedSet, storage: Storage) -> Segments:
+    """Scan the seeds a chunk at a time. The chunks in hand take no more memory than the storage has."""
+    threads = storage.threads
+    spool = Spool(storage.memory, storage.scratch)
+    size = min(backend.seeds_at_once, storage.memory // (BYTES_PER_SEED * threads))
+    spool.parts += seeds.map_chunks(lambda chunk: spool.keep(backend.scan(scan, chunk)), size, scan.cells, threads)
+    return SpooledSegments(spool, threads)
+
+
 class CpuBackend:
+    seeds_at_once = _SEEDS_AT_ONCE
+
     def __init__(self, threads: int, memory: int, seed_buffer: int = _SEED_BUFFER) -> None:
         self.description = f"CPU, {threads} thread{'s' * (threads > 1)}"
         self._threads = threads
@@ -99,24 +122,30 @@ class CpuBackend:
         self._task = task if more else None  # or its layout would stay in memory
         return Work(windows, compared)
 
+    def scan(self, scan: Scan, seeds: Array) -> Array:
+        return assemble(scan, seeds)
+
+    def segments(self, task: Task, group: Group, scan: Scan, storage: Storage) -> Segments:
+        seeds = SeedSet(*storage)
+        with progress.step(0, _SEEDING_SHARE):
+            self.seeds(task, group, range(PARTITIONS), seeds.add)
+        with progress.step(_SEEDING_SHARE, 1):
+            return spooled_segments(self, scan, seeds, storage)
+
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
         terms = keys.Terms.of(NO_HASH, projection.key, projection.key, 0)
         parts = [self._keyed_windows(bounds[-1]) for bounds, _ in self._partitioned(layout, terms, partitions)]
-        windows = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        sort_on_threads(windows, self._threads)
-        return windows
+        windows = joined(parts, self._threads) if len(parts) > 1 else parts[0]
+        del parts
+        return sorted_values(windows, self._threads)
 
     def _keyed_windows(self, count: int) -> Array:
         """Return the first items with the key above the position, so that they sort by key."""
-        places = self._items["place"][:count].view(np.uint64)
-        windows = np.empty(count, np.uint64)
 
-        def rotate(start: int, end: int) -> None:
-            some = places[start:end]
-            windows[start:end] = some << np.uint64(POSITION_BITS) | some >> np.uint64(KEY_BITS)
+        def rotated(places: Array) -> Array:
+            return places << np.uint64(POSITION_BITS) | places >> np.uint64(KEY_BITS)
 
-        run_in_steps(rotate, 0, count, self._threads, _STRETCH)
-        return windows
+        return by_rows(rotated, self._items["place"][:count].view(np.uint64), threads=self._threads)
 
     def _partitioned(self, layout: Layout, terms: keys.Terms, wanted: range) -> Iterator[tuple[Array, int]]:
         """Fill `_items` with as many partitions as fit, again and again.
@@ -143,7 +172,7 @@ class CpuBackend:
         for stretch in counts:  # each stretch's counts become the number of items that precede its own
             stretch[:], sizes = sizes, sizes + stretch
         capacity, threads = self._share_memory(sizes[wanted.start : wanted.stop], layout.size)
-        for part in split_partitions(sizes.sum(axis=1), wanted, capacity):
+        for part in progress.tracked(split_partitions(sizes.sum(axis=1), wanted, capacity), len(wanted), len):
             ends = np.cumsum(sizes[part.start : part.stop]).reshape(len(part), -1)
             starts = ends - sizes[part.start : part.stop]
             if self._items.size < ends[-1, -1] + _SLACK:
@@ -174,13 +203,13 @@ class CpuBackend:
             space = _Workspace(task, self._seed_buffer)
         slices = len(bounds) - 1
         largest = int(np.diff(bounds).max())
-        progress = np.zeros(1, pairs.PROGRESS)
+        done = np.zeros(1, pairs.PROGRESS)
         if space.sorter.items.size < largest + _SLACK:
             del space.sorter
             space.sorter = Sorter.new(largest + _SLACK)
         buffers = space.sorter, space.comparer, space.sink
-        while progress["slice"][0] < slices:
-            if found := pairs.bucket_pairs(task, self._items, bounds, slices, members, *buffers, progress):
+        while done["slice"][0] < slices:
+            if found := pairs.bucket_pairs(task, self._items, bounds, slices, members, *buffers, done):
                 emit(space.sink.seeds[:found].copy())
         self._idle.put(space)
-        return int(progress["pairs"][0])
+        return int(done["pairs"][0])

@@ -11,18 +11,23 @@ import cupy
 import numpy as np
 
 from gpulsh.backends import self_test
+from gpulsh.backends.cpu.backend import spooled_segments
+from gpulsh.backends.cpu.segments import assemble
 from gpulsh.backends.cuda.device import Device, Span
-from gpulsh.backends.cuda.launcher import DeviceFull, Launcher
-from gpulsh.backends.interface import Group, Layout, NoGpu, Projection, Task, Work
+from gpulsh.backends.cuda.launcher import DeviceFull, Launcher, upload
+from gpulsh.backends.cuda.scanner import DeviceSegments, to_host
+from gpulsh.backends.interface import PARTITIONS, Group, Layout, NoGpu, Projection, Scan, Segments, Storage, Task, Work
 from gpulsh.backends.ranges import merged_runs, split_partitions
 from gpulsh.errors import GpulshError
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.resources import usable_cores
+from gpulsh.runtime.spool import SeedSet
 
 T = TypeVar("T")
 _REMEDY = "; run `gpulsh doctor`, or use --device cpu"
 _LEAST_CUPY = (14, 1)  # before it, a sort that ran out of memory silently gave wrong data
 _LEAST_FOR_NVRTC_13 = (7, 5)
+_SEEDS_AT_ONCE = 1 << 19  # that the host sends to be scanned; a call then costs less than their merging
 
 
 class _Ranges:
@@ -63,8 +68,11 @@ class _Job(NamedTuple):
 class CudaBackend:
     """One call at a time, from any thread. The seeds that it holds back are those of one task."""
 
+    seeds_at_once = _SEEDS_AT_ONCE
+
     def __init__(self, launchers: list[Launcher]) -> None:
         self._threads = {Device(launcher): ThreadPoolExecutor(1) for launcher in launchers}
+        self._first = next(iter(self._threads))
         self.description = ", ".join(launcher.name for launcher in launchers)
         self._lock = threading.Lock()
         self._task: Task | None = None
@@ -73,28 +81,55 @@ class CudaBackend:
     def seeds(
         self, task: Task, group: Group, partitions: range, emit: Callable[[Array], None], more: bool = False
     ) -> Work:
-        layout = task.layout
-        job = _Job(layout, task, group, [(0, layout.target_end), (layout.query_start, layout.size)], partitions)
         with self._lock:
-            if task is not self._task:
-                self._finish()
-            self._task = task
-            self._emit = emit
-            try:
-                done = self._share(job, lambda device, spans, part, room: device.seeds(group, spans, part, room, emit))
-            except NoGpu:  # the CPU may go on from here, and earlier calls' seeds must not be lost
-                self._finish()
-                raise
+            work = self._find_seeds(self._threads, task, group, partitions, emit)
             if not more:
                 self._finish()
+        return work
+
+    def _find_seeds(
+        self, devices: Iterable[Device], task: Task, group: Group, partitions: range, emit: Callable[[Array], None]
+    ) -> Work:
+        layout = task.layout
+        job = _Job(layout, task, group, [(0, layout.target_end), (layout.query_start, layout.size)], partitions)
+        if task is not self._task:
+            self._finish()
+        self._task = task
+        self._emit = emit
+        try:
+            done = self._share(devices, job, lambda device, *keys: device.seeds(group, *keys, emit))
+        except NoGpu:  # the CPU may go on from here, and earlier calls' seeds must not be lost
+            self._finish()
+            raise
         return Work(*map(sum, zip(*done)))
+
+    def scan(self, scan: Scan, seeds: Array) -> Array:
+        segments = self._on_first(lambda: to_host(self._first.scanner.segments(scan, upload(seeds.view(np.uint64)))))
+        return assemble(scan, seeds) if segments is None else segments
+
+    def segments(self, task: Task, group: Group, scan: Scan, storage: Storage) -> Segments:
+        """One device does it, since a diagonal's seeds must meet. They pass through the host only if it lacks room."""
+        seeds = SeedSet(*storage)
+        with self._lock:
+            self._find_seeds([self._first], task, group, range(PARTITIONS), seeds.add)
+            held = self._on_first(lambda: self._first.take_seeds(scan))
+            self._finish()
+        if held:
+            return DeviceSegments(self._on_first, self._first.scanner, scan, storage, held)
+        return spooled_segments(self, scan, seeds, storage)
+
+    def _on_first(self, function: Callable[[], T]) -> T | None:
+        """Call a function on the first device's thread. Return None if that device lacks the memory."""
+        return self._on_each([self._first], lambda _: function()).get(self._first)
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
         def on_one(device: Device, spans: list[Span], part: range, _room: int) -> Array:
             return device.sorted_windows(spans[0], part).get()
 
         with self._lock:
-            parts = self._share(_Job(layout, None, Group(projection), [(0, layout.size)], partitions), on_one)
+            parts = self._share(
+                self._threads, _Job(layout, None, Group(projection), [(0, layout.size)], partitions), on_one
+            )
             self._finish()
         return parts[0] if len(parts) == 1 else merged_runs(parts, usable_cores())
 
@@ -118,12 +153,14 @@ class CudaBackend:
                 raise GpulshError(f"{device.launcher.name}: {_first_line(problem)}{_REMEDY}") from problem
         return results
 
-    def _share(self, job: _Job, work: Callable[[Device, list[Span], range, int], T]) -> list[T]:
+    def _share(
+        self, devices: Iterable[Device], job: _Job, work: Callable[[Device, list[Span], range, int], T]
+    ) -> list[T]:
         """A part that runs out of memory is tried in halves. A device with no room for one partition drops out.
 
         So each retry has fewer windows or fewer devices than the one before.
         """
-        rooms = self._on_each(self._threads, lambda device: device.load(job.layout, job.task, job.group))
+        rooms = self._on_each(devices, lambda device: device.load(job.layout, job.task, job.group))
         spans = self._spans(rooms, job)
         ranges = _Ranges(np.sum([span.sizes for span in spans], axis=0), job.partitions, len(rooms))
         results = []

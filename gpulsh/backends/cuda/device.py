@@ -13,6 +13,7 @@ import numpy as np
 from gpulsh.backends.cuda import source
 from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
 from gpulsh.backends.cuda.resident import Resident
+from gpulsh.backends.cuda.scanner import Scanner
 from gpulsh.backends.cuda.seed_store import SeedStore
 from gpulsh.backends.interface import (
     KEY_BITS,
@@ -21,6 +22,7 @@ from gpulsh.backends.interface import (
     Context,
     Group,
     Layout,
+    Scan,
     Tabulation,
     Task,
     Work,
@@ -98,7 +100,8 @@ class Device:
     def __init__(self, launcher: Launcher) -> None:
         self.launcher = launcher
         self._launch = launcher.launch
-        self._resident = Resident()
+        self._resident = Resident(launcher)
+        self.scanner = Scanner(launcher, self._resident)
         self._store: SeedStore | None = None
 
     def load(self, layout: Layout, task: Task | None, group: Group) -> int:
@@ -135,6 +138,15 @@ class Device:
         self._tests = ()
         if store:
             store.hand_over(emit)
+
+    def take_seeds(self, scan: Scan) -> list[Any]:
+        """Return the task's seeds in order and their `Scanner.bounds`, or nothing if some have gone to the host."""
+        if not self._store or self._store.has_sent:
+            return []
+        seeds = self._store.in_order()
+        held = [seeds, self.scanner.bounds(scan, seeds)]
+        self._store = None
+        return held
 
     def span(self, start: int, end: int) -> Span:
         loaded = self._loaded

@@ -1,6 +1,9 @@
 """One GPU's kernels and memory. All of it must be used from a thread that has called `use`."""
 
 import contextlib
+import queue
+import threading
+import traceback
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
@@ -27,11 +30,24 @@ _PARAMETERS = {
     "count_strips": "*u8 i8 *u8 i8 *i8 *i8 *u8",
     "bucket_pairs": "*u8 *u8 i8 *u8 *u8 *i8 *i8 i8 i8 *i8 *u1 *u8 *i4 *u1 *u8 *u8 *u8 *u8 i8 *u8",
     "drop_repeats": "*u8 i8 *u8 *u8",
+    "scan_diagonals": "*u1 *i4 i8 i8 i8 i8 *u8 i8 i4 *i8 *i8 *u8",
+    "find_diagonals": "*u8 i8 i8 i8 *i8",
+    "add_depth": "*i8 i8 *i8 *i8 i8 i8 i4 i4 *u1 i4 *u4",
 }
 
 
 class DeviceFull(Exception):
     """An allocation on the device failed. Unlike any other failure, that is worth another try with less."""
+
+
+def _allocate(size: int) -> Any:
+    """Take memory straight from the device. A sort expects a `MemoryError` of its allocator, and prints any other."""
+    try:
+        return cupy.cuda.MemoryPointer(cupy.cuda.Memory(size), 0)
+    except cupy.cuda.runtime.CUDARuntimeError as problem:
+        if getattr(problem, "status", None) != _OUT_OF_MEMORY:
+            raise
+        raise MemoryError from None
 
 
 @contextlib.contextmanager
@@ -41,13 +57,9 @@ def allocating() -> Iterator[None]:
     They go past CuPy's pool. It splits its blocks, and a small array in a large block would keep all of it taken.
     """
     try:
-        with cupy.cuda.using_allocator(None):
+        with cupy.cuda.using_allocator(_allocate):
             yield
     except MemoryError:
-        raise DeviceFull from None
-    except cupy.cuda.runtime.CUDARuntimeError as problem:  # only the pool turns this into a MemoryError
-        if getattr(problem, "status", None) != _OUT_OF_MEMORY:
-            raise
         raise DeviceFull from None
 
 
@@ -56,9 +68,9 @@ def empty(size: int, dtype: Any = np.uint64) -> Any:
         return cupy.empty(size, dtype)
 
 
-def zeros(size: int) -> Any:
+def zeros(size: int, dtype: Any = np.uint64) -> Any:
     with allocating():
-        return cupy.zeros(size, np.uint64)
+        return cupy.zeros(size, dtype)
 
 
 def upload(array: Array) -> Any:
@@ -71,6 +83,13 @@ def upload(array: Array) -> Any:
     return copy
 
 
+def _drop_variables(problem: BaseException | None) -> None:
+    """Free the arrays in a failure's traceback, before it passes to a thread of another device."""
+    while problem:
+        traceback.clear_frames(problem.__traceback__)
+        problem = problem.__context__
+
+
 class Launcher:
     def __init__(self, number: int) -> None:
         self._handle = cupy.cuda.Device(number)
@@ -78,6 +97,19 @@ class Launcher:
         self.name = f"GPU {number} ({properties['name'].decode()})"
         self.capability = properties["major"], properties["minor"]
         self._blocks = properties["multiProcessorCount"] * _BLOCKS_PER_PROCESSOR
+        self._unwanted: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._free_unwanted, daemon=True).start()
+
+    def free_later(self, arrays: list[Any]) -> None:
+        """Empty this list, from any thread and even within the garbage collector.
+
+        An array is freed on the thread that drops it, and one that has not called `use` would open GPU 0 for that.
+        """
+        self._unwanted.put(arrays)
+
+    def _free_unwanted(self) -> None:
+        while True:
+            self.run(self._unwanted.get().clear)
 
     def use(self) -> None:
         """Not `with Device`, which on leaving would switch to GPU 0 and open a context there."""
@@ -86,7 +118,11 @@ class Launcher:
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call a function on this device. A pool's initializer could not report that the device is busy."""
         self.use()
-        return function(*arguments)
+        try:
+            return function(*arguments)
+        except Exception as problem:
+            _drop_variables(problem)
+            raise
 
     @cached_property
     def _kernels(self) -> dict[str, Any]:

@@ -23,6 +23,7 @@ class SeedStore:
         self._most = max(size, most)
         self.seeds = empty(size)
         self.held = 0
+        self.has_sent = False  # any to the host
         self.seen = zeros(1 << source.SEEN_BITS)
         self._copier = ThreadPoolExecutor(1)
         self._copying: Future[None] | None = None
@@ -52,12 +53,21 @@ class SeedStore:
         self._send(emit)
         self._wait()
 
-    def _drop_repeats(self, size: int) -> None:
-        distinct = empty(size)
-        count = zeros(1)
+    def in_order(self) -> Any:
+        """Return the seeds that are held, sorted and each once, in an array of their own."""
+        self._drop_repeats(max(self.held, 1))
+        self._sort()
+        return self.seeds[: self.held]
+
+    def _sort(self) -> None:
         if self.held:
             with allocating():
                 self.seeds[: self.held].sort()
+
+    def _drop_repeats(self, size: int) -> None:
+        distinct = empty(size)
+        count = zeros(1)
+        self._sort()
         self._launcher.launch("drop_repeats", self.held, self.seeds, self.held, distinct, count)
         self.held = int(count.get()[0])
         self.seeds = distinct
@@ -67,6 +77,7 @@ class SeedStore:
         self._wait()
         cupy.cuda.Stream.null.synchronize()
         self._copying = self._copier.submit(self._launcher.run, _copy_out, self.seeds[: self.held], emit)
+        self.has_sent |= self.held > 0
         self.held = 0
 
     def _wait(self) -> None:

@@ -12,6 +12,7 @@ from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.progress import tracked
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.resources import release_freed_memory
 from gpulsh.searching import stages
@@ -38,13 +39,18 @@ def with_promise(search: SearchOptions, promise: Promise) -> SearchOptions:
     )
 
 
+def tuning_for(job: Job) -> Tuning:
+    """Return what all of a job's searches for anchors have in common."""
+    return Tuning(scoring=job.scoring, plans_short=False, caps_fringes=False, threads=job.threads)
+
+
 def repeats_in(job: Job, within: tuple[Array | None, Array | None] = (None, None)) -> Array:
     """Find the intervals that have many copies in their own genome, or `within` some intervals of it."""
     copies = few_copies(job.search)
     with job.report.stage("mask"):
         found = [
             high_copy_intervals(job.corpus.codes, [side], job.masks.flags, copies, job.threads, intervals)[0]
-            for side, intervals in zip(job.corpus.sides, within)
+            for side, intervals in tracked(list(zip(job.corpus.sides, within)))
         ]
     return np.concatenate(found)
 
@@ -56,10 +62,10 @@ def hashed_anchors(job: Job, setup: Setup, report: Report) -> tuple[Array, Array
     release_freed_memory()
     seeds = stages.seed(setup, setup.units(), machine, budget, report)
     job.corpus.packed.clear()
-    spool = stages.scan(setup.corpus, setup.assemble, seeds, machine, budget, report)
+    spool = stages.segments(setup, seeds, machine, budget, report)
     with report.stage("assemble"):
-        kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report)
-        anchors, outdone = best_segments(job.corpus, kept.tables, setup.options.max_copies)
+        kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report, job.threads)
+        anchors, outdone = best_segments(job.corpus, kept.tables, setup.options.max_copies, threads=job.threads)
     report.count("segments_outdone", outdone)
     return anchors, kept.crowded
 
@@ -67,9 +73,9 @@ def hashed_anchors(job: Job, setup: Setup, report: Report) -> tuple[Array, Array
 def diverged_anchors(job: Job, repeats: Array) -> tuple[Array, Array, float]:
     """Return the anchors, the intervals that had too many, and the search's cost in seconds by the model."""
     with job.report.stage("mask"):
-        masks = restricted(job.corpus, replace(job.masks, high_copy=repeats), NOWHERE)
+        masks = restricted(job.corpus, replace(job.masks, high_copy=repeats), NOWHERE, job.threads)
     beyond_chance = job.scoring.ungapped.score_for(1, job.corpus.area)
-    tuning = Tuning(scoring=job.scoring, segment_score=beyond_chance, is_quiet=True, plans_short=False)
+    tuning = tuning_for(job)._replace(segment_score=beyond_chance, is_quiet=True)
     with job.report.stage("plan"):
         promise = replace(ANCHOR_PROMISE, identity=max(ANCHOR_PROMISE.identity, job.search.promise("dna").identity))
         setup = set_up(job.corpus, with_promise(job.search, promise), masks, tuning=tuning)

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import CELL, cells_in
+from gpulsh.backends.interface import CELL, SEGMENT, cells_in
 from gpulsh.chaining.block_scores import Scorer, count_unequal, stretch_score
 from gpulsh.chaining.job import Job
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.lsh.rare import WINDOW, RareWindows
 from gpulsh.lsh.seedable import seed_layout
+from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, prefetch, shift_right, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, splat_bytes
@@ -98,7 +98,7 @@ class IdenticalWindows:
 
     def __init__(self, job: Job, closed: Array) -> None:
         self._job = job
-        self._seeds = SeedSet(job.budget.spool, job.machine.scratch)
+        self._seeds = SeedSet(job.budget.spool, job.machine.scratch, job.threads)
         with job.report.stage("seed"):
             self._layout = seed_layout(job.corpus, WINDOW, range(WINDOW), 0, closed, threads=job.threads)
 
@@ -106,9 +106,9 @@ class IdenticalWindows:
         """Search these windows, and return the anchors of all that were searched so far."""
         job = self._job
         with job.report.stage("seed"):
-            backend = choose_backend(job.machine, job.budget.backend, windows.seconds(self._layout))
+            backend = choose_backend(job.machine, job.budget.backend, windows.seconds(self._layout, job.threads))
             job.report.facts["device"] = backend.description
             for some in windows.seeds(backend, self._layout, job.search.seed, job.budget.backend, job.threads):
                 self._seeds.add(some)
         spool = stages.scan(job.corpus, partial(_anchors_of, job), self._seeds, job.machine, job.budget, job.report)
-        return np.concatenate([np.empty(0, SEGMENT), *spool.drain()], dtype=SEGMENT)
+        return joined([np.empty(0, SEGMENT), *spool.drain()], job.threads)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.anchors.diverged import ANCHOR_PROMISE, hashed_anchors, with_promise
+from gpulsh.chaining.anchors.diverged import ANCHOR_PROMISE, hashed_anchors, tuning_for, with_promise
 from gpulsh.chaining.job import Job
 from gpulsh.mask.masking import Masks, open_letters_in, restricted
 from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.intervals import merged, outside, overlaps
 from gpulsh.runtime.jit import Array
 from gpulsh.searching import stages
-from gpulsh.searching.setup import Setup, Tuning, rough_seeding_seconds, set_up
+from gpulsh.searching.setup import Setup, rough_seeding_seconds, set_up
 from gpulsh.sequence.alphabet import LOWER_CASE
 
 # From the strongest down. The first is the default of `search`.
@@ -38,7 +38,7 @@ def _is_affordable(job: Job, masks: Masks, promise: Promise, seconds: float) -> 
     rough = rough_seeding_seconds(job.corpus, options, masks, job.scoring)
     if rough > seconds or rough * _ROUGHNESS <= seconds:
         return rough <= seconds
-    tuning = Tuning(scoring=job.scoring, is_quiet=True, plans_short=False)
+    tuning = tuning_for(job)._replace(is_quiet=True)
     return set_up(job.corpus, options, masks, tuning=tuning).plan.seconds <= seconds
 
 
@@ -61,9 +61,12 @@ def _open_masks(job: Job, aligned: Array, repeats: Array) -> Masks:
     corpus, flags = job.corpus, job.masks.flags & ~LOWER_CASE
     counts = {}
     for (role, masked), side in zip(job.masks.counts.items(), corpus.sides):
-        left_out = overlaps(merged(repeats), outside(aligned, side.start, side.end)).spans
-        counts[role] = masked | {"lowercase": 0, "repeats": int(open_letters_in(corpus, left_out, flags).sum())}
-    return restricted(corpus, replace(job.masks, flags=flags, high_copy=repeats, counts=counts), aligned)
+        left_out = overlaps(merged(repeats, threads=job.threads), outside(aligned, side.start, side.end)).spans
+        counts[role] = masked | {
+            "lowercase": 0,
+            "repeats": int(open_letters_in(corpus, left_out, flags, job.threads).sum()),
+        }
+    return restricted(corpus, replace(job.masks, flags=flags, high_copy=repeats, counts=counts), aligned, job.threads)
 
 
 def search_the_rest(job: Job, aligned: Array, repeats: Array, seconds: float) -> LastSearch:
@@ -72,7 +75,7 @@ def search_the_rest(job: Job, aligned: Array, repeats: Array, seconds: float) ->
         masks = _open_masks(job, aligned, repeats)
     with job.report.stage("plan"):
         options = with_promise(job.search, _affordable_promise(job, masks, seconds))
-    tuning = Tuning(scoring=job.scoring, plans_short=_has_short_queries(job, options))
+    tuning = tuning_for(job)._replace(plans_short=_has_short_queries(job, options))
     setup = stages.plan(job.corpus, masks, options, job.report, tuning=tuning)
     anchors, crowded = hashed_anchors(job, setup, job.report)
     return LastSearch(anchors, crowded, setup)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpulsh.runtime.arrays import by_rows, joined, sorted_order, taken
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import larger
 
@@ -18,10 +19,11 @@ def _mark_new(anchors: Array, count: int, is_new: Array) -> int:
     return 0
 
 
-def merged_anchors(tables: list[Array]) -> Array:
+def merged_anchors(tables: list[Array], threads: int) -> Array:
     """Keep one of the anchors that pair the same bases, so that none is taken for its own rival."""
-    anchors = np.concatenate(tables)
-    anchors = anchors.take(np.lexsort((-anchors["length"], anchors["target"], anchors["query"] - anchors["target"])))
+    anchors = joined(tables, threads)
+    diagonals = by_rows(np.subtract, anchors["query"], anchors["target"], threads=threads)
+    anchors = taken(anchors, sorted_order(diagonals, anchors["target"], -anchors["length"], threads=threads), threads)
     is_new = np.empty(len(anchors), np.uint8)
     _mark_new(anchors, len(anchors), is_new)
-    return anchors[is_new.view(bool)]
+    return taken(anchors, is_new.view(bool), threads)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.runs import Runs
-from gpulsh.extend.segments import SEGMENT
+from gpulsh.runtime.arrays import sorted_order, taken
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import new_bits, next_bit, set_bits, set_range
@@ -150,22 +151,22 @@ def _choose(choice: _Choice, standard: Standard, runs: Runs, count: int) -> int:
     return 0
 
 
-def _are_neighbours(starts: Array) -> Array:
-    """Mark each item that is next to the one before it when all are sorted by these starts."""
-    ranks = np.empty(len(starts), np.int64)
-    ranks[np.argsort(starts, kind="stable")] = np.arange(len(starts))
+def _are_neighbours(order: Array) -> Array:
+    """Mark each item that is next to the one before it in this order."""
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order))
     return np.abs(np.diff(ranks, prepend=-2)) == 1
 
 
-def _regions_of(corpus: Corpus, pins: Array, chosen: Array) -> Regions:
+def _regions_of(corpus: Corpus, pins: Array, chosen: Array, threads: int) -> Regions:
     """Divide the chosen parts where a lighter one has since taken something in one of their long gaps."""
     parts = np.repeat(np.arange(len(chosen)), np.diff(chosen["end"], prepend=0))
     is_second = chosen["is_second"][parts] == 1
     forward = corpus.forward(pins["query"], pins["query"] + 1)[0]
-    goes_on = (np.diff(parts, prepend=-1) == 0) & _are_neighbours(pins["target"])
-    goes_on &= is_second | _are_neighbours(np.where(is_second, 0, forward))
-    order = np.argsort(pins["target"], kind="stable")
-    pins, parts, is_first = pins.take(order), parts[order], ~goes_on[order]
+    order = sorted_order(pins["target"], threads=threads)
+    goes_on = (np.diff(parts, prepend=-1) == 0) & _are_neighbours(order)
+    goes_on &= is_second | _are_neighbours(sorted_order(np.where(is_second, 0, forward), threads=threads))
+    pins, parts, is_first = taken(pins, order, threads), parts[order], ~goes_on[order]
     facts = chosen[parts[is_first]]
     rows = np.zeros(len(facts), REGION)
     for name in ("run", "is_second"):
@@ -173,13 +174,15 @@ def _regions_of(corpus: Corpus, pins: Array, chosen: Array) -> Regions:
     return Regions(rows, pins, np.cumsum(is_first) - 1).with_pins(pins)
 
 
-def choose_regions(corpus: Corpus, runs: Runs, aligned: Array, standards: Sequence[Standard]) -> Regions:
+def choose_regions(
+    corpus: Corpus, runs: Runs, aligned: Array, standards: Sequence[Standard], threads: int = 1
+) -> Regions:
     """Go through the runs once for each standard. The `aligned` intervals of the forward strands are taken already."""
-    taken = new_bits(corpus.reverse_start >> _CELL_BITS)
-    set_bits(taken, between(aligned[:, 0] >> _CELL_BITS, (aligned[:, 1] + _CELL - 1) >> _CELL_BITS))
+    cells = new_bits(corpus.reverse_start >> _CELL_BITS)
+    set_bits(cells, between(aligned[:, 0] >> _CELL_BITS, (aligned[:, 1] + _CELL - 1) >> _CELL_BITS))
     room = len(standards) * len(runs.pins) + 1  # most of it is never touched
-    choice = _Choice(taken, corpus.flip, np.empty(room, SEGMENT), np.empty(room, _CHOSEN), np.zeros(2, np.int64))
+    choice = _Choice(cells, corpus.flip, np.empty(room, SEGMENT), np.empty(room, _CHOSEN), np.zeros(2, np.int64))
     for standard in standards:
         _choose(choice, standard, runs, len(runs.rows))
     pin_count, count = choice.counts
-    return _regions_of(corpus, choice.pins[:pin_count], choice.chosen[:count])
+    return _regions_of(corpus, choice.pins[:pin_count], choice.chosen[:count], threads)

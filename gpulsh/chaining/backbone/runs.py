@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.collinear import LINK, LinkCosts, link_segments, write_pin
 from gpulsh.chaining.job import Job
-from gpulsh.extend.segments import SEGMENT
+from gpulsh.runtime.arrays import by_rows, in_parts, joined, sorted_order, taken
 from gpulsh.runtime.intervals import NOWHERE, between, merged
 from gpulsh.runtime.jit import Array, kernel, record
 from gpulsh.runtime.workers import run_all
@@ -34,48 +35,65 @@ class Runs(NamedTuple):
     contested: Array = NOWHERE  # sorted intervals of the forward strands whose anchors have rivals
 
 
-def _shares(starts: Array, anchors: Array, reach: int) -> Array:
+def _shares(starts: Array, anchors: Array, reach: int, threads: int) -> Array:
     """Give each anchor its share of the score within `reach` of its middle in one genome, over the usual share.
 
     So where every base has two partners, as in a diploid genome, one rival does no harm.
     """
     scores = anchors["score"]
-    ends = starts + anchors["length"]
-    by_start, by_end = np.argsort(starts, kind="stable"), np.argsort(ends, kind="stable")
-    started, ended = (np.append(0, np.cumsum(scores[order])) for order in (by_start, by_end))
-    middles = (starts + anchors["length"] // 2)[by_start]
-    overlapping = np.empty(len(starts))
-    overlapping[by_start] = started[np.searchsorted(starts[by_start], middles + reach, "right")]
-    overlapping[by_start] -= ended[np.searchsorted(ends[by_end], middles - reach, "right")]
-    shares = scores / overlapping
-    return np.minimum(shares / _usual_share(shares[by_start], anchors["length"][by_start]), 1)
+    lengths = anchors["length"]
+    by_start = sorted_order(starts, threads=threads)
+    by_end = sorted_order(starts + lengths, threads=threads)
+    starts_in_order, lengths_in_order, scores_in_order = (
+        taken(it, by_start, threads) for it in (starts, lengths, scores)
+    )
+    ends_in_order = taken(starts + lengths, by_end, threads)
+    started, ended = (np.append(0, np.cumsum(it)) for it in (scores_in_order, taken(scores, by_end, threads)))
+    shares = np.empty(len(starts))
+
+    def find_shares(some: slice) -> None:
+        middles = starts_in_order[some] + lengths_in_order[some] // 2
+        overlapping = started[np.searchsorted(starts_in_order, middles + reach, "right")]
+        overlapping -= ended[np.searchsorted(ends_in_order, middles - reach, "right")]
+        shares[by_start[some]] = scores_in_order[some] / overlapping
+
+    in_parts(find_shares, len(starts), threads)
+    sample = by_start[:: len(shares) // _SAMPLED_ANCHORS + 1]
+    return np.minimum(shares / _usual_share(shares[sample], lengths[sample]), 1)
 
 
 def _usual_share(shares: Array, lengths: Array) -> float:
     """The median over the anchored bases. Rivals divide their bases by their shares, so that each base counts once."""
-    sample = slice(None, None, len(shares) // _SAMPLED_ANCHORS + 1)
-    order = np.argsort(shares[sample], kind="stable")
-    bases = np.cumsum((shares[sample] * lengths[sample])[order])
-    return float(shares[sample][order[np.searchsorted(bases, bases[-1] / 2)]])
+    order = np.argsort(shares, kind="stable")
+    bases = np.cumsum((shares * lengths)[order])
+    return float(shares[order[np.searchsorted(bases, bases[-1] / 2)]])
 
 
 def _weighted(job: Job, anchors: Array, reach: int) -> tuple[Array, Array]:
     """Return the anchors that say something about the place, with weights for scores; and the contested intervals."""
-    corpus, scores = job.corpus, anchors["score"]
+    corpus, threads = job.corpus, job.threads
     if not len(anchors):
         return anchors, NOWHERE
-    sides = anchors["target"], corpus.forward(anchors["query"], anchors["query"] + anchors["length"])[0]
-    target_shares, query_shares = run_all(lambda starts: _shares(starts, anchors, reach), sides, job.threads)
+    forward = by_rows(lambda it: corpus.forward(it["query"], it["query"] + it["length"])[0], anchors, threads=threads)
+    sides = anchors["target"], forward
+    shares = run_all(lambda starts: _shares(starts, anchors, reach, threads), sides, threads)
     whole_count = len(anchors) * corpus.whole_sizes[0] / max(corpus.target.size, 1)
     surprise = round(job.nat * math.log(max(corpus.area / max(whole_count, 1), 2)))
-    weights = np.minimum(scores * 3 // 4, surprise) + np.maximum(scores - 2 * surprise, 0) // 8
-    weights = (weights * target_shares * query_shares).round(3).astype(np.int64)
+
+    def weights_of(scores: Array, target_shares: Array, query_shares: Array) -> Array:
+        weights = np.minimum(scores * 3 // 4, surprise) + np.maximum(scores - 2 * surprise, 0) // 8
+        return (weights * target_shares * query_shares).round(3).astype(np.int64)
+
+    weights = by_rows(weights_of, anchors["score"], *shares, threads=threads)
     is_telling = weights >= _LEAST_WEIGHT * job.nat
-    telling = anchors[is_telling]
+    telling = taken(anchors, is_telling, threads)
     telling["score"] = weights[is_telling]
-    is_contested = target_shares * query_shares < _CONTESTED_SHARE
-    spans = [between(starts, starts + anchors["length"])[is_contested] for starts in sides]
-    return telling, merged(np.concatenate(spans), _REPEAT_GAP)
+    contested = np.flatnonzero(shares[0] * shares[1] < _CONTESTED_SHARE)
+
+    def spans_of(starts: Array) -> Array:
+        return by_rows(lambda it: between(starts[it], starts[it] + anchors["length"][it]), contested, threads=threads)
+
+    return telling, merged(joined(list(map(spans_of, sides)), threads), _REPEAT_GAP, threads)
 
 
 @kernel
@@ -131,8 +149,8 @@ def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
     """
     corpus = job.corpus
     anchors, contested = _weighted(job, anchors, reach)
-    pairs = corpus.record_pairs(anchors["target"], anchors["query"])
-    order = np.argsort(pairs, kind="stable")
+    pairs = by_rows(corpus.record_pairs, anchors["target"], anchors["query"], threads=job.threads)
+    order = sorted_order(pairs, threads=job.threads)
     costs = LinkCosts(
         job.nat,
         opening=0,
@@ -147,10 +165,10 @@ def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
 
     cuts = np.unique(np.searchsorted(pairs[order], pairs[order[_ANCHORS_AT_ONCE::_ANCHORS_AT_ONCE]]))
     parts = run_all(link, np.split(order, cuts), job.threads)
-    rows, pins = np.concatenate([part.rows for part in parts]), np.concatenate([part.pins for part in parts])
+    rows, pins = joined([part.rows for part in parts], job.threads), joined([part.pins for part in parts], job.threads)
     rows["first_pin"] = np.cumsum(rows["pin_count"]) - rows["pin_count"]
     last = pins[rows["first_pin"]]
     targets = corpus.target.locate(last["target"])[0]
     queries = corpus.query.locate(corpus.forward(last["query"], last["query"] + 1)[0])[0]
     rows["shorter_record"] = np.minimum(corpus.target.lengths[targets], corpus.query.lengths[queries])
-    return Runs(rows[np.argsort(-rows["weight"], kind="stable")], pins, contested)
+    return Runs(taken(rows, sorted_order(-rows["weight"], threads=job.threads), job.threads), pins, contested)

@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,15 @@ from gpulsh.chaining.places.rules import CLOSE, THREAD_BYTES, new_workspace, rul
 from gpulsh.chaining.places.series import narrow_pins
 from gpulsh.chaining.places.store import Batch, Store, batch_of
 from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.rows import written_rows
-from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.workers import run_all, run_in_order
 
 _BATCH_BASES = 1 << 18  # of the target; fixed, since polishing starts afresh in each batch
+_BATCHES_AHEAD = 16  # for each thread; the others go on while one is in a tandem array, which takes far longer
+_PARTS_A_THREAD = 2  # of a batch, where there are fewer batches than threads
 _BOX_BASES = 200  # a box costs about as much as so many more bases
 _BASES_A_BLOCK = 16  # for a first guess at the room that a batch needs
 _SAMPLES = 128  # places at which the usual divergence is measured
@@ -36,9 +40,9 @@ class _Aligned(NamedTuple):
     counts: Array
 
 
-def with_narrow_pins(scheme: Scheme, regions: Regions) -> Regions:
+def with_narrow_pins(scheme: Scheme, regions: Regions, threads: int = 1) -> Regions:
     pins = regions.pins.copy()
-    narrow_pins(scheme, pins, len(pins))
+    in_parts(lambda some: narrow_pins(scheme, pins[some], some.stop - some.start), len(pins), threads)
     return regions.with_pins(pins)
 
 
@@ -67,7 +71,8 @@ class Aligner:
         self._threads = job.budget.threads(job.threads, THREAD_BYTES)
         self._idle: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
         self.word = choose_word(job.search.promise("dna"), job.search.seed)
-        sample = self._descend(rules_for(job, _DISTANT, NOWHERE, self.word.weight), self._sample_boxes(regions)).blocks
+        rules = rules_for(job, _DISTANT, NOWHERE, self.word.weight)
+        sample = self._descend(rules, self._sample_boxes(regions), self._threads).blocks
         sample = sample[sample["region"] >= 0]
         self.divergence = self._usual_divergence(sample)
         self._model = polishing.fitted_model(job.corpus.codes, sample, self.divergence <= CLOSE)
@@ -94,7 +99,7 @@ class Aligner:
             return _DISTANT
         return round(float(shares[order[np.searchsorted(np.cumsum(columns[order]), columns.sum() / 2)]]), 5)
 
-    def _descend(self, rules: Rules, boxes: Array) -> _Aligned:
+    def _descend_some(self, rules: Rules, boxes: Array) -> _Aligned:
         try:
             work = self._idle.get_nowait()
         except queue.Empty:
@@ -107,15 +112,28 @@ class Aligner:
 
         blocks = written_rows(ALIGNED, 4 * _BATCH_BASES // _BASES_A_BLOCK, write)
         self._idle.put(work)
-        return _Aligned(joined_blocks(blocks), counts)
+        return _Aligned(blocks, counts)
 
-    def _align_batch(self, boxes: Array) -> tuple[Batch, Array]:
-        blocks, counts = self._descend(self._rules, boxes)
+    def _descend(self, rules: Rules, boxes: Array, threads: int) -> _Aligned:
+        """Align the boxes. Several threads take a few at a time, and their inversions are then numbered through."""
+        if threads == 1:
+            blocks, counts = self._descend_some(rules, boxes)
+            return _Aligned(joined_blocks(blocks), counts)
+        parts = run_all(partial(self._descend_some, rules), np.array_split(boxes, _PARTS_A_THREAD * threads), threads)
+        totals = np.zeros(1, COUNTS)
+        for blocks, counts in parts:
+            blocks["region"][blocks["region"] < 0] -= totals["inversions"]
+            totals.view(np.int64)[:] += counts.view(np.int64)
+        return _Aligned(joined_blocks(np.concatenate([part.blocks for part in parts])), totals)
+
+    def _align_batch(self, threads: int, boxes: Array) -> tuple[Batch, Array]:
+        blocks, counts = self._descend(self._rules, boxes, threads)
         return batch_of(self._job, polishing.polished(self._job.corpus.codes, self._model, blocks)), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
         batches = _batches(boxes)
-        for some, (batch, counts) in zip(batches, run_in_order(self._align_batch, batches, self._threads)):
+        align = partial(self._align_batch, max(1, self._threads // max(len(batches), 1)))
+        for some, (batch, counts) in zip(batches, run_in_order(align, batches, self._threads, _BATCHES_AHEAD)):
             names = "gaps_searched", "alignments_in_gaps", "gaps_given_up"
             self._job.report.count_all({name: counts[name][0] for name in names})
             advance(len(some))
@@ -125,7 +143,7 @@ class Aligner:
         """Align between the regions' pins, and beyond their ends up to each other or to what is `aligned` already."""
         job = self._job
         if not self._rules.is_close:
-            regions = with_narrow_pins(job.scheme, regions)
+            regions = with_narrow_pins(job.scheme, regions, job.threads)
         store = Store(job, regions.rows.copy())
         with job.report.stage("fill", len(regions.pins)) as advance:
             store.add(self._align_boxes(_inner_boxes(regions), advance))

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.collinear import LINK, LinkCosts, distance_cost, link_cost, link_segments, write_pin
 from gpulsh.chaining.places.boxes import BOTH, END, START, Box
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
 from gpulsh.chaining.places.words import MOST_SEGMENTS
 from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import column_score

@@ -11,10 +11,12 @@ import numpy as np
 from gpulsh.chaining.block_scores import Scorer, count_unequal, stretch_score
 from gpulsh.chaining.gaps import GapCosts, gap_cost
 from gpulsh.chaining.job import Job
+from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.intervals import NOWHERE, between, merged
 from gpulsh.runtime.jit import Array, kernel, record
 from gpulsh.runtime.jit.scalar import larger, smaller
-from gpulsh.runtime.spool import Spool
+from gpulsh.runtime.spool import Part, Spool
+from gpulsh.runtime.workers import run_all
 
 FRAGMENT = record("t_start t_end q_start q_end block_count columns unequal score region is_inversion")
 _STRETCH = record("t_start t_end q_start q_end fragment")  # the blocks between two gaps that are not small
@@ -79,6 +81,7 @@ class Store:
         self.regions = regions
         self.fragments = np.empty(0, FRAGMENT)
         self._corpus = job.corpus
+        self._threads = job.threads
         self._blocks = Spool(job.budget.spool // 4, job.machine.scratch)
         self._stretches = Spool(job.budget.spool // 8, job.machine.scratch)
         self._firsts = [0]  # the first fragment of each batch, and then the number of all
@@ -122,9 +125,12 @@ class Store:
     def aligned(self, is_kept: Array) -> Array:
         """The sorted intervals of both forward strands that these regions align, with their small gaps."""
         is_fragment_kept = is_kept[self.fragments["region"]]
-        intervals = [NOWHERE]
-        for stretches in self._stretches.arrays():
-            kept = stretches[is_fragment_kept[stretches["fragment"]]]
+
+        def intervals_of(part: Part) -> Array:
+            stretches = part[:]
+            kept = stretches.compress(is_fragment_kept[stretches["fragment"]])
             query = between(*self._corpus.forward(kept["q_start"], kept["q_end"]))
-            intervals.append(merged(np.concatenate([between(kept["t_start"], kept["t_end"]), query]), _SMALL_GAP))
-        return merged(np.concatenate(intervals))
+            return merged(np.concatenate([between(kept["t_start"], kept["t_end"]), query]), _SMALL_GAP)
+
+        intervals = run_all(intervals_of, self._stretches.parts, self._threads)
+        return merged(joined([NOWHERE, *intervals], self._threads), threads=self._threads)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.places.boxes import Box
 from gpulsh.extend.scheme import Scheme
-from gpulsh.extend.segments import SEGMENT
 from gpulsh.runtime.jit import Array, helper, record
 from gpulsh.runtime.jit.scalar import GOLDEN, either, larger, leading_zeros, offset, popcount, shift_right, smaller
 from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes, store

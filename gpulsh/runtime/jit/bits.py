@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel
-from gpulsh.runtime.jit.scalar import larger, set_atomically, shift_right, smaller, trailing_zeros
+from gpulsh.runtime.jit.scalar import clear_atomically, larger, set_atomically, shift_right, smaller, trailing_zeros
 
 
 def new_bits(count: int) -> Array:
@@ -59,9 +59,14 @@ def _clear_ranges(bits: Array, intervals: Array, count: int) -> int:
     for i in range(count):
         start, end = intervals[2 * i], intervals[2 * i + 1]
         for word in range(start >> 6, (end + 63) >> 6):
-            bits[word] &= ~bit_range(start, end, word)
+            cleared = bit_range(start, end, word)
+            if cleared == -1:
+                bits[word] = 0
+            else:
+                clear_atomically(bits, word, cleared)
     return 0
 
 
 def clear_bits(bits: Array, intervals: Array) -> None:
+    """Clear the bits of these intervals. Other threads may clear the same array meanwhile."""
     _clear_ranges(bits, np.ascontiguousarray(intervals), len(intervals))

@@ -123,11 +123,17 @@ def prefetch(b: Any, array: Any, index: Any) -> None:
 
 @intrinsic("none")
 def count_atomically(b: Any, array: Any, index: Any) -> None:
-    """`array[index] += 1` for 16-bit counters, safely among threads."""
-    b.atomic_rmw("add", b.gep(array, [index]), llvm_ir().IntType(16)(1), "monotonic")
+    """`array[index] += 1`, safely among threads."""
+    b.atomic_rmw("add", b.gep(array, [index]), array.type.pointee(1), "monotonic")
 
 
 @intrinsic("none")
 def set_atomically(b: Any, array: Any, index: Any, bits: Any) -> None:
     """`array[index] |= bits` for 64-bit words, safely among threads."""
     b.atomic_rmw("or", b.gep(array, [index]), bits, "monotonic")
+
+
+@intrinsic("none")
+def clear_atomically(b: Any, array: Any, index: Any, bits: Any) -> None:
+    """`array[index] &= ~bits` for 64-bit words, safely among threads."""
+    b.atomic_rmw("and", b.gep(array, [index]), b.not_(bits), "monotonic")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.intervals import between, counted_from, merged, runs_of
+from gpulsh.runtime.intervals import between, merged, runs_of
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
@@ -26,12 +26,20 @@ class Bins(NamedTuple):
     @classmethod
     def of(cls, corpus: Corpus) -> "Bins":
         starts, ends = corpus.pieces
+        return cls.over(starts, ends, corpus.flip)
+
+    @classmethod
+    def over(cls, starts: Array, ends: Array, flip: int) -> "Bins":
         counts = np.maximum((ends - starts + BIN // 2) // BIN, 1)
-        return cls(starts, ends, np.append(0, np.cumsum(counts)), len(starts), corpus.flip)
+        return cls(starts, ends, np.append(0, np.cumsum(counts)), len(starts), flip)
 
     @property
     def size(self) -> int:
         return int(self.firsts[-1])
+
+    def piece_of(self, positions: Array) -> Array:
+        """Number the piece of each position, which may lie on either strand."""
+        return np.searchsorted(self.starts, np.minimum(positions, self.flip - 1 - positions), "right") - 1
 
     def intervals(self, marked: Array) -> Array:
         """The letters of the marked bins."""
@@ -45,10 +53,8 @@ class Bins(NamedTuple):
         """The inverse of `intervals`."""
         piece = np.searchsorted(self.starts, intervals, "right") - 1
         rounded = self.firsts[piece] + (intervals - self.starts[piece] + BIN // 2) // BIN
-        first, end = merged(np.where(intervals >= self.ends[piece], self.firsts[piece + 1], rounded)).T
-        marked = np.zeros(self.size, bool)
-        marked[counted_from(first, end - first)] = True
-        return marked
+        edges = merged(np.where(intervals >= self.ends[piece], self.firsts[piece + 1], rounded)).ravel()
+        return np.repeat(np.arange(len(edges) + 1) % 2 == 1, np.diff(edges, prepend=0, append=self.size))
 
 
 @helper

@@ -2,13 +2,11 @@
 
 from functools import partial
 
-from gpulsh.backends.interface import CELL, Check
-from gpulsh.runtime.jit import Array, helper, kernel, record
+from gpulsh.backends.interface import CELL, SEGMENT, Check, Scan
+from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, prefetch
 from gpulsh.runtime.rows import written_rows
 from gpulsh.sequence.alphabet import column_score
-
-SEGMENT = record("target query length score")  # positions are in the corpus's codes
 
 
 @helper
@@ -22,7 +20,7 @@ def _past_drop(codes: Array, check: Check, t: int, diagonal: int, step: int, lim
 
 
 @kernel
-def _scan_diagonals(
+def scan_diagonals(
     codes: Array, check: Check, seeds: Array, count: int, cells: int, flip: int, rows: Array, capacity: int
 ) -> int:
     """Returns the number of segments, which are all written only if it is at most `capacity`.
@@ -71,7 +69,7 @@ def _scan_diagonals(
     return found
 
 
-def assemble(codes: Array, check: Check, cells: int, flip: int, seeds: Array) -> Array:
-    """The segments that reach the check's threshold. `seeds` are sorted, and hold whole diagonals."""
-    scan = partial(_scan_diagonals, codes, check, seeds, len(seeds), cells, flip)
-    return written_rows(SEGMENT, len(seeds) + 16, scan)
+def assemble(scan: Scan, seeds: Array) -> Array:
+    """Return the segments that reach the check's threshold. `seeds` are sorted, and hold whole diagonals."""
+    write = partial(scan_diagonals, scan.codes, scan.check, seeds, len(seeds), scan.cells, scan.flip)
+    return written_rows(SEGMENT, len(seeds) + 16, write)

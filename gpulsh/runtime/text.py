@@ -1,0 +1,116 @@
+"""Lines of text from columns. Kernels write them, so that many threads can do so at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulsh.runtime.jit import Array, helper, kernel, vectorized
+
+_ZERO, _MINUS, _NEWLINE = b"0-\n"
+
+
+class Texts(NamedTuple):
+    """A column of texts. Each is a stretch of one array of bytes."""
+
+    letters: Array
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Texts":
+        encoded = [text.encode() for text in texts]
+        edges = np.cumsum([0, *map(len, encoded)])
+        return cls(np.frombuffer(b"".join(encoded), np.uint8), edges[:-1], edges[1:])
+
+    @classmethod
+    def of_lines(cls, letters: Array) -> "Texts":
+        """Take each line of some bytes, without its line end."""
+        ends = np.flatnonzero(letters == _NEWLINE)
+        return cls(letters, np.append(0, ends + 1)[:-1], ends)
+
+    def take(self, rows: Array) -> "Texts":
+        return Texts(self.letters, self.starts[rows], self.ends[rows])
+
+
+Field = Array | Texts | bytes  # whole numbers, texts, or the same text in every row
+
+
+@helper
+def _digits_of(number: int) -> int:
+    digits = 1
+    while number >= 10:
+        digits += 1
+        number //= 10
+    return digits
+
+
+@helper
+def write_digits(text: Array, at: int, number: int) -> int:
+    """Write a number that is not negative, and return the next place."""
+    end = at + _digits_of(number)
+    for place in range(end - 1, at - 1, -1):
+        text[place] = _ZERO + number % 10
+        number //= 10
+    return end
+
+
+@kernel
+def _add_widths(numbers: Array, count: int, widths: Array) -> int:
+    for i in range(count):
+        widths[i] += _digits_of(numbers[i]) if numbers[i] >= 0 else 1 + _digits_of(-numbers[i])
+    return 0
+
+
+@kernel
+def _write_numbers(numbers: Array, count: int, cursors: Array, text: Array) -> int:
+    for i in range(count):
+        text[cursors[i]] = _MINUS
+        cursors[i] = write_digits(text, cursors[i] + (numbers[i] < 0), numbers[i] if numbers[i] >= 0 else -numbers[i])
+    return 0
+
+
+@kernel
+@vectorized
+def _write_texts(texts: Texts, count: int, step: int, cursors: Array, text: Array) -> int:
+    """With a `step` of 0, every row gets the first text."""
+    for i in range(count):
+        start, at = texts.starts[i * step], cursors[i]
+        size = texts.ends[i * step] - start
+        for k in range(size):
+            text[at + k] = texts.letters[start + k]
+        cursors[i] = at + size
+    return 0
+
+
+def _contiguous(field: Field) -> Array | Texts:
+    if isinstance(field, bytes):
+        return Texts(np.frombuffer(field, np.uint8), np.array([0]), np.array([len(field)]))
+    if isinstance(field, Texts):
+        return Texts(field.letters, np.ascontiguousarray(field.starts), np.ascontiguousarray(field.ends))
+    return np.ascontiguousarray(field, np.int64)
+
+
+def row_texts(count: int, *fields: Field) -> Texts:
+    """Make a text for each of `count` rows, of its fields with nothing between them. They lie end to end."""
+    columns = list(map(_contiguous, fields))
+    widths = np.zeros(count, np.int64)
+    for column in columns:
+        if isinstance(column, Texts):
+            widths += column.ends - column.starts
+        else:
+            _add_widths(column, count, widths)
+    ends = np.cumsum(widths)
+    cursors = ends - widths
+    text = np.empty(ends[-1] if count else 0, np.uint8)
+    for column, field in zip(columns, fields):
+        if isinstance(column, Texts):
+            _write_texts(column, count, int(not isinstance(field, bytes)), cursors, text)
+        else:
+            _write_numbers(column, count, cursors, text)
+    return Texts(text, ends - widths, ends)
+
+
+def separated(separator: bytes, *fields: Field) -> list[Field]:
+    """Return the fields with the separator between each two."""
+    return [each for field in fields for each in (separator, field)][1:]
