@@ -17,7 +17,7 @@ from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.side import Side
 
 _MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
-_BLOCKS_AT_ONCE = 1 << 16  # for one thread
+_BLOCKS_AT_ONCE = 1 << 11  # for one thread; between close genomes a block has thousands of bases
 _PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
-from gpulsh.runtime.arrays import in_parts
+from gpulsh.runtime.arrays import in_parts, joined
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
@@ -86,9 +86,10 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def _steps(side: Side, blocks: Array, within: Array | None) -> list[Array]:
+def _steps(side: Side, blocks: Array, within: Array | None, threads: int) -> list[Array]:
     """The blocks, in runs that one thread takes at a time. A short piece is never divided between two."""
-    blocks = blocks if within is None else overlaps(blocks, within).spans
+    if within is not None:
+        blocks = joined(in_parts(lambda some: overlaps(blocks[some], within).spans, len(blocks), threads), threads)
     origins = side.piece_starts[np.searchsorted(side.piece_starts, blocks[:, 0], "right") - 1]
     stretches = origins // _STRETCH + (blocks[:, 0] - origins) // _STRETCH
     return np.split(blocks, np.flatnonzero(np.diff(stretches)) + 1)
@@ -126,10 +127,10 @@ def high_copy_intervals(
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
         sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"), threads)
-        run_all(count, _steps(side, sample, within), threads)
+        run_all(count, _steps(side, sample, within, threads), threads)
         unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
         in_parts(partial(keep_frequent, min(max_copies // thinning + unrelated, _FULL - 1)), len(bits), threads)
         if not bits.any():
             return [NOWHERE] * len(sides)
     batches = [divided(between(side.piece_starts, side.piece_ends), BATCH) for side in sides]
-    return [np.concatenate(run_all(link, _steps(*each, within), threads)) for each in zip(sides, batches)]
+    return [np.concatenate(run_all(link, _steps(*each, within, threads), threads)) for each in zip(sides, batches)]

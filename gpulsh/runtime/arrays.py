@@ -17,6 +17,7 @@ _LEAST_ROWS = 1 << 13  # for one thread; it would take longer to start than to w
 _MOST_ROWS = 1 << 18  # at once, so that numpy's temporary arrays stay in the cache
 _PARTS_A_THREAD = 4  # so that the threads end at about the same time
 _RANGES = 256  # of keys, that are sorted apart; as many as a byte can number
+_SORTED_AT_ONCE = 1 << 14  # rows, about
 _SAMPLES_A_RANGE = 16  # with so many, a range is seldom twice as large as the mean
 _SIGN = np.uint64(1 << 63)
 
@@ -117,7 +118,7 @@ def _as_signed(key: Array) -> Array:
 def _in_ranges(keys: Sequence[Array], items_of: Callable[[slice], Array], threads: int) -> tuple[Array, list[Array]]:
     """Arrange an int64 item for each row by ranges of the keys, and otherwise in the order of the rows.
 
-    Return the items, and each range's part of them.
+    Return the items, and parts of them that hold whole ranges.
     """
     count = len(keys[0])
     sampled = np.linspace(0, count - 1, _RANGES * _SAMPLES_A_RANGE).astype(np.int64)
@@ -144,7 +145,8 @@ def _in_ranges(keys: Sequence[Array], items_of: Callable[[slice], Array], thread
         _scatter(items, len(items), ranges[parts[number]], ends[number] - sizes[number], scattered)
 
     run_all(scatter_part, range(len(parts)), threads)
-    return scattered, np.split(scattered, ends[-1, :-1])
+    step = _RANGES // min(_RANGES, max(threads, count // _SORTED_AT_ONCE))  # few rows are not worth so many sorts
+    return scattered, np.split(scattered, ends[-1, step - 1 : -1 : step])
 
 
 def _is_worth_sharing(count: int, threads: int) -> bool:

@@ -15,6 +15,7 @@ from gpulsh.runtime import bgzf, progress
 from gpulsh.runtime.workers import ReadAhead, run_in_order
 
 BLOCK_BYTES = 1 << 20
+_LARGE_BLOCK = 3  # times the usual size, for a long file; one thread must hand out and take back each block
 _BLOCKS_AHEAD = 4  # of one thread that decompresses
 _COMPRESSIONS = {
     b"\x1f\x8b": "gz",
@@ -48,7 +49,7 @@ def is_compressed(path: str) -> bool:
 
 
 def read_blocks(path: str, threads: int = 1) -> Iterator[bytes]:
-    """Yield the decompressed content. All blocks but the last have `BLOCK_BYTES`, or a little more."""
+    """Yield the decompressed content. All blocks but the last have `BLOCK_BYTES`, or a few times that."""
     with contextlib.ExitStack() as stack:
         try:
             file: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
@@ -79,8 +80,9 @@ def _blocks_in_turn(file: Any, size: int, compression: str | None) -> Iterator[b
 def _blocks_on_threads(file: Any, size: int, compression: str | None, threads: int) -> Iterator[bytes]:
     """Threads share a plain file, and the blocks of BGZF. Other compressed data gets one thread of its own."""
     if not compression:
-        starts = range(0, size, BLOCK_BYTES)
-        blocks = run_in_order(partial(os.pread, file.fileno(), BLOCK_BYTES), starts, threads, ahead=1)
+        step = BLOCK_BYTES * (_LARGE_BLOCK if size > 2 * threads * BLOCK_BYTES else 1)
+        starts = range(0, size, step)
+        blocks = run_in_order(partial(os.pread, file.fileno(), step), starts, threads, ahead=1)
         for start, block in zip(starts, blocks):
             progress.tell(start / size)
             yield block

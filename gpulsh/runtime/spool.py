@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import IO, TypeVar
 
 import numpy as np
@@ -13,11 +13,13 @@ from gpulsh.errors import GpulshError
 from gpulsh.runtime.arrays import sorted_values
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.progress import tracked
-from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.workers import Crew, run_in_order
 
 R = TypeVar("R")
 _INDEX_STEP = 512  # values of a sorted run for each that stays in memory, to find a place in the file
 _LONGEST_RUN = 1 << 21  # values; sorted in a fiftieth of a second, so that little is left for the end
+_CACHED_CHUNK = 1 << 15  # values; what is made of so many stays in the cache...
+_VALUES_A_RUN = 1 << 10  # ...but a chunk needs so many of each run to repay fetching them
 _SORTING_BYTES = 24  # for each value: itself and two copies
 
 
@@ -121,7 +123,7 @@ class SeedSet:
         self._runs: list[tuple[Part, Array]] = []  # each with its index
         self._fresh: list[Array] = []
         self._fresh_count = 0
-        self._sorters = ThreadPoolExecutor(self._most_sorting)
+        self._sorters = Crew(self._most_sorting)
         self._sorting: deque[Future[None]] = deque()
         self._lock = threading.Lock()
 
@@ -160,7 +162,8 @@ class SeedSet:
     def _bounds(self, size: int, unit: int) -> Array:
         """Return the values between which there are about `size`, or fewer where the threads would lack work."""
         marks = np.sort(np.concatenate([np.empty(0, np.int64), *(index for _, index in self._runs)]))
-        step = max(1, min(min(size, self._capacity) // _INDEX_STEP, max(len(marks) // (8 * self._threads), 16)))
+        size = min(size, self._capacity, max(_CACHED_CHUNK, _VALUES_A_RUN * len(self._runs)))
+        step = max(1, min(size // _INDEX_STEP, max(len(marks) // (8 * self._threads), 16)))
         return np.concatenate([[0], distinct(marks[step::step] // unit * unit), [np.iinfo(np.int64).max]])
 
     def map_chunks(self, function: Callable[[Array], R], size: int, unit: int, threads: int) -> Iterator[R]:

@@ -3,12 +3,14 @@
 Even one thread is a worker, so that the main thread stays free to notice Ctrl-C during a long kernel.
 """
 
+import os
 import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Generic, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 from gpulsh.runtime.progress import listening, tell, tracked
 
@@ -17,6 +19,55 @@ R = TypeVar("R")
 S = TypeVar("S", bound=Sized)
 _BATCH_BYTES = 1 << 20  # of items that pass from one thread to another at once
 _SMALL_ITEM = 256  # bytes that any item is taken to need
+_MOST_THREADS = 1 << 16  # no limit, since a task may share out tasks of its own
+_pool = ThreadPoolExecutor(_MOST_THREADS)  # its threads start when none is idle, and stay for later tasks
+
+
+def _renew_pool() -> None:
+    """A forked process has none of its parent's threads."""
+    global _pool
+    _pool = ThreadPoolExecutor(_MOST_THREADS)
+
+
+os.register_at_fork(after_in_child=_renew_pool)
+
+
+class Crew:
+    """At most so many of the process's threads, which take the tasks that they are given in turn."""
+
+    def __init__(self, threads: int) -> None:
+        self._idle = threads
+        self._waiting: deque[tuple[Future[Any], Callable[[], Any]]] = deque()
+        self._lock = threading.Lock()
+
+    def submit(self, function: Callable[..., R], *arguments: Any) -> Future[R]:
+        future: Future[R] = Future()
+        with self._lock:
+            self._waiting.append((future, partial(function, *arguments)))
+            if self._idle:
+                self._idle -= 1
+                _pool.submit(self._work)
+        return future
+
+    def _work(self) -> None:
+        while self._do_next():
+            pass
+
+    def _do_next(self) -> bool:
+        with self._lock:
+            if not self._waiting:
+                self._idle += 1
+                return False
+            future, call = self._waiting.popleft()
+        if future.set_running_or_notify_cancel():
+            try:
+                result = call()
+            except BaseException as problem:  # it is the caller's to raise
+                future.set_exception(problem)
+            else:
+                del call  # the caller may count on its arguments being free
+                future.set_result(result)
+        return True
 
 
 def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, ahead: int = 4) -> Iterator[R]:
@@ -24,20 +75,21 @@ def run_in_order(function: Callable[[T], R], tasks: Iterable[T], threads: int, a
 
     A single thread is never ahead, or it and the caller would use two cores.
     """
-    pool = ThreadPoolExecutor(threads)
+    crew = Crew(threads)
     running: deque[Future[R]] = deque()
     try:
         for task in tasks:
-            running.append(pool.submit(function, task))
+            running.append(crew.submit(function, task))
             if len(running) > ahead * threads * (threads > 1):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     except Exception:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in running if not future.cancel()])
         raise
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        for future in running:
+            future.cancel()
 
 
 def run_all(function: Callable[[T], R], tasks: Iterable[T], threads: int) -> list[R]:

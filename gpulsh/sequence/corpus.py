@@ -29,7 +29,7 @@ from gpulsh.sequence.side import PADDING, Side, Unencoded, append_letters, encod
 from gpulsh.sequence.translation import in_one_alphabet
 
 _ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
-_BYTES_A_READER = 1 << 26  # of memory for each thread that reads; it has about a tenth of that in hand
+_BYTES_A_READER = 1 << 26  # of memory for each thread that reads; it has about a fifth of that in hand
 _EARLY_SHARE = 5  # one part in so many of the memory may hold the query while the target is read
 _MOST_CODES = 1 << 36  # so that a position fits beside a key in 64 bits
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits

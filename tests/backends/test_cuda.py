@@ -7,11 +7,17 @@ import sys
 from pathlib import Path
 
 import pytest
+from Bio.Seq import reverse_complement
 from emulator.install import emulated
-from sequences import GLOBIN, HUMAN, MOUSE, diverged, only, proteomes, related_pair, write
+from sequences import GLOBIN, HUMAN, MOUSE, diverged, only, proteomes, random_text, related_pair, substituted, write
 
 from gpulsh.backends import choice, self_test
 from gpulsh.errors import GpulshError
+from gpulsh.options.machine import Machine
+from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.report import Report
+from gpulsh.runtime.spool import SeedSet
+from gpulsh.searching.run import prepare
 
 
 @pytest.fixture(autouse=True)
@@ -64,6 +70,7 @@ def test_two_devices_that_run_out_of_memory(cli, attempt):
         hardware.largest_sort = 20_000
         outcome = attempt("search", HUMAN, MOUSE, "--device", "gpu:0,1")
     assert outcome.out == cli("search", HUMAN, MOUSE, "--device", "cpu") and "GPU 1 (emulated)" in outcome.err
+    assert "Traceback" not in outcome.err
     assert hardware.refusals >= 2 and all(hardware.launches.count(("bucket_pairs", n)) > 1 for n in (0, 1))
 
 
@@ -165,3 +172,66 @@ def test_doctor_compares_and_measures(cli, gpu, monkeypatch):
     with gpu():
         findings = cli("doctor")
     assert findings.count("equal the CPU's") == 9 and "GPU throughput" in findings
+
+
+@pytest.fixture
+def repeats(rng, tmp_path, monkeypatch):
+    """Two small genomes of a repeat's copies and a gene, which get a survey."""
+    monkeypatch.setattr("gpulsh.searching.survey.LEAST_WINDOWS", 0)
+    monkeypatch.setattr("gpulsh.searching.survey.WORTHWHILE", 10)
+    monkeypatch.setattr("gpulsh.searching.survey._PROBE_SHARE", 8)
+    element, gene = random_text(rng, 300), random_text(rng, 900)
+
+    def genome():
+        copies = [substituted(rng, element, 45) + random_text(rng, 300) for _ in range(150)]
+        return {"c": "".join(copies[:75]) + gene, "d": reverse_complement("".join(copies[75:]))}
+
+    return [write(tmp_path / name, genome()) for name in ("t.fa", "q.fa")]
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+@pytest.mark.parametrize("room", [{}, {"seed_buffer": 64, "free_bytes": 1 << 17}], ids=["roomy", "tight"])
+def test_a_survey_gives_the_cpus_bytes(attempt, gpu, repeats, monkeypatch, inputs, room):
+    line = "search", *repeats[:inputs], "--max-copies", 30, "--verbose"
+    with gpu(**room) as hardware:
+        monkeypatch.setattr("gpulsh.backends.cuda.scanner.SEEDS_A_LAUNCH", 1000)
+        found = attempt(*line, "--device", "gpu")
+    expected = attempt(*line, "--device", "cpu")
+    assert found.out == expected.out != "" and found.err.splitlines()[-1] == expected.err.splitlines()[-1]
+    assert "capped" in found.err.splitlines()[-1]
+    assert room or not hardware or hardware.launches.count(("add_depth", 0)) > 2  # the self-test has two
+
+
+def test_no_seed_of_a_survey_reaches_the_host(gpu, repeats, monkeypatch):
+    with gpu():
+        choice.gpu_backend("gpu")
+        monkeypatch.delattr(SeedSet, "_make_run")
+        monkeypatch.setattr("gpulsh.backends.cuda.scanner.assemble", None)
+        monkeypatch.setattr("gpulsh.backends.cuda.scanner.to_host", None)
+        setup, _ = prepare(*repeats, SearchOptions(max_copies=30), Machine(device="gpu"), Report())
+    assert len(setup.masks.too_deep) > 100
+
+
+def test_the_host_scans_a_diagonal_that_is_too_long_for_one_thread(cli, rng, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpulsh.backends.cuda.source.LONGEST_SCAN", 3000)
+    text = random_text(rng, 4000)
+    files = [write(tmp_path / name, {name: text}) for name in "tq"]
+    with emulated() as hardware:
+        choice.gpu_backend("gpu")
+        hardware.launches.clear()
+        assert cli("search", *files, "--device", "gpu") == cli("search", *files, "--device", "cpu") != ""
+    assert hardware.launches.count(("scan_diagonals", 0)) == 1  # the second, which would write, is left out
+
+
+@pytest.mark.parametrize("step", ["segments", "depth"])
+def test_the_host_takes_over_a_step_of_the_survey_that_lacks_memory(cli, repeats, monkeypatch, step):
+    line = "search", *repeats, "--max-copies", 30
+    with emulated():
+        from gpulsh.backends.cuda.launcher import DeviceFull
+        from gpulsh.backends.cuda.scanner import Scanner
+
+        def refuse(*_):
+            raise DeviceFull
+
+        monkeypatch.setattr(Scanner, step, refuse)
+        assert cli(*line, "--device", "gpu") == cli(*line, "--device", "cpu") != ""

@@ -71,7 +71,10 @@ def test_a_cuda_error_in_mid_run_is_one_line(attempt, small):
 
 def test_only_the_devices_asked_for_are_touched(cli, pair_files):
     with emulated(devices=3) as hardware:
+        hardware.largest_sort = 3000  # a failure's traceback has arrays too
         cli("search", *pair_files, "--device", "gpu:1")
+        gc.collect()
+    assert hardware.refusals
     assert hardware.contexts == {1}
 
 

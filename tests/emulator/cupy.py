@@ -137,14 +137,16 @@ def using_allocator(allocator=None):
         _current.allocator = Memory
 
 
+class _OutOfMemory(CUDARuntimeError):
+    status = 2
+
+
 class Memory:
     """Memory straight from the device, which fails with the runtime's error and not with a `MemoryError`."""
 
     def __init__(self, size):
         if getattr(_current, "is_full", False):
-            problem = CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
-            problem.status = 2
-            raise problem
+            raise _OutOfMemory("cudaErrorMemoryAllocation: out of memory")
 
 
 class MemoryPointer:

@@ -53,6 +53,22 @@ def test_defaults_follow_the_real_allocation(monkeypatch):
     assert resources.usable_memory() < 800 << 20
 
 
+@pytest.mark.parametrize(
+    "settings, megabytes",
+    [
+        ({"MEM_PER_GPU": "500", "GPUS_ON_NODE": "2", "MEM_PER_CPU": "10"}, 1000),
+        ({"MEM_PER_GPU": "1G", "JOB_GPUS": "0,2"}, 2048),
+        ({"MEM_PER_CPU": "1g", "CPUS_ON_NODE": "2", "CPUS_PER_TASK": "1"}, 2048),
+        ({"MEM_PER_NODE": "0", "MEM_PER_CPU": "10"}, 3000),
+    ],
+)
+def test_slurms_memory_settings_and_a_soft_limit(monkeypatch, settings, megabytes):
+    monkeypatch.setattr(resources, "_cgroup_values", lambda *names: [[str(3000 << 20)]] * (names == ("memory.high",)))
+    for name, value in settings.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert resources.usable_memory() == (megabytes << 20) * 4 // 5
+
+
 def test_one_thread_never_works_beside_its_caller():
     started = []
     for done in run_in_order(lambda n: started.append(n) or n, range(20), 1):

@@ -11,7 +11,7 @@ import cupy
 import numpy as np
 
 from gpulsh.backends.cuda import source
-from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
+from gpulsh.backends.cuda.launcher import Launcher, allocated, empty, upload, zeros
 from gpulsh.backends.cuda.resident import Resident
 from gpulsh.backends.cuda.scanner import Scanner
 from gpulsh.backends.cuda.seed_store import SeedStore
@@ -219,8 +219,7 @@ class Device:
         self._launch(
             "count_strips", count, targets.windows, count, queries.windows, queries.windows.size, ranges, strips, pairs
         )
-        with allocating():
-            ends = cupy.cumsum(strips)
+        ends = allocated(cupy.cumsum, strips)
         total = int(ends[tiles - 1 :].get()[0])
         waiting = [range(first, min(first + STRIPS_A_LAUNCH, total)) for first in range(0, total, STRIPS_A_LAUNCH)]
         while waiting:
@@ -249,6 +248,5 @@ class Device:
 def _sorted(windows: Any) -> Any:
     """Sort in place."""
     if windows.size:
-        with allocating():
-            windows.sort()
+        allocated(windows.sort)
     return windows

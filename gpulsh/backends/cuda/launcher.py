@@ -1,10 +1,9 @@
 """One GPU's kernels and memory. All of it must be used from a thread that has called `use`."""
 
-import contextlib
 import queue
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -50,27 +49,25 @@ def _allocate(size: int) -> Any:
         raise MemoryError from None
 
 
-@contextlib.contextmanager
-def allocating() -> Iterator[None]:
-    """For calls that allocate on the device and nowhere else.
+def allocated(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function that allocates on the device and nowhere else.
 
-    They go past CuPy's pool. It splits its blocks, and a small array in a large block would keep all of it taken.
+    It goes past CuPy's pool. That splits its blocks, and a small array in a large block would keep all of it taken.
     """
-    try:
-        with cupy.cuda.using_allocator(_allocate):
-            yield
-    except MemoryError:
-        raise DeviceFull from None
+    with cupy.cuda.using_allocator(_allocate):
+        try:
+            return function(*arguments)
+        except MemoryError:  # its traceback would keep the caller's arrays until the next garbage collection
+            pass
+    raise DeviceFull
 
 
 def empty(size: int, dtype: Any = np.uint64) -> Any:
-    with allocating():
-        return cupy.empty(size, dtype)
+    return allocated(cupy.empty, size, dtype)
 
 
 def zeros(size: int, dtype: Any = np.uint64) -> Any:
-    with allocating():
-        return cupy.zeros(size, dtype)
+    return allocated(cupy.zeros, size, dtype)
 
 
 def upload(array: Array) -> Any:
@@ -97,11 +94,11 @@ class Launcher:
         self.name = f"GPU {number} ({properties['name'].decode()})"
         self.capability = properties["major"], properties["minor"]
         self._blocks = properties["multiProcessorCount"] * _BLOCKS_PER_PROCESSOR
-        self._unwanted: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+        self._unwanted: queue.SimpleQueue[list[Any] | dict[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._free_unwanted, daemon=True).start()
 
-    def free_later(self, arrays: list[Any]) -> None:
-        """Empty this list, from any thread and even within the garbage collector.
+    def free_later(self, arrays: list[Any] | dict[str, Any]) -> None:
+        """Have these arrays dropped, from any thread and even within the garbage collector.
 
         An array is freed on the thread that drops it, and one that has not called `use` would open GPU 0 for that.
         """

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpulsh.backends.cpu.depth import SpooledSegments
 from gpulsh.backends.cpu.segments import assemble
-from gpulsh.backends.cuda.launcher import Launcher, allocating, empty, upload, zeros
+from gpulsh.backends.cuda.launcher import Launcher, allocated, empty, upload, zeros
 from gpulsh.backends.cuda.resident import Resident
 from gpulsh.backends.interface import SEGMENT, Scan, Storage
 from gpulsh.runtime.jit import Array
@@ -50,8 +50,7 @@ class Scanner:
         self._launch("scan_diagonals", count, *inputs, False, counts, empty(1, np.int64), given_up)
         if given_up.get()[0]:
             return upload(assemble(scan, seeds.get().view(np.int64)).view(np.int64))
-        with allocating():
-            ends = cupy.cumsum(counts)
+        ends = allocated(cupy.cumsum, counts)
         rows = empty(_FIELDS * int(ends[count - 1 :].get()[0]), np.int64)
         if rows.size:
             self._launch("scan_diagonals", count, *inputs, True, ends, rows, given_up)

@@ -9,7 +9,7 @@ import cupy
 import numpy as np
 
 from gpulsh.backends.cuda import source
-from gpulsh.backends.cuda.launcher import DeviceFull, Launcher, allocating, empty, zeros
+from gpulsh.backends.cuda.launcher import DeviceFull, Launcher, allocated, empty, zeros
 from gpulsh.runtime.jit import Array
 
 _PINNED_SEEDS = 1 << 22  # that are copied to the host at a time; pinned memory is scarce
@@ -61,8 +61,7 @@ class SeedStore:
 
     def _sort(self) -> None:
         if self.held:
-            with allocating():
-                self.seeds[: self.held].sort()
+            allocated(self.seeds[: self.held].sort)
 
     def _drop_repeats(self, size: int) -> None:
         distinct = empty(size)

@@ -11,11 +11,12 @@ import numpy as np
 
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.runs import Runs
-from gpulsh.runtime.arrays import sorted_order, taken
+from gpulsh.runtime.arrays import by_rows, sorted_order, taken
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import new_bits, next_bit, set_bits, set_range
 from gpulsh.runtime.jit.scalar import larger, smaller
+from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.corpus import Corpus
 
 LONG = 30_000  # bases; no interspersed repeat is so long, nor are a few in tandem
@@ -43,8 +44,8 @@ class Regions(NamedTuple):
 
     def with_pins(self, pins: Array) -> "Regions":
         """Return the regions with these in the place of their pins, and with the spans that they have."""
-        is_first = np.diff(self.owners, prepend=-1) != 0
-        first, last = pins[is_first], pins[np.roll(is_first, -1)]
+        edges = np.searchsorted(self.owners, np.arange(len(self.rows) + 1))
+        first, last = pins[edges[:-1]], pins[edges[1:] - 1]
         rows = self.rows.copy()
         for side, name in (("t", "target"), ("q", "query")):
             rows[f"{side}_start"] = first[name]
@@ -162,11 +163,15 @@ def _regions_of(corpus: Corpus, pins: Array, chosen: Array, threads: int) -> Reg
     """Divide the chosen parts where a lighter one has since taken something in one of their long gaps."""
     parts = np.repeat(np.arange(len(chosen)), np.diff(chosen["end"], prepend=0))
     is_second = chosen["is_second"][parts] == 1
-    forward = corpus.forward(pins["query"], pins["query"] + 1)[0]
-    order = sorted_order(pins["target"], threads=threads)
-    goes_on = (np.diff(parts, prepend=-1) == 0) & _are_neighbours(order)
-    goes_on &= is_second | _are_neighbours(sorted_order(np.where(is_second, 0, forward), threads=threads))
-    pins, parts, is_first = taken(pins, order, threads), parts[order], ~goes_on[order]
+
+    def forward_of(queries: Array, is_second: Array) -> Array:
+        return np.where(is_second, 0, corpus.forward(queries, queries + 1)[0])
+
+    sides = pins["target"], by_rows(forward_of, pins["query"], is_second, threads=threads)
+    order, query_order = (sorted_order(starts, threads=threads) for starts in sides)
+    in_target, in_query = run_all(_are_neighbours, (order, query_order), threads)
+    goes_on = (np.diff(parts, prepend=-1) == 0) & in_target & (is_second | in_query)
+    pins, parts, is_first = (taken(each, order, threads) for each in (pins, parts, ~goes_on))
     facts = chosen[parts[is_first]]
     rows = np.zeros(len(facts), REGION)
     for name in ("run", "is_second"):

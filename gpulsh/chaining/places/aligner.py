@@ -19,7 +19,7 @@ from gpulsh.chaining.places.rules import CLOSE, THREAD_BYTES, new_workspace, rul
 from gpulsh.chaining.places.series import narrow_pins
 from gpulsh.chaining.places.store import Batch, Store, batch_of
 from gpulsh.extend.scheme import Scheme
-from gpulsh.runtime.arrays import in_parts
+from gpulsh.runtime.arrays import by_rows, in_parts
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.rows import written_rows
@@ -46,20 +46,30 @@ def with_narrow_pins(scheme: Scheme, regions: Regions, threads: int = 1) -> Regi
     return regions.with_pins(pins)
 
 
-def _inner_boxes(regions: Regions) -> Array:
-    """One box after each pin, which is empty after a region's last."""
-    pins, owners = regions.pins, regions.owners
-    has_next = np.diff(owners, append=-1) == 0
-    edges = []
-    for side in ("target", "query"):
-        starts = pins[side] + pins["length"]
-        edges += [starts, np.where(has_next, np.roll(pins[side], -1), starts)]
-    return records_of(BOX, *edges, BOTH, pins["length"], owners, 0)
+def _inner_boxes(regions: Regions, threads: int = 1) -> Array:
+    """Make one box after each pin, which is empty after a region's last."""
+
+    def boxes_of(numbers: Array) -> Array:
+        following = np.minimum(numbers + 1, len(regions.pins) - 1)
+        pins, owners = regions.pins.take(numbers), regions.owners[numbers]
+        has_next = (regions.owners[following] == owners) & (following > numbers)
+        edges = []
+        for side in ("target", "query"):
+            starts = pins[side] + pins["length"]
+            edges += [starts, np.where(has_next, regions.pins[side][following], starts)]
+        return records_of(BOX, *edges, BOTH, pins["length"], owners, 0)
+
+    return by_rows(boxes_of, np.arange(len(regions.pins)), threads=threads)
 
 
-def _batches(boxes: Array) -> list[Array]:
+def _work_in(boxes: Array) -> Array:
+    """Estimate what each box costs, in bases."""
     sizes = boxes["t_end"] - boxes["t_start"]
-    work = np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, BEYOND_END)) + boxes["lead"] + _BOX_BASES
+    return np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, BEYOND_END)) + boxes["lead"] + _BOX_BASES
+
+
+def _batches(boxes: Array, threads: int = 1) -> list[Array]:
+    work = by_rows(_work_in, boxes, threads=threads)
     return np.split(boxes, np.flatnonzero(np.diff(np.cumsum(work) // _BATCH_BASES)) + 1) if len(boxes) else []
 
 
@@ -131,7 +141,7 @@ class Aligner:
         return batch_of(self._job, polishing.polished(self._job.corpus.codes, self._model, blocks)), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
-        batches = _batches(boxes)
+        batches = _batches(boxes, self._threads)
         align = partial(self._align_batch, max(1, self._threads // max(len(batches), 1)))
         for some, (batch, counts) in zip(batches, run_in_order(align, batches, self._threads, _BATCHES_AHEAD)):
             names = "gaps_searched", "alignments_in_gaps", "gaps_given_up"
@@ -146,7 +156,7 @@ class Aligner:
             regions = with_narrow_pins(job.scheme, regions, job.threads)
         store = Store(job, regions.rows.copy())
         with job.report.stage("fill", len(regions.pins)) as advance:
-            store.add(self._align_boxes(_inner_boxes(regions), advance))
+            store.add(self._align_boxes(_inner_boxes(regions, job.threads), advance))
         with job.report.stage("extend", 2 * len(regions.rows)) as advance:
             for corner, is_minus in CORNERS:
                 store.add(self._align_boxes(end_boxes(job.corpus, store.regions, aligned, corner, is_minus), advance))

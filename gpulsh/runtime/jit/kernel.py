@@ -15,6 +15,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
 _loading = threading.Lock()
+# In numpy's binary interface, an array's first field is the address of its data. `array.ctypes.data` takes ten times as
+# long as reading that, and a call holds the GIL while it does so for each of up to a hundred arrays.
+_DATA_OFFSET = object.__basicsize__
+_pointer_at = ctypes.c_void_p.from_address
 
 
 def helper(function: F) -> F:
@@ -52,13 +56,18 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
     return call
 
 
+@functools.cache
+def _element_of(kind: np.dtype[Any]) -> Any:
+    return kind if kind.names else kind.str
+
+
 def _flatten(argument: Any, values: list[Any]) -> Any:
     """Append the argument's machine values, and return a hashable description of its type."""
     if isinstance(argument, np.ndarray):
         if not argument.flags.c_contiguous:
             raise TypeError("kernels need contiguous arrays")
-        values.append(argument.ctypes.data)
-        return argument.dtype if argument.dtype.names else argument.dtype.str
+        values.append(_pointer_at(id(argument) + _DATA_OFFSET).value)
+        return _element_of(argument.dtype)
     if isinstance(argument, tuple):
         return (type(argument), *[_flatten(field, values) for field in argument])
     if isinstance(argument, float):
