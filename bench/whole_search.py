@@ -36,15 +36,20 @@ def _planted_count(megabases: float) -> int:
     return min(_MOST_PLANTED, round(megabases * 1e6) // _BASES_A_PLANTED)
 
 
+def _query_slots(count: int) -> np.ndarray:
+    """Return where the query has each slot of the target. In the same order, one alignment would run through all."""
+    return np.random.default_rng(count).permutation(count)
+
+
 def _with_planted(paths: list[Path], count: int) -> list[Path]:
     copies = [path.with_suffix(".planted.fa") for path in paths]
     if copies[-1].exists():
         return copies
     rng = np.random.default_rng(count)
     target, query = (random_bases(rng, count * _SLOT).reshape(count, _SLOT) for _ in paths)
-    for slot, length in enumerate(np.resize(_LENGTHS, count)):
+    for slot, (query_slot, length) in enumerate(zip(_query_slots(count), np.resize(_LENGTHS, count))):
         similar = slice(_MARGIN, _MARGIN + length)
-        query[slot, similar] = substituted(rng, target[slot, similar], 1 - _IDENTITY)
+        query[query_slot, similar] = substituted(rng, target[slot, similar], 1 - _IDENTITY)
     for path, copy, bases in zip(paths, copies, (target, query)):
         partial = shutil.copyfile(path, scratch("planted.partial"))
         with open(partial, "a") as file:
@@ -55,10 +60,12 @@ def _with_planted(paths: list[Path], count: int) -> list[Path]:
 
 def _missed(output: Path, count: int, promised_length: int) -> str:
     is_found = np.zeros(count, bool)
+    query_slots = _query_slots(count)
     with open(output) as file:
         for fields in (line.split("\t", 9) for line in file if line.startswith(_PLANTED)):
-            slot = (int(fields[2]) + int(fields[3])) // 2 // _SLOT
-            is_found[slot] |= fields[5] == _PLANTED and abs(int(fields[7]) - int(fields[2])) < _MARGIN
+            if fields[5] == _PLANTED:
+                query_slot, slot = ((int(fields[at]) + int(fields[at + 1])) // 2 // _SLOT for at in (2, 7))
+                is_found[slot] |= query_slots[slot] == query_slot
     excess = np.resize(_LENGTHS, count) - promised_length
     is_tested = (excess >= 0) & (excess < _TESTED_LENGTHS)
     return f"{(is_tested & ~is_found).sum()} of {is_tested.sum()} at {promised_length} bases"

@@ -28,7 +28,7 @@ from gpulsh.family.result import Families, Members
 from gpulsh.family.run import find_families
 from gpulsh.forecast.plan import Plan, make_plan
 from gpulsh.lifting.result import Lifted
-from gpulsh.lifting.run import run_lift
+from gpulsh.lifting.run import Request, run_lift
 from gpulsh.options.chain import LIFT_KEYWORDS, SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.families import FamilyOptions
@@ -154,21 +154,32 @@ def read_chains(path: PathLike) -> Chains:
 
 
 @_keywords(LiftOptions, SearchOptions, only=(*LIFT_KEYWORDS, *(option.name for option in fields(LiftOptions))))
-def lift(*inputs: Source, chain: PathLike | Chains | None = None, **options: Any) -> Lifted:
+def lift(
+    *inputs: Source,
+    old: Source | None = None,
+    new: Source | None = None,
+    annotation: PathLike | None = None,
+    chain: PathLike | Chains | None = None,
+    **options: Any,
+) -> Lifted:
     """Lift an annotation: `lift(old, new, annotation)`, or with `chain` also `lift(annotation)`.
 
-    The annotation is the path of a BED, GFF3 or GTF file. `chain` is a path, or what `chain` or `read_chains` returned.
+    The annotation is the path of a BED, GFF3, GTF, GenBank or EMBL file. The last two can be the old genome themselves:
+    `lift(old, new)`. `chain` is a path, or what `chain` or `read_chains` returned.
     """
-    require(len(inputs) in (1, 3), "give the old genome, the new one and the annotation, or the annotation and `chain`")
-    *genomes, annotation = inputs
-    if not isinstance(annotation, str | os.PathLike):
-        raise UsageError("the annotation comes last, and must be a file's path")
+    named = [each for each in (old, new, annotation) if each is not None]
+    given = [*inputs, *named]
+    is_in_order = not (inputs and old is not None) and not (len(inputs) > 1 and new is not None)
+    is_whole = len(given) == 3 or (
+        annotation is None if len(given) == 2 else old is None and new is None and bool(given)
+    )
+    require(
+        is_in_order and is_whole and len(given) <= 3,
+        "give the old genome, the new one and the annotation, or the annotation and `chain`",
+    )
     machine, chosen = _split(options)
     chains = os.fspath(chain) if isinstance(chain, os.PathLike) else chain
-    pair = (genomes[0], genomes[1]) if genomes else None
-    return run_lift(
-        os.fspath(annotation), pair, chains, LiftOptions.taken_from(chosen), SearchOptions(**chosen), machine
-    )
+    return run_lift(Request.of(given, chains, LiftOptions.taken_from(chosen), SearchOptions(**chosen), machine)).table()
 
 
 @_keywords(FamilyOptions)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.output.chains import ChainSet
-from gpulsh.runtime.intervals import between, counted_from, overlaps
+from gpulsh.runtime.intervals import between, counted_from
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.spool import distinct
 
@@ -95,14 +95,16 @@ class Mapper:
     def blocks_within(self, chains: Array, spans: Array) -> tuple[Array, Array]:
         """Return the parts of blocks that lie in each interval of its chain, and the interval of each."""
         blocks = self.chains.blocks
-        shared = overlaps(
-            (chains << POSITION_BITS)[:, None] + spans, between(self._keys, self._keys + blocks["length"])
-        )
-        parts = blocks[shared.intervals]
+        starts, ends = ((chains << POSITION_BITS)[:, None] + spans).T
+        firsts = np.maximum(np.searchsorted(self._keys, starts, "right") - 1, 0)
+        counts = np.maximum(np.searchsorted(self._keys, ends) - firsts, 0)
+        items, met = np.repeat(np.arange(len(counts)), counts), counted_from(firsts, counts)
+        parts = blocks[met]
+        skipped = np.maximum(starts[items] - self._keys[met], 0)
+        parts["length"] = np.minimum(parts["length"], ends[items] - self._keys[met]) - skipped
         for side in "tq":
-            parts[side] += shared.starts - self._keys[shared.intervals]
-        parts["length"] = shared.ends - shared.starts
-        return parts, shared.items
+            parts[side] += skipped
+        return parts[parts["length"] > 0], items[parts["length"] > 0]
 
 
 def _bins_of(records: Array, starts: Array, ends: Array) -> tuple[Array, Array]:

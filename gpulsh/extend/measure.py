@@ -7,7 +7,7 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, maximum, splat_bytes
-from gpulsh.runtime.text import Texts
+from gpulsh.runtime.texts import Texts
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, column_score
 from gpulsh.sequence.corpus import Corpus
 

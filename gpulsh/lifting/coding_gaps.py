@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.mapping import POSITION_BITS
-from gpulsh.lifting.coding import parts_of
+from gpulsh.lifting.coding import SHORTEST_INTRON, parts_of
 from gpulsh.lifting.features import Features, Kind
 from gpulsh.lifting.letters import Genome, Strand
 from gpulsh.output.chains import BLOCK, ChainSet
@@ -37,16 +37,16 @@ class _Gap(NamedTuple):
     coding_end: int
 
 
-def _coding_spans(features: Features, chains: ChainSet) -> Array:
+def coding_spans(features: Features, records: dict[str, int]) -> Array:
     """Return the sorted intervals of CDS, stop codons and their splice sites, each with its record in the high bits."""
     transcripts, parts = parts_of(features, (Kind.CDS, Kind.STOP_CODON))
+    parts = parts[np.lexsort((features.spans[parts, 0], transcripts))]
     spans = features.spans[parts]
-    firsts = np.flatnonzero(np.diff(transcripts, prepend=-1))
-    hulls = np.stack([np.minimum.reduceat(spans[:, 0], firsts), np.maximum.reduceat(spans[:, 1], firsts)], axis=1)
-    hulls = np.repeat(hulls, np.diff(firsts, append=len(parts)), axis=0)
-    spans = (spans + np.array([-_SPLICE_SITE, _SPLICE_SITE])).clip(hulls[:, :1], hulls[:, 1:])
-    records = features.numbers_among(chains.targets.names)[features.records[parts]]
-    return merged(((records << POSITION_BITS)[:, None] + spans)[records >= 0])
+    is_intron = (np.diff(transcripts) == 0) & (spans[1:, 0] - spans[:-1, 1] >= SHORTEST_INTRON)
+    spans[1:, 0] -= _SPLICE_SITE * is_intron
+    spans[:-1, 1] += _SPLICE_SITE * is_intron
+    numbers = features.numbers_among(records)[parts]
+    return merged(((numbers << POSITION_BITS)[:, None] + spans)[numbers >= 0])
 
 
 def _gaps_in(coding: Array, chains: ChainSet, corpus: Corpus) -> Iterator[_Gap]:
@@ -103,8 +103,8 @@ def _fillings(gap: _Gap, blocks: Array) -> Iterator[tuple[int, int, int]]:
         yield after["t"] - right, after["q"] - right, right
 
 
-def without_idle_gaps(chains: ChainSet, features: Features, corpus: Corpus) -> ChainSet:
-    coding = _coding_spans(features, chains)
+def without_idle_gaps(chains: ChainSet, coding: Array, corpus: Corpus) -> ChainSet:
+    """`coding` has the annotation's `coding_spans`, by the records of the chains."""
     blocks = chains.blocks.copy()
     added: list[tuple[int, int, int]] = []
     places: list[int] = []

@@ -1,22 +1,26 @@
 """An annotation as flat arrays, whatever its format. Coordinates are 0-based and half-open."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.jit import Array
-from gpulsh.runtime.reading import decode
-from gpulsh.runtime.spool import distinct
+from gpulsh.runtime.intervals import counted_from
+from gpulsh.runtime.jit import Array, record
+from gpulsh.runtime.text_rows import row_texts
+from gpulsh.runtime.texts import Texts
 
 PLUS, MINUS, UNSTRANDED = range(3)
 STRANDS = {b"+": PLUS, b"-": MINUS}
 NO_PHASE = -1
 NO_KEY = 0
 LONGEST_RECORD = (1 << 34) - 2
-# Of the columns of `Rows`, and then of the keys, the children and their parents' keys.
-_COLLECTED_KINDS = np.int64, np.int32, np.int64, np.int64, np.int8, np.int8, np.int8, np.int64, np.int64, np.int64
+Span = tuple[int, int]
+# What a row's attributes say of its CDS, each 0 if they say nothing: NCBI's number of its genetic code, a key of its
+# protein, its place among the parts of a trans-spliced feature, whether it is such a part, and whether of a pseudogene.
+NOTES = record("code protein part is_trans_spliced is_pseudo")
 
 
 class Kind(IntEnum):
@@ -31,9 +35,19 @@ class Kind(IntEnum):
     IMPLIED = 8  # a parent that has no row
 
 
+class Recoding(NamedTuple):
+    """A codon that does not mean what the genetic code says, as where TGA stands for selenocysteine."""
+
+    spans: list[Span]  # on the forward strand; an intron may divide it
+    residue: str
+
+
 @dataclass(frozen=True)
 class Features:
-    """The file's rows come first, in their order. Implied parents and the blocks of BED rows follow."""
+    """Some rows of a file, with all that they are linked to. The rows come first, in their order.
+
+    Implied parents and the parts of BED rows follow, and then the rows that a repair has added.
+    """
 
     names: list[str]  # of the records
     records: Array
@@ -42,15 +56,32 @@ class Features:
     kinds: Array
     phases: Array
     lines: Array  # of each row
-    children: Array  # each link joins a child and a parent
+    children: Array  # each link joins a child and the first feature that has its parent's ID
     parents: Array
     firsts: Array  # the first feature that has each one's ID
-    labels: dict[int, str]  # the IDs of the transcripts
+    label_of: Callable[[int], str]  # gives a feature's ID
+    notes: Array | None = None  # of `NOTES`
+    recodings: dict[int, list[Recoding]] | None = None  # by the feature that names them, or that is one
 
-    def numbers_among(self, names: list[str]) -> Array:
-        """Find each of the records in another list of names; -1 if it is not there."""
-        numbers = {name: number for number, name in enumerate(names)}
-        return np.array([numbers.get(name, -1) for name in self.names], np.int64)
+    def numbers_among(self, numbers: dict[str, int]) -> Array:
+        """Find each feature's record among some numbered names; -1 if it is not there."""
+        return np.array([*(numbers.get(name, -1) for name in self.names), -1], np.int64)[self.records]
+
+    def noted(self, name: str) -> Array:
+        return np.zeros(len(self.kinds), np.int64) if self.notes is None else self.notes[name]
+
+    def with_copies(self, originals: Array) -> "Features":
+        """Add a copy of each of these features, with the same parents."""
+        order = np.argsort(self.children, kind="stable")
+        firsts, ends = (np.searchsorted(self.children[order], originals, side) for side in ("left", "right"))
+        links = order[counted_from(firsts, ends - firsts)]
+        copies = np.repeat(len(self.kinds) + np.arange(len(originals)), ends - firsts)
+        columns = ("records", "spans", "strands", "kinds", "phases", "firsts", *["notes"] * (self.notes is not None))
+        grown: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(self, name)[originals]]) for name in columns
+        }
+        children, parents = np.append(self.children, copies), np.append(self.parents, self.parents[links])
+        return replace(self, children=children, parents=parents, **grown)
 
 
 class BadRow(Exception):
@@ -59,65 +90,12 @@ class BadRow(Exception):
         self.cause = cause
 
 
-class Rows(NamedTuple):
-    """Some features. The line of one that has no row of its own is 0."""
-
-    lines: Array
-    records: Array
-    starts: Array
-    ends: Array
-    strands: Array
-    kinds: Array
-    phases: Array
+def strands_of(column: Texts) -> Array:
+    return column.mapped(lambda text: STRANDS.get(text, UNSTRANDED), np.int8)
 
 
-class Collector:
-    """Takes features in batches. A *key* is the hash of an ID with its record, which takes less room than the text."""
-
-    def __init__(self) -> None:
-        self.labels: dict[int, bytes] = {}  # by key
-        self.key_links: dict[int, int] = {}  # from a child's key to its parent's
-        self._names: dict[bytes, int] = {}
-        self._count = 0
-        self._columns = [bytearray() for _ in _COLLECTED_KINDS]
-
-    def number_of(self, record: bytes) -> int:
-        return self._names.setdefault(record, len(self._names))
-
-    def add(self, rows: Rows, keys: Array, children: Array, parent_keys: Array) -> None:
-        """`children` are numbers among these rows, one for each of the `parent_keys`."""
-        arrays = *rows, keys, children + self._count, parent_keys
-        for column, kind, values in zip(self._columns, _COLLECTED_KINDS, arrays):
-            column += values.astype(kind).data
-        self._count += len(keys)
-
-    def features(self) -> Features:
-        *columns, keys, children, parent_keys = map(np.frombuffer, self._columns, _COLLECTED_KINDS)
-        lines, records, starts, ends, strands, kinds, phases = columns
-        key_children, key_parents = np.array(list(self.key_links.items()), np.int64).reshape(-1, 2).T
-        linked = distinct(np.concatenate([parent_keys, key_children, key_parents]))
-        implied = np.setdiff1d(linked, distinct(keys.copy()), assume_unique=True)
-        order = np.append(np.argsort(lines == 0, kind="stable"), len(keys) + np.arange(len(implied)))
-        keys = np.append(keys, implied)[order]
-        different, first_with, which = np.unique(keys, return_index=True, return_inverse=True)
-
-        def feature_of(some_keys: Array) -> Array:
-            return first_with[np.searchsorted(different, some_keys)]
-
-        def column(values: Array, for_implied: int) -> Array:
-            return np.append(values, np.full(len(implied), for_implied, values.dtype))[order]
-
-        labelled = feature_of(np.array(list(self.labels), np.int64))
-        return Features(
-            names=list(map(decode, self._names)),
-            records=column(records, -1),
-            spans=np.stack([column(starts, 0), column(ends, 0)], axis=1),
-            strands=column(strands, UNSTRANDED),
-            kinds=column(kinds, Kind.IMPLIED),
-            phases=column(phases, NO_PHASE),
-            lines=lines[lines > 0],
-            children=np.append(np.argsort(order)[children], feature_of(key_children)),
-            parents=feature_of(np.append(parent_keys, key_parents)),
-            firsts=np.where(keys == NO_KEY, np.arange(len(keys)), first_with[which]),
-            labels=dict(zip(labelled.tolist(), map(decode, self.labels.values()))),
-        )
+def turned_strands(column: Texts, is_turned: Array) -> Texts:
+    """Return a small copy of a column of strands, with + and - exchanged in the marked rows."""
+    strands = strands_of(column)
+    turns = is_turned & (strands != UNSTRANDED)
+    return row_texts(len(column), column).replaced(turns, Texts.of("-+").take(strands[turns]))

@@ -1,27 +1,37 @@
-"""Fetch short stretches of a genome as text, and read them as codons."""
+"""Fetch short stretches of a genome as text."""
 
 from bisect import bisect_right
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.errors import require
+from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.jit import Array
 from gpulsh.sequence.alphabet import reverse_complement
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import Side
 
 
 class Genome:
-    def __init__(self, corpus: Corpus, side: Side) -> None:
+    def __init__(self, corpus: Corpus, side: Side, circular: Collection[str] = ()) -> None:
         self.side = side
         self.numbers = {name: number for number, name in enumerate(side.names)}
+        self._circles = {self.numbers[name] for name in circular if name in self.numbers}
         self._codes = corpus.codes
         self._letters = side.alphabet.decoding.tobytes().upper().ljust(256, b"N")
         self._stored_starts, self._stored_ends = side.stored.T.tolist()
         self._piece_starts = side.piece_starts.tolist()
 
     def fetch(self, record: int, start: int, end: int) -> str:
-        """In upper case, with N for all that is not stored or lies outside the record."""
+        """Return letters in upper case, with N for all that is not stored or lies beyond a linear record's ends."""
+        if record not in self._circles:
+            return self._fetch_linear(record, start, end)
+        length = max(int(self.side.lengths[record]), 1)
+        laps = range(start // length * length, end, length)
+        return "".join(self._fetch_linear(record, max(start - lap, 0), min(end - lap, length)) for lap in laps)
+
+    def _fetch_linear(self, record: int, start: int, end: int) -> str:
         first = int(self.side.addresses(record, 0)) + start  # type: ignore[arg-type]
         last = first + end - start
         text = bytearray(b"N") * (end - start)
@@ -47,29 +57,18 @@ class Strand(NamedTuple):
         text = self.genome.fetch(self.record, *self.along(start, end))
         return reverse_complement(text) if self.is_minus else text
 
-    def spliced(self, spans: list[tuple[int, int]]) -> str:
-        return "".join(self.read(start, end) for start, end in spans)
 
-
-class Code(NamedTuple):
-    starts: frozenset[str]
-    stops: frozenset[str]
+class Genomes(NamedTuple):
+    corpus: Corpus
+    old: Genome
+    new: Genome
+    old_records: Array  # the number in the genome of each record of the chains
+    new_records: Array
 
     @classmethod
-    def numbered(cls, number: int) -> "Code":
-        """With the standard code only ATG counts as a start, since annotations seldom use the others."""
-        from Bio.Data.CodonTable import unambiguous_dna_by_id as tables
-
-        require(number in tables, f"--genetic-code takes one of NCBI's numbers: {', '.join(map(str, tables))}")
-        return cls(
-            frozenset(["ATG"] if number == 1 else tables[number].start_codons), frozenset(tables[number].stop_codons)
-        )
-
-    def inner_stops(self, text: str) -> int:
-        """Count the stops among all codons of the text but the last."""
-        codons = np.frombuffer(text.encode(), "S3", max(len(text) // 3 - 1, 0))
-        return sum(int(np.count_nonzero(codons == stop.encode())) for stop in self.stops)
-
-
-def codons_of(text: str, phase: int) -> list[str]:
-    return [text[at : at + 3] for at in range(phase, len(text) - 2, 3)]
+    def of(
+        cls, corpus: Corpus, chains: ChainSet, old_circles: Collection[str], new_circles: Collection[str]
+    ) -> "Genomes":
+        old, new = Genome(corpus, corpus.target, old_circles), Genome(corpus, corpus.query, new_circles)
+        pairs = (old, chains.targets.names), (new, chains.queries.names)
+        return cls(corpus, old, new, *(np.array([it.numbers[name] for name in names], np.int64) for it, names in pairs))

@@ -1,18 +1,20 @@
-"""Give each feature its new place. A *family* is a gene with all its descendants, and goes through one chain."""
+"""Give each feature its new place. A row moves with its own bases, and only a gap or a repair changes its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulsh.chaining.mapping import POSITION_BITS, Mapper
-from gpulsh.lifting.features import Features, Kind
+from gpulsh.lifting.circles import laps_within_families
+from gpulsh.lifting.families import DEEPEST, Families, families_of
+from gpulsh.lifting.features import Features, Kind, Span
 from gpulsh.options.lift import GENE_MATCH, INTERVAL_MATCH
 from gpulsh.runtime.intervals import merged
 from gpulsh.runtime.jit import Array
 
-_DEEPEST = 8  # generations in a family; a file whose links run in a circle is left so after these
-_ROWS_AT_ONCE = 1 << 18
 _FAR = 1 << 60
 
 
@@ -27,122 +29,249 @@ class Reason(IntEnum):
     TAKEN_BY_REPAIR = 7
 
 
+class Route(NamedTuple):
+    """The way from the old genome to the new."""
+
+    mapper: Mapper
+    old_numbers: dict[str, int]  # of the chains' records
+    old_circles: Array  # the length of each of those that is circular, or 0; and a last 0
+    new_circles: Array
+
+
+@dataclass
+class Remarks:
+    """What is to be written in the attributes of some features."""
+
+    attributes: dict[int, dict[str, str]] = field(default_factory=dict)  # to be added
+    proteins: dict[int, str | None] = field(default_factory=dict)  # that replace a translation; None for no protein
+    id_endings: dict[int, str] = field(default_factory=dict)  # that make an added row's ID its own
+
+
 @dataclass(frozen=True)
 class Placement:
-    """For each feature."""
+    """Where the features are. On a circular record, their positions are those of the unrolled one."""
 
+    route: Route
+    features: Features
+    families: Families
+    is_wrapped: Array  # for each family: the file starts its rows after the origin at 1 again
+    # And for each feature:
+    sources: Array  # the one whose text it has, which is itself unless it was added
     reasons: Array
     chains: Array  # that of its family, or -1
     spans: Array  # on the query's forward strand
     kept: Array  # the part of its old span that those ends came from
     phases: Array
+    remarks: Remarks = field(default_factory=Remarks)
+
+    @property
+    def mapper(self) -> Mapper:
+        return self.route.mapper
 
     @property
     def is_lifted(self) -> Array:
         return self.reasons == Reason.LIFTED
 
+    def _of_chains(self, name: str) -> Array:
+        values = np.full(len(self.chains), -1)
+        values[self.chains >= 0] = self.mapper.chains.rows[name][self.chains[self.chains >= 0]]
+        return values
 
-def _families(features: Features) -> tuple[int, Array]:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    @cached_property
+    def is_turned(self) -> Array:
+        """Marks the features whose chain leads to the other strand."""
+        return self._of_chains("minus") == 1
 
-    count = len(features.kinds)
-    links = np.append(features.children, np.arange(count)), np.append(features.parents, features.firsts)
-    family_count, families = connected_components(
-        coo_array((np.ones(len(links[0]), bool), links), (count, count)), False
-    )
-    return family_count, families.astype(np.int64)
+    @cached_property
+    def new_records(self) -> Array:
+        return self._of_chains("query")
+
+    @cached_property
+    def written_spans(self) -> Array:
+        """The final spans, in the lap in which their family starts; or they themselves, if the old file did that."""
+        lengths = self.route.new_circles[self.new_records]
+        if not lengths.any():
+            return self.spans
+        numbers, is_lifted = self.families.numbers, self.is_lifted
+        starts = hulls_of(numbers[is_lifted], self.spans[is_lifted], self.families.count_)[numbers, 0]
+        starts = np.where(self.is_wrapped[numbers] | ~is_lifted, self.spans[:, 0], starts)
+        return self.spans - (starts // np.maximum(lengths, 1) * lengths)[:, None]
+
+    @property
+    def crosses_origin(self) -> Array:
+        lengths = self.route.new_circles[self.new_records]
+        return (lengths > 0) & (self.written_spans[:, 1] > lengths)
+
+    def move_near(self, feature: int, span: Span) -> Span | None:
+        """Take an interval of the old genome through a feature's chain, in that feature's lap."""
+        chain = self.chains[feature]
+        length = int(self.route.old_circles[self.mapper.chains.rows["target"][chain]])
+        lap = length * (span[1] + length <= self.features.spans[feature, 1])
+        mapped = self.mapper.map(np.array([chain]), np.array([span]) + lap)
+        return tuple(mapped.new[0].tolist()) if mapped.aligned[0] else None
+
+    def move_with(self, feature: int, span: Span) -> Span | None:
+        """As `move_near`, for an interval that the feature's attributes name, and into the record's first lap."""
+        namesakes: list[int] = (
+            np.flatnonzero(self.features.firsts == self.features.firsts[feature]).tolist()
+            if self.families.is_loose[feature]
+            else []
+        )
+        holding = (it for it in namesakes if self.is_lifted[it] and span[0] in range(*self.features.spans[it]))
+        moved = self.move_near(next(holding, feature), span)
+        length = int(self.route.new_circles[self.new_records[feature]])
+        lap = moved[0] // length * length if moved and length else 0
+        return moved and (moved[0] - lap, moved[1] - lap)
+
+    def with_copies(self, originals: Array) -> "Placement":
+        """Add a copy of each of these features, in the same place."""
+        names = "sources", "reasons", "chains", "spans", "kept", "phases"
+        grown: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(self, name)[originals]]) for name in names
+        }
+        features = self.features.with_copies(originals)
+        numbers, holders, is_loose = self.families[1:]
+        copied = np.append(np.arange(len(numbers)), originals)
+        holders = np.append(holders, features.parents[len(holders) :])
+        families = Families(self.families.count_, numbers[copied], holders, is_loose[copied])
+        return replace(self, features=features, families=families, **grown)
 
 
-def _is_parent(features: Features) -> Array:
-    marks = np.zeros(len(features.kinds), bool)
-    marks[features.parents] = True
+def hulls_of(owners: Array, spans: Array, count: int) -> Array:
+    """Return for each of `count` owners the first start and the last end of its spans; crossed, without any."""
+    starts, ends = np.full(count, _FAR), np.full(count, -_FAR)
+    np.minimum.at(starts, owners, spans[:, 0])
+    np.maximum.at(ends, owners, spans[:, 1])
+    return np.stack([starts, ends], axis=1)
+
+
+def _marks(numbers: Array, count: int) -> Array:
+    marks = np.zeros(count, bool)
+    marks[numbers] = True
     return marks
 
 
-def _deciding_bases(features: Features, family_count: int, families: Array) -> tuple[Array, Array]:
-    """Return the spans by which families are judged, and the family of each: its exons, or else all its rows."""
+def _deciding_bases(features: Features, families: Families) -> tuple[Array, Array]:
+    """Return the spans by which families are judged, and the family of each: its exons, or else its lowest rows."""
+    count, numbers = len(features.kinds), families.numbers
+    if families.count_ == count and not len(features.children):
+        return features.spans, numbers
     is_exonic = np.isin(features.kinds, (Kind.EXON, Kind.CDS))
-    has_exons = np.bincount(families[is_exonic], minlength=family_count) > 0
-    is_row = np.arange(len(families)) < len(features.lines)
-    has_rows_below = np.isin(np.arange(len(families)), features.parents[is_row[features.children]])
-    is_deciding = np.where(has_exons[families], is_exonic, is_row & ~has_rows_below)
-    spans = merged((families[is_deciding] << POSITION_BITS)[:, None] + features.spans[is_deciding])
+    has_exons = _marks(numbers[is_exonic], families.count_)
+    is_lowest = ~_marks(families.holders, count) & (features.kinds != Kind.IMPLIED)
+    is_deciding = np.where(has_exons[numbers], is_exonic, is_lowest)
+    spans = merged((numbers[is_deciding] << POSITION_BITS)[:, None] + features.spans[is_deciding])
     return spans & ((1 << POSITION_BITS) - 1), spans[:, 0] >> POSITION_BITS
 
 
-def _choose_chains(features: Features, mapper: Mapper, min_match: float | None) -> tuple[Array, Array]:
-    """Return each feature's chain, and the reason where it has none."""
-    family_count, families = _families(features)
-    records = np.full(family_count, -1)
+def _choose_chains(
+    features: Features, families: Families, route: Route, min_match: float | None
+) -> tuple[Array, Array]:
+    """Return each family's chain, and the reason where it has none."""
+    records = np.full(families.count_, -1)
     is_real = features.records >= 0
-    records[families[is_real]] = features.numbers_among(mapper.chains.targets.names)[features.records[is_real]]
-    spans, owners = _deciding_bases(features, family_count, families)
-    is_gene = (
-        np.bincount(families[np.isin(features.kinds, (Kind.GENE, Kind.EXON, Kind.CDS))], minlength=family_count) > 0
-    )
+    records[families.numbers[is_real]] = features.numbers_among(route.old_numbers)[is_real]
+    spans, owners = _deciding_bases(features, families)
+    is_gene = _marks(families.numbers[np.isin(features.kinds, (Kind.GENE, Kind.EXON, Kind.CDS))], families.count_)
     shares = np.where(is_gene, GENE_MATCH, INTERVAL_MATCH) if min_match is None else min_match
-    needed = (shares * np.bincount(owners, spans[:, 1] - spans[:, 0], family_count)).round(6)
-    choice = mapper.choose(records, owners, spans, needed)
+    needed = (shares * np.bincount(owners, spans[:, 1] - spans[:, 0], families.count_)).round(6)
+    choice = route.mapper.choose(records, owners, spans, needed)
     reasons = np.select(
         [choice.chains >= 0, records < 0, choice.aligned == 0, choice.aligned < needed],
         [Reason.LIFTED, Reason.UNKNOWN_RECORD, Reason.DELETED, Reason.PARTLY_DELETED],
         Reason.SPLIT,
     )
-    lengths = np.append(mapper.chains.targets.lengths, 0)[records[families]]
-    is_whole = (features.kinds == Kind.RECORD) & (features.spans[:, 0] == 0) & (features.spans[:, 1] >= lengths)
-    is_whole &= ~_is_parent(features)
-    return np.where(is_whole, -1, choice.chains[families]), np.where(is_whole, Reason.WHOLE_RECORD, reasons[families])
+    return choice.chains, reasons.astype(np.int8)
 
 
-def _hull_of_children(features: Features, spans: Array, is_counted: Array) -> Array:
-    """Return for each feature the first start and the last end of its children. Without any, they are crossed."""
-    links = is_counted[features.children]
-    hulls = np.tile([_FAR, -_FAR], (len(spans), 1))
-    np.minimum.at(hulls[:, 0], features.parents[links], spans[features.children[links], 0])
-    np.maximum.at(hulls[:, 1], features.parents[links], spans[features.children[links], 1])
-    return hulls
+def _chains_from_parts(features: Features, families: Families, chains: Array) -> Array:
+    """Give a parent of trans-spliced parts the chain of the first. Mark those whose parts have several chains."""
+    is_apart = np.zeros(len(chains), bool)
+    links = np.flatnonzero(families.numbers[features.children] != families.numbers[families.holders])[::-1]
+    children, holders = features.children[links], families.holders[links]
+    for _ in range(DEEPEST if len(links) else 0):
+        gives = (chains[holders] < 0) & (chains[children] >= 0)
+        chains[holders[gives]] = chains[children[gives]]
+        is_apart[holders[(chains[children] >= 0) & ((chains[children] != chains[holders]) | is_apart[children])]] = True
+    return is_apart
 
 
-def fit_parents(features: Features, placement: Placement, is_turned: Array) -> None:
-    """Make each parent hold its lifted children, and end with them where it ended with its children before.
+def _settle_whole_records(placement: Placement) -> None:
+    """A row that describes a whole record stays only if the new record has the very same bases, one for one."""
+    features, chains = placement.features, placement.mapper.chains
+    rows = np.flatnonzero((features.kinds == Kind.RECORD) & (features.spans[:, 0] == 0))
+    rows = rows[~np.isin(rows, features.parents)]
+    lengths = np.append(chains.targets.lengths, 0)[features.numbers_among(placement.route.old_numbers)[rows]]
+    rows, lengths = (each[features.spans[rows, 1] >= lengths] for each in (rows, lengths))
+    is_same = placement.is_lifted[rows] & (np.diff(placement.spans[rows]).ravel() == lengths)
+    is_same &= np.append(chains.queries.lengths, 0)[placement.new_records[rows]] == lengths
+    is_same &= ~placement.is_turned[rows] & (placement.spans[rows, 0] == 0)
+    placement.reasons[rows[~is_same]] = Reason.WHOLE_RECORD
+    placement.chains[rows[~is_same]] = -1
+
+
+def fit_parents(placement: Placement) -> None:
+    """Make each parent hold the lifted children that it held before, and end with them where it did.
 
     A gene or a transcript is lifted if and only if one of its children is.
     """
-    parents = np.flatnonzero(_is_parent(features))
-    parents = parents[placement.chains[parents] >= 0]
-    is_implied = features.kinds[parents] == Kind.IMPLIED
-    old_hulls = _hull_of_children(features, features.spans, features.kinds != Kind.IMPLIED)[parents]
-    follows = (old_hulls == features.spans[parents]) | is_implied[:, None]
-    follows = np.where(is_turned[parents, None], follows[:, ::-1], follows)
-    needs_child = is_implied | (features.kinds[parents] == Kind.GENE)
+    features, count = placement.features, len(placement.reasons)
+    children, holders = features.children, placement.families.holders
+    parents = np.unique(holders[placement.chains[holders] >= 0])
+    is_implied = features.kinds == Kind.IMPLIED
+    own, held = features.spans[holders], features.spans[children]
+    was_held = ((own[:, 0] <= held[:, 0]) & (held[:, 1] <= own[:, 1])) | is_implied[holders] | is_implied[children]
+    is_real = was_held & ~is_implied[children]
+    follows = (hulls_of(holders[is_real], held[is_real], count) == features.spans)[parents] | is_implied[parents, None]
+    follows = np.where(placement.is_turned[parents, None], follows[:, ::-1], follows)
+    needs_child = is_implied[parents] | (features.kinds[parents] == Kind.GENE)
     follows &= needs_child[:, None]
-    for _ in range(_DEEPEST):
-        hulls = _hull_of_children(features, placement.spans, placement.is_lifted)[parents]
-        has_child = hulls[:, 0] < hulls[:, 1]
-        own, has_own = placement.spans[parents], placement.is_lifted[parents]
-        widened = np.stack([np.minimum(own[:, 0], hulls[:, 0]), np.maximum(own[:, 1], hulls[:, 1])], axis=1)
-        fitted = np.where(has_child[:, None], np.where(follows | ~has_own[:, None], hulls, widened), own)
+    was_held &= ~np.isin(features.kinds[holders], (Kind.EXON, Kind.CDS))  # a repair alone decides their bounds
+    is_beside = placement.new_records[children] == placement.new_records[holders]
+    for _ in range(DEEPEST):
+        is_counted = placement.is_lifted[children] & is_beside
+        hulls, inner = (
+            hulls_of(holders[links], placement.spans[children[links]], count)[parents]
+            for links in (is_counted, is_counted & was_held)
+        )
+        has_child, has_inner = hulls[:, 0] < hulls[:, 1], inner[:, 0] < inner[:, 1]
+        spans, has_own = placement.spans[parents], placement.is_lifted[parents]
+        widened = np.stack([np.minimum(spans[:, 0], inner[:, 0]), np.maximum(spans[:, 1], inner[:, 1])], axis=1)
+        fitted = np.where(follows & has_inner[:, None], inner, widened)
+        fitted = np.where((has_child & ~has_own)[:, None], hulls, fitted)
         is_lifted = has_child | (has_own & ~needs_child)
-        if np.array_equal(fitted, own) and np.array_equal(is_lifted, has_own):
+        if np.array_equal(fitted, spans) and np.array_equal(is_lifted, has_own):
             return
         placement.spans[parents] = fitted
-        placement.reasons[parents] = np.where(is_lifted, Reason.LIFTED, Reason.DELETED_FROM_GENE)
+        placement.reasons[parents[is_lifted]] = Reason.LIFTED
+        placement.reasons[parents[has_own & ~is_lifted]] = Reason.DELETED_FROM_GENE
 
 
-def place_features(features: Features, mapper: Mapper, min_match: float | None) -> Placement:
+def in_one_piece(features: Features, families: Families, lengths: Array) -> tuple[Features, Array]:
+    """Unroll the families that lie across an origin, and mark them. See `laps_within_families` for `lengths`."""
+    laps = laps_within_families(features, families, lengths) if lengths.any() else lengths
+    is_wrapped = _marks(families.numbers[laps > 0], families.count_)
+    return replace(features, spans=features.spans + laps[:, None]) if is_wrapped.any() else features, is_wrapped
+
+
+def place_features(features: Features, route: Route, min_match: float | None) -> Placement:
     """An end that falls in a gap moves inward to the nearest aligned base."""
-    chains, reasons = _choose_chains(features, mapper, min_match)
-    empty = np.zeros_like(features.spans)
-    placement = Placement(reasons.astype(np.int8), chains, empty, empty.copy(), features.phases.copy())
-    numbers = np.flatnonzero(chains >= 0)
-    for some in np.split(numbers, range(_ROWS_AT_ONCE, len(numbers), _ROWS_AT_ONCE)) if len(numbers) else ():
-        aligned, placement.kept[some], placement.spans[some] = mapper.map(chains[some], features.spans[some])
-        placement.reasons[some[aligned == 0]] = Reason.DELETED_FROM_GENE
-    fit_parents(features, placement, turned(mapper, chains))
+    families = families_of(features)
+    features, is_wrapped = in_one_piece(
+        features, families, route.old_circles[features.numbers_among(route.old_numbers)]
+    )
+    chains, reasons = (each[families.numbers] for each in _choose_chains(features, families, route, min_match))
+    is_apart = _chains_from_parts(features, families, chains)
+    spans, kept = np.zeros((2, *features.spans.shape), np.int64)
+    some = np.flatnonzero(chains >= 0)
+    if len(some):
+        aligned, kept[some], spans[some] = route.mapper.map(chains[some], features.spans[some])
+        reasons[some] = np.where((aligned > 0) & ~is_apart[some], Reason.LIFTED, Reason.DELETED_FROM_GENE)
+    sources = np.arange(len(chains))
+    placement = Placement(
+        route, features, families, is_wrapped, sources, reasons, chains, spans, kept, features.phases.copy()
+    )
+    _settle_whole_records(placement)
+    if len(features.children):
+        fit_parents(placement)
     return placement
-
-
-def turned(mapper: Mapper, chains: Array) -> Array:
-    """Mark the features whose chain leads to the other strand."""
-    return np.append(mapper.chains.rows["minus"], 0)[chains] == 1

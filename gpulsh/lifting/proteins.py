@@ -1,91 +1,143 @@
-"""Say what became of a transcript's CDS, and repair its ends. Only what the old CDS had can be lost."""
+"""A CDS with its letters and its protein, and what has become of it. Only what the old CDS had can be lost."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from gpulsh.lifting.letters import Code, Strand, codons_of
+from gpulsh.lifting.coding import SHORTEST_INTRON
+from gpulsh.lifting.codons import STOP, Code
+from gpulsh.lifting.letters import Strand
 
-Span = tuple[int, int]
-_SPLICE_SITES = {("GT", "AG"), ("GC", "AG"), ("AT", "AC")}
-_SHORTEST_INTRON = 10  # a shorter gap in a CDS stands for a slip of the ribosome
-_FLANK = 900  # bases beyond each end of the CDS in which a codon is sought; a multiple of 3
+SPLICE_SITES = {("GT", "AG"), ("GC", "AG"), ("AT", "AC")}
+_OTHER_STARTS = {"CTG", "GTG", "TTG"}  # that an old CDS may have had in any code
+
+
+class Piece(NamedTuple):
+    """An interval along a strand."""
+
+    strand: Strand
+    start: int
+    end: int
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+
+class Recoded(NamedTuple):
+    """A codon that stands for this residue, as long as it keeps these letters."""
+
+    first: Piece  # its first base
+    letters: str
+    residue: str
+
+
+def spliced(pieces: Iterable[Piece]) -> str:
+    return "".join(strand.read(start, end) for strand, start, end in pieces)
+
+
+def cut(pieces: Iterable[Piece], start: int, end: int) -> list[Piece]:
+    """Return the pieces that have the bases from `start` to `end` of these, as they are read."""
+    kept, done = [], 0
+    for piece in pieces:
+        first, last = max(start - done, 0), min(end - done, piece.length)
+        if first < last:
+            kept.append(piece._replace(start=piece.start + first, end=piece.start + last))
+        done += piece.length
+    return kept
+
+
+def without_seams(pieces: Iterable[Piece]) -> list[Piece]:
+    """Make one of the pieces that meet."""
+    joined: list[Piece] = []
+    for piece in pieces:
+        if joined and (joined[-1].strand, joined[-1].end) == (piece.strand, piece.start):
+            joined[-1] = joined[-1]._replace(end=piece.end)
+        else:
+            joined.append(piece)
+    return joined
 
 
 @dataclass(frozen=True)
 class Cds:
-    """With its stop codon, and along its strand."""
-
-    strand: Strand
-    spans: list[Span]
+    pieces: list[Piece]  # in the order in which they are read, with the stop codon
     phase: int
+    code: Code
+    recoded: tuple[Recoded, ...] = ()
+    is_trans_spliced: bool = False
 
     @cached_property
     def text(self) -> str:
-        return self.strand.spliced(self.spans)
+        return spliced(self.pieces)
+
+    def offset_of(self, base: Piece) -> int | None:
+        done = 0
+        for piece in self.pieces:
+            if piece.strand == base.strand and piece.start <= base.start < piece.end:
+                return done + base.start - piece.start
+            done += piece.length
+        return None
+
+    @cached_property
+    def recoded_residues(self) -> dict[int, str]:
+        """By their offsets in the text."""
+        places = ((self.offset_of(codon.first), codon) for codon in self.recoded)
+        return {at: codon.residue for at, codon in places if at is not None and self.text.startswith(codon.letters, at)}
 
     @property
-    def length(self) -> int:
-        return sum(end - start for start, end in self.spans)
+    def has_stop(self) -> bool:
+        """True if its last whole codon is its end, and a stop."""
+        is_whole = (len(self.text) - self.phase) % 3 == 0
+        return (
+            is_whole
+            and self.text[-3:] in self.code.stops
+            and self.recoded_residues.get(len(self.text) - 3, STOP) == STOP
+        )
+
+    @cached_property
+    def residues(self) -> str:
+        """Those of its codons, without the stop at its end."""
+        residues = self.code.translated(self.text[self.phase : len(self.text) - 3 * self.has_stop])
+        for offset, residue in self.recoded_residues.items():
+            number, rest = divmod(offset - self.phase, 3)
+            if rest == 0 and 0 <= number < len(residues):
+                residues = residues[:number] + residue + residues[number + 1 :]
+        return residues
+
+    @property
+    def inner_stops(self) -> int:
+        return self.residues.count(STOP, 0, len(self.residues) - (not self.has_stop))
 
     def splice_sites(self) -> list[tuple[str, str]]:
-        introns = ((left[1], right[0]) for left, right in itertools.pairwise(self.spans))
-        read = self.strand.read
+        introns = ((left.strand, left.end, right.start) for left, right in itertools.pairwise(self.pieces))
         return [
-            (read(start, start + 2), read(end - 2, end)) for start, end in introns if end - start >= _SHORTEST_INTRON
+            (strand.read(start, start + 2), strand.read(end - 2, end))
+            for strand, start, end in introns
+            if end - start >= SHORTEST_INTRON and not self.is_trans_spliced
         ]
 
 
-def faults_of(old: Cds, new: Cds, trimmed: int, code: Code) -> list[str]:
-    """`trimmed` counts the bases at the two ends of the old CDS that were not lifted."""
-    is_shifted = (new.length - old.length + trimmed) % 3 != 0
-    had_start = old.phase == 0 and old.text[:3] in code.starts | {"CTG", "GTG", "TTG"}
+def protein_of(old: Cds, new: Cds) -> str:
+    """Translate the new CDS. Any start codon gives methionine, if the old CDS began with one too."""
+    has_start = all(cds.phase == 0 and cds.text[:3] in cds.code.starts for cds in (old, new))
+    residues = new.residues if new.has_stop else new.residues.removesuffix(STOP)
+    return "M" + residues[1:] if has_start and residues else residues
+
+
+def faults_of(old: Cds, new: Cds, trimmed: int, has_lost_exon: bool) -> list[str]:
+    """Name what the new CDS has lost. `trimmed` counts the bases at the ends of the old one that were not lifted."""
+    code = old.code
+    is_shifted = (len(new.text) - len(old.text) + trimmed) % 3 != 0
+    had_start = old.phase == 0 and old.text[:3] in code.starts | _OTHER_STARTS
     has_start = new.phase == 0 and new.text[:3] in code.starts | {old.text[:3]}
-    had_stop, has_stop = (cds.text[-3:] in code.stops for cds in (old, new))
-    old_stops, new_stops = (code.inner_stops(cds.text[cds.phase :]) for cds in (old, new))
-    usual_sites = _SPLICE_SITES | set(old.splice_sites())
     faults = {
         "frameshift": is_shifted,
-        "early_stop": new_stops > old_stops and not is_shifted,
+        "early_stop": new.inner_stops > old.inner_stops and not is_shifted,
         "no_start": had_start and not has_start,
-        "no_stop": had_stop and not (has_stop and (is_shifted or (new.length - new.phase) % 3 == 0)),
-        "splice_site": not usual_sites.issuperset(new.splice_sites()),
-        "lost_exon": len(new.spans) < len(old.spans),
+        "no_stop": old.has_stop and not (new.text[-3:] in code.stops if is_shifted else new.has_stop),
+        "splice_site": not (SPLICE_SITES | set(old.splice_sites())).issuperset(new.splice_sites()),
+        "lost_exon": has_lost_exon,
     }
     return [fault for fault, is_so in faults.items() if is_so]
-
-
-def _open_frames(text: str, code: Code) -> list[tuple[list[int], int]]:
-    """List each stretch between stops in each frame, as the places of its start codons and the end of its stop."""
-    frames = []
-    for phase in range(3):
-        starts: list[int] = []
-        for number, codon in enumerate(codons_of(text, phase)):
-            if codon in code.stops and starts:
-                frames.append((starts, phase + 3 * number + 3))
-            if codon in code.stops or "N" in codon:
-                starts = []
-            elif codon in code.starts:
-                starts.append(phase + 3 * number)
-    return frames
-
-
-def repaired_ends(cds: Cds, code: Code) -> Span | None:
-    """Return the new start and end of the CDS, if an open reading frame has half of it and ends in its outer exons.
-
-    It must be in frame with one end of the CDS, since any other gives another protein. The one that has most of the
-    CDS is taken, from the start codon that is nearest to the lifted start.
-    """
-    (first_start, first_end), (last_start, last_end) = cds.spans[0], cds.spans[-1]
-    read = cds.strand.read
-    text = read(first_start - _FLANK, first_start) + cds.strand.spliced(cds.spans) + read(last_end, last_end + _FLANK)
-    length = cds.length
-    frames = (
-        (min(starts, key=lambda at: abs(at - _FLANK)) - _FLANK, end - _FLANK)
-        for starts, end in _open_frames(text, code)
-        if end % 3 in (cds.phase, length % 3)
-    )
-    start, end = max(frames, key=lambda frame: min(frame[1], length) - max(frame[0], 0), default=(0, 0))
-    new_start, new_end = first_start + start, last_end + end - length
-    has_half = 2 * (min(end, length) - max(start, 0)) >= length
-    return (new_start, new_end) if has_half and new_start + 3 <= first_end and new_end - 3 > last_start else None

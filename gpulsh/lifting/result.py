@@ -1,19 +1,17 @@
 """The table that `lift` returns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulsh.chaining.result import Chains
-from gpulsh.lifting.features import MINUS, PLUS
 from gpulsh.lifting.placing import Reason
 from gpulsh.lifting.transcripts import Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.output.tables import Table
 from gpulsh.runtime.jit import Array
-from gpulsh.runtime.writing import PathLike, write_text
+from gpulsh.runtime.writing import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,35 +33,45 @@ class Lifted(Table):
     report: dict[str, Any]
     _writer: Writer = field(kw_only=True)
 
-    def _write(self, path: PathLike | None, blocks: Iterator[bytes]) -> None:
-        write_text(path, blocks)
-
     def write(self, path: PathLike | None = None) -> None:
-        """Write the lifted rows in the annotation's format: to a file, whole or not at all, or to standard output."""
-        self._write(path, self._writer.lifted_text(self.line))
+        """Write the lifted rows in the annotation's format: to a file, whole or not at all, or to standard output.
+
+        The file's extension may turn GFF3, GenBank and EMBL into each other.
+        """
+        self._writer.write(path, self.line)
 
     def write_unlifted(self, path: PathLike | None = None) -> None:
         """Write the other rows as they were, each after a comment with its reason."""
-        self._write(path, self._writer.unlifted_text(self.line))
+        self._writer.write(path, self.line, is_lifted=False)
+
+    def write_proteins(self, path: PathLike | None = None) -> None:
+        """Write the protein of every lifted CDS as FASTA."""
+        self._writer.write_sequences(path, "proteins")
+
+    def write_cds(self, path: PathLike | None = None) -> None:
+        """Write the bases of every lifted CDS as FASTA."""
+        self._writer.write_sequences(path, "cds")
 
 
-def table_of(writer: Writer, chains: Chains, transcripts: Transcripts | None, report: dict[str, Any]) -> Lifted:
-    features, placement = writer.annotation.features, writer.placement
-    rows = slice(len(features.lines))
-    is_lifted = placement.is_lifted[rows]
-    numbers = np.where(is_lifted, placement.chains[rows], -1)
-    strands = np.where(is_lifted, features.strands[rows], -1)
-    is_turned = np.append(chains.strand == "-", False)[numbers]
-    start, end = np.where(is_lifted[:, None], placement.spans[rows], -1).T
-    return Lifted(
-        line=features.lines,
-        record=np.append(chains.query, "")[numbers],
-        start=start,
-        end=end,
-        strand=np.where(np.isin(strands, (PLUS, MINUS)), np.where((strands == MINUS) != is_turned, "-", "+"), "."),
-        reason=np.array([reason.name.lower() for reason in Reason], object)[placement.reasons[rows]],
-        chains=chains,
-        transcripts=transcripts,
-        report=report,
-        _writer=writer,
-    )
+class Outcome(NamedTuple):
+    """All that a lift gives. It takes little memory, unlike its table."""
+
+    writer: Writer
+    chains: Chains
+    transcripts: Transcripts | None
+    report: dict[str, Any]
+
+    def table(self) -> Lifted:
+        rows = self.writer.rows()
+        return Lifted(
+            line=rows["line"].copy(),
+            record=np.array([*self.writer.new_names, ""], object)[rows["record"]],
+            start=rows["start"].copy(),
+            end=rows["end"].copy(),
+            strand=np.array(list("+-."))[rows["strand"]],
+            reason=np.array([reason.name.lower() for reason in Reason], object)[rows["reason"]],
+            chains=self.chains,
+            transcripts=self.transcripts,
+            report=self.report,
+            _writer=self.writer,
+        )

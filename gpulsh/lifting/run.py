@@ -1,6 +1,8 @@
 """`lift`, as the steps of `docs/lift.md` in their order."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,101 +11,194 @@ from gpulsh.chaining.mapping import Mapper
 from gpulsh.chaining.result import Chains, chain_set_of, table_without_genomes
 from gpulsh.chaining.run import chain_job, prepare_job
 from gpulsh.errors import require
-from gpulsh.lifting import names
-from gpulsh.lifting.annotation import Annotation, read_annotation
-from gpulsh.lifting.coding import set_phases
-from gpulsh.lifting.coding_gaps import without_idle_gaps
-from gpulsh.lifting.letters import Code
-from gpulsh.lifting.placing import Placement, Reason, place_features
-from gpulsh.lifting.result import Lifted, table_of
-from gpulsh.lifting.transcripts import Comparison, Transcripts
+from gpulsh.lifting import mix_ups
+from gpulsh.lifting.annotation import BATCH_BYTES, Annotation, read_annotation
+from gpulsh.lifting.batches import Batch, Lifter
+from gpulsh.lifting.circles import unrolled
+from gpulsh.lifting.coding_gaps import coding_spans, without_idle_gaps
+from gpulsh.lifting.codons import numbered_code
+from gpulsh.lifting.families import families_of
+from gpulsh.lifting.letters import Genome, Genomes
+from gpulsh.lifting.old_codings import CodingReader
+from gpulsh.lifting.placing import Reason, Route, in_one_piece
+from gpulsh.lifting.proteins import Cds
+from gpulsh.lifting.result import Outcome
+from gpulsh.lifting.transcripts import Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.lift import LiftOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
+from gpulsh.output.chains import ChainSet, Records
+from gpulsh.runtime.budget import Budget
+from gpulsh.runtime.intervals import NOWHERE, merged
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.progress import tracked
+from gpulsh.runtime.reading import first_text
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.workers import run_in_order
 from gpulsh.searching import stages
+from gpulsh.sequence import genbank
 from gpulsh.sequence.corpus import Corpus
-from gpulsh.sequence.reader import Source
+from gpulsh.sequence.reader import Source, path_of
+from gpulsh.sequence.side import Side
 from gpulsh.version import __version__
 
-Genomes = tuple[Source, Source] | None
+_SAMPLED_CODINGS = 400  # enough to tell a few percent of broken ones from a third
+_BYTES_A_ROW = 700  # while it is lifted, beside four copies of its text
 
 
-def run_lift(
-    path: str,
-    genomes: Genomes,
-    chain: str | Chains | None,
-    options: LiftOptions,
-    search: SearchOptions,
-    machine: Machine,
-) -> Lifted:
-    require(genomes or chain is not None, "give the old and the new genome, or --chain")
-    require(genomes or not options.repair, "--repair needs the old and the new genome")
-    code = Code.numbered(options.genetic_code) if genomes else None
+class Request(NamedTuple):
+    annotation: str  # a path
+    genomes: tuple[Source, Source] | None
+    chain: str | Chains | None
+    options: LiftOptions
+    search: SearchOptions
+    machine: Machine
+    needs_flat_file: bool = False  # the annotation is the old genome too
+
+    @classmethod
+    def of(
+        cls,
+        inputs: Sequence[Source],
+        chain: str | Chains | None,
+        options: LiftOptions,
+        search: SearchOptions,
+        machine: Machine,
+    ) -> "Request":
+        """Take both genomes and the annotation; an annotated genome and a new one; or the annotation alone."""
+        path = path_of(inputs[0] if len(inputs) == 2 else inputs[-1])
+        require(path is not None, "the annotation comes last, and must be a file's path")
+        require(len(inputs) != 2 or path != "-", "an old genome that is the annotation too must be a file")
+        genomes = (inputs[0], inputs[1]) if len(inputs) > 1 else None
+        return cls(path or "", genomes, chain, options, search, machine, needs_flat_file=len(inputs) == 2)
+
+
+def run_lift(request: Request) -> Outcome:
+    options, machine = request.options, request.machine
+    require(request.genomes or request.chain is not None, "give the old and the new genome, or --chain")
+    require(request.genomes or not options.repair, "--repair needs the old and the new genome")
+    if request.genomes:
+        numbered_code(options.genetic_code)
     report = Report()
-    with report.stage("read"):
-        annotation = read_annotation(path, machine.scratch)
-    if genomes and chain is None:
-        chains, corpus = _made_chains(annotation, genomes, search, machine, report)
-    else:
-        assert chain is not None
-        chains, corpus = _given_chains(annotation, genomes, chain, machine, report)
-    features, chain_set = annotation.features, chain_set_of(chains)
-    names.check_lengths(annotation, chain_set)
+    if request.needs_flat_file:
+        remedy = "give OLD NEW ANNOTATION, or ANNOTATION with --chain, unless the old genome is a GenBank or EMBL file"
+        require(genbank.kind_of(first_text(request.annotation)), remedy)
+    with report.stage("read", label="read the annotation"):
+        annotation = read_annotation(request.annotation, machine)
+    chains, corpus, coding = (_made_chains if request.chain is None else _given_chains)(request, annotation, report)
     with report.stage("lift"):
-        mapper = Mapper(without_idle_gaps(chain_set, features, corpus) if corpus else chain_set)
-        placement = place_features(features, mapper, options.min_match)
-        set_phases(features, placement)
-    transcripts, attributes = None, {}
-    if corpus and code:
-        with report.stage("compare"):
-            transcripts, numbers = Comparison(features, placement, mapper, corpus, code).transcripts(options.repair)
-            attributes = _attributes_of(transcripts, numbers)
-    _note(report, annotation, placement, transcripts)
-    return table_of(Writer(annotation, placement, chain_set, corpus, attributes), chains, transcripts, report.as_dict())
+        lifter, circles = _lifter(request, annotation, chain_set_of(chains), corpus, coding)
+        writer = Writer(annotation, chain_set_of(chains), corpus, circles, machine)
+        threads = _threads_for(annotation, corpus, machine)
+        for batch in tracked(run_in_order(lifter.lift, annotation.batches, threads, ahead=1), len(annotation.batches)):
+            writer.add(batch)
+    transcripts = writer.transcripts()
+    _note(report, annotation, writer, transcripts)
+    return Outcome(writer, chains, transcripts, report.as_dict())
 
 
-def _made_chains(
-    annotation: Annotation, genomes: tuple[Source, Source], search: SearchOptions, machine: Machine, report: Report
-) -> tuple[Chains, Corpus | None]:
-    job = prepare_job(*genomes, ChainOptions(keep="target"), search, machine, report)
+def _lengths_of(records: Records | Side) -> dict[str, int]:
+    return dict(zip(records.names, records.lengths.tolist()))
+
+
+def _threads_for(annotation: Annotation, corpus: Corpus | None, machine: Machine) -> int:
+    """Count the batches that there is room to lift at once. Refuse a batch that is too large by itself."""
+    budget = corpus.budget(machine.memory_bytes) if corpus else Budget(machine.memory_bytes, 0)
+    sizes = {lines: _BYTES_A_ROW * len(lines) + 4 * annotation.text.size_of(lines) for lines in annotation.batches}
+    largest = max(sizes, key=sizes.__getitem__, default=None)
+    if largest and sizes[largest] > BATCH_BYTES:
+        linked = f"{annotation.label}: lines {largest.start:,} to {largest.stop - 1:,} are linked by their IDs, and"
+        budget.check_room(sizes[largest], linked, "; or put each gene's rows together")
+    return max(1, min(machine.thread_count, budget.working // (2 * max([BATCH_BYTES, *sizes.values()]))))
+
+
+def _check_fit(request: Request, annotation: Annotation, old: Records | Side, new: Records | Side, source: str) -> None:
+    """Check the names and the lengths of the records, and settle which are circular."""
+    annotation.circular |= set(old.names) if request.options.circular else set(getattr(old, "circular", ()))
+    lengths = _lengths_of(old), _lengths_of(new)
+    mix_ups.check_names(annotation, *lengths, source, request.options.force)
+    mix_ups.check_lengths(annotation, *lengths, source, request.options.force)
+
+
+def _check_codings(
+    request: Request, annotation: Annotation, corpus: Corpus, records: Mapping[str, int], report: Report
+) -> Array:
+    """Check a sample of the CDSs against the old genome. Return the `coding_spans` of all, by these records."""
+    old, lengths = Genome(corpus, corpus.target, annotation.circular), _lengths_of(corpus.target)
+    circles = _circle_lengths(corpus.target, annotation.circular)
+
+    def look_at(lines: range) -> tuple[Array, list[Cds]]:
+        features = Batch(annotation, lines, lengths).features
+        spans, families = coding_spans(features, dict(records)), families_of(features)
+        features, _ = in_one_piece(features, families, circles[features.numbers_among(old.numbers)])
+        reader = CodingReader(features, families.is_loose, old, request.options.genetic_code)
+        step = len(np.unique(reader.codings.transcripts)) * len(annotation.batches) // _SAMPLED_CODINGS + 1
+        is_pseudo = features.noted("is_pseudo")
+        sample = [(each.feature, coding) for each in reader.transcripts(step) for coding in each.codings]
+        return spans, [coding.cds for owner, coding in sample if not is_pseudo[owner] | is_pseudo[coding.rows[0]]]
+
+    with report.stage("read", label="check the annotation"):
+        threads = _threads_for(annotation, corpus, request.machine)
+        looks = list(tracked(run_in_order(look_at, annotation.batches, threads, ahead=1), len(annotation.batches)))
+        codings = [cds for _, sample in looks for cds in sample]
+        mix_ups.check_codings(annotation, codings, Genome(corpus, corpus.query), request.options.force)
+    return merged(np.concatenate([NOWHERE, *(spans for spans, _ in looks)]))
+
+
+def _numbers_of(records: Records | Side) -> dict[str, int]:
+    return {name: number for number, name in enumerate(records.names)}
+
+
+def _made_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, Array]:
+    assert request.genomes
+    job = prepare_job(*request.genomes, ChainOptions(keep="target"), request.search, request.machine, report)
     old, new = job.corpus.target, job.corpus.query
-    names.check_names(annotation, set(old.names), set(new.names), old.label)
-    return chain_job(job), job.corpus
+    _check_fit(request, annotation, old, new, old.label)
+    coding = _check_codings(request, annotation, job.corpus, _numbers_of(old), report)
+    return chain_job(job), job.corpus, coding
 
 
-def _given_chains(
-    annotation: Annotation, genomes: Genomes, chain: str | Chains, machine: Machine, report: Report
-) -> tuple[Chains, Corpus | None]:
+def _given_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, Array]:
+    chain = request.chain
+    assert chain is not None
     label = chain if isinstance(chain, str) else "the given chains"
-    with report.stage("read"):
+    with report.stage("read", label="read the chains"):
         chains = table_without_genomes(read_chain_file(chain)) if isinstance(chain, str) else chain
     chain_set = chain_set_of(chains)
-    names.check_names(annotation, set(chain_set.targets.names), set(chain_set.queries.names), label)
-    if not genomes:
-        return chains, None
-    corpus, _ = stages.read(*genomes, SearchOptions(alphabet="dna"), machine, report)
-    names.check_genomes(chain_set, corpus, label)
-    corpus.fill_reverse(machine.thread_count)
-    return chains, corpus
+    if not request.genomes:
+        _check_fit(request, annotation, chain_set.targets, chain_set.queries, label)
+        return chains, None, NOWHERE
+    corpus, _ = stages.read(*request.genomes, SearchOptions(alphabet="dna"), request.machine, report)
+    mix_ups.check_genomes(chain_set, corpus, label)
+    _check_fit(request, annotation, corpus.target, corpus.query, corpus.target.label)
+    corpus.fill_reverse(request.machine.thread_count)
+    return chains, corpus, _check_codings(request, annotation, corpus, _numbers_of(chain_set.targets), report)
 
 
-def _attributes_of(transcripts: Transcripts, numbers: Array) -> dict[int, dict[str, str]]:
-    attributes = {}
-    for number, row in zip(numbers.tolist(), transcripts):
-        own = {"lift_coverage": f"{row.coverage:g}", "lift_identity": f"{row.identity:g}"}
-        own |= {"lift_cds": row.cds} if row.cds != "noncoding" else {}
-        attributes[number] = own | ({"lift_repaired": row.repaired} if row.repaired != "." else {})
-    return attributes
+def _circle_lengths(records: Records | Side, circles: Collection[str]) -> Array:
+    """Return the length of each record that is circular, or 0; and a last 0, for a record that is unknown."""
+    return np.append(records.lengths * np.array([name in circles for name in records.names], bool), 0)
 
 
-def _note(report: Report, annotation: Annotation, placement: Placement, transcripts: Transcripts | None) -> None:
-    counts = np.bincount(placement.reasons[: len(annotation.features.lines)], minlength=len(Reason))
+def _lifter(
+    request: Request, annotation: Annotation, chains: ChainSet, corpus: Corpus | None, coding: Array
+) -> tuple[Lifter, set[str]]:
+    """Make the chains ready for genes. Also return the names of the new genome's circular records."""
+    if corpus:
+        chains = without_idle_gaps(chains, coding, corpus)
+    chains, circles = unrolled(chains, annotation.circular, corpus.query.circular if corpus else ())
+    old, new = chains.targets, chains.queries
+    route = Route(
+        Mapper(chains), _numbers_of(old), _circle_lengths(old, annotation.circular), _circle_lengths(new, circles)
+    )
+    genomes = Genomes.of(corpus, chains, annotation.circular, circles) if corpus else None
+    return Lifter(annotation, route, _lengths_of(corpus.target if corpus else old), genomes, request.options), circles
+
+
+def _note(report: Report, annotation: Annotation, writer: Writer, transcripts: Transcripts | None) -> None:
     report.facts |= {"version": __version__, "annotation": annotation.label, "format": annotation.format}
-    report.facts["rows"] = {reason.name.lower(): int(counts[reason]) for reason in Reason}
+    report.facts["rows"] = {reason.name.lower(): int(writer.counts[reason]) for reason in Reason}
     if transcripts is not None:
         states = Counter(state for states in transcripts.cds for state in states.split(","))
         repaired = int((transcripts.repaired != ".").sum())

@@ -1,23 +1,24 @@
-"""Compare each transcript at its new place with what it was, from the two genomes' letters."""
+"""Compare each transcript at its new place with what it was, from the two genomes' letters, and repair it if asked."""
 
-import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED, pair_numbers, placed, unequal_columns
-from gpulsh.chaining.mapping import POSITION_BITS, Mapper
-from gpulsh.lifting.coding import parts_of
-from gpulsh.lifting.features import MINUS, Features, Kind
-from gpulsh.lifting.letters import Code, Genome, Strand
-from gpulsh.lifting.placing import Placement, Reason, fit_parents, turned
-from gpulsh.lifting.proteins import Cds, Span, faults_of, repaired_ends
+from gpulsh.lifting.codons import STOP
+from gpulsh.lifting.features import MINUS, Kind
+from gpulsh.lifting.identity import coverage_and_identity
+from gpulsh.lifting.letters import Genomes, Strand
+from gpulsh.lifting.old_codings import Coding, CodingReader, Transcript
+from gpulsh.lifting.placing import Placement, Reason
+from gpulsh.lifting.proteins import Cds, Piece, faults_of, protein_of
+from gpulsh.lifting.reading_frames import with_repaired_ends
+from gpulsh.lifting.remodelling import Remodeller
 from gpulsh.output.tables import Listing
-from gpulsh.runtime.intervals import between, covered, merged
-from gpulsh.runtime.jit import Array, records_of
-from gpulsh.sequence.corpus import Corpus
+from gpulsh.runtime.jit import Array
 
 _MENDED = {"early_stop", "no_start", "no_stop"}  # by a repair; after a frameshift, part of the protein is still another
+_LINE_LETTERS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +26,8 @@ class Transcripts(Listing):
     """What became of each transcript.
 
     `coverage` is the share of its exons' bases that align, and `identity` the share of those that are equal. `cds` is
-    "intact", "noncoding", "unlifted", or its faults between commas. `repaired` names the moved ends, or is ".".
+    "intact", "noncoding", "unlifted", "already_broken", or its faults between commas. `repaired` names the moved
+    ends, or is ".".
     """
 
     name: Array
@@ -34,144 +36,125 @@ class Transcripts(Listing):
     cds: Array
     repaired: Array
 
+    @classmethod
+    def empty(cls) -> "Transcripts":
+        texts, shares = np.empty(0, object), np.empty(0)
+        return cls(texts, shares, shares, texts, texts)
 
-def _joined(spans: list[Span]) -> list[Span]:
-    """Make one of a CDS and its stop codon, which GTF leaves out of it and GFF3 does not."""
-    joined: list[Span] = []
-    for start, end in sorted(spans):
-        if joined and (start == joined[-1][1] or end <= joined[-1][1]):
-            joined[-1] = joined[-1][0], max(end, joined[-1][1])
-        else:
-            joined.append((start, end))
-    return joined
+
+class Judged(NamedTuple):
+    placement: Placement
+    transcripts: Transcripts
+    proteins: str  # as FASTA
+    coding_sequences: str
+
+
+def fasta_record(name: str, letters: str, width: int = _LINE_LETTERS) -> str:
+    return "\n".join([f">{name}", *(letters[at : at + width] for at in range(0, len(letters), width)), ""])
 
 
 class Comparison:
-    def __init__(self, features: Features, placement: Placement, mapper: Mapper, corpus: Corpus, code: Code) -> None:
-        self._features, self._placement, self._mapper = features, placement, mapper
-        self._corpus, self._code = corpus, code
-        self._old, self._new = Genome(corpus, corpus.target), Genome(corpus, corpus.query)
-        chains = mapper.chains
-        self._targets = np.array([self._old.numbers[name] for name in chains.targets.names], int)[chains.rows["target"]]
-        self._queries = np.array([self._new.numbers[name] for name in chains.queries.names], int)[chains.rows["query"]]
-        self._is_turned = turned(mapper, placement.chains)
-        self._parent_counts = np.bincount(features.children, minlength=len(features.kinds))
+    def __init__(self, placement: Placement, reader: CodingReader, genomes: Genomes, repairs: bool) -> None:
+        self._placement = placement
+        self._reader = reader
+        self._genomes = genomes
+        self._repairs = repairs
+        self._remodeller = Remodeller(placement)
+        self._parent_counts = np.bincount(placement.features.children, minlength=len(placement.reasons))
+        self._proteins: list[str] = []
+        self._sequences: list[str] = []
 
-    def _unequal(self, blocks: Array, chains: Array) -> Array:
-        """Count each block's columns that are not two equal bases. Other programs may align long runs of N."""
-        corpus, lengths = self._corpus, blocks["length"]
-        targets, queries, minus = (
-            self._targets[chains],
-            self._queries[chains],
-            self._mapper.chains.rows["minus"][chains],
+    def _is_lifted(self, row: int) -> bool:
+        return bool(self._placement.reasons[row] == Reason.LIFTED)
+
+    def _new_piece(self, row: int, span: tuple[int, int]) -> Piece:
+        placement = self._placement
+        is_minus = bool(placement.features.strands[row] == MINUS) != bool(placement.is_turned[row])
+        strand = Strand(self._genomes.new, int(self._genomes.new_records[placement.new_records[row]]), is_minus)
+        return Piece(strand, *strand.along(*span))
+
+    def _lifted_cds(self, coding: Coding) -> Cds:
+        placement, old = self._placement, coding.cds
+        rows = [(row, piece) for row, piece in zip(coding.rows, old.pieces) if self._is_lifted(row)]
+        recoded = [
+            codon._replace(first=self._new_piece(row, moved))
+            for codon in old.recoded
+            for row, piece in rows
+            if piece.start <= codon.first.start < piece.end
+            and (moved := placement.move_near(row, piece.strand.along(codon.first.start, codon.first.end)))
+        ]
+        pieces = [self._new_piece(row, placement.spans[row].tolist()) for row, _ in rows]
+        return Cds(pieces, max(int(placement.phases[rows[0][0]]), 0), old.code, tuple(recoded), old.is_trans_spliced)
+
+    def _trimmed(self, coding: Coding) -> int:
+        """Count the bases at the two ends of the old CDS that were not lifted."""
+        pieces = coding.cds.pieces
+        lifted = [number for number, row in enumerate(coding.rows) if self._is_lifted(row)]
+        first, last = (
+            self._reader.piece_of(row, self._placement.kept[row].tolist())
+            for row in (coding.rows[lifted[0]], coding.rows[lifted[-1]])
         )
-        forward = np.where(minus, corpus.query.lengths[queries] - blocks["q"] - lengths, blocks["q"])
-        is_stored = np.ones(len(blocks), bool)
-        for side, records, starts in ((corpus.target, targets, blocks["t"]), (corpus.query, queries, forward)):
-            addresses = side.addresses(records, starts)
-            is_stored &= covered(between(addresses, addresses + lengths), side.stored) == lengths
-        pairs = pair_numbers(corpus, targets, queries, minus)[is_stored]
-        stored = placed(corpus, pairs, *(blocks[name][is_stored] for name in ("t", "q", "length")))
-        unequal = lengths.copy()
-        unequal[is_stored] = unequal_columns(
-            corpus.codes, records_of(ALIGNED, stored["t_code"], stored["q_code"], stored["length"], 0)
-        )
-        return unequal
+        lost = sum(piece.length for piece in (*pieces[: lifted[0]], *pieces[lifted[-1] + 1 :]))
+        return lost + first.start - pieces[lifted[0]].start + pieces[lifted[-1]].end - last.end
 
-    def _coverage_and_identity(self, transcripts: Array) -> tuple[Array, Array]:
-        owners, parts = parts_of(self._features, (Kind.EXON, Kind.CDS))
-        spans = merged((np.searchsorted(transcripts, owners) << POSITION_BITS)[:, None] + self._features.spans[parts])
-        rows, spans = spans[:, 0] >> POSITION_BITS, spans & ((1 << POSITION_BITS) - 1)
-        lengths = np.bincount(rows, spans[:, 1] - spans[:, 0], len(transcripts))
-        chains = self._placement.chains[transcripts][rows]
-        rows, spans, chains = (each[chains >= 0] for each in (rows, spans, chains))
-        blocks, which = self._mapper.blocks_within(chains, spans)
-        aligned = np.bincount(rows[which], blocks["length"], len(transcripts))
-        unequal = np.bincount(rows[which], self._unequal(blocks, chains[which]), len(transcripts))
-        return (aligned / lengths).round(4), ((aligned - unequal) / np.maximum(aligned, 1)).round(4)
+    def _can_repair(self, transcript: Transcript, coding: Coding) -> bool:
+        """The old CDS must have been whole, and no row may be shared with another transcript or CDS."""
+        old = coding.cds
+        is_whole = old.phase == 0 and old.has_stop and not old.is_trans_spliced
+        return is_whole and len(transcript.codings) == 1 and self._parent_counts[transcript.rows].max() <= 1
 
-    def _old_and_new(self, parts: list[int]) -> tuple[Cds, Cds, int]:
-        """Also count the bases at the ends of the old CDS that were not lifted."""
-        features, placement = self._features, self._placement
-        lifted = [part for part in parts if placement.reasons[part] == Reason.LIFTED]
-        chain, is_minus = placement.chains[lifted[0]], bool(features.strands[parts[0]] == MINUS)
-        before = Strand(self._old, int(self._targets[chain]), is_minus)
-        after = Strand(self._new, int(self._queries[chain]), is_minus != bool(self._is_turned[lifted[0]]))
-        old_spans = _joined([before.along(*span) for span in features.spans[parts].tolist()])
-        new_spans = _joined([after.along(*span) for span in placement.spans[lifted].tolist()])
-        kept = _joined([before.along(*span) for span in placement.kept[lifted].tolist()])
-        within = sum(max(0, min(end, kept[-1][1]) - max(start, kept[0][0])) for start, end in old_spans)
-        old = Cds(before, old_spans, max(int(features.phases[parts[0]]), 0))
-        return old, Cds(after, new_spans, max(int(placement.phases[lifted[0]]), 0)), old.length - within
+    def _judge_coding(self, transcript: Transcript, coding: Coding) -> tuple[list[str], list[str]]:
+        """Return the faults of one CDS, and which of its ends were repaired."""
+        kinds, old = self._placement.features.kinds, coding.cds
+        are_lifted = [self._is_lifted(row) for row in coding.rows if kinds[row] == Kind.CDS]
+        if not any(are_lifted):
+            return ["lost_exon"], []
+        new = self._lifted_cds(coding)
+        faults, moved = faults_of(old, new, self._trimmed(coding), not all(are_lifted)), []
+        is_wanted = self._repairs and bool(_MENDED.union(["frameshift"]).intersection(faults))
+        if is_wanted and self._can_repair(transcript, coding):
+            repaired = with_repaired_ends(new, self._remodeller.exons_of(transcript.rows, new)) or new
+            moved = ["start"] * (repaired.pieces[0].start != new.pieces[0].start)
+            moved += ["stop"] * (repaired.pieces[-1].end != new.pieces[-1].end)
+            if moved:
+                self._remodeller.remodel(transcript.rows, new, repaired, coding.has_own_stop)
+                faults, new = [fault for fault in faults if fault not in _MENDED], repaired
+        self._note_sequences(transcript, coding, new)
+        return faults + ["already_broken"] * (old.inner_stops > 0 and new.inner_stops > 0), moved
 
-    def _move_ends(self, rows: list[int], cds: Cds, start: int, end: int) -> None:
-        """Move the edges that a transcript's rows have at the ends of its CDS, or at the inner ends of those codons."""
-        placement, kinds = self._placement, self._features.kinds
-        old_start, old_end = cds.spans[0][0], cds.spans[-1][1]
-        for row in rows:
-            first, last = cds.strand.along(*placement.spans[row].tolist())
-            if kinds[row] == Kind.START_CODON and first == old_start:
-                first, last = start, start + 3
-            elif kinds[row] == Kind.STOP_CODON and last == old_end:
-                first, last = end - 3, end
-            elif kinds[row] == Kind.UTR:
-                is_before = last <= old_start
-                first = first if is_before else first + end - old_end if first <= old_end else max(first, end)
-                last = (start if last == old_start else min(last, start)) if is_before else last
-            else:
-                is_cds = kinds[row] == Kind.CDS
-                if first <= old_start < last:
-                    first = start if is_cds or first == old_start else min(first, start)
-                if first < old_end and last >= old_end - 3 * is_cds:
-                    last = last + end - old_end if is_cds or last == old_end else max(last, end)
-            placement.spans[row] = cds.strand.along(first, last)
-            if first >= last:
-                placement.reasons[row] = Reason.TAKEN_BY_REPAIR
+    def _note_sequences(self, transcript: Transcript, coding: Coding, new: Cds) -> None:
+        features = self._placement.features
+        named = transcript.feature if len(transcript.codings) == 1 else features.firsts[coding.rows[0]]
+        name = "_".join(features.label_of(named).split())
+        protein = protein_of(coding.cds, new)
+        self._proteins.append(fasta_record(name, protein))
+        self._sequences.append(fasta_record(name, new.text[new.phase :]))
+        if new.text != coding.cds.text:
+            self._placement.remarks.proteins.update(dict.fromkeys(coding.rows, None if STOP in protein else protein))
 
-    def _repair(self, rows: list[int], cds: Cds) -> tuple[Cds, str]:
-        """Rows that another transcript shares cannot move."""
-        features, placement = self._features, self._placement
-        rows = [row for row in rows if placement.reasons[row] == Reason.LIFTED]
-        ends = repaired_ends(cds, self._code) if self._parent_counts[rows].max() <= 1 else None
-        if ends is None:
-            return cds, "."
-        moved = {"start": ends[0] != cds.spans[0][0], "stop": ends[1] != cds.spans[-1][1]}
-        self._move_ends(rows, cds, *ends)
-        done = 0
-        for row in rows:
-            if features.kinds[row] == Kind.CDS:
-                placement.phases[row] = -done % 3
-                done += int(placement.spans[row, 1] - placement.spans[row, 0])
-        spans = [(ends[0], cds.spans[0][1]), *cds.spans[1:]]
-        spans[-1] = spans[-1][0], ends[1]
-        return Cds(cds.strand, spans, 0), ",".join(name for name, is_moved in moved.items() if is_moved) or "."
-
-    def _judge(self, rows: list[int], repair: bool) -> tuple[str, str]:
-        """Return a transcript's `cds` and `repaired`. Its rows are in the order of reading."""
-        kinds, reasons = self._features.kinds, self._placement.reasons
-        if not any(reasons[row] == Reason.LIFTED for row in rows):
+    def _judge(self, transcript: Transcript) -> tuple[str, str]:
+        """Return a transcript's `cds` and `repaired`."""
+        if not any(map(self._is_lifted, transcript.rows)):
             return "unlifted", "."
-        if not any(kinds[row] == Kind.CDS for row in rows):
+        if not transcript.codings:
             return "noncoding", "."
-        if not any(kinds[row] == Kind.CDS and reasons[row] == Reason.LIFTED for row in rows):
-            return "lost_exon", "."
-        old, new, trimmed = self._old_and_new([row for row in rows if kinds[row] in (Kind.CDS, Kind.STOP_CODON)])
-        faults, repaired = faults_of(old, new, trimmed, self._code), "."
-        is_whole = old.phase == 0 and old.length % 3 == 0 and old.text[-3:] in self._code.stops
-        if repair and is_whole and _MENDED.union(["frameshift"]).intersection(faults):
-            new, repaired = self._repair(rows, new)
-            faults = faults if repaired == "." else [fault for fault in faults if fault not in _MENDED]
-        return ",".join(faults) or "intact", repaired
+        faults, moved = zip(*(self._judge_coding(transcript, coding) for coding in transcript.codings))
+        return ",".join(dict.fromkeys(fault for each in faults for fault in each)) or "intact", ",".join(
+            moved[0]
+        ) or "."
 
-    def transcripts(self, repair: bool) -> tuple[Transcripts, Array]:
-        """Also return the feature of each. With `repair`, the placement is changed."""
-        features = self._features
-        numbers = np.unique(parts_of(features, (Kind.EXON, Kind.CDS)).transcripts)
-        owners, parts = parts_of(features, (Kind.EXON, Kind.CDS, Kind.START_CODON, Kind.STOP_CODON, Kind.UTR))
-        edges = zip(np.searchsorted(owners, numbers).tolist(), np.searchsorted(owners, numbers, "right").tolist())
-        verdicts = [self._judge(parts[first:end].tolist(), repair) for first, end in edges]
-        if repair:
-            fit_parents(features, self._placement, self._is_turned)
-        names = [features.labels.get(number) or f"line {features.lines[number]}" for number in numbers.tolist()]
-        cds, repaired = np.array(list(itertools.chain(*verdicts)), object).reshape(-1, 2).T
-        return Transcripts(np.array(names, object), *self._coverage_and_identity(numbers), cds, repaired), numbers
+    def judged(self) -> Judged:
+        placement, features = self._placement, self._placement.features
+        verdicts = {transcript.feature: self._judge(transcript) for transcript in self._reader.transcripts()}
+        numbers = np.array(list(verdicts), np.int64)
+        cds, repaired = np.array(list(verdicts.values()), object).reshape(-1, 2).T
+        names = np.array(list(map(features.label_of, verdicts)), object)
+        table = Transcripts(names, *coverage_and_identity(self._genomes, placement, numbers), cds, repaired)
+        for number, row in zip(verdicts, table):
+            own = {"lift_coverage": f"{row.coverage:g}", "lift_identity": f"{row.identity:g}"}
+            own |= {"lift_cds": row.cds} if row.cds != "noncoding" else {}
+            placement.remarks.attributes[number] = own | (
+                {"lift_repaired": row.repaired} if row.repaired != "." else {}
+            )
+        placement = self._remodeller.finished() if self._repairs else placement
+        return Judged(placement, table, "".join(self._proteins), "".join(self._sequences))

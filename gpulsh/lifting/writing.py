@@ -1,127 +1,168 @@
-"""Write the lifted and the unlifted rows, in the annotation's own format and order."""
+"""Keep what the batches give, in memory or in a scratch file, and write it in the annotation's format and order."""
 
-from collections import defaultdict
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.lifting import bed, gff
-from gpulsh.lifting.annotation import Annotation
-from gpulsh.lifting.features import Kind
-from gpulsh.lifting.placing import Placement, Reason
-from gpulsh.lifting.texts import Texts, as_lines
+from gpulsh.errors import require
+from gpulsh.lifting.annotation import REGION, Annotation, held_bytes
+from gpulsh.lifting.batches import ROW, Entries, LiftedBatch
+from gpulsh.lifting.cleaning import LEFT_OUT
+from gpulsh.lifting.gff_writing import escaped
+from gpulsh.lifting.placing import Reason
+from gpulsh.lifting.transcripts import Transcripts, fasta_record
+from gpulsh.options.machine import Machine
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array
+from gpulsh.runtime.progress import tracked
+from gpulsh.runtime.spool import Part, Spool
+from gpulsh.runtime.text_rows import row_texts
+from gpulsh.runtime.texts import Texts
+from gpulsh.runtime.writing import PathLike, Text, format_of_extension, warn_of_extension, write_text
 from gpulsh.sequence.corpus import Corpus
 
-EXPLANATIONS = {
-    Reason.UNKNOWN_RECORD: "no chain has its record",
-    Reason.DELETED: "none of it aligns",
-    Reason.PARTLY_DELETED: "too little of it aligns",
-    Reason.SPLIT: "its parts align to different places",
-    Reason.DELETED_FROM_GENE: "its gene was lifted, but none of this part aligns",
-    Reason.WHOLE_RECORD: "it describes a whole record of the old genome",
-    Reason.TAKEN_BY_REPAIR: "the repaired CDS has taken its bases",
-}
-_REGION = b"##sequence-region"
+FLAT_FORMATS = "genbank", "embl"
 _LINE_LETTERS = 80
+_OF_OLD_GENOME = re.compile(rb"#[#!] ?(genome-(build|version|date)|species|assembly\b)|browser\s+position\b")
+_TRACK_GENOME = re.compile(rb"""(?<=\S) +db=("[^"]*"|'[^']*'|\S+)""")
 
 
-@dataclass(frozen=True)
+class _KeptEntries(NamedTuple):
+    buffer: Part
+    ends: Part
+    lines: Part
+
+    def chosen(self, wanted: Array | None) -> Entries:
+        """Return the entries of the `wanted` lines, or all; and those that are no rows."""
+        ends, lines = self.ends[:], self.lines[:]
+        texts = Texts(self.buffer[:], np.append(0, ends)[:-1], ends)
+        if wanted is None:
+            return Entries(texts, lines)
+        is_wanted = (lines == 0) | np.isin(lines, wanted)
+        return Entries(row_texts(int(is_wanted.sum()), texts.take(is_wanted)), lines[is_wanted])
+
+
 class Writer:
-    annotation: Annotation
-    placement: Placement
-    chains: ChainSet
-    corpus: Corpus | None
-    attributes: dict[int, dict[str, str]]  # to be added, by row
+    def __init__(
+        self, annotation: Annotation, chains: ChainSet, corpus: Corpus | None, circles: set[str], machine: Machine
+    ) -> None:
+        """`circles` are the names of the new genome's circular records."""
+        self.format = annotation.format
+        self.new_names = chains.queries.names
+        self.counts = np.zeros(len(Reason), np.int64)
+        self._old_circles = annotation.circular
+        self._has_sequences = annotation.text.has_sequences
+        self._chains = chains
+        self._corpus = corpus
+        self._circles = circles
+        self._threads = machine.thread_count
+        self._spool = Spool(held_bytes(machine), machine.scratch)
+        self._rows: list[Part] = []
+        self._lifted: list[_KeptEntries] = []
+        self._unlifted: list[_KeptEntries] = []
+        self._sequences: dict[str, list[Part]] = {"proteins": [], "cds": []}
+        self._transcripts: list[Transcripts] = []
+        self._is_used = np.zeros(len(self.new_names), bool)
+        self._said_circular: set[bytes] = set()
 
-    def _blocks(self, chosen: Array) -> Iterator[tuple[Texts, Array, Array, Array]]:
-        """Yield the lines, many at a time, with marks on those that are no features. Then follow the rows of the
-        features on the `chosen` lines, and their places among the lines.
-        """
-        numbers = self.annotation.features.lines
-        is_chosen = np.isin(numbers, chosen, kind="table")
-        for first, lines in self.annotation.text.blocks():
-            rows = np.arange(*np.searchsorted(numbers, [first, first + len(lines)]))
-            is_other = np.ones(len(lines), bool)
-            is_other[numbers[rows] - first] = False
-            rows = rows[is_chosen[rows]]
-            yield lines, is_other, rows, numbers[rows] - first
+    def add(self, batch: LiftedBatch) -> None:
+        keep = self._spool.keep
+        self._rows.append(keep(batch.rows))
+        for kept, (texts, lines) in ((self._lifted, batch.lifted), (self._unlifted, batch.unlifted)):
+            kept.append(_KeptEntries(keep(texts.buffer), keep(texts.ends), keep(lines)))
+        self.counts += np.bincount(batch.rows["reason"], minlength=len(Reason))
+        self._is_used[batch.rows["record"][batch.rows["record"] >= 0]] = True
+        if self._circles:
+            texts = batch.lifted.texts
+            self._said_circular |= {row.split()[0] for row in texts.take(texts.containing(b"Is_circular=")).to_list()}
+        if batch.judged:
+            self._transcripts.append(batch.judged.transcripts)
+            for kind, text in (("proteins", batch.judged.proteins), ("cds", batch.judged.coding_sequences)):
+                self._sequences[kind].append(keep(np.frombuffer(text.encode(), np.uint8)))
 
-    @cached_property
-    def _names(self) -> Texts:
-        """The new records' names, as the format has them."""
-        is_gff3 = self.annotation.format == "gff3"
-        return Texts.of([gff.escaped(name) if is_gff3 else name.encode() for name in self.chains.queries.names])
+    def rows(self) -> Array:
+        return np.concatenate([np.empty(0, ROW), *(part[:] for part in self._rows)])
 
-    @cached_property
-    def _bed_parts(self) -> dict[tuple[int, bool], list[bed.Span]]:
-        """Return the lifted parts of each row in order, its exons apart from the others."""
-        features, placement = self.annotation.features, self.placement
-        links = np.flatnonzero(placement.is_lifted[features.children])
-        links = links[np.argsort(placement.spans[features.children[links], 0], kind="stable")]
-        children = features.children[links]
-        keys = zip(features.parents[links].tolist(), (features.kinds[children] == Kind.EXON).tolist())
-        parts = defaultdict(list)
-        for key, span in zip(keys, map(tuple, placement.spans[children].tolist())):
-            parts[key].append(span)
-        return parts
+    def transcripts(self) -> Transcripts | None:
+        if not self._corpus:
+            return None
+        tables = [table.columns.values() for table in self._transcripts]
+        return Transcripts(*map(np.concatenate, zip(*tables))) if tables else Transcripts.empty()
 
-    def _used_records(self) -> list[int]:
-        return np.unique(self.chains.rows["query"][self.placement.chains[self.placement.is_lifted]]).tolist()
+    def _used_records(self) -> list[tuple[str, int]]:
+        return [
+            (self.new_names[n], int(self._chains.queries.lengths[n])) for n in np.flatnonzero(self._is_used).tolist()
+        ]
 
     def _new_regions(self) -> bytes:
-        names, lengths = self.chains.queries
-        return b"\n".join(b"%s %s 1 %d" % (_REGION, gff.escaped(names[n]), lengths[n]) for n in self._used_records())
+        spelt = str.encode if self.format == "gtf" else escaped
+        return b"".join(b"%s %s 1 %d\n" % (REGION, spelt(name), length) for name, length in self._used_records())
 
-    def _new_sequences(self) -> Iterator[bytes]:
+    def _landmarks(self) -> bytes:
+        """GFF3 asks for a row that calls a record circular, before another may reach across its origin."""
+        if self.format in ("bed", "gtf"):
+            return b""
+        circles = ((escaped(name), length) for name, length in self._used_records() if name in self._circles)
+        row = b"%s\tgpulsh\tregion\t1\t%d\t.\t+\t.\tID=%s:1..%d;Is_circular=true\n"
+        return b"".join(row % (*circle, *circle) for circle in circles if circle[0] not in self._said_circular)
+
+    def _new_sequences(self) -> Iterator[str]:
         """The old genome's would not fit the rows. Without the new genome there are none."""
-        if self.corpus:
-            yield b"##FASTA\n"
-            for number, name in enumerate(self.corpus.query.names):
-                letters = self.corpus.letters_of(self.corpus.query, number).encode()
-                lines = (letters[at : at + _LINE_LETTERS] for at in range(0, len(letters), _LINE_LETTERS))
-                yield b"\n".join([b">" + name.encode(), *lines, b""])
+        if self._corpus:
+            yield "##FASTA\n"
+            for number, name in enumerate(self._corpus.query.names):
+                yield fasta_record(name, self._corpus.letters_of(self._corpus.query, number), _LINE_LETTERS)
 
-    def _moved(self, rows: Array, texts: Texts) -> Texts:
-        chains = self.chains.rows[self.placement.chains[rows]]
-        names = self._names.take(chains["query"])
-        is_turned = chains["minus"] == 1
-        spans = self.placement.spans[rows]
-        if self.annotation.format != "bed":
-            added = {n: self.attributes[row] for n, row in enumerate(rows.tolist()) if row in self.attributes}
-            moves = gff.Moves(names, spans, is_turned, self.placement.phases[rows], added)
-            return gff.moved_rows(texts, moves, is_gtf=self.annotation.format == "gtf")
-        exons, others = ([self._bed_parts.get((row, kind), []) for row in rows.tolist()] for kind in (True, False))
-        columns = texts.to_list(), names.to_list(), spans.tolist(), is_turned.tolist(), exons, others
-        return Texts.of(list(map(bed.moved_row, *columns)))
-
-    def lifted_text(self, chosen: Array) -> Iterator[bytes]:
+    def _lifted_text(self, chosen: Array | None) -> Iterator[Text]:
         """The new records' `##sequence-region` lines all take the place of the first old one."""
-        new_regions = self._new_regions()
-        for lines, is_kept, rows, places in self._blocks(chosen):
-            is_lifted = self.placement.reasons[rows] == Reason.LIFTED
-            places = places[is_lifted]
-            lines = lines.replaced(places, self._moved(rows[is_lifted], lines.take(places)))
-            is_kept[places] = True
-            old_regions = lines.starting_with(_REGION)
-            is_kept[old_regions] = False
-            if len(old_regions) and new_regions:
-                lines = lines.replaced(old_regions[:1], Texts.of([new_regions]))
-                is_kept[old_regions[0]] = True
-                new_regions = b""
-            yield as_lines(lines.take(is_kept))
-        if self.annotation.text.has_sequences:
+        regions, landmarks = [self._new_regions()], [self._landmarks()]
+
+        def renewed(line: bytes) -> bytes:
+            if line.startswith(REGION):
+                return regions.pop() if regions else b""
+            if line.startswith(LEFT_OUT) or _OF_OLD_GENOME.match(line):
+                return b""
+            return _TRACK_GENOME.sub(b"", line) if line.startswith(b"track") else line
+
+        for kept in tracked(self._lifted):
+            texts, lines = kept.chosen(chosen)
+            changed = np.flatnonzero(lines == 0)
+            new = list(map(renewed, texts.take(changed).to_list()))
+            if landmarks and lines.any():
+                first = np.flatnonzero(lines)[:1]
+                changed, new = np.append(changed, first), [*new, landmarks.pop() + texts.take(first).to_list()[0]]
+            yield (row_texts(len(texts), texts.replaced(changed, Texts.of(new))) if new else texts).buffer.data
+        if self._has_sequences:
             yield from self._new_sequences()
 
-    def unlifted_text(self, chosen: Array) -> Iterator[bytes]:
-        """Each row stays as it was, after a comment with its reason."""
-        if self.annotation.format == "gff3":
+    def _unlifted_text(self, chosen: Array | None) -> Iterator[Text]:
+        if self.format not in ("bed", "gtf"):
             yield b"##gff-version 3\n"
-        comments = Texts.of([f"# {reason.name.lower()}: {EXPLANATIONS.get(reason)}".encode() for reason in Reason])
-        for lines, _, rows, places in self._blocks(chosen):
-            reasons = self.placement.reasons[rows]
-            is_unlifted = reasons != Reason.LIFTED
-            yield as_lines(comments.take(reasons[is_unlifted]), lines.take(places[is_unlifted]))
+        yield from (kept.chosen(chosen).texts.buffer.data for kept in self._unlifted)
+
+    def format_for(self, path: PathLike | None) -> str:
+        """A file's name may turn GFF3, GenBank and EMBL into each other."""
+        named = format_of_extension(path)
+        interchangeable = "gff3", *FLAT_FORMATS
+        return named if named and named in interchangeable and self.format in interchangeable else self.format
+
+    def write(self, path: PathLike | None, chosen: Array | None = None, is_lifted: bool = True) -> None:
+        """Write the lifted rows or the others. `chosen` has the lines that are wanted, if not all are."""
+        format = self.format_for(path)
+        warn_of_extension(path, format)
+        text = self._lifted_text(chosen) if is_lifted else self._unlifted_text(chosen)
+        if format in FLAT_FORMATS:
+            from gpulsh.lifting.to_flat_file import flat_file  # it needs Biopython's slowest modules
+
+            records = self._chains.queries if is_lifted else self._chains.targets
+            side = (self._corpus.query if is_lifted else self._corpus.target) if self._corpus else None
+            circles = self._circles if is_lifted else self._old_circles
+            text = flat_file(text, format, records, self._corpus, side, circles, has_all_records=is_lifted)
+        write_text(path, text, self._threads)
+
+    def write_sequences(self, path: PathLike | None, kind: str) -> None:
+        """Write the lifted "proteins" or "cds" as FASTA."""
+        require(self._corpus, "sequences need the old and the new genome")
+        write_text(path, (part[:].data for part in self._sequences[kind]), self._threads)

@@ -19,4 +19,6 @@ class LiftOptions(Options):
         bounds=(0.0, 1.0),
     )
     repair: bool = declare(False, OUTPUT, "", "Move a lost start or stop codon to the nearest one in frame.")
-    genetic_code: int = declare(1, INPUT, "N", "NCBI's number, for start and stop codons.", bounds=(1, 99))
+    genetic_code: int = declare(1, INPUT, "N", "NCBI's number, for each CDS that names none.", bounds=(1, 99))
+    circular: bool = declare(False, INPUT, "", "All records of the old genome are circular.")
+    force: bool = declare(False, INPUT, "", "Go on though the annotation does not seem to be of the old genome.")

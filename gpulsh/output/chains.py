@@ -9,7 +9,8 @@ import numpy as np
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.progress import tracked
-from gpulsh.runtime.text import Texts, row_texts, separated, write_digits
+from gpulsh.runtime.text_rows import row_texts, separated, write_digits
+from gpulsh.runtime.texts import Texts
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.runtime.writing import Text
 
@@ -110,9 +111,9 @@ class ChainSet:
             starting = np.arange(*np.searchsorted(firsts, [start, end]))
             edges = np.concatenate([[0], line_starts[firsts[starting] - start], [size]])
             own_headers = Texts(
-                headers.letters, np.append(0, headers.starts[starting]), np.append(0, headers.ends[starting])
+                headers.buffer, np.append(0, headers.starts[starting]), np.append(0, headers.ends[starting])
             )
-            return row_texts(len(edges) - 1, own_headers, Texts(text, edges[:-1], edges[1:])).letters.data
+            return row_texts(len(edges) - 1, own_headers, Texts(text, edges[:-1], edges[1:])).buffer.data
 
         starts = range(0, len(self.blocks), _BLOCKS_AT_ONCE)
         return tracked(run_in_order(text_of, starts, threads, ahead=1), len(starts))

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpulsh.extend import measure
 from gpulsh.output.details import Details
-from gpulsh.runtime.text import Field, Texts, row_texts, separated
+from gpulsh.runtime.text_rows import Field, row_texts, separated
+from gpulsh.runtime.texts import Texts
 from gpulsh.runtime.writing import Text
 
 _STRANDS = Texts.of("+-")
@@ -31,7 +32,7 @@ def lines(details: Details, cs: bool) -> Iterator[Text]:
         fields += b"\tev:f:", _two_digits(columns["evalue"].tolist())
         fields += b"\tcg:Z:", measure.cigar_texts(chunk.corpus, chunk.hits)
         fields += [b"\tcs:Z:", _cs_tags(chunk)] if cs else []
-        return row_texts(count, *fields, b"\n").letters.data
+        return row_texts(count, *fields, b"\n").buffer.data
 
     return details.texts(text_of)
 

@@ -57,12 +57,13 @@ Part = Array | _Stored  # `part[:]` is its array
 class Spool:
     """Arrays in the order of their arrival. The scratch file has no name, so nothing is ever left behind."""
 
+    _lock = threading.Lock()  # of all spools, so that one in memory can be pickled
+
     def __init__(self, budget: int, scratch: str | None) -> None:
         self.parts: list[Part] = []
         self.spilled = 0
         self._budget, self._scratch = budget, scratch
         self._file: IO[bytes] | None = None
-        self._lock = threading.Lock()
 
     def add(self, array: Array) -> None:
         self.parts.append(self.keep(array))

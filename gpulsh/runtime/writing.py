@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -37,7 +37,8 @@ _FORMATS: dict[str, tuple[str, ...]] = {
         "bb",
     ]
 }
-_FORMATS |= dict.fromkeys(("fa", "fasta", "fna"), ("fasta",)) | dict.fromkeys(("sto", "stk"), ("stockholm",))
+_FORMATS |= dict.fromkeys(("fa", "fasta", "fna", "faa"), ("fasta",)) | dict.fromkeys(("sto", "stk"), ("stockholm",))
+_FORMATS |= dict.fromkeys(("gb", "gbk", "gbff", "genbank"), ("genbank",)) | {"embl": ("embl",)}
 _FORMATS |= dict.fromkeys(("nwk", "newick"), ("newick",)) | {"gff": ("gff3", "gtf"), "m8": ("blast6",)}
 
 
@@ -45,6 +46,11 @@ def extension_of(path: PathLike | None) -> str:
     """The extension that names the format: "maf" for `out.maf.gz`."""
     suffixes = [suffix[1:].lower() for suffix in Path(path or "").suffixes]
     return next((suffix for suffix in reversed(suffixes) if suffix not in COMPRESSIONS), "")
+
+
+def format_of_extension(path: PathLike | None) -> str | None:
+    """Return the first format that a file's name may stand for."""
+    return _FORMATS.get(extension_of(path), (None,))[0]
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -64,9 +70,11 @@ def partial_file(path: Path) -> Iterator[Path]:
         PARTIAL_FILES.discard(str(partial))
 
 
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Sequence[PathLike | None] = ()) -> None:
     """Refuse now what would be lost or refused after the work is done."""
     taken = {os.path.realpath(path): "an input" for path in inputs if path and path != "-"}
+    if "-" in inputs and os.path.isfile("/dev/stdin"):
+        taken["/dev/stdin"] = "an input"
     for path in outputs:
         if path is None or path == "-":
             continue

@@ -25,7 +25,6 @@ _COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgz|bz2|xz|zst)$", re.IGNORECASE)
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _MARKUP = re.compile(rb"\s*(<[!?a-zA-Z]|\{\\rtf|%PDF)")
 _FASTQ = re.compile(rb"(?:[^>@\n][^\n]*\n|\n){0,20}?[ \t]*@")
-_FLAT_FILE = re.compile(rb"(?:[^>@\n][^\n]*\n|\n){0,20}?(?:(LOCUS) +\S+ +\d+ |(ID)   \S+;)")
 
 
 class UniqueNames:
@@ -125,8 +124,8 @@ def _from_file(path: str, threads: int, only: str | None) -> Iterator[BulkEvent]
         raise GpulshError(f"{label}: is a binary file, not FASTA, FASTQ, 2bit or GenBank; unpack or export it first")
     if _MARKUP.match(first):
         raise GpulshError(f"{label}, line 1: is a web page or a document, not sequence; download the file again")
-    if flat := _FLAT_FILE.match(first):
-        return genbank.parse(blocks, label, "genbank" if flat[1] else "embl")
+    if kind := genbank.kind_of(first):
+        return genbank.parse(blocks, label, kind)
     if _FASTQ.match(first):
         return fastq.parse(blocks, label)
     if not fasta.has_header(first) and _is_prose(first[:4096]):

@@ -39,6 +39,7 @@ class Header(NamedTuple):
     marker: str = ">"  # what stands before the title
     qualities: bytes | None = None
     number: int | None = None  # in its file, from 0, where a reader may leave records out
+    is_circular: bool = False  # as a GenBank or EMBL file says
 
     @property
     def remark(self) -> str:

@@ -47,6 +47,7 @@ class Side:
     step: int = 1  # the letters of a record that one code stands for: 3 if it is translated
     remarks: Sequence[str] = ()  # what follows each record's name in its header, if any has more than a name
     qualities: Sequence[str] = ()  # of each record, if they are reads
+    circular: frozenset[str] = frozenset()  # the names of the records that their file calls so
 
     def title_of(self, record: int) -> str:
         return f"{self.names[record]} {self.remarks[record] if self.remarks else ''}".rstrip()
@@ -119,6 +120,7 @@ class _Appender:
         self.names: list[str] = []
         self.remarks: list[str] = []
         self.qualities: list[str] = []
+        self.circular: set[str] = set()
         self._note_bytes = 0
         self.lengths, self.pieces = array("q"), array("q")  # a piece is its start, its record and its offset
         self._unique = reader.UniqueNames(label, duplicates)
@@ -145,6 +147,8 @@ class _Appender:
             raise GpulshError(f"{self.label}, {header.place}: more than {MAX_RECORDS:,} records; split the file")
         self.names.append(self._unique.add(header))
         self.lengths.append(0)
+        if header.is_circular:
+            self.circular.add(self.names[-1])
         self.remarks.append(header.remark)
         self.qualities.append((header.qualities or b"").decode("latin-1"))
         self._note_bytes += len(self.remarks[-1]) + len(self.qualities[-1])
@@ -304,6 +308,7 @@ def encode_side(letters: Unencoded, chosen: Alphabet, threads: int = 1) -> Side:
         np.zeros(pieces.shape[1], bool),
         remarks=appender.remarks if any(appender.remarks) else (),
         qualities=appender.qualities if any(appender.qualities) else (),
+        circular=frozenset(appender.circular),
     )
 
 

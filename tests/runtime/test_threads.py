@@ -12,7 +12,8 @@ from gpulsh.errors import GpulshError
 from gpulsh.runtime import arrays, progress, reading
 from gpulsh.runtime.intervals import covered, merged
 from gpulsh.runtime.jit import record
-from gpulsh.runtime.text import Texts, row_texts, separated
+from gpulsh.runtime.text_rows import row_texts, separated
+from gpulsh.runtime.texts import Texts
 from gpulsh.runtime.workers import ReadAhead, run_all
 from gpulsh.runtime.writing import write_text
 
@@ -85,7 +86,7 @@ def test_reading_ahead_stops_at_its_room_and_passes_on_a_failure():
 def test_rows_of_text(rng):
     numbers = np.append(rng.integers(-1000, 1000, 50), [0, 9, 10, -10, 2**63 - 1])
     names = [("", "é", "chr 1")[n % 3] for n in range(len(numbers))]
-    text = row_texts(len(numbers), *separated(b"\t", Texts.of(names), numbers, b"x"), b"\n").letters.tobytes()
+    text = row_texts(len(numbers), *separated(b"\t", Texts.of(names), numbers, b"x"), b"\n").buffer.tobytes()
     assert text.decode() == "".join(f"{name}\t{number}\tx\n" for name, number in zip(names, numbers))
 
 

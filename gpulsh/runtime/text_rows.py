@@ -1,38 +1,14 @@
 """Lines of text from columns. Kernels write them, so that many threads can do so at once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.runtime.jit import Array, helper, kernel, vectorized
+from gpulsh.runtime.jit.scalar import offset
+from gpulsh.runtime.texts import Texts
 
-_ZERO, _MINUS, _NEWLINE = b"0-\n"
-
-
-class Texts(NamedTuple):
-    """A column of texts. Each is a stretch of one array of bytes."""
-
-    letters: Array
-    starts: Array
-    ends: Array
-
-    @classmethod
-    def of(cls, texts: Sequence[str]) -> "Texts":
-        encoded = [text.encode() for text in texts]
-        edges = np.cumsum([0, *map(len, encoded)])
-        return cls(np.frombuffer(b"".join(encoded), np.uint8), edges[:-1], edges[1:])
-
-    @classmethod
-    def of_lines(cls, letters: Array) -> "Texts":
-        """Take each line of some bytes, without its line end."""
-        ends = np.flatnonzero(letters == _NEWLINE)
-        return cls(letters, np.append(0, ends + 1)[:-1], ends)
-
-    def take(self, rows: Array) -> "Texts":
-        return Texts(self.letters, self.starts[rows], self.ends[rows])
-
-
+_ZERO, _MINUS = b"0-"
 Field = Array | Texts | bytes  # whole numbers, texts, or the same text in every row
 
 
@@ -72,14 +48,14 @@ def _write_numbers(numbers: Array, count: int, cursors: Array, text: Array) -> i
 
 @kernel
 @vectorized
-def _write_texts(texts: Texts, count: int, step: int, cursors: Array, text: Array) -> int:
+def _write_texts(buffer: Array, starts: Array, ends: Array, count: int, step: int, cursors: Array, text: Array) -> int:
     """With a `step` of 0, every row gets the first text."""
     for i in range(count):
-        start, at = texts.starts[i * step], cursors[i]
-        size = texts.ends[i * step] - start
+        source, copy = offset(buffer, starts[i * step]), offset(text, cursors[i])
+        size = ends[i * step] - starts[i * step]
         for k in range(size):
-            text[at + k] = texts.letters[start + k]
-        cursors[i] = at + size
+            copy[k] = source[k]
+        cursors[i] += size
     return 0
 
 
@@ -87,7 +63,7 @@ def _contiguous(field: Field) -> Array | Texts:
     if isinstance(field, bytes):
         return Texts(np.frombuffer(field, np.uint8), np.array([0]), np.array([len(field)]))
     if isinstance(field, Texts):
-        return Texts(field.letters, np.ascontiguousarray(field.starts), np.ascontiguousarray(field.ends))
+        return Texts(field.buffer, np.ascontiguousarray(field.starts), np.ascontiguousarray(field.ends))
     return np.ascontiguousarray(field, np.int64)
 
 
@@ -105,7 +81,9 @@ def row_texts(count: int, *fields: Field) -> Texts:
     text = np.empty(ends[-1] if count else 0, np.uint8)
     for column, field in zip(columns, fields):
         if isinstance(column, Texts):
-            _write_texts(column, count, int(not isinstance(field, bytes)), cursors, text)
+            _write_texts(
+                column.buffer, column.starts, column.ends, count, int(not isinstance(field, bytes)), cursors, text
+            )
         else:
             _write_numbers(column, count, cursors, text)
     return Texts(text, ends - widths, ends)
@@ -114,3 +92,18 @@ def row_texts(count: int, *fields: Field) -> Texts:
 def separated(separator: bytes, *fields: Field) -> list[Field]:
     """Return the fields with the separator between each two."""
     return [each for field in fields for each in (separator, field)][1:]
+
+
+def with_fields(rows: Texts, changes: Sequence[tuple[Texts, Field]]) -> Texts:
+    """Put new fields in the place of old ones, which lie in the rows in this order. All between them stays."""
+    fields: list[Field] = []
+    done = rows.starts
+    for old, new in changes:
+        fields += Texts(rows.buffer, done, old.starts), new
+        done = old.ends
+    return row_texts(len(rows), *fields, Texts(rows.buffer, done, rows.ends))
+
+
+def with_numbers(column: Texts, chosen: Array, numbers: Array) -> Texts:
+    """Return a small copy of the column in which the chosen texts are these numbers."""
+    return row_texts(len(column), column).replaced(chosen, row_texts(len(numbers), numbers))

@@ -1,21 +1,27 @@
 """A column of short texts, such as the lines of a file or one field of each. Its methods treat all of them at once.
 
-An annotation has millions of rows, and a Python call for each field of each would take minutes.
+A file may have millions of rows, and a Python call for each field of each would take minutes.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from gpulsh.output.chains import write_number
 from gpulsh.runtime.draws import random_bits
-from gpulsh.runtime.jit import Array, helper, kernel, vectorized
-from gpulsh.runtime.jit.scalar import offset
+from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit.scalar import trailing_zeros
+from gpulsh.runtime.jit.simd import BYTE_LANES, equal, load_bytes, splat_bytes
 
 NOT_A_NUMBER = -1
 _TAB, _NEWLINE, _SPACE, _ZERO = b"\t\n 0"
 _MOST_DIGITS = 18  # that always fit 64 bits
+_GROUPED = re.compile(rb"[1-9]\d{0,2}(,\d{3}){1,5}")
+_SCIENTIFIC = re.compile(rb"\+?\d+(\.\d*)?([eE][+-]?\d{1,2})?")
 _FNV_PRIME = 0x100000001B3
 
 
@@ -77,19 +83,38 @@ def _parse(buffer: Array, starts: Array, ends: Array, count: int, values: Array)
     return 0
 
 
+@helper
+def has_word(buffer: Array, at: int, end: int, word: Array, length: int) -> bool:
+    same = 0
+    while same < length and at + length <= end and buffer[at + same] == word[same]:
+        same += 1
+    return same == length
+
+
 @kernel
-def _spell(values: Array, count: int, buffer: Array, ends: Array) -> int:
-    """Write each number on a line of its own."""
-    at = 0
+def _find(
+    buffer: Array, starts: Array, ends: Array, count: int, size: int, word: Array, length: int, found: Array
+) -> int:
+    """A vector at a time, it looks for the word's first and last bytes."""
+    first, last = splat_bytes(word[0]), splat_bytes(word[length - 1])
     for i in range(count):
-        at = write_number(buffer, at, values[i], _NEWLINE)
-        ends[i] = at - 1
+        at = starts[i]
+        while at + length <= ends[i] and not found[i]:
+            if at + length + BYTE_LANES > size:
+                found[i] = has_word(buffer, at, ends[i], word, length)
+                at += 1
+                continue
+            lanes = equal(load_bytes(buffer, at), first) & equal(load_bytes(buffer, at + length - 1), last)
+            while lanes:
+                found[i] |= has_word(buffer, at + trailing_zeros(lanes), ends[i], word, length)
+                lanes &= lanes - 1
+            at += BYTE_LANES
     return 0
 
 
 @kernel
 def _cut_fields(buffer: Array, starts: Array, ends: Array, count: int, most: int, edges: Array, found: Array) -> int:
-    """`edges` has a row of starts and one of ends for each field. A field that is lacking stays as it is there."""
+    """`edges` has a row of starts and one of ends for each field. A field that is lacking is empty, at the end."""
     for i in range(count):
         end = ends[i]
         has_tabs = place_of(buffer, starts[i], end, _TAB) < end
@@ -102,18 +127,17 @@ def _cut_fields(buffer: Array, starts: Array, ends: Array, count: int, most: int
             at = field_end + 1 if has_tabs else after_blanks(buffer, field_end, end)
             field += 1
         found[i] = field
+        for lacking in range(2 * field, 2 * most):
+            edges[lacking * count + i] = end
     return 0
 
 
-@kernel
-@vectorized
-def _copy(buffer: Array, starts: Array, ends: Array, count: int, copies: Array, places: Array) -> int:
-    for i in range(count):
-        source = offset(buffer, starts[i])
-        copy = offset(copies, places[i])
-        for at in range(ends[i] - starts[i]):
-            copy[at] = source[at]
-    return 0
+def _whole_number(text: bytes) -> int:
+    """Read a number as R or a spreadsheet may write it: 1e+05, 100000.0 or 100,000."""
+    if _GROUPED.fullmatch(text):
+        return int(text.replace(b",", b""))
+    value = Decimal(text.decode()) if _SCIENTIFIC.fullmatch(text) else Decimal(NOT_A_NUMBER)
+    return int(value) if value < 10**_MOST_DIGITS and value == int(value) else NOT_A_NUMBER
 
 
 @dataclass(frozen=True)
@@ -125,23 +149,17 @@ class Texts:
     ends: Array
 
     @classmethod
-    def of(cls, texts: Sequence[bytes]) -> "Texts":
-        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    def of(cls, texts: Sequence[bytes | str]) -> "Texts":
+        encoded = [text.encode() if isinstance(text, str) else text for text in texts]
+        lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
         ends = np.cumsum(lengths)
-        return cls(np.frombuffer(b"".join(texts), np.uint8), ends - lengths, ends)
+        return cls(np.frombuffer(b"".join(encoded), np.uint8), ends - lengths, ends)
 
     @classmethod
-    def of_lines(cls, buffer: Array, ends: Array) -> "Texts":
-        """`ends` are the places of the line ends."""
+    def of_lines(cls, buffer: Array) -> "Texts":
+        """Take each line of some bytes, without its line end."""
+        ends = np.flatnonzero(buffer == _NEWLINE)
         return cls(buffer, np.append(0, ends + 1)[:-1], ends)
-
-    @classmethod
-    def of_numbers(cls, values: Array) -> "Texts":
-        """None may be negative."""
-        buffer = np.empty(len(values) * (_MOST_DIGITS + 1), np.uint8)
-        ends = np.empty(len(values), np.int64)
-        _spell(np.ascontiguousarray(values, np.int64), len(values), buffer, ends)
-        return cls.of_lines(buffer, ends)
 
     @property
     def arguments(self) -> tuple[Array, Array, Array, int]:
@@ -155,7 +173,7 @@ class Texts:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def take(self, chosen: Array) -> "Texts":
+    def take(self, chosen: Array | slice) -> "Texts":
         return Texts(self.buffer, self.starts[chosen], self.ends[chosen])
 
     def to_list(self) -> list[bytes]:
@@ -169,6 +187,12 @@ class Texts:
             numbers = numbers[self.buffer[self.starts[numbers] + place] == byte]
         return numbers
 
+    def containing(self, word: bytes) -> Array:
+        """List the texts that have this word."""
+        found = np.zeros(len(self), np.uint8)
+        _find(*self.arguments, len(self.buffer), np.frombuffer(word, np.uint8), len(word), found)
+        return np.flatnonzero(found)
+
     def stripped(self) -> "Texts":
         texts = Texts(self.buffer, self.starts.copy(), self.ends.copy())
         _strip(*texts.arguments)
@@ -180,24 +204,40 @@ class Texts:
         _hash(*self.arguments, values)
         return values
 
-    def numbers(self) -> Array:
-        """`NOT_A_NUMBER` for a text that is more than digits between blanks."""
+    def plain_numbers(self) -> Array:
+        """Read each text as digits between blanks. One that is not gives `NOT_A_NUMBER`."""
         values = np.empty(len(self), np.int64)
         _parse(*self.stripped().arguments, values)
         return values
 
+    def numbers(self) -> Array:
+        """As `plain_numbers`, and also in the forms that R and spreadsheets give whole numbers."""
+        values = self.plain_numbers()
+        others = np.flatnonzero((values == NOT_A_NUMBER) & (self.lengths > 1))
+        values[others] = self.take(others).mapped(_whole_number, np.int64)
+        return values
+
+    def mapped(self, meaning_of: Callable[[bytes], Any], kind: DTypeLike = np.int32) -> Array:
+        """Apply a function to a column that has few different texts. It gets each without the blanks around it."""
+        texts, which = self.stripped().distinct()
+        return np.array(list(map(meaning_of, texts)), kind)[which]
+
     def distinct(self) -> tuple[list[bytes], Array]:
         """Return the different texts in the order of their first use, and which of them each is."""
-        _, firsts, which = np.unique(self.hashes(), return_index=True, return_inverse=True)
+        hashes = self.hashes()
+        heads = np.flatnonzero(np.diff(hashes, prepend=~hashes[:1]))  # of the runs of one text
+        _, firsts, which = np.unique(hashes[heads], return_index=True, return_inverse=True)
         order = np.argsort(firsts)
-        return self.take(firsts[order]).to_list(), np.argsort(order)[which]
+        return self.take(heads[firsts[order]]).to_list(), np.repeat(
+            np.argsort(order)[which], np.diff(heads, append=len(self))
+        )
 
     def fields(self, most: int) -> tuple[list["Texts"], Array]:
         """Cut each text at its tabs, or at its spaces if it has none. Also count its fields.
 
         The last field has all the rest, and those that a text lacks are empty.
         """
-        edges = np.zeros((most, 2, len(self)), np.int64)
+        edges = np.empty((most, 2, len(self)), np.int64)
         counts = np.empty(len(self), np.int64)
         _cut_fields(*self.arguments, most, edges, counts)
         return [Texts(self.buffer, starts, ends) for starts, ends in edges], counts
@@ -209,20 +249,3 @@ class Texts:
         texts.starts[chosen] = others.starts + len(self.buffer)
         texts.ends[chosen] = others.ends + len(self.buffer)
         return texts
-
-
-def joined(columns: Sequence[Texts], separator: bytes) -> Texts:
-    """Join each row's texts with the separator, which is one byte. In the buffer, it follows each row too."""
-    sizes = np.sum([column.lengths for column in columns], axis=0) + len(columns)
-    ends = np.cumsum(sizes)
-    buffer = np.full(sizes.sum(), ord(separator), np.uint8)
-    places = ends - sizes
-    for column in columns:
-        _copy(*column.arguments, buffer, places)
-        places += column.lengths + 1
-    return Texts(buffer, ends - sizes, ends - 1)
-
-
-def as_lines(*columns: Texts) -> bytes:
-    """A line for each text of the first row, then for each of the second, and so on."""
-    return joined(columns, b"\n").buffer.tobytes()
