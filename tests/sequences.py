@@ -31,7 +31,7 @@ def only(path):
 
 
 def write(path, records):
-    path.write_text("".join(f">{name}\n{sequence}\n" for name, sequence in records.items()), encoding="utf-8")
+    Path(path).write_text("".join(f">{name}\n{sequence}\n" for name, sequence in records.items()), encoding="utf-8")
     return path
 
 

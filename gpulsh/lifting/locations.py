@@ -6,7 +6,9 @@ from collections.abc import Callable
 from gpulsh.lifting.features import Recoding, Span
 
 _CODON = re.compile(
-    rb"(\(\s*pos:\s*)((?:[<>\d.,()\s]|%2[Cc]|complement|join|order)+?)((,|%2[Cc])\s*aa:\s*(\w*)[^)]*\))"
+    rb"(\(\s*pos:\s*)"
+    rb"((?:[<>\d.,()\s]|%2[Cc]|complement|join|order)+?)"  # the location
+    rb"((,|%2[Cc])\s*aa:\s*(\w*)[^)]*\)|\)(?=\s*(?:,\s*\(|$)))"  # the residue, which an anticodon may lack
 )
 _RANGE = re.compile(rb"(\d+)(?:\.\.[<>]?(\d+))?")
 _ESCAPED_COMMA = re.compile(rb"%2[Cc]")
@@ -24,7 +26,7 @@ def recodings_in(value: bytes) -> list[Recoding]:
     """Read a value of `transl_except`."""
     from Bio.SeqUtils import seq1
 
-    codons = _CODON.finditer(value)
+    codons = (codon for codon in _CODON.finditer(value) if codon[5] is not None)
     return [Recoding(_spans_of(it[2]), seq1(it[5].decode(), {"Term": "*", "Other": "X"})[:1] or "X") for it in codons]
 
 
@@ -44,7 +46,7 @@ def _moved_codons(value: bytes, move: Mover, is_turned: bool) -> bytes | None:
     """A codon that has lost a base is left out."""
 
     def moved(codon: re.Match[bytes]) -> bytes:
-        location = _moved_location(codon[2], move, is_turned, codon[4])
+        location = _moved_location(codon[2], move, is_turned, codon[4] or b"%2C")
         is_whole = location and sum(map(_length, _spans_of(location))) == sum(map(_length, _spans_of(codon[2])))
         return codon[1] + location + codon[3] if location and is_whole else b"\0"
 

@@ -228,6 +228,7 @@ def fit_parents(placement: Placement) -> None:
     follows &= needs_child[:, None]
     was_held &= ~np.isin(features.kinds[holders], (Kind.EXON, Kind.CDS))  # a repair alone decides their bounds
     is_beside = placement.new_records[children] == placement.new_records[holders]
+    spans, has_own = placement.spans[parents], placement.is_lifted[parents]
     for _ in range(DEEPEST):
         is_counted = placement.is_lifted[children] & is_beside
         hulls, inner = (
@@ -235,12 +236,11 @@ def fit_parents(placement: Placement) -> None:
             for links in (is_counted, is_counted & was_held)
         )
         has_child, has_inner = hulls[:, 0] < hulls[:, 1], inner[:, 0] < inner[:, 1]
-        spans, has_own = placement.spans[parents], placement.is_lifted[parents]
         widened = np.stack([np.minimum(spans[:, 0], inner[:, 0]), np.maximum(spans[:, 1], inner[:, 1])], axis=1)
         fitted = np.where(follows & has_inner[:, None], inner, widened)
         fitted = np.where((has_child & ~has_own)[:, None], hulls, fitted)
         is_lifted = has_child | (has_own & ~needs_child)
-        if np.array_equal(fitted, spans) and np.array_equal(is_lifted, has_own):
+        if np.array_equal(fitted, placement.spans[parents]) and np.array_equal(is_lifted, placement.is_lifted[parents]):
             return
         placement.spans[parents] = fitted
         placement.reasons[parents[is_lifted]] = Reason.LIFTED
