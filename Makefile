@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: setup demo test lint gpu-check
+.PHONY: setup demo test test-checked lint gpu-check
 
 setup: $(VENV)/.installed
 	@$(BIN)/python -m compileall -q gpulsh
@@ -23,6 +23,9 @@ demo: setup
 
 test: $(VENV)/.installed-dev setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -ra
+
+test-checked: $(VENV)/.installed-dev setup
+	GPULSH_CHECK_BOUNDS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -ra tests/chaining tests/extend
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from gpulsh.sequence.side import Side
 
 _JOB = Job(-1, "corpus", 0)  # all but the codes is stored like a job's result
 _ARRAYS = ("lengths", "piece_starts", "piece_records", "piece_offsets", "piece_minus", "code_counts")
+_UNUSED = ("circular",)  # a search does not ask
 
 
 def _codes_path(manifest: Manifest) -> Path:
@@ -29,7 +30,7 @@ def write_corpus(manifest: Manifest, corpus: Corpus, masks: Masks) -> None:
         "codes": [corpus.codes.size, zlib.crc32(corpus.codes.data)],
         "strand": corpus.strand,
         "sides": [
-            {f.name: getattr(side, f.name) for f in fields(side) if f.name not in _ARRAYS}
+            {f.name: getattr(side, f.name) for f in fields(side) if f.name not in (*_ARRAYS, *_UNUSED)}
             | {"alphabet": side.alphabet.name}
             for side in corpus.sides
         ],

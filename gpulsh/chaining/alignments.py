@@ -20,7 +20,13 @@ _LONGEST_INDEL = 100_000  # bases; a row runs through one so long, where callers
 _CALLERS_FORMATS = "paf", "sam"  # variant callers see only the insertions and deletions within a row of these
 
 
-def _hits_of_some(corpus: Corpus, chains: ChainSet, keeps_indels: bool) -> Hits:
+def _chain_starts(corpus: Corpus, chains: ChainSet) -> Array:
+    """Return the sorted places in the target's codes where chains start."""
+    return np.sort(corpus.target.place(chains.rows["target"], chains.spans[0]))
+
+
+def _hits_of_some(corpus: Corpus, chains: ChainSet, keeps_indels: bool, starts: Array) -> Hits:
+    """Cut chains into rows at long gaps, and at gaps of both genomes in which another chain `starts`."""
     blocks = placed_of(corpus, chains)
     dt, dq = chains.gaps_before
     is_cut = dt + dq > LONGEST_GAP
@@ -28,12 +34,15 @@ def _hits_of_some(corpus: Corpus, chains: ChainSet, keeps_indels: bool) -> Hits:
         is_indel = (np.minimum(dt, dq) <= LONGEST_GAP) & (np.maximum(dt, dq) <= _LONGEST_INDEL)
         pieces = corpus.piece_pairs(blocks["t_code"], blocks["q_code"])
         is_cut &= ~is_indel | (np.diff(pieces, prepend=-1) != 0)  # a long run of N is no insertion
+    holds_chain = np.searchsorted(starts, blocks["t_code"]) > np.searchsorted(starts, blocks["t_code"] - dt)
+    is_cut |= holds_chain & (dq > 0)
     return hits_of(records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners), is_cut)[0]
 
 
 def _scored_hits(job: Job, chains: ChainSet, keeps_indels: bool) -> Hits:
-    """With the gap costs of an alignment, but that a gap's length costs no more beyond `LONGEST_GAP`."""
-    hits = Hits.join(_hits_of_some(job.corpus, chunk, keeps_indels) for chunk in chains.chunks())
+    """Return the chains' rows, scored as alignments whose gaps cost no more beyond `LONGEST_GAP` bases."""
+    starts = _chain_starts(job.corpus, chains) if job.options.is_place_first else np.empty(0, np.int64)
+    hits = Hits.join(_hits_of_some(job.corpus, chunk, keeps_indels, starts) for chunk in chains.chunks())
     job.budget.check_room(len(hits.rows) * BYTES_PER_RESULT, f"{len(hits.rows):,} alignments", "; or write chains")
     measure.rescore(job.scheme, hits)
     long_gaps = np.flatnonzero((hits.ops & 3 != COLUMNS) & (hits.ops >> 2 > LONGEST_GAP))

@@ -6,16 +6,13 @@ pays its way only close to its neighbour's diagonal, and a strong one also beyon
 
 from typing import NamedTuple
 
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.runtime.jit import Array, helper, record
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, smaller
 
 LINK = record("total previous")  # the score of the best series that ends in a segment, and the segment before it
 IMPOSSIBLE = 1 << 50  # a cost
 _SIXTEENTHS_A_NAT = 23  # of a bit
-_USUAL_SPACING = 10  # bases; a next segment is about equally likely anywhere within so many
-_DRIFT = 20  # bases for each by which small indels move the diagonal
-_SHIFT_WEIGHT = 13  # tenths; the chance of an indel falls a little faster than its length grows
-_TRIM = 10  # columns at each end of a segment that are left to the gapped alignment, which may want a gap there
 
 
 class LinkCosts(NamedTuple):
@@ -45,9 +42,9 @@ def link_cost(costs: LinkCosts, dt: int, dq: int) -> int:
     """The cost of passing over `dt` bases of the target and `dq` of the query."""
     distance = smaller(dt, dq)
     shift = larger(dt, dq) - distance
-    along = _logarithm(distance + _USUAL_SPACING) - _logarithm(_USUAL_SPACING)
-    across = _logarithm(1 + shift + distance // _DRIFT)
-    sixteenths = along + across * _SHIFT_WEIGHT // 10
+    along = _logarithm(distance + TUNED.usual_spacing) - _logarithm(TUNED.usual_spacing)
+    across = _logarithm(1 + shift + distance // TUNED.drift)
+    sixteenths = along + across * TUNED.shift_weight // 10
     linear = distance_cost(costs, dt, dq)
     return costs.opening + costs.nat * sixteenths // _SIXTEENTHS_A_NAT + linear
 
@@ -99,7 +96,7 @@ def write_pin(segments: Array, previous: int, this: int, pins: Array, number: in
     """Write the middle of a segment, which then lies beyond the `previous` one, if there is one, in both genomes."""
     segment, pin = segments[this], pins[number]
     overlap = overlap_of(segments, previous, this) if previous >= 0 else 0
-    trim = smaller(_TRIM, (segment.length - overlap - 1) >> 1)
+    trim = smaller(TUNED.trim, (segment.length - overlap - 1) >> 1)
     pin.target = segment.target + overlap + trim
     pin.query = segment.query + overlap + trim
     pin.length = larger(1, segment.length - overlap - 2 * trim)

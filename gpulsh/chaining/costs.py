@@ -1,6 +1,6 @@
 """A model of what lifting over costs. Like that of `lsh/costs.py`, it is in fixed constants, and never calibrated."""
 
-from gpulsh.chaining.places.rules import CLOSE
+from gpulsh.chaining.parameters import Slope
 from gpulsh.sequence.corpus import Corpus
 
 UNNOTICED = 0.5  # seconds that the last search may take, however small the job
@@ -8,10 +8,9 @@ UNNOTICED = 0.5  # seconds that the last search may take, however small the job
 ANCHORS_SHARE = 0.4
 PLACES_SHARE = 0.8
 LAST_SEARCH_SHARE = 0.97
-_CLOSE_BASE = 40e-9  # seconds for each base of either genome: reading, identical windows, aligning and writing
-_DISTANT_BASE = 150e-9
+_EACH_BASE = Slope(40e-9, 150e-9)  # seconds, in either genome: reading, identical windows, aligning and writing
 
 
 def seconds_without_last_search(corpus: Corpus, divergence: float, anchor_seconds: float) -> float:
-    """With `--genome-sizes`, for the whole genomes. `anchor_seconds` is the cost of the search by hashing, if any."""
-    return anchor_seconds + sum(corpus.whole_sizes) * (_CLOSE_BASE if divergence <= CLOSE else _DISTANT_BASE)
+    """Model the job's seconds, or those of `--genome-sizes`. `anchor_seconds` are those of the search by hashing."""
+    return anchor_seconds + sum(corpus.whole_sizes) * float(_EACH_BASE.at(divergence))

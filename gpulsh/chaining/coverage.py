@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.block_scores import count_unequal
+from gpulsh.chaining.block_scores import Scorer, count_unequal
 from gpulsh.chaining.job import Job
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.intervals import between, divided
@@ -18,7 +18,7 @@ from gpulsh.sequence.side import Side
 
 _MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
 _BLOCKS_AT_ONCE = 1 << 11  # for one thread; between close genomes a block has thousands of bases
-_PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
+PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
 
 
 class _Pieces(NamedTuple):
@@ -34,12 +34,19 @@ class _Pieces(NamedTuple):
         return cls(firsts, side.piece_offsets, side.piece_starts)
 
 
-class _Sides(NamedTuple):
-    codes: Array
+class Sides(NamedTuple):
+    """What a kernel needs to find the letters of a chain's blocks."""
+
+    scorer: Scorer
     flip: int
     target: _Pieces
     query: _Pieces
     query_lengths: Array
+
+    @classmethod
+    def of(cls, job: Job) -> "Sides":
+        corpus = job.corpus
+        return cls(job.scorer, corpus.flip, _Pieces.of(corpus.target), _Pieces.of(corpus.query), corpus.query.lengths)
 
 
 class Coverage(NamedTuple):
@@ -63,6 +70,15 @@ def _code_of(pieces: _Pieces, record: int, offset: int) -> int:
 
 
 @helper
+def codes_of(sides: Sides, parts: Array, number: int, blocks: Array, n: int) -> tuple[int, int]:
+    """Return where a block of this part starts in the target's codes, and in those of its strand of the query."""
+    part, block = parts[number], blocks[n]
+    offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
+    q = _code_of(sides.query, part.query, offset)
+    return _code_of(sides.target, part.target, block.t), sides.flip - q - block.length if part.minus else q
+
+
+@helper
 def _do_flanks_meet(target_gap: int, query_gap: int) -> bool:
     return query_gap <= larger(_MEETING, target_gap // _MEETING)
 
@@ -77,7 +93,7 @@ def _count_known(codes: Array, t: int, q: int, length: int) -> int:
 
 
 @kernel
-def _mark_blocks(sides: _Sides, blocks: Array, parts: Array, count: int, coverage: Coverage, totals: Array) -> int:
+def _mark_blocks(sides: Sides, blocks: Array, parts: Array, count: int, coverage: Coverage, totals: Array) -> int:
     """Mark the blocks of some parts of chains, and add their matches and their pairs to the `totals`."""
     for i in range(count):
         part = parts[i]
@@ -87,27 +103,25 @@ def _mark_blocks(sides: _Sides, blocks: Array, parts: Array, count: int, coverag
             t_end = _code_of(sides.target, part.target, before.t) + before.length
         for n in range(part.first_block, part.end_block):
             block = blocks[n]
-            offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
-            t = _code_of(sides.target, part.target, block.t)
-            q = _code_of(sides.query, part.query, offset)
+            t, q = codes_of(sides, parts, i, blocks, n)
+            forward = sides.flip - q - block.length if part.minus else q
             set_shared_range(coverage.aligned, t, t + block.length)
-            set_shared_range(coverage.aligned, q, q + block.length)
+            set_shared_range(coverage.aligned, forward, forward + block.length)
             if t_end and _do_flanks_meet(t - t_end, block.q - blocks[n - 1].q - blocks[n - 1].length):
                 set_shared_range(coverage.absent, t_end, t)
             t_end = t + block.length
-            q = sides.flip - q - block.length if part.minus else q
-            totals[0] += block.length - count_unequal(sides.codes, t, q, block.length)
-            totals[1] += _count_known(sides.codes, t, q, block.length)
+            totals[0] += block.length - count_unequal(sides.scorer.codes, t, q, block.length)
+            totals[1] += _count_known(sides.scorer.codes, t, q, block.length)
     return 0
 
 
-def _batches(rows: Array) -> list[Array]:
+def batches_of(rows: Array) -> list[Array]:
     """Cut the chains into parts, and return batches of those with about as many blocks each."""
     ends = rows["first_block"] + rows["block_count"]
     spans = divided(between(rows["first_block"], ends), _BLOCKS_AT_ONCE)
     owners = np.repeat(rows, -(-rows["block_count"] // _BLOCKS_AT_ONCE))
     goes_on = spans[:, 0] > owners["first_block"]
-    parts = records_of(_PART, owners["target"], owners["query"], owners["minus"], *spans.T, goes_on)
+    parts = records_of(PART, owners["target"], owners["query"], owners["minus"], *spans.T, goes_on)
     numbers = np.cumsum(spans[:, 1] - spans[:, 0]) // _BLOCKS_AT_ONCE
     return np.split(parts, np.flatnonzero(np.diff(numbers)) + 1)
 
@@ -115,14 +129,14 @@ def _batches(rows: Array) -> list[Array]:
 def coverage_of(job: Job, chains: ChainSet) -> Coverage:
     corpus = job.corpus
     coverage = Coverage(new_bits(corpus.reverse_start), new_bits(corpus.target.end), 0, 0)
-    sides = _Sides(corpus.codes, corpus.flip, _Pieces.of(corpus.target), _Pieces.of(corpus.query), corpus.query.lengths)
+    sides = Sides.of(job)
 
     def mark(parts: Array) -> Array:
         totals = np.zeros(2, np.int64)
         _mark_blocks(sides, chains.blocks, parts, len(parts), coverage, totals)
         return totals
 
-    matches, pairs = np.sum(run_all(mark, _batches(chains.rows), job.threads), axis=0).tolist()
+    matches, pairs = np.sum(run_all(mark, batches_of(chains.rows), job.threads), axis=0).tolist()
     return coverage._replace(matches=matches, pairs=pairs)
 
 

@@ -5,40 +5,39 @@ These are the steps of `docs/chains.md`, in their order.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gpulsh.chaining import costs
 from gpulsh.chaining.anchors.diverged import diverged_anchors, repeats_in
 from gpulsh.chaining.anchors.identical import DENSE, SPARSE, IdenticalWindows
 from gpulsh.chaining.anchors.last_search import LastSearch, search_the_rest
 from gpulsh.chaining.anchors.merging import merged_anchors
-from gpulsh.chaining.backbone.regions import LONG, Regions, Standard, choose_regions
+from gpulsh.chaining.anchors.unchanged import unchanged_regions
+from gpulsh.chaining.backbone.regions import Regions, Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
+from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED, shares_long_words
 from gpulsh.chaining.partners import judging
 from gpulsh.chaining.partners.assembling import Round, assemble_chains
-from gpulsh.chaining.partners.copies import is_repeat
+from gpulsh.chaining.partners.judging import Verdict
 from gpulsh.chaining.places.aligner import Aligner
-from gpulsh.chaining.places.rules import CLOSE
-from gpulsh.chaining.places.store import Store
+from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.chaining.summary import note_last_search, note_places, note_round
+from gpulsh.chaining.unaligned import Copies
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.arrays import by_rows, joined, taken
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, total_length, touches
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.resources import release_freed_memory
 
-_WELL_ANCHORED = 0.5  # of the smaller genome; where identical windows place less, the genomes are taken to be distant
-_ANCHOR_SPACING = 3000  # bases; those further from any anchor do not count as placed
-_WINDOW_RIVALRY = 400  # bases; the windows are only a sample, so a rival seldom has the very same bases
-_LARGE = 300_000_000  # bases
-_NEARBY = 300  # unaligned stretches this close together are counted for copies as one
-_WORTH_ANOTHER_ROUND = 0.05  # what a round must add to the aligned bases; each costs a pass over both genomes
-_LEAST_WEIGHT = 18  # nats, for a piece that moved; one identical window without a rival has a little less
+_LARGE = 300_000_000  # bases; below it, a probe of the windows saves too little
 
 
 class Lifted(NamedTuple):
     chains: ChainSet  # as `--keep` asks
     second_partners: ChainSet | None  # what `one-to-one` has left out
-    repeats: Array  # the sorted intervals that are known to have many copies
+    copies: Copies
 
 
 class _Anchoring(NamedTuple):
@@ -50,12 +49,18 @@ class _Anchoring(NamedTuple):
 
 def lift_in_place(job: Job) -> Lifted:
     with job.report.part("anchors", costs.ANCHORS_SHARE):
-        anchors, backbone, repeats, anchor_seconds = _anchor(job)
+        unchanged = unchanged_regions(job)
+        whole = _taken_whole(job, unchanged)
+        aligned = whole.store.aligned(whole.is_kept)
+        anchors, backbone, repeats, anchor_seconds = _anchor(job, aligned)
     with job.report.part("places", costs.PLACES_SHARE):
-        aligner = Aligner(job, backbone, NOWHERE if repeats is None else repeats)
-        placed = aligner.align(backbone, NOWHERE)
+        pins = (
+            np.sort(np.append(unchanged.pins, backbone.pins), order="target") if len(unchanged.pins) else backbone.pins
+        )
+        aligner = Aligner(job, pins, NOWHERE if repeats is None else repeats)
+        placed = aligner.align(backbone, aligned)
         first = Round(placed, judging.is_significant(job, placed))
-        aligned = placed.aligned(first.is_kept)
+        aligned = _union(job, aligned, placed.aligned(first.is_kept))
         note_round(job, "in place", aligned)
     with job.report.part("what is left", costs.LAST_SEARCH_SHARE):
         seconds = costs.seconds_without_last_search(job.corpus, aligner.divergence, anchor_seconds)
@@ -64,64 +69,76 @@ def lift_in_place(job: Job) -> Lifted:
         repeats = _union(job, repeats, last.crowded)
         anchors = _leftover_anchors(job, anchors, last, aligned, aligner)
         leftovers = _leftover_regions(job, anchors, aligned)
-        aligner = aligner if len(backbone.rows) else Aligner(job, leftovers, repeats)
-        later, aligned, copies = _place_leftovers(job, aligner, anchors, leftovers, aligned, repeats)
+        aligner = aligner if len(pins) else Aligner(job, leftovers.pins, repeats)
+        later, aligned, refused = _place_leftovers(job, aligner, anchors, leftovers, aligned, repeats)
         note_round(job, "moved pieces and small contigs", aligned)
     note_places(job, aligner)
     note_last_search(job, last, aligned, seconds)
     with job.report.stage("chain"):
-        return _assemble(job, [first, *later], _union(job, repeats, copies))
+        return Lifted(*_assemble(job, [whole, first, *later]), Copies(repeats, refused))
 
 
 def _union(job: Job, *intervals: Array) -> Array:
     return merged(joined(intervals, job.threads), threads=job.threads)
 
 
+def _taken_whole(job: Job, regions: Regions) -> Round:
+    """Keep regions whose pins are all their blocks."""
+    pins = regions.pins
+    store = Store(job, regions.rows)
+    store.add([batch_of(job, records_of(ALIGNED, pins["target"], pins["query"], pins["length"], regions.owners))])
+    return Round(store, np.ones(len(regions.rows), bool))
+
+
 def _target_spans(job: Job, anchors: Array) -> Array:
     return by_rows(lambda some: between(some["target"], some["target"] + some["length"]), anchors, threads=job.threads)
 
 
-def _placed_share(job: Job, backbone: Regions) -> float:
-    """Return the bases of the target that lie near a pin, as a share of the smaller genome."""
-    placed = total_length(merged(_target_spans(job, backbone.pins), _ANCHOR_SPACING, job.threads))
+def _placed_share(job: Job, backbone: Regions, aligned: Array) -> float:
+    """Return the bases of the target that are `aligned` or lie near a pin, as a share of the smaller genome."""
+    placed = total_length(merged(_target_spans(job, backbone.pins), TUNED.anchor_spacing, job.threads))
+    placed += total_length(aligned) // 2
     return placed / max(min(side.size for side in job.corpus.sides), 1)
 
 
-def _identical_backbone(job: Job) -> tuple[Array, Regions]:
-    """Of large genomes a quarter of the sample is searched first, which is enough to see that they are distant."""
+def _identical_backbone(job: Job, aligned: Array) -> tuple[Array, Regions]:
+    """Return the anchors of identical windows, and their backbone outside what is `aligned`.
+
+    Of large genomes a quarter of the sample is searched first, which is enough to see that they are distant.
+    """
     windows, wanted = IdenticalWindows(job, NOWHERE), SPARSE
     if min(job.corpus.whole_sizes) >= _LARGE:
         anchors = windows.anchors_with(SPARSE._replace(partitions=SPARSE.partitions[:1]))
-        backbone, _ = _backbone_of(job, anchors, _WINDOW_RIVALRY)
-        if _placed_share(job, backbone) < _WELL_ANCHORED / 4:
+        backbone, _ = _backbone_of(job, anchors, aligned, TUNED.window_rivalry)
+        if _placed_share(job, backbone, aligned) < TUNED.well_anchored / 4:
             return anchors, backbone
         del anchors, backbone  # the rest of the sample needs the room
         wanted = SPARSE._replace(partitions=SPARSE.partitions[1:])
     anchors = windows.anchors_with(wanted)
-    return anchors, _backbone_of(job, anchors, _WINDOW_RIVALRY)[0]
+    return anchors, _backbone_of(job, anchors, aligned, TUNED.window_rivalry)[0]
 
 
-def _anchor(job: Job) -> _Anchoring:
-    anchors, backbone = _identical_backbone(job)
-    if _placed_share(job, backbone) >= _WELL_ANCHORED:
+def _anchor(job: Job, aligned: Array) -> _Anchoring:
+    anchors, backbone = _identical_backbone(job, aligned)
+    if _placed_share(job, backbone, aligned) >= TUNED.well_anchored:
         return _Anchoring(anchors, backbone, None, 0.0)
     repeats = repeats_in(job)
     diverged, crowded, seconds = diverged_anchors(job, repeats)
     is_outside = ~touches(_target_spans(job, anchors), _union(job, repeats), job.threads)
     anchors = merged_anchors([anchors[is_outside], diverged], job.threads)
-    backbone, contested = _backbone_of(job, anchors)
+    backbone, contested = _backbone_of(job, anchors, aligned)
     return _Anchoring(anchors, backbone, _union(job, repeats, crowded, contested), seconds)
 
 
-def _backbone_of(job: Job, anchors: Array, reach: int = 0) -> tuple[Regions, Array]:
+def _backbone_of(job: Job, anchors: Array, aligned: Array, reach: int = 0) -> tuple[Regions, Array]:
     """Choose the long regions of these anchors. Also return the intervals whose anchors have rivals."""
     with job.report.stage("chain"):
         runs = link_runs(job, anchors, reach)
-        return choose_regions(job.corpus, runs, NOWHERE, [Standard(must_be_long=1)], job.threads), runs.contested
+        return choose_regions(job.corpus, runs, aligned, [Standard(must_be_long=1)], job.threads), runs.contested
 
 
 def _repeats_left(job: Job, aligned: Array) -> Array:
-    target, query = (merged(outside(aligned, side.start, side.end), _NEARBY) for side in job.corpus.sides)
+    target, query = (merged(outside(aligned, side.start, side.end), TUNED.repeat_gap) for side in job.corpus.sides)
     return repeats_in(job, (target, query))
 
 
@@ -133,14 +150,14 @@ def _not_within(job: Job, anchors: Array, intervals: Array) -> Array:
 def _leftover_anchors(job: Job, anchors: Array, last: LastSearch, aligned: Array, aligner: Aligner) -> Array:
     """The first anchors serve again where the target is unaligned, since only they can name the source of a copy."""
     tables = [_not_within(job, anchors, aligned), last.anchors]
-    if aligner.divergence <= CLOSE:
+    if shares_long_words(aligner.divergence):
         tables.append(IdenticalWindows(job, aligned).anchors_with(DENSE))
     return merged_anchors(tables, job.threads)
 
 
 def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
     """Long regions come first, as when the target has two haplotypes. Free query bases come before taken ones."""
-    least = _LEAST_WEIGHT * job.nat
+    least = TUNED.lightest_piece * job.nat
     standards = (
         Standard(must_be_long=1),
         Standard(must_be_long=1, is_second=1),
@@ -152,17 +169,14 @@ def _leftover_regions(job: Job, anchors: Array, aligned: Array) -> Regions:
 
 
 def _judge_leftovers(job: Job, store: Store, divergence: float, aligned: Array, repeats: Array) -> tuple[Round, Array]:
-    """Also return the target's intervals that were refused as copies of a repeat."""
-    regions = store.regions
+    """Keep the regions that are partners. Also return the target's intervals that were refused as copies."""
     release_freed_memory()
     with job.report.stage("test"):
-        is_real = judging.is_significant(job, store)
-        is_kept = is_real & ((regions["is_second"] == 0) | judging.is_duplication(store, divergence))
-        needs_proof = (store.totals("columns") < LONG) & ~judging.is_whole_contig(job, store)
-        is_copy = is_kept & needs_proof & judging.is_older_copy(store, divergence)
-        is_copy |= is_repeat(job, store, is_kept & needs_proof & ~is_copy, aligned, repeats)
-    job.report.count("bases_of_stray_copies", store.totals("columns")[is_real & (is_copy | ~is_kept)].sum())
-    return Round(store, is_kept & ~is_copy), between(regions["t_start"], regions["t_end"])[is_copy]
+        verdicts = judging.verdicts_on(judging.evidence_of(job, store, divergence, aligned, repeats))
+    is_refused = np.isin(verdicts, (Verdict.PARALOG, Verdict.COPY))
+    job.report.count("bases_of_stray_copies", store.totals("columns")[is_refused].sum())
+    refused = store.aligned(is_refused)
+    return Round(store, verdicts == Verdict.PARTNER), refused[refused[:, 0] < job.corpus.target.end]
 
 
 def _place_leftovers(
@@ -180,18 +194,19 @@ def _place_leftovers(
         rounds.append(judged)
         aligned = _union(job, aligned, moved.aligned(judged.is_kept))
         copies = _union(job, copies, refused)
-        if total_length(aligned) <= before * (1 + _WORTH_ANOTHER_ROUND):
+        if total_length(aligned) <= before * (1 + TUNED.worth_a_round):
             return rounds, aligned, copies
         anchors = _not_within(job, anchors, _union(job, aligned, moved.aligned(~judged.is_kept)))
         regions = _leftover_regions(job, anchors, aligned)
 
 
-def _assemble(job: Job, rounds: list[Round], repeats: Array) -> Lifted:
+def _assemble(job: Job, rounds: list[Round]) -> tuple[ChainSet, ChainSet | None]:
+    """Return the chains that `--keep` asks for, and the second partners if it leaves them out."""
     job.report.count("alignments", sum(each.is_kept.sum() for each in rounds))
     if job.options.keep == "target":
-        return Lifted(assemble_chains(job, rounds), None, repeats)
+        return assemble_chains(job, rounds), None
 
     def partners(is_second: int) -> list[Round]:
         return [Round(store, is_kept & (store.regions["is_second"] == is_second)) for store, is_kept in rounds]
 
-    return Lifted(assemble_chains(job, partners(is_second=0)), assemble_chains(job, partners(is_second=1)), repeats)
+    return assemble_chains(job, partners(is_second=0)), assemble_chains(job, partners(is_second=1))

@@ -13,7 +13,7 @@ from gpulsh.chaining.job import Job
 from gpulsh.chaining.mapping import POSITION_BITS, Mapper
 from gpulsh.chaining.ucsc.net_file import net_lines
 from gpulsh.chaining.ucsc.nets import LEAST_SCORE, NetMaker
-from gpulsh.chaining.unaligned import unaligned_lines
+from gpulsh.chaining.unaligned import Copies, unaligned_lines
 from gpulsh.errors import require
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     """What chains were made from."""
 
     job: Job
-    repeats: Array  # intervals that are known to have many copies
+    copies: Copies
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -132,9 +132,9 @@ class Chains(Pictured):
         write_text(path, net_lines(self._net.net))
 
     def write_unaligned(self, path: PathLike | None = None) -> None:
-        """Write BED of the target's bases that no chain aligns, with the reason: absent, repeat, gap or unknown."""
-        job, repeats = self._needed_origin("the reasons for unaligned bases")
-        write_text(path, unaligned_lines(job, self._chains, repeats))
+        """Write BED of the target's bases that no chain aligns, with why: absent, copy, repeat, gap or unknown."""
+        job, copies = self._needed_origin("the reasons for unaligned bases")
+        write_text(path, unaligned_lines(job, self._chains, copies))
 
 
 def chain_set_of(chains: Chains) -> ChainSet:

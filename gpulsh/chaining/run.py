@@ -11,12 +11,14 @@ from gpulsh.chaining.place_first import lift_in_place
 from gpulsh.chaining.result import Chains, Origin, table_of
 from gpulsh.chaining.ucsc import nets
 from gpulsh.chaining.ucsc.run import chain_and_net
+from gpulsh.chaining.unaligned import Copies
 from gpulsh.errors import GpulshError, require
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.declared import flag_of
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.report import Report
 from gpulsh.scoring.dna import dna_scoring
 from gpulsh.searching import stages
@@ -35,13 +37,13 @@ def run_chain(target: Source, query: Source, options: ChainOptions, search: Sear
 
 def chain_job(job: Job) -> Chains:
     if job.options.is_place_first:
-        chains, second_partners, repeats = lift_in_place(job)
+        chains, second_partners, copies = lift_in_place(job)
         net = nets.NetMaker(chains, 0, second_partners)
     else:
         chains, net = chain_and_net(job)
-        repeats = job.masks.high_copy
-    summary.note_aligned(job, chains, repeats)
-    return table_of(chains, job.report.as_dict(), net, Origin(job, repeats))
+        copies = Copies(job.masks.high_copy, NOWHERE)
+    summary.note_aligned(job, chains, copies)
+    return table_of(chains, job.report.as_dict(), net, Origin(job, copies))
 
 
 def _masking(options: ChainOptions, search: SearchOptions) -> SearchOptions:

@@ -8,7 +8,7 @@ from gpulsh.chaining.anchors.last_search import LastSearch, open_records
 from gpulsh.chaining.coverage import count_aligned, coverage_of
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.places.aligner import Aligner
-from gpulsh.chaining.unaligned import unaligned_totals
+from gpulsh.chaining.unaligned import Copies, unaligned_totals
 from gpulsh.mask.masking import open_letters_in
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.jit import Array
@@ -56,7 +56,7 @@ def note_last_search(job: Job, last: LastSearch, aligned: Array, other_seconds: 
         job.report.facts["whole_genomes"] = {"modelled_cpu_seconds": seconds, "least_memory": least_memory(held)}
 
 
-def note_aligned(job: Job, chains: ChainSet, repeats: Array) -> None:
+def note_aligned(job: Job, chains: ChainSet, copies: Copies) -> None:
     """The identity is that of the pairs of bases, so gaps and N do not count."""
     corpus = job.corpus
     with job.report.stage("net"):
@@ -68,5 +68,5 @@ def note_aligned(job: Job, chains: ChainSet, repeats: Array) -> None:
         )
         identity = round(coverage.matches / coverage.pairs, 6) if coverage.pairs else None
         job.report.facts["aligned"] = {"target": target, "query": query, "identity": identity}
-        job.report.facts["unaligned"] = unaligned_totals(job, coverage, repeats)
+        job.report.facts["unaligned"] = unaligned_totals(job, coverage, copies)
     job.report.count("chains", len(chains.rows))

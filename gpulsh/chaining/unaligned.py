@@ -1,6 +1,7 @@
 """Say which bases of the target have no partner, and why."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,28 +16,39 @@ from gpulsh.runtime.rows import written_rows
 from gpulsh.runtime.workers import run_in_order
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
-REASONS = "absent", "repeat", "gap", "unknown"
-_ABSENT, _REPEAT, _GAP, _UNKNOWN = range(len(REASONS))
+REASONS = "absent", "repeat", "gap", "unknown", "copy"
+_ABSENT, _REPEAT, _GAP, _UNKNOWN, _COPY = range(len(REASONS))
 _ROW = record("start end reason")
 _BASES_AT_ONCE = 1 << 22
 
 
+class Copies(NamedTuple):
+    """What is known of copies, as sorted intervals of the codes or as a bit for each."""
+
+    repeats: Array  # sequence that has many
+    refused: Array  # what aligns only to sequence that was judged a copy
+
+
 @helper
-def _reason(codes: Array, flags: int, absent: Array, repeats: Array, start: int, end: int) -> tuple[int, int]:
+def _reason(codes: Array, flags: int, absent: Array, copies: Copies, start: int, end: int) -> tuple[int, int]:
     """Return why the unaligned letters from `start` on are so, and where that reason ends, at `end` at the latest."""
     if codes[start] & CODE_MASK > 3:
         at = start + 1
         while at < end and 3 < codes[at] & CODE_MASK < SEPARATOR:
             at += 1
         return _GAP, at
-    repeated = 0
+    repeated = refused = 0
     word = start >> 6
     while word << 6 < end:
         unknown = ~letters_without(codes, word, 0) & bit_range(start, end, word)
         end = 64 * word + trailing_zeros(unknown) if unknown else end
         if word << 6 < end:
-            repeated += popcount((repeats[word] | ~letters_without(codes, word, flags)) & bit_range(start, end, word))
+            own = bit_range(start, end, word)
+            repeated += popcount((copies.repeats[word] | ~letters_without(codes, word, flags)) & own)
+            refused += popcount(copies.refused[word] & own)
         word += 1
+    if 2 * refused >= end - start:
+        return _COPY, end
     if absent[start >> 6] >> (start & 63) & 1:
         return _ABSENT, end
     return _REPEAT if 2 * repeated >= end - start else _UNKNOWN, end
@@ -44,7 +56,7 @@ def _reason(codes: Array, flags: int, absent: Array, repeats: Array, start: int,
 
 @kernel
 def _list_unaligned(
-    codes: Array, flags: int, coverage: Coverage, repeats: Array, start: int, end: int, rows: Array, room: int
+    codes: Array, flags: int, coverage: Coverage, copies: Copies, start: int, end: int, rows: Array, room: int
 ) -> int:
     """Returns the number of rows, which are all written only if it is at most `room`."""
     found = 0
@@ -57,7 +69,7 @@ def _list_unaligned(
                 continue
             row = rows[smaller(found, room - 1)]
             row.start = at
-            row.reason, at = _reason(codes, flags, coverage.absent, repeats, at, stop)
+            row.reason, at = _reason(codes, flags, coverage.absent, copies, at, stop)
             row.end = at
             found += 1
         at = next_bit(coverage.aligned, at, end, 0)
@@ -76,17 +88,18 @@ def _move_to_breaks(codes: Array, aligned: Array, cuts: Array, count: int, end: 
     return 0
 
 
-def _stored_rows(job: Job, coverage: Coverage, repeats: Array) -> Iterator[Array]:
+def _stored_rows(job: Job, coverage: Coverage, copies: Copies) -> Iterator[Array]:
     """Yield the rows of the letters that are in the codes, in order and some at a time."""
     codes, side = job.corpus.codes, job.corpus.target
-    repeat_bits = new_bits(side.end)
-    set_bits(repeat_bits, repeats[repeats[:, 0] < side.end].clip(0, side.end))
+    copy_bits = Copies(new_bits(side.end), new_bits(side.end))
+    for bits, intervals in zip(copy_bits, copies):
+        set_bits(bits, intervals[intervals[:, 0] < side.end].clip(0, side.end))
     cuts = np.arange(side.start, side.end, _BASES_AT_ONCE)[1:].copy()
     _move_to_breaks(codes, coverage.aligned, cuts, len(cuts), side.end)
 
     def rows_of(span: list[int]) -> Array:
         def write(rows: Array, room: int) -> int:
-            return _list_unaligned(codes, job.masks.flags, coverage, repeat_bits, span[0], span[1], rows, room)
+            return _list_unaligned(codes, job.masks.flags, coverage, copy_bits, span[0], span[1], rows, room)
 
         return written_rows(_ROW, (span[1] - span[0]) // 32 + 1, write)
 
@@ -104,16 +117,16 @@ def _long_gaps(job: Job) -> Array:
     return gaps[gaps[:, 0] < gaps[:, 1]]
 
 
-def unaligned_totals(job: Job, coverage: Coverage, repeats: Array) -> dict[str, int]:
-    """Count the target's unaligned bases by reason. `repeats` has intervals that are known to have many copies."""
+def unaligned_totals(job: Job, coverage: Coverage, copies: Copies) -> dict[str, int]:
+    """Count the target's unaligned bases by reason."""
     totals = np.zeros(len(REASONS), np.int64)
     totals[_GAP] = np.diff(_long_gaps(job)).sum()
-    for rows in _stored_rows(job, coverage, repeats):
+    for rows in _stored_rows(job, coverage, copies):
         totals += np.bincount(rows["reason"], rows["end"] - rows["start"], len(REASONS)).astype(np.int64)
     return dict(zip(REASONS, totals.tolist()))
 
 
-def unaligned_lines(job: Job, chains: ChainSet, repeats: Array) -> Iterator[str]:
+def unaligned_lines(job: Job, chains: ChainSet, copies: Copies) -> Iterator[str]:
     """Yield BED of the bases of the target, or of its region, that are in no block, with the reason."""
     side = job.corpus.target
     gaps = _long_gaps(job)
@@ -127,7 +140,7 @@ def unaligned_lines(job: Job, chains: ChainSet, repeats: Array) -> Iterator[str]
         ):
             yield f"{side.names[record_number]}\t{start}\t{end}\t{REASONS[reason]}\n"
 
-    for rows in filter(len, _stored_rows(job, coverage_of(job, chains), repeats)):
+    for rows in filter(len, _stored_rows(job, coverage_of(job, chains), copies)):
         starts = side.addresses(*side.locate(rows["start"]))
         earlier, gaps = np.split(gaps, [np.searchsorted(gaps[:, 0], starts[-1])])
         spans = np.concatenate([between(starts, starts + rows["end"] - rows["start"]), earlier])

@@ -5,7 +5,13 @@ from typing import Any
 
 from gpulsh.runtime.resources import format_duration, format_size
 
-_UNALIGNED = {"absent": "absent from the query", "repeat": "in repeats", "gap": "N", "unknown": "for no known reason"}
+_UNALIGNED = {
+    "absent": "absent from the query",
+    "copy": "with only a copy elsewhere",
+    "repeat": "in repeats",
+    "gap": "N",
+    "unknown": "for no known reason",
+}
 _MASKS = {"lowercase": "lower case", "complexity": "low complexity", "repeats": "high copy"}
 
 

@@ -51,7 +51,7 @@ class Searcher(NamedTuple):
         corpus = Corpus.load(target, query, options, machine.memory_bytes, machine.thread_count)
         budget = corpus.budget(machine.memory_bytes, beside=self.held)
         with report.stage("mask"):
-            masks = apply_masks(corpus, parse_masks(mask), options.max_copies, machine.thread_count, is_quiet=True)
+            masks = apply_masks(corpus, parse_masks(mask), options.copy_limit, machine.thread_count, is_quiet=True)
         with report.stage("plan"):
             setup = set_up(corpus, options, masks, tuning=Tuning(is_quiet=True, plans_short=False, caps_fringes=False))
         if query is None:

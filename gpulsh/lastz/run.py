@@ -85,7 +85,7 @@ def _prepare(request: Request, target: Input, query: Input) -> _Job:
     x = DNA_WITH_X.letters.index("X")
     scoring = settings.scoring_of(request, any(side.code_counts[[x, x | LOWER_CASE]].any() for side in corpus.sides))
     options = settings.options_of(request, scoring)
-    masks = apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, literal=True)
+    masks = apply_masks(corpus, parse_masks(options.mask), options.copy_limit, machine.thread_count, literal=True)
     if step := request.numbers.get("progress"):  # all queries are searched at once, so these lines come together
         lines = (f"processing query {n}: {name}\n" for n, name in enumerate(corpus.query.names, 1))
         sys.stderr.writelines(itertools.islice(lines, 0, None, step))

@@ -11,6 +11,7 @@ from gpulsh.options.inputs import WindowOptions, parse_masks
 
 DEFAULT_EVALUE = 0.05
 LEAST_MISS_RATE = 1e-4  # a lower one cannot be confirmed by a simulation of reasonable size
+MANY_COPIES = 100  # the default of --max-copies; few gene families have more
 FORMATS = ("paf", "maf", "axt", "psl", "sam", "blast6", "segments")
 _GENOME_SIZE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:E\+?\d{1,2})?)\s*([KMG]?)(?:BP?)?\s*")
 _BASES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -109,8 +110,13 @@ class SearchOptions(WindowOptions):
     mask: str = declare(
         "all", MASKING, "KINDS", "What does not seed: all, none, or a list of lowercase, complexity, repeats."
     )
-    max_copies: int = declare(
-        100, MASKING, "N", "More copies than this on both sides make a repeat.", bounds=(2, 10**9)
+    max_copies: int | None = declare(
+        None,
+        MASKING,
+        "N",
+        "More copies than this on both sides make a repeat.",
+        shown=f"{MANY_COPIES}, or 10 where `chain` decides the place first",
+        bounds=(2, 10**9),
     )
     min_identity: float | None = declare(
         None, OUTPUT, "X", "The least share of matches among the columns: 0.9 or 90.", bounds=(0.0, 100.0)
@@ -140,6 +146,11 @@ class SearchOptions(WindowOptions):
                 "-d, -r, -k and --iterations need --preset paper",
             )
             check_range("--miss-rate", self.miss_rate, LEAST_MISS_RATE, 0.999)
+
+    @property
+    def copy_limit(self) -> int:
+        """The most copies that sequence may have, and still be searched."""
+        return self.max_copies or MANY_COPIES
 
     @property
     def translation(self) -> int:

@@ -92,7 +92,7 @@ class Setup:
     @property
     def depth_limit(self) -> DepthLimit | None:
         bounded = "repeats" in parse_masks(self.options.mask) and self.corpus.alphabet.has_repeat_families
-        return DepthLimit.of(self.options.max_copies, self.caps_fringes) if bounded else None
+        return DepthLimit.of(self.options.copy_limit, self.caps_fringes) if bounded else None
 
     @property
     def scheme(self) -> Scheme:

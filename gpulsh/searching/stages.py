@@ -53,7 +53,7 @@ def read(
 def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Report) -> Masks:
     with report.stage("mask"):
         simple = options.min_score is not None
-        return apply_masks(corpus, parse_masks(options.mask), options.max_copies, machine.thread_count, simple)
+        return apply_masks(corpus, parse_masks(options.mask), options.copy_limit, machine.thread_count, simple)
 
 
 def train(

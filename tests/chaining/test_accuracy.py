@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from lifts import lifted, nearly, share_right
+from lifts import lifted, nearly, share_right, with_copies
 from sequences import random_text
 
 import gpulsh
+from gpulsh.chaining.parameters import TUNED
 
 
 def descendant(rng, old):
@@ -43,11 +44,11 @@ def test_without_filling_no_gap_is_searched(genomes):
     assert chains.report["counts"]["gaps_searched"] == 0 < len(chains)
 
 
-def moved(rng, size, usual, changed, indel_every):
+def moved(rng, size, usual, changed, indel_every, repeats=""):
     """Return the share that lifts of a piece that has moved, and has changed by another share than the rest."""
     left, piece, right = random_text(rng, 40_000), random_text(rng, size), random_text(rng, 40_000)
     new_piece = "A".join(nearly(rng, piece[at : at + indel_every], changed) for at in range(0, size, indel_every))
-    found = lifted({"old": left + piece + right}, {"new": nearly(rng, left + right, usual) + new_piece})
+    found = lifted({"old": left + piece + right + repeats}, {"new": nearly(rng, left + right, usual) + new_piece})
     inside = range(40_050, 39_950 + size)
     return share_right(found, inside, lambda at: ("new", at + 40_000 + (at - 40_000) // indel_every))
 
@@ -57,8 +58,10 @@ def moved(rng, size, usual, changed, indel_every):
     [(1500, 0.21, 50, True), (1500, 0.28, 50, False), (1500, 0.28, 300, True), (6000, 0.28, 50, True)],
     ids=["as alike as usual", "an old copy", "a fast gene", "too long for a repeat"],
 )
-def test_a_short_piece_that_is_older_than_two_distant_genomes_is_a_copy(rng, size, changed, indel_every, lifts):
-    assert (moved(rng, size, 0.2, changed, indel_every) > 0.9) == lifts
+def test_a_piece_older_than_the_genomes_is_a_copy_only_among_repeats(rng, size, changed, indel_every, lifts):
+    repeats = with_copies(rng, random_text(rng, 300), 60, 100, 0.02)
+    assert (moved(rng, size, 0.2, changed, indel_every, repeats) > 0.9) == lifts
+    assert moved(rng, size, 0.2, changed, indel_every) > 0.9
 
 
 def between_flanks(rng, old_middle, new_middle, changed, **options):
@@ -108,7 +111,7 @@ def test_the_totals_do_not_depend_on_how_the_threads_divide_a_chain(genomes, mon
 
 @pytest.mark.parametrize("worthwhile, lifts", [(0.05, True), (100, False)])
 def test_a_gene_that_moved_out_from_between_two_that_moved_together_lifts(rng, monkeypatch, worthwhile, lifts):
-    monkeypatch.setattr("gpulsh.chaining.place_first._WORTH_ANOTHER_ROUND", worthwhile)
+    monkeypatch.setattr("gpulsh.chaining.place_first.TUNED", TUNED._replace(worth_a_round=worthwhile))
     main, left, gene, right, filler = (random_text(rng, size) for size in (80_000, 3000, 1000, 3000, 1000))
     new = nearly(rng, gene + main[:40_000] + left + filler + right + main[40_000:], 0.2)
     found = lifted({"old": main + left + gene + right}, {"new": new})

@@ -80,7 +80,7 @@ def test_only_distant_genomes_are_anchored_by_hashing(rng, monkeypatch, changed,
     monkeypatch.setattr(IdenticalWindows, "anchors_with", noted)
     if is_large:
         monkeypatch.setattr(place_first, "_LARGE", 1000)
-    assert (place_first._anchor(job).repeats is not None) == hashes
+    assert (place_first._anchor(job, NOWHERE).repeats is not None) == hashes
     assert partitions == ([4] if not is_large else [1] if hashes else [1, 3])
 
 
@@ -151,7 +151,7 @@ def test_a_window_has_rivals_beside_it_too(rng):
     copies = "".join(nearly(rng, middle[at : at + 1000], 0.08) for at in rng.integers(49_000, size=150))
     new = nearly(rng, left, 0.02) + nearly(rng, middle, 0.08) + nearly(rng, right, 0.02) + copies
     job = job_of({"t": left + middle + right}, {"q": new})
-    places = place_first._identical_backbone(job)[1].pins["target"] - job.corpus.target.start
+    places = place_first._identical_backbone(job, NOWHERE)[1].pins["target"] - job.corpus.target.start
     assert np.sum(abs(places - 125_000) < 25_000) < 25 < len(places)
 
 

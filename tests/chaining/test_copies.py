@@ -9,6 +9,8 @@ from lifts import inverted, lifted, lifts, nearly, share_right, with_copies
 from sequences import HUMAN, MOUSE, diverged, only, random_text, write
 
 import gpulsh
+from gpulsh.chaining.anchors.diverged import few_copies
+from gpulsh.options.search import SearchOptions
 
 both_keeps = pytest.mark.parametrize("keep", ["target", "one-to-one"])
 
@@ -36,7 +38,7 @@ def test_one_haplotype_has_the_whole_overlap(rng, haplotypes):
 def test_the_other_haplotype_goes_on_where_the_chosen_one_ends(rng):
     old = random_text(rng, 200_000)
     found = lifted({"old": old}, {"long": nearly(rng, old[:130_000]), "short": nearly(rng, old[90_000:])})
-    assert share_right(found, range(50, 129_000), lambda at: ("long", at)) == 1
+    assert share_right(found, range(50, 129_950), lambda at: ("long", at)) == 1
     assert share_right(found, range(130_050, 199_950), lambda at: ("short", at - 90_000)) == 1
 
 
@@ -69,7 +71,7 @@ def private_elements(rng, size, changed):
 @pytest.mark.parametrize("size", [600, 9000])
 def test_a_transposon_with_an_empty_site_does_not_lift(rng, keep, size):
     chains = gpulsh.chain(*private_elements(rng, size, 0.005), keep=keep)
-    assert len(chains) == 1 and chains.report["unaligned"]["absent"] == pytest.approx(6 * size, abs=30)
+    assert len(chains) == 1 and chains.report["unaligned"]["copy"] == pytest.approx(6 * size, abs=30)
     assert chains.report["counts"]["bases_of_stray_copies"] > 5 * size
 
 
@@ -132,18 +134,18 @@ def grown_array(rng, unit, length):
     units = [unit]
     while len(units) * len(unit) < length:
         start = rng.integers(len(units))
-        units[start:start] = [nearly(rng, each, 0.012) for each in units[start : start + 20]]
+        units[start:start] = [nearly(rng, each, 0.006) for each in units[start : start + 20]]
     return "".join(units)
 
 
 def test_arrays_that_grew_apart_are_given_up_and_their_flanks_lift(rng):
-    unit, left, right = random_text(rng, 171), random_text(rng, 400_000), random_text(rng, 50_000)
-    old, new = ({name: left + grown_array(rng, unit, 300_000) + right} for name in ("old", "new"))
+    unit, left, right = random_text(rng, 171), random_text(rng, 50_000), random_text(rng, 50_000)
+    old, new = ({name: left + grown_array(rng, unit, 600_000) + right} for name in ("old", "new"))
     chains = gpulsh.chain(old, new, keep="target")
     found, shift = lifts(chains), len(new["new"]) - len(old["old"])
     assert share_right(found, range(49_900), lambda at: ("new", at)) == 1
     assert share_right(found, range(len(old["old"]) - 49_900, len(old["old"])), lambda at: ("new", at + shift)) == 1
-    assert len(found) < 450_000 + 100_000
+    assert len(found) < 200_000 and chains.report["counts"]["gaps_given_up"]
 
 
 def test_repeats_far_from_both_flanks_are_not_paired(rng):
@@ -190,3 +192,47 @@ def test_each_unaligned_base_has_its_reason(rng, cli, tmp_path):
     assert [int(row[2]) - int(row[1]) for row in rows] == pytest.approx(list(map(len, old_inserts)), abs=30)
     totals = json.loads((tmp_path / "run.json").read_text())["unaligned"]
     assert totals == {kind: sum(int(row[2]) - int(row[1]) for row in rows if row[3] == kind) for kind in totals}
+
+
+@pytest.mark.parametrize("is_gain", [False, True])
+def test_a_chain_changes_units_where_the_variants_say(rng, is_gain):
+    unit, left, right = random_text(rng, 2400), random_text(rng, 30_000), random_text(rng, 30_000)
+    units = [nearly(rng, unit, 0.008) for _ in range(7)]
+    few, many = left + "".join(units[::2]) + right, left + "".join(units) + right
+    old, new = (few, many) if is_gain else (many, few)
+    found = lifted({"old": old}, {"new": nearly(rng, new, 0.002)}, "one-to-one")
+    for number in range(4):
+        start, place = (30_000 + 2400 * number * step for step in ((1, 2) if is_gain else (2, 1)))
+        assert (
+            share_right(found, range(start + 250, start + 1800), lambda at, shift=place - start: ("new", at + shift))
+            == 1
+        )
+
+
+@pytest.mark.parametrize("size", [100, 140, 200])
+def test_a_short_inversion_is_a_row_of_its_own_with_a_mapq(rng, size):
+    old = new = random_text(rng, 60_000)
+    for start in range(5000, 55_000, 5000):
+        new = inverted(new, start, start + size)
+    gpulsh.chain({"old": old}, {"new": nearly(rng, new, 0.005)}, keep="target").write("x.paf")
+    with open("x.paf") as paf:
+        assert sum(row[4] == "-" and int(row[11]) > 5 for row in map(str.split, paf)) >= 9
+
+
+def test_an_unchanged_record_lifts_whole_whatever_it_is(rng):
+    crumbs = ("N" * 50).join(random_text(rng, 12) for _ in range(9))
+    records = {"satellite": random_text(rng, 171) * 100, "crumbs": crumbs, "a": random_text(rng, 5000)}
+    records["twin"] = records["a"]
+    found = lifted(records, dict(reversed(records.items())))
+    assert len(found) == sum(map(len, records.values())) and all(old == new for old, new in found.items())
+
+
+def test_crumbs_between_gaps_that_both_genomes_have_lift(rng):
+    left, right, crumb = random_text(rng, 40_000), random_text(rng, 40_000), random_text(rng, 9)
+    middle = "N" * 2000 + crumb + "N" * 30 + crumb + "N" * 2000
+    found = lifted({"old": left + middle + right}, {"new": nearly(rng, left) + middle + right})
+    assert share_right(found, [*range(42_000, 42_009), *range(42_039, 42_048)], lambda at: ("new", at)) == 1
+
+
+def test_a_limit_on_copies_counts_even_if_it_is_the_default_of_search():
+    assert (few_copies(SearchOptions()), few_copies(SearchOptions(max_copies=100))) == (10, 100)

@@ -148,7 +148,7 @@ def test_the_text_of_chains_does_not_depend_on_how_many_blocks_are_written_at_on
     text = text.replace("20 10 15", "20\t10\t15")
     for at_once in (1, 3, 100):
         monkeypatch.setattr(chain_sets, "_BLOCKS_AT_ONCE", at_once)
-        assert "".join(read_chain_file(saved(text)).lines()) == text
+        assert b"".join(read_chain_file(saved(text)).lines()).decode() == text
 
 
 def test_a_long_chain_takes_little_room_in_the_index_of_a_liftover():

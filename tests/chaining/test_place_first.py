@@ -79,7 +79,7 @@ def test_a_deleted_repeat_does_not_lift_to_another_copy(rng, cli, tmp_path):
     files = write(tmp_path / "old.fa", {"old": old, "none": "N" * 70}), write(tmp_path / "new.fa", {"new": new})
     cli("chain", *files, "--keep", "target", "--unaligned", "rest.bed", "--report", "run.json")
     (name, start, end, reason), unknown = map(str.split, (tmp_path / "rest.bed").read_text().splitlines())
-    assert (name, int(end) - int(start), reason) == ("old", 400, "absent") and abs(int(start) - 50_650) < 10
+    assert (name, int(end) - int(start), reason) == ("old", 400, "copy") and abs(int(start) - 50_650) < 10
     assert unknown == ["none", "0", "70", "gap"]
 
 
@@ -91,7 +91,9 @@ def test_the_summary_says_how_it_went(rng, attempt, tmp_path):
     report = json.loads((tmp_path / "run.json").read_text())
     assert report["aligned"] == pytest.approx({"target": 0.8, "query": 1, "identity": 0.93}, abs=0.002)
     assert report["rounds"][0]["settled"] == pytest.approx(0.6, abs=0.002)
-    assert report["unaligned"] == pytest.approx({"absent": 0, "repeat": 0, "gap": 0, "unknown": 20_000}, abs=100)
+    assert report["unaligned"] == pytest.approx(
+        {"absent": 0, "repeat": 0, "gap": 0, "unknown": 20_000, "copy": 0}, abs=100
+    )
     assert "for no known reason" in outcome.err and "of the target and" in outcome.err
     assert (tmp_path / "x.net").read_text().startswith("net same 60000\n fill 0 60000 a + 0 60000 id 1")
     assert "2 parts of chains" in (tmp_path / "dots.svg").read_text()
@@ -136,10 +138,12 @@ def test_a_reversed_genome_gives_no_chain(rng):
         assert len(gpulsh.chain({"t": target}, {"q": query[::-1]}, keep="target")) <= 1
 
 
-def test_a_gap_that_can_slide_goes_to_the_middle(rng):
+def test_a_gap_that_can_slide_goes_to_the_left(rng):
     left, right = random_text(rng, 500) + "C", "G" + random_text(rng, 500)
-    chains = gpulsh.chain({"t": left + "A" * 13 + right}, {"q": left + "A" * 12 + right}, keep="target")
-    assert 501 + 4 <= chains.blocks(0)[0, 2] <= 501 + 8
+    for turn in (str, reverse_complement):
+        for old, new in ((13, 12), (12, 13)):
+            chains = gpulsh.chain({"t": left + "A" * old + right}, {"q": turn(left + "A" * new + right)}, keep="target")
+            assert chains.blocks(0)[0, 2] == 501
 
 
 def test_small_contigs_that_are_copies_of_one_repeat_lift_by_their_own_variants(rng):

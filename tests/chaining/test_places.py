@@ -12,7 +12,7 @@ from gpulsh.chaining.backbone.regions import Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
 from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.collinear import IMPOSSIBLE, LINK, LinkCosts, link_segments
-from gpulsh.chaining.partners import copies, judging
+from gpulsh.chaining.partners import judging
 from gpulsh.chaining.places import aligner, polishing
 from gpulsh.chaining.places.boxes import BOTH, BOX, START
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
@@ -76,7 +76,7 @@ def test_polishing_allows_any_mismatch_and_doubts_more_between_close_genomes(rng
     text = random_text(rng, 50_000)
     corpus = job_of({"t": text}, {"q": text}).corpus
     sample = records_of(ALIGNED, [corpus.target.start], corpus.query.start, len(text), 0)
-    close, distant = (polishing.fitted_model(corpus.codes, sample, is_close) for is_close in (True, False))
+    close, distant = (polishing.fitted_model(corpus.codes, sample, divergence) for divergence in (0.01, 0.3))
     assert close.pairs[:4, :4].min() > 0.005 and 0 < distant.doubt < close.doubt < 0.5
 
 
@@ -101,7 +101,10 @@ def test_a_piece_is_older_than_the_genomes_only_beyond_what_chance_gives(rng, ch
     text = random_text(rng, 1000)
     job = job_of({"t": text}, {"q": nearly(rng, text, changed)})
     blocks = [(start, start, 40) for start in range(0, 1000, 40)]
-    assert judging.is_older_copy(store_of(job, blocks), 0.3)[0] == is_older
+    evidence = judging.evidence_of(job, store_of(job, blocks), 0.3, NOWHERE, NOWHERE)
+    evidence = evidence._replace(has_place=np.array([False]))
+    assert judging.verdicts_on(evidence._replace(repeat_share=0.1))[0] == judging.Verdict.COPY * is_older
+    assert judging.verdicts_on(evidence)[0] == judging.Verdict.PARTNER  # in a genome without repeats
 
 
 def test_the_best_columns_of_a_pin_are_found_after_many_good_ones(rng):
@@ -123,7 +126,7 @@ def test_an_anchor_of_distant_genomes_may_pass_two_gaps_that_cancel_out(rng):
     old = random_text(rng, 3000)
     job = job_of({"t": old}, {"q": nearly(rng, old[:1100] + old[1104:1180] + "ACGT" + old[1180:], 0.2)})
     regions = regions_at(job, np.array([0, 1000, 2000]), 300)
-    store = aligner.Aligner(job, regions, NOWHERE).align(regions, NOWHERE)
+    store = aligner.Aligner(job, regions.pins, NOWHERE).align(regions, NOWHERE)
     blocks = np.concatenate(list(store.blocks_of(np.array([True]))))
     shifts = blocks["t"] - blocks["q"] + job.corpus.query.start - job.corpus.target.start
     assert blocks["length"][shifts == 4].sum() > 60
@@ -131,9 +134,9 @@ def test_an_anchor_of_distant_genomes_may_pass_two_gaps_that_cancel_out(rng):
 
 def test_the_divergence_is_measured_on_a_sample_and_without_one_is_taken_to_be_high(twins):
     many = regions_at(twins, np.arange(0, 99_000, 200))
-    sampler = aligner.Aligner(twins, many, NOWHERE)
-    assert sampler.divergence == 0 and len(sampler._sample_boxes(many)) < len(many.pins) / 3
-    assert aligner.Aligner(twins, regions_at(twins, np.arange(0)), NOWHERE).divergence > 0.2
+    sampler = aligner.Aligner(twins, many.pins, NOWHERE)
+    assert sampler.divergence == 0 and len(sampler._sample_boxes(many.pins)) < len(many.pins) / 3
+    assert aligner.Aligner(twins, regions_at(twins, np.arange(0)).pins, NOWHERE).divergence > 0.2
 
 
 def test_the_marks_of_repeats_take_far_less_room_than_the_genomes(twins):
@@ -162,7 +165,8 @@ def test_polishing_may_leave_the_diagonals_of_the_old_path(rng):
 def is_repeat(rng, piece, elsewhere=""):
     """Judge a piece of two distant genomes, of which the target has more sequence."""
     job = job_of({"t": piece + random_text(rng, 2000) + elsewhere}, {"q": nearly(rng, piece.upper(), 0.25)})
-    return copies.is_repeat(job, store_of(job, [(0, 0, len(piece))]), np.array([True]), NOWHERE, NOWHERE)[0]
+    evidence = judging.evidence_of(job, store_of(job, [(0, 0, len(piece))]), 0.25, NOWHERE, NOWHERE)
+    return judging.verdicts_on(evidence._replace(repeat_share=0.1))[0] == judging.Verdict.COPY
 
 
 @pytest.mark.parametrize("masked, expected", [(200, False), (500, True)])
@@ -171,7 +175,7 @@ def test_a_piece_of_distant_genomes_is_a_repeat_if_much_of_it_is_masked(rng, mas
     assert is_repeat(rng, piece[:masked].lower() + piece[masked:]) == expected
 
 
-@pytest.mark.parametrize("frequent, expected", [(45, False), (200, True)])
-def test_or_if_more_of_it_has_many_copies_than_a_microsatellite_would(rng, frequent, expected):
+@pytest.mark.parametrize("frequent, expected", [(45, False), (450, True)])
+def test_or_if_much_of_it_has_many_copies(rng, frequent, expected):
     piece = random_text(rng, 1024)
     assert is_repeat(rng, piece, piece[500 : 500 + frequent] * 8) == expected

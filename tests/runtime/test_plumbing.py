@@ -1,6 +1,8 @@
 """Spooling, random numbers, and the limits of the machine."""
 
+import os
 import resource
+import subprocess
 import sys
 import time
 
@@ -94,3 +96,23 @@ def test_the_rehearsal_of_the_extension_needs_the_kernel_that_a_search_does(cli,
     cli("search", *pair_files)
     monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "address_of", lambda *_: pytest.fail("compiles"))
     gapped.rehearse()
+
+
+@pytest.mark.parametrize("access", ["array[3]", "array[-1]", "offset(array, 2)[1]", "load_unaligned(array, 3)"])
+def test_in_the_checked_mode_a_kernel_cannot_leave_its_array(access, tmp_path):
+    (tmp_path / "leaving.py").write_text(f"""
+import numpy as np
+from gpulsh.runtime.jit import kernel
+from gpulsh.runtime.jit.scalar import load_unaligned, offset
+
+@kernel
+def read(array):
+    return {access}
+
+numbers = np.arange(9)
+print(read(numbers) if "-" not in "{access}" else 3, flush=True)
+read(numbers[2:5])
+""")
+    environment = os.environ | {"GPULSH_CHECK_BOUNDS": "1"}
+    done = subprocess.run([sys.executable, "leaving.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == "3\n" and "kernel read went outside an array" in done.stderr

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.anchors.identical import FEW_COPIES
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.mask.crowding import uncrowded
 from gpulsh.mask.masking import restricted
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.options.search import Promise, SearchOptions
-from gpulsh.runtime.intervals import NOWHERE
-from gpulsh.runtime.jit import Array
+from gpulsh.runtime.intervals import NOWHERE, between, merged, outside, overlaps
+from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.progress import tracked
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.resources import release_freed_memory
@@ -24,7 +26,7 @@ ANCHOR_PROMISE = Promise(1000, 0.72, 0.1)  # one projection keeps it at any size
 
 def few_copies(search: SearchOptions) -> int:
     """The user's `--max-copies`, if that was given."""
-    return FEW_COPIES if search.max_copies == SearchOptions.max_copies else search.max_copies
+    return search.max_copies or FEW_COPIES
 
 
 def with_promise(search: SearchOptions, promise: Promise) -> SearchOptions:
@@ -65,9 +67,22 @@ def hashed_anchors(job: Job, setup: Setup, report: Report) -> tuple[Array, Array
     spool = stages.segments(setup, seeds, machine, budget, report)
     with report.stage("assemble"):
         kept = uncrowded(setup.corpus, spool, setup.depth_limit, setup.masks, report, job.threads)
-        anchors, outdone = best_segments(job.corpus, kept.tables, setup.options.max_copies, threads=job.threads)
+        anchors, outdone = best_segments(job.corpus, kept.tables, setup.options.copy_limit, threads=job.threads)
     report.count("segments_outdone", outdone)
     return anchors, kept.crowded
+
+
+def _outside_arrays(job: Job, anchors: Array, repeats: Array) -> Array:
+    """Cut the target's long repeats out of the anchors. A segment runs through a tandem array on any diagonal."""
+    repeats = merged(repeats, TUNED.repeat_gap)
+    arrays = repeats[repeats[:, 1] - repeats[:, 0] >= TUNED.long_region]
+    if not len(arrays):
+        return anchors
+    spans = between(anchors["target"], anchors["target"] + anchors["length"])
+    parts = overlaps(spans, outside(arrays, 0, job.corpus.target.end))
+    whole, lengths = anchors[parts.items], parts.ends - parts.starts
+    queries = whole["query"] + parts.starts - whole["target"]
+    return records_of(SEGMENT, parts.starts, queries, lengths, whole["score"] * lengths // whole["length"])
 
 
 def diverged_anchors(job: Job, repeats: Array) -> tuple[Array, Array, float]:
@@ -79,4 +94,5 @@ def diverged_anchors(job: Job, repeats: Array) -> tuple[Array, Array, float]:
     with job.report.stage("plan"):
         promise = replace(ANCHOR_PROMISE, identity=max(ANCHOR_PROMISE.identity, job.search.promise("dna").identity))
         setup = set_up(job.corpus, with_promise(job.search, promise), masks, tuning=tuning)
-    return *hashed_anchors(job, setup, job.report.without_counts()), setup.plan.seconds
+    anchors, crowded = hashed_anchors(job, setup, job.report.without_counts())
+    return _outside_arrays(job, anchors, repeats), crowded, setup.plan.seconds

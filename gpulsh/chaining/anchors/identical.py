@@ -12,6 +12,7 @@ from gpulsh.backends.choice import choose_backend
 from gpulsh.backends.interface import CELL, SEGMENT, cells_in
 from gpulsh.chaining.block_scores import Scorer, count_unequal, stretch_score
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.lsh.rare import WINDOW, RareWindows
 from gpulsh.lsh.seedable import seed_layout
 from gpulsh.runtime.arrays import joined
@@ -27,9 +28,6 @@ SPARSE = RareWindows(
     partitions=range(4), most_copies=4
 )  # a window in every 64 bases; more copies would mostly be repeats
 DENSE = RareWindows(partitions=range(64), most_copies=FEW_COPIES)  # one in every 4, for short contigs
-_JOINED_GAP = 256  # columns between two matches on one diagonal that become one anchor...
-_JOINED_MISMATCHES = 8  # ...if they have at most so many; two indels that cancel out leave more
-_LONGEST = 2048  # columns, so that a region can start and end near any place
 _AHEAD = 8  # seeds whose letters are fetched before they are needed
 
 
@@ -69,7 +67,11 @@ def _join_windows(scorer: Scorer, seeds: Array, count: int, cells: int, anchors:
             if end <= start:
                 continue
             gap = start - last_end
-            if last.length < _LONGEST and gap <= _JOINED_GAP and _is_joinable(scorer.codes, last_end, diagonal, gap):
+            if (
+                last.length < TUNED.longest_anchor
+                and gap <= TUNED.joined_gap
+                and _is_joinable(scorer.codes, last_end, diagonal, gap)
+            ):
                 last.length = end - last.target
                 continue
         anchors[found].target = start
@@ -85,7 +87,7 @@ def _join_windows(scorer: Scorer, seeds: Array, count: int, cells: int, anchors:
 def _is_joinable(codes: Array, t: int, diagonal: int, gap: int) -> bool:
     """An N, or the end of a record, is unequal to itself."""
     unknown = count_unequal(codes, t, t, gap) + count_unequal(codes, t + diagonal, t + diagonal, gap)
-    return unknown == 0 and count_unequal(codes, t, t + diagonal, gap) <= _JOINED_MISMATCHES
+    return unknown == 0 and count_unequal(codes, t, t + diagonal, gap) <= TUNED.joined_mismatches
 
 
 def _anchors_of(job: Job, seeds: Array) -> Array:

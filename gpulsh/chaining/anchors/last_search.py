@@ -7,6 +7,7 @@ import numpy as np
 
 from gpulsh.chaining.anchors.diverged import ANCHOR_PROMISE, hashed_anchors, tuning_for, with_promise
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.mask.masking import Masks, open_letters_in, restricted
 from gpulsh.options.search import Promise, SearchOptions
 from gpulsh.runtime.intervals import merged, outside, overlaps
@@ -22,7 +23,6 @@ _PROMISES = (
     Promise(150, 0.75, 0.05),
     Promise(300, 0.75, 0.05),
 )
-_SHORT_SHARE = 0.01  # of the query's bases; fewer change the share that is lifted by less than its miss rate does
 _ROUGHNESS = 10  # a plan costs up to so many times what the formula says, which leaves out what the filters lose
 
 
@@ -53,7 +53,7 @@ def _has_short_queries(job: Job, options: SearchOptions) -> bool:
     """Records that are shorter than the promise need searches of their own. The crumbs of an assembly do not pay."""
     lengths = job.corpus.query.lengths
     short_bases = lengths[lengths < options.promise("dna").length].sum()
-    return job.search.names_promise or short_bases >= _SHORT_SHARE * lengths.sum()
+    return job.search.names_promise or short_bases >= TUNED.short_share * lengths.sum()
 
 
 def _open_masks(job: Job, aligned: Array, repeats: Array) -> Masks:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.runs import Runs
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.runtime.arrays import by_rows, sorted_order, taken
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper, kernel, record
@@ -19,8 +20,9 @@ from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.corpus import Corpus
 
-LONG = 30_000  # bases; no interspersed repeat is so long, nor are a few in tandem
-_COUNTED_GAP = LONG // 3  # the most that one gap adds to a region's length, so that a long one has four anchors
+_COUNTED_GAP = (
+    TUNED.long_region // 3
+)  # the most that one gap adds to a region's length, so that a long one has four anchors
 _CELL_BITS = 3  # places are taken in cells of 8 bases
 _CELL = 1 << _CELL_BITS
 
@@ -111,11 +113,13 @@ def _judge(choice: _Choice, standard: Standard, run: int, shorter_record: int, e
         gap = smaller(pins[n].target - pins[n - 1].target, pins[n].query - pins[n - 1].query) if n > first else 0
         length += pins[n].length + (smaller(gap - pins[n - 1].length, _COUNTED_GAP) if n > first else 0)
         weight += pins[n].score
-    if weight <= standard.least_weight or (standard.must_be_long and length < smaller(LONG, shorter_record // 2)):
+    if weight <= standard.least_weight or (
+        standard.must_be_long and length < smaller(TUNED.long_region, shorter_record // 2)
+    ):
         return first
     for n in range(first, end):
         t_end, q_end = pins[n].target + pins[n].length, pins[n].query + pins[n].length
-        joins_next = n + 1 < end and larger(pins[n + 1].target - t_end, pins[n + 1].query - q_end) < LONG
+        joins_next = n + 1 < end and larger(pins[n + 1].target - t_end, pins[n + 1].query - q_end) < TUNED.long_region
         _take(choice, pins[n].target, pins[n + 1].target if joins_next else t_end)
         _take(choice, pins[n].query, pins[n + 1].query if joins_next else q_end)
     chosen = choice.chosen[choice.counts[1]]
@@ -127,12 +131,22 @@ def _judge(choice: _Choice, standard: Standard, run: int, shorter_record: int, e
     return end
 
 
+@helper
+def _take_tips(choice: _Choice, runs: Runs, number: int, start: int, end: int) -> None:
+    """Keep the target's bases that face the last ones of a run's contig for it, if its outer pins were chosen."""
+    run, first, last = runs.rows[number], choice.pins[start], choice.pins[end - 1]
+    if run.before and first.target == runs.pins[run.first_pin + run.pin_count - 1].target:
+        _take(choice, first.target - run.before, first.target)
+    if run.after and last.target + last.length == runs.pins[run.first_pin].target + runs.pins[run.first_pin].length:
+        _take(choice, last.target + last.length, last.target + last.length + run.after)
+
+
 @kernel
 def _choose(choice: _Choice, standard: Standard, runs: Runs, count: int) -> int:
-    """A run is divided wherever something that is taken lies between two of its pins."""
+    """Choose parts of the runs in their order. A run is divided wherever something taken lies between two pins."""
     for number in range(count):
         run = runs.rows[number]
-        end = choice.counts[0]
+        start = end = choice.counts[0]
         for n in range(run.first_pin + run.pin_count - 1, run.first_pin - 1, -1):
             t, q = runs.pins[n].target, runs.pins[n].query
             skipped, kept = _first_free_stretch(choice, standard, t, q, runs.pins[n].length)
@@ -148,7 +162,9 @@ def _choose(choice: _Choice, standard: Standard, runs: Runs, count: int) -> int:
             pin.length = kept - skipped
             pin.score = runs.pins[n].score * pin.length // runs.pins[n].length
             end += 1
-        _judge(choice, standard, number, run.shorter_record, end)
+        end = _judge(choice, standard, number, run.shorter_record, end)
+        if end > start and standard.must_be_long:
+            _take_tips(choice, runs, number, start, end)
     return 0
 
 

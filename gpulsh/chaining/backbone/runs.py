@@ -12,21 +12,17 @@ import numpy as np
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.collinear import LINK, LinkCosts, link_segments, write_pin
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.runtime.arrays import by_rows, in_parts, joined, sorted_order, taken
 from gpulsh.runtime.intervals import NOWHERE, between, merged
 from gpulsh.runtime.jit import Array, kernel, record
 from gpulsh.runtime.workers import run_all
+from gpulsh.sequence.corpus import Corpus
 
-LONGEST_LINK = 500_000  # bases; a gene desert of two distant mammals has anchors closer together than this
-_LOOK_BACK = 48  # anchors; more than the rivals that a few anchors in a row can have
-
-_LEAST_WEIGHT = 8  # nats; a lighter anchor could hardly pay for a link, and would only fill the look back
-_CONTESTED_SHARE = 0.6  # an anchor with less of its bases' score has a rival that is nearly as good
-_REPEAT_GAP = 500  # bases; contested anchors this close together are of one copy of a repeat
 _SAMPLED_ANCHORS = 100_000  # enough for a median
-_SHIFT_BASES = 4000  # that cost a nat, so that a few copies of a repeat cannot lead a run far from its diagonal
 _ANCHORS_AT_ONCE = 1 << 14  # for one thread
-RUN = record("first_pin pin_count weight shorter_record")
+# A run that nearly reaches an end of its query contig leaves so many bases `before` its first pin or `after` its last.
+RUN = record("first_pin pin_count weight shorter_record before after")
 
 
 class Runs(NamedTuple):
@@ -85,15 +81,15 @@ def _weighted(job: Job, anchors: Array, reach: int) -> tuple[Array, Array]:
         return (weights * target_shares * query_shares).round(3).astype(np.int64)
 
     weights = by_rows(weights_of, anchors["score"], *shares, threads=threads)
-    is_telling = weights >= _LEAST_WEIGHT * job.nat
+    is_telling = weights >= TUNED.lightest_anchor * job.nat
     telling = taken(anchors, is_telling, threads)
     telling["score"] = weights[is_telling]
-    contested = np.flatnonzero(shares[0] * shares[1] < _CONTESTED_SHARE)
+    contested = np.flatnonzero(shares[0] * shares[1] < TUNED.contested_share)
 
     def spans_of(starts: Array) -> Array:
         return by_rows(lambda it: between(starts[it], starts[it] + anchors["length"][it]), contested, threads=threads)
 
-    return telling, merged(joined(list(map(spans_of, sides)), threads), _REPEAT_GAP, threads)
+    return telling, merged(joined(list(map(spans_of, sides)), threads), TUNED.repeat_gap, threads)
 
 
 @kernel
@@ -142,6 +138,13 @@ def _runs_of_some(costs: LinkCosts, anchors: Array, pairs: Array) -> Runs:
     return Runs(runs.rows[:found].copy(), runs.pins)
 
 
+def _bases_left(corpus: Corpus, pins: Array, is_after: bool) -> Array:
+    """Count the bases from each pin to that end of its piece of the query; 0 if they are too many to go with it."""
+    starts = pins["target"], pins["query"]
+    t, q = (abs(corpus.piece_around(each)[is_after] - each - is_after * pins["length"]) for each in starts)
+    return np.minimum(t, q) * (q <= TUNED.anchor_spacing)
+
+
 def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
     """An anchor's rivals lie within `reach` bases of its middle.
 
@@ -155,9 +158,9 @@ def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
         job.nat,
         opening=0,
         each_base=0,
-        each_shift=1024 * job.nat // _SHIFT_BASES,
-        longest=LONGEST_LINK,
-        look_back=_LOOK_BACK,
+        each_shift=1024 * job.nat // TUNED.shift_bases,
+        longest=TUNED.longest_link,
+        look_back=TUNED.anchors_back,
     )
 
     def link(some: Array) -> Runs:
@@ -168,6 +171,8 @@ def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
     rows, pins = joined([part.rows for part in parts], job.threads), joined([part.pins for part in parts], job.threads)
     rows["first_pin"] = np.cumsum(rows["pin_count"]) - rows["pin_count"]
     last = pins[rows["first_pin"]]
+    rows["after"] = _bases_left(corpus, last, is_after=True)
+    rows["before"] = _bases_left(corpus, pins[rows["first_pin"] + rows["pin_count"] - 1], is_after=False)
     targets = corpus.target.locate(last["target"])[0]
     queries = corpus.query.locate(corpus.forward(last["query"], last["query"] + 1)[0])[0]
     rows["shorter_record"] = np.minimum(corpus.target.lengths[targets], corpus.query.lengths[queries])

@@ -1,10 +1,12 @@
-"""Tell whether a region joins two copies of a repeat, from samples of its aligned bases in both genomes."""
+"""Measure how much of a region has rivals, from samples of its aligned bases in both genomes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.chaining.blocks import joined_blocks
 from gpulsh.chaining.job import Job
-from gpulsh.chaining.places.rules import CLOSE
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.store import Store
 from gpulsh.mask.copies import count_copies
 from gpulsh.mask.masking import open_letters_in
@@ -15,13 +17,16 @@ from gpulsh.runtime.jit import Array
 _SAMPLES = 16  # of each region, in each genome
 _SAMPLE_BASES = 64  # enough for about ten sampled k-mers
 _BACKBONE_SAMPLES = 200  # enough for the median number of copies
-_FEW_COPIES = 3  # for each haplotype: a gene and two duplicates
-_MASKED_SHARE = 0.35  # the bases that two distant mammals align are masked about half as often
-UNIQUE_COLUMNS = 4000  # outside the masks; two old copies of L1, the longest common repeat, align fewer
-# A repeat's copies are about as far from each other as from the one that it was aligned to, and that says how many of
-# its k-mers they share. A region is a repeat if this much of that share is frequent...
-_FREQUENT_SHARE = 0.75
-_LEAST_FREQUENT_SHARE = 0.05  # ...and at least this share of all, which microsatellites alone do not reach
+_GENOME_SAMPLES = 2000  # of each genome, which give a small share of repeats to a fifth of a point
+
+
+class Rivals(NamedTuple):
+    """Shares of each asked region's columns, in the genome where they are higher."""
+
+    counted: Array  # whose k-mers have more than a few copies
+    masked: Array  # that the user or the test of low complexity has masked
+    marked: Array  # those, and the ones in which the searches met rivals
+    in_genome: float  # the share of all sequence whose k-mers have many copies
 
 
 def _samples_of(job: Job, store: Store, is_wanted: Array) -> Array:
@@ -36,47 +41,63 @@ def _samples_of(job: Job, store: Store, is_wanted: Array) -> Array:
     return np.stack([middles - _SAMPLE_BASES // 2, middles + _SAMPLE_BASES // 2], axis=-1)
 
 
-def _masked_shares(job: Job, samples: Array, repeats: Array) -> Array:
-    """Return each region's share of masked letters or of `repeats`, in the genome where it is higher."""
+def _marked_shares(job: Job, samples: Array, repeats: Array) -> Array:
+    """Return the `masked` and the `marked` of `Rivals`."""
     intervals = samples.reshape(-1, 2)
-    flagged = open_letters_in(job.corpus, intervals, 0) - open_letters_in(job.corpus, intervals, job.masks.flags)
-    masked = np.maximum(flagged, covered(intervals, repeats)).reshape(samples.shape[:3])
-    return masked.mean(axis=2).max(axis=0) / _SAMPLE_BASES
+    masked = open_letters_in(job.corpus, intervals, 0) - open_letters_in(job.corpus, intervals, job.masks.flags)
+    both = np.stack([masked, np.maximum(masked, covered(intervals, repeats))])
+    return both.reshape(2, *samples.shape[:3]).mean(axis=3).max(axis=1) / _SAMPLE_BASES
 
 
-def _frequent_shares(job: Job, samples: Array, backbone: Array, k: int) -> Array:
-    """Return each region's share of k-mers that have many copies, in the genome where it is higher.
+def _backbone_samples(backbone: Array) -> Array:
+    some = backbone[:: len(backbone) // _BACKBONE_SAMPLES + 1]
+    samples = divided(between(some[:, 0], np.minimum(some[:, 1], some[:, 0] + 20_000)), _SAMPLE_BASES)
+    return samples[:: len(samples) // _BACKBONE_SAMPLES + 1]
 
-    Copies are counted against those of the `backbone`, which has intervals, so that haplotypes do not count as copies.
+
+def _genome_samples(job: Job) -> Array:
+    """Return evenly spaced intervals, first the target's and then as many of the query."""
+    steps = np.arange(_GENOME_SAMPLES)
+    starts = [side.start + (side.end - side.start) * steps // _GENOME_SAMPLES for side in job.corpus.sides]
+    ends = [np.minimum(own + _SAMPLE_BASES, side.end) for own, side in zip(starts, job.corpus.sides)]
+    return between(np.concatenate(starts), np.concatenate(ends))
+
+
+def _frequent_kmers(job: Job, intervals: Array, limits: Array, backbone: Array, k: int) -> tuple[Array, Array]:
+    """Count the k-mers of each interval that have more copies than its limit, and all that were sampled.
+
+    Copies are counted against those of the `backbone`, so that haplotypes do not count as copies.
     """
-    intervals = samples.reshape(-1, 2)
-    usual = backbone[:: len(backbone) // _BACKBONE_SAMPLES + 1]
-    usual = divided(between(usual[:, 0], np.minimum(usual[:, 1], usual[:, 0] + 20_000)), _SAMPLE_BASES)
-    usual = usual[:: len(usual) // _BACKBONE_SAMPLES + 1]
-    copies = count_copies(job.corpus, np.concatenate([intervals, usual]), k, job.threads, job.budget.backend)
+    asked = np.concatenate([intervals, _backbone_samples(backbone)])
+    copies = count_copies(job.corpus, asked, k, job.threads, job.budget.backend)
     is_usual = copies.intervals >= len(intervals)
     haplotypes = np.maximum(np.median(copies.counts[is_usual], axis=0), 1) if is_usual.any() else 1
-    is_frequent = (copies.counts[~is_usual] > _FEW_COPIES * haplotypes).any(axis=1)
-    owners = copies.intervals[~is_usual] // _SAMPLES
-    frequent, sampled = (np.bincount(owners, each, len(intervals) // _SAMPLES) for each in (is_frequent, None))
-    return (frequent / np.maximum(sampled, 1)).reshape(2, -1).max(axis=0)
+    owners = copies.intervals[~is_usual]
+    is_frequent = (copies.counts[~is_usual] > limits[owners, None] * haplotypes).any(axis=1)
+    return np.bincount(owners, is_frequent, len(intervals)), np.bincount(owners, minlength=len(intervals))
 
 
-def is_repeat(job: Job, store: Store, is_asked: Array, backbone: Array, repeats: Array) -> Array:
-    """Mark those of the asked regions that are mostly a repeat. `backbone` and `repeats` are sorted intervals."""
-    marks = np.zeros(len(is_asked), bool)
+def rivals_of(job: Job, store: Store, is_asked: Array, backbone: Array, repeats: Array) -> Rivals:
+    """Measure the asked regions. `backbone` has the aligned intervals, and `repeats` those known to have rivals.
+
+    A repeat's copies are about as far from each other as from the one that it was aligned to, which says how many of
+    its k-mers they share. A sample has rivals throughout if it shows half of that, and in proportion if less.
+    """
     if not is_asked.any():
-        return marks
+        return Rivals(np.empty(0), np.empty(0), np.empty(0), 0.0)
     samples = _samples_of(job, store, is_asked)
+    k = kmer_length(max(side.size for side in job.corpus.sides))
+    intervals = np.concatenate([_genome_samples(job), samples.reshape(-1, 2)])
+    everywhere = slice(2 * _GENOME_SAMPLES)
+    limits = np.where(np.arange(len(intervals)) < everywhere.stop, TUNED.many_copies, TUNED.few_copies)
+    frequent, sampled = _frequent_kmers(job, intervals, limits, backbone, k)
+    of_genomes = [each[everywhere].reshape(2, -1).sum(axis=1) for each in (frequent, sampled)]
+    in_genome = float((of_genomes[0] / np.maximum(of_genomes[1], 1)).max())
+    sides = zip(job.masks.counts, job.corpus.sides)
+    lower_case = max(job.masks.counts[role]["lowercase"] / max(side.size, 1) for role, side in sides)
+    shares = (frequent / np.maximum(sampled, 1))[everywhere.stop :].reshape(samples.shape[:3])
     divergences = (store.totals("unequal") / store.totals("columns"))[is_asked]
-    masked = _masked_shares(job, samples, repeats)
-    is_old = divergences > CLOSE  # its copies would share few k-mers, so the masks are asked first
-    is_unique = is_old & ((1 - masked) * store.totals("columns")[is_asked] >= UNIQUE_COLUMNS)
-    is_marked = is_old & ~is_unique & (masked > _MASKED_SHARE)
-    is_counted = ~(is_marked | is_unique)
-    if is_counted.any():
-        k = kmer_length(max(side.size for side in job.corpus.sides))
-        least = np.maximum(_FREQUENT_SHARE * (1 - divergences[is_counted]) ** k, _LEAST_FREQUENT_SHARE).round(6)
-        is_marked[is_counted] = _frequent_shares(job, samples[:, is_counted], backbone, k) > least
-    marks[is_asked] = is_marked
-    return marks
+    shared = np.maximum((1 - divergences) ** k / 2, TUNED.least_shared)
+    counted = np.minimum(shares / shared[:, None], 1).mean(axis=2).max(axis=0)
+    masked, marked = _marked_shares(job, samples, repeats)
+    return Rivals(counted, masked, marked, max(in_genome, TUNED.frequent_if_masked * lower_case))

@@ -10,14 +10,17 @@ import numpy as np
 from gpulsh.chaining.backbone.regions import Regions
 from gpulsh.chaining.blocks import ALIGNED, joined_blocks, unequal_columns
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places import polishing
 from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, START, Output
-from gpulsh.chaining.places.descent import BEYOND_END, Rules, Workspace, align_boxes
+from gpulsh.chaining.places.descent import Rules, Workspace, align_boxes
 from gpulsh.chaining.places.ends import CORNERS, end_boxes
 from gpulsh.chaining.places.promise import choose_word
-from gpulsh.chaining.places.rules import CLOSE, THREAD_BYTES, new_workspace, rules_for
+from gpulsh.chaining.places.rules import THREAD_BYTES, new_workspace, rules_for
 from gpulsh.chaining.places.series import narrow_pins
+from gpulsh.chaining.places.sliding import slide_gaps
 from gpulsh.chaining.places.store import Batch, Store, batch_of
+from gpulsh.chaining.places.straight import without_detours
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.arrays import by_rows, in_parts
 from gpulsh.runtime.intervals import NOWHERE
@@ -65,7 +68,7 @@ def _inner_boxes(regions: Regions, threads: int = 1) -> Array:
 def _work_in(boxes: Array) -> Array:
     """Estimate what each box costs, in bases."""
     sizes = boxes["t_end"] - boxes["t_start"]
-    return np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, BEYOND_END)) + boxes["lead"] + _BOX_BASES
+    return np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, TUNED.beyond_end)) + boxes["lead"] + _BOX_BASES
 
 
 def _batches(boxes: Array, threads: int = 1) -> list[Array]:
@@ -74,23 +77,22 @@ def _batches(boxes: Array, threads: int = 1) -> list[Array]:
 
 
 class Aligner:
-    """Learns from a sample of the regions how alike the genomes usually are, and then aligns any regions."""
+    """Learns from a sample of the pins how alike the genomes usually are, and then aligns any regions."""
 
-    def __init__(self, job: Job, regions: Regions, repeats: Array) -> None:
+    def __init__(self, job: Job, pins: Array, repeats: Array) -> None:
         self._job = job
         self._threads = job.budget.threads(job.threads, THREAD_BYTES)
         self._idle: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
         self.word = choose_word(job.search.promise("dna"), job.search.seed)
         rules = rules_for(job, _DISTANT, NOWHERE, self.word.weight)
-        sample = self._descend(rules, self._sample_boxes(regions), self._threads).blocks
+        sample = self._descend(rules, self._sample_boxes(pins), self._threads).blocks
         sample = sample[sample["region"] >= 0]
         self.divergence = self._usual_divergence(sample)
-        self._model = polishing.fitted_model(job.corpus.codes, sample, self.divergence <= CLOSE)
+        self._model = polishing.fitted_model(job.corpus.codes, sample, self.divergence)
         self._rules = rules_for(job, self.divergence, repeats, self.word.weight)
 
-    def _sample_boxes(self, regions: Regions) -> Array:
-        """What follows some pins that are spread evenly along the target."""
-        pins = regions.pins
+    def _sample_boxes(self, pins: Array) -> Array:
+        """Return boxes of what follows some of the sorted pins, spread evenly along the target."""
         if len(pins):
             places = np.linspace(pins["target"][0], pins["target"][-1], _SAMPLES).astype(np.int64)
             pins = pins[np.unique(np.searchsorted(pins["target"], places))]
@@ -138,7 +140,9 @@ class Aligner:
 
     def _align_batch(self, threads: int, boxes: Array) -> tuple[Batch, Array]:
         blocks, counts = self._descend(self._rules, boxes, threads)
-        return batch_of(self._job, polishing.polished(self._job.corpus.codes, self._model, blocks)), counts
+        blocks = polishing.polished(self._job.corpus.codes, self._model, blocks)
+        slide_gaps(self._job.corpus.codes, blocks, len(blocks))
+        return batch_of(self._job, blocks), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
         batches = _batches(boxes, self._threads)
@@ -152,7 +156,8 @@ class Aligner:
     def align(self, regions: Regions, aligned: Array) -> Store:
         """Align between the regions' pins, and beyond their ends up to each other or to what is `aligned` already."""
         job = self._job
-        if not self._rules.is_close:
+        regions = without_detours(job.corpus.codes, regions, job.threads)
+        if not self._rules.has_long_words:
             regions = with_narrow_pins(job.scheme, regions, job.threads)
         store = Store(job, regions.rows.copy())
         with job.report.stage("fill", len(regions.pins)) as advance:

@@ -6,12 +6,13 @@ close, then with short ones, and then on the other strand for an inversion.
 
 from typing import NamedTuple
 
-from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.chaining.collinear import LinkCosts
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.boxes import BOTH, END, START, Box, Output, on_other_strand, write_block
 from gpulsh.chaining.places.bridging import REACH, Bridge, bridge_box
 from gpulsh.chaining.places.likeness import Likeness, is_as_alike_as_usual
 from gpulsh.chaining.places.series import Series, best_series, narrow_pin, span_of, take_candidates, write_pins
+from gpulsh.chaining.places.straight import is_straight, write_straight
 from gpulsh.chaining.places.words import (
     LONGEST_SIDE,
     MOST_SEGMENTS,
@@ -27,14 +28,8 @@ from gpulsh.runtime.jit.scalar import larger, leading_zeros, smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 
 STACK_ROOM = 1 << 18  # boxes that wait
-LEAST_INVERSION = 80  # bases of each genome; polishing may take the bases of a shorter gap
 _LEAST_SIDE = 16  # of a box that is searched
-BEYOND_END = 30_000  # bases that are searched at a time where only one corner is pinned
 _LIGHTEST_WORD = 5  # bases; a lighter word would hit nearly every diagonal of the smallest box that is searched
-_LARGE_BOX = 4000  # bases; it needs only its strong segments found, since its parts are searched again
-_DEEPEST = 12  # real sequence is done after four or five descents; a tandem array could go on for hundreds
-_SURPLUS_COST = 4  # times that of a base in a gap
-_CALM = 16  # columns for each mismatch, in a box whose corners lie on one diagonal and which is taken without gaps
 
 
 class Rules(NamedTuple):
@@ -47,7 +42,6 @@ class Rules(NamedTuple):
     word_masks: Array
     heaviest_word: int  # that keeps the user's promise
     x_drop: int
-    near: int  # bases of both its sides; in a box this small, every copy of a repeat is in its place
     small_box: int  # bases of its longer side; the band alone finds all that such a box has
     segment_floor: int
     long_gap: int  # the cost of leaving the middle of a box unaligned
@@ -56,7 +50,7 @@ class Rules(NamedTuple):
     strong_gain: int  # no inversion is sought in a box whose series gains so much
     usual_gain: int  # and so much for each base; between close genomes, a few copies of a repeat gain less
     flip: int  # 0 if only one strand is searched
-    is_close: int
+    has_long_words: int
     searches: int  # 0 with `--no-fill`
 
 
@@ -87,10 +81,16 @@ def _push(stack: Array, height: int, box: Box, lead: int, region: int, depth: in
 def _searched_part(box: Box) -> Box:
     """All of a box between two pinned corners, and otherwise what lies near the pinned one."""
     if box.pinned == START:
-        t_end, q_end = smaller(box.t_end, box.t_start + BEYOND_END), smaller(box.q_end, box.q_start + BEYOND_END)
+        t_end, q_end = (
+            smaller(box.t_end, box.t_start + TUNED.beyond_end),
+            smaller(box.q_end, box.q_start + TUNED.beyond_end),
+        )
         return Box(box.t_start, t_end, box.q_start, q_end, START)
     if box.pinned == END:
-        t_start, q_start = larger(box.t_start, box.t_end - BEYOND_END), larger(box.q_start, box.q_end - BEYOND_END)
+        t_start, q_start = (
+            larger(box.t_start, box.t_end - TUNED.beyond_end),
+            larger(box.q_start, box.q_end - TUNED.beyond_end),
+        )
         return Box(t_start, box.t_end, q_start, box.q_end, END)
     return box
 
@@ -105,7 +105,7 @@ def _least_segment_score(rules: Rules, box: Box) -> int:
 @helper
 def _balanced_weight(letters: int) -> int:
     """A word of this weight occurs by chance about once in a small box's target, and less often in a large one's."""
-    return ((64 - leading_zeros(letters)) >> 1) + (letters > _LARGE_BOX)
+    return ((64 - leading_zeros(letters)) >> 1) + (letters > TUNED.large_box)
 
 
 @helper
@@ -117,11 +117,11 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
     codes = rules.scheme.codes
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
     weight = smaller(larger(_balanced_weight(dt), _LIGHTEST_WORD), rules.heaviest_word)
-    may_invert = rules.flip and box.pinned == BOTH and smaller(dt, dq) >= LEAST_INVERSION
-    is_wide = dt + dq > rules.near or box.pinned != BOTH
+    may_invert = rules.flip and box.pinned == BOTH and smaller(dt, dq) >= TUNED.least_inversion
+    is_wide = dt + dq > TUNED.near or box.pinned != BOTH
     pins = best = best_rank = 0
     is_inverted = False
-    for turn in range(0 if rules.is_close else 1, 3 if may_invert else 2):
+    for turn in range(0 if rules.has_long_words else 1, 3 if may_invert else 2):
         words = spaced_words(rules.word_masks, weight, box, LOW_COMPLEXITY) if turn else long_words()
         if turn < 2:
             index_target(codes, work.words, words, box)
@@ -166,26 +166,6 @@ def _divide(work: Workspace, height: int, box: Box, pin_count: int, region: int,
 
 
 @helper
-def _is_calm(codes: Array, box: Box) -> bool:
-    """True if the pinned corners lie on one diagonal, with too few mismatches between them for any gap."""
-    length = box.t_end - box.t_start
-    if box.pinned != BOTH or length != box.q_end - box.q_start:
-        return False
-    for done in range(0, length, 4 * _CALM):
-        size = smaller(4 * _CALM, length - done)
-        if count_unequal(codes, box.t_start + done, box.q_start + done, size) > 4:
-            return False
-        if _has_separator(codes, box.t_start + done, size) or _has_separator(codes, box.q_start + done, size):
-            return False
-    return True
-
-
-@helper
-def _has_separator(codes: Array, start: int, length: int) -> bool:
-    return count_unequal(codes, start, start, length) > 0
-
-
-@helper
 def _goes_on(rules: Rules, box: Box, inner: Box) -> bool:
     """True if an extension stopped only for its length, and was as alike as usual to the last."""
     codes, last = rules.scheme.codes, 2 * rules.likeness.least_length
@@ -206,7 +186,22 @@ def _allowance(rules: Rules, box: Box) -> int:
     """
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
     surplus = larger(0, abs(dt - dq) - smaller(dt, dq) // 2)
-    return larger(rules.long_gap, rules.weak_middle - _SURPLUS_COST * surplus * rules.scheme.gap_extend)
+    return larger(rules.long_gap, rules.weak_middle - TUNED.surplus_cost * surplus * rules.scheme.gap_extend)
+
+
+@helper
+def _bridge_around(rules: Rules, work: Workspace, box: Box, inverted_pins: int, region: int, output: Output) -> Box:
+    """Bridge a box, and return what is left of it. Each corner goes only up to the pins of an inversion, if any."""
+    before = after = box
+    if inverted_pins:
+        last, first = work.series.pins[0], work.series.pins[inverted_pins - 1]
+        before = Box(box.t_start, first.target, box.q_start, rules.flip - last.query - last.length, START)
+        after = Box(last.target + last.length, box.t_end, rules.flip - first.query, box.q_end, END)
+    for turn in range(2 if inverted_pins else 1):  # a loop, so that the band's code is compiled once
+        left = bridge_box(rules.scheme, work.bridge, after if turn else before, _allowance(rules, box), region, output)
+        before = before if turn else left
+        after = left if turn or not inverted_pins else after
+    return Box(before.t_start, after.t_end, before.q_start, after.q_end, box.pinned)
 
 
 @helper
@@ -220,28 +215,31 @@ def _align_top(rules: Rules, work: Workspace, height: int, output: Output) -> in
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
     if smaller(dt, dq) <= 0:
         return height
-    if _is_calm(rules.scheme.codes, box):
-        write_block(output, box.t_start, box.q_start, dt, region)
+    if box.pinned == BOTH and dt == dq and is_straight(rules.scheme.codes, box.t_start, box.q_start, dt):
+        write_straight(rules.scheme.codes, output, box.t_start, box.q_start, dt, region)
         return height
 
     is_inverted = False
+    pin_count = 0
     if rules.searches and smaller(dt, dq) >= _LEAST_SIDE and (larger(dt, dq) > rules.small_box or not box.pinned):
         part = _searched_part(box)
         is_too_large = larger(part.t_end - part.t_start, part.q_end - part.q_start) > LONGEST_SIDE
-        if depth > _DEEPEST or is_too_large or height + MOST_SEGMENTS + 2 > STACK_ROOM:
+        if depth > TUNED.deepest or is_too_large or height + MOST_SEGMENTS + 2 > STACK_ROOM:
             counts.gaps_given_up += 1
         else:
             counts.gaps_searched += 1
             pin_count, is_trusted, is_inverted = _search(rules, work, part, output)
             if pin_count and not is_inverted:
                 counts.alignments_in_gaps += 1
-                for number in range(0 if rules.is_close else pin_count):
+                for number in range(0 if rules.has_long_words else pin_count):
                     narrow_pin(rules.scheme, work.series.pins, number)
                 # An end goes on as far as it has trusted segments. On others, it would wander through a tandem array.
-                return _divide(work, height, box, pin_count, region, depth + 1, depth if is_trusted else _DEEPEST + 1)
+                return _divide(
+                    work, height, box, pin_count, region, depth + 1, depth if is_trusted else TUNED.deepest + 1
+                )
 
-    inner = bridge_box(rules.scheme, work.bridge, box, 0 if is_inverted else _allowance(rules, box), region, output)
-    if is_inverted and smaller(inner.t_end - inner.t_start, inner.q_end - inner.q_start) >= LEAST_INVERSION:
+    inner = _bridge_around(rules, work, box, pin_count, region, output)
+    if is_inverted and smaller(inner.t_end - inner.t_start, inner.q_end - inner.q_start) >= TUNED.least_inversion:
         counts.inversions += 1
         return _push(work.stack, height, on_other_strand(inner, rules.flip), 0, -counts.inversions, depth + 1)
     if _goes_on(rules, box, inner):

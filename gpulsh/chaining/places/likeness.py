@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.block_scores import count_unequal
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.bits import new_bits, set_bits
@@ -12,9 +13,6 @@ from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.corpus import Corpus
 
 _CELL_BITS = 4  # repeats are marked in cells of 16 bases
-_SPARE_DIVERGENCE = 0.02  # real genomes have stretches that changed this much faster than is usual
-_SPARE_MISMATCHES = 2  # so that a short segment does not fail by one or two
-_LONGEST_NEEDED = 96  # columns; two old copies of a repeat seldom have so many that are nearly equal
 
 
 class Likeness(NamedTuple):
@@ -31,18 +29,18 @@ class Likeness(NamedTuple):
         """`repeats` are intervals of the forward strands."""
         cells = new_bits(corpus.reverse_start >> _CELL_BITS)
         set_bits(cells, between(repeats[:, 0] >> _CELL_BITS, (repeats[:, 1] >> _CELL_BITS) + 1))
-        least_length = min(_LONGEST_NEEDED, round(2 / max(divergence, 1e-6)))
+        least_length = min(TUNED.trusted_length, round(2 / max(divergence, 1e-6)))
         return cls(round(1024 * most_divergence(divergence)), least_length, cells, case_flag, corpus.flip)
 
 
 def most_divergence(usual: float) -> float:
     """The highest share of mismatches that is still about as good as the `usual` one."""
-    return float(np.clip(2 * usual + _SPARE_DIVERGENCE, 0, 1))
+    return float(np.clip(2 * usual + TUNED.spare_divergence, 0, 1))
 
 
 @helper
 def is_as_alike_as_usual(codes: Array, likeness: Likeness, t: int, q: int, length: int) -> bool:
-    allowed = _SPARE_MISMATCHES + (length * likeness.mismatches >> 10)
+    allowed = TUNED.spare_mismatches + (length * likeness.mismatches >> 10)
     return length >= likeness.least_length and count_unequal(codes, t, q, length) <= allowed
 
 

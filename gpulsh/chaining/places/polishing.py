@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.blocks import ALIGNED
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.posterior import PAIR, QUERY_ONLY, TARGET_ONLY, Model, Tables, Window, find_moves
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
@@ -15,18 +16,9 @@ from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.runtime.rows import written_rows
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
-_SHORT_GAP = 24  # bases of both genomes together; the model's gaps are seldom longer
-_FLANK = 18  # columns at each end of a block that may change; more gain nothing against simulated truths
-_SIDEWAYS = 3  # diagonals beyond the old path's; likewise
 _IN_A_ROW = 4  # of so many blocks the longest is fixed, however short; this bounds a window
-_MOST_ROWS = 2 * _IN_A_ROW * (2 * _FLANK + _SHORT_GAP)
-_MOST_LANES = 2 * _IN_A_ROW * _SHORT_GAP + 2 * _SIDEWAYS + 3
-# The least chance of a pair that is kept. F is best served by a little less than a half. Between distant genomes that
-# would leave a twentieth of the bases unlifted, though their place is known to within a few bases.
-_CLOSE_DOUBT = 0.4
-_DISTANT_DOUBT = 0.02
-_HIDDEN_GAPS = 1.25  # true gaps for each of a best-scoring path, which misses those that cancel out
-_LEAST_ODDS = 0.01  # of a pair; even between close genomes, mismatches come in clusters
+_MOST_ROWS = 2 * _IN_A_ROW * (2 * TUNED.flank + TUNED.short_gap)
+_MOST_LANES = 2 * _IN_A_ROW * TUNED.short_gap + 2 * TUNED.sideways + 3
 
 # The columns of a block from `start` to `end` are fixed. If it `is_linked`, a window lies between it and the next.
 _FIXED = record("block start end is_linked")
@@ -50,8 +42,8 @@ def _window_after(blocks: Array, fixed: Array, n: int) -> Window:
         shift = blocks[i].q - blocks[i].t - (q - t)
         lowest = smaller(lowest, shift)
         highest = larger(highest, shift)
-    first_lane = 1 + _SIDEWAYS - lowest
-    return Window(t, q, rows, first_lane + highest + _SIDEWAYS + 2, first_lane, first_lane + shift)
+    first_lane = 1 + TUNED.sideways - lowest
+    return Window(t, q, rows, first_lane + highest + TUNED.sideways + 2, first_lane, first_lane + shift)
 
 
 @helper
@@ -120,7 +112,7 @@ def _polish(
 def _gaps_after(blocks: Array) -> tuple[Array, Array]:
     """Count the bases of both genomes between each block and the next, and mark the short gaps within a region."""
     gaps = sum(np.diff(blocks[side], append=0) - blocks["length"] for side in "tq")
-    is_short = np.asarray(gaps <= _SHORT_GAP)
+    is_short = np.asarray(gaps <= TUNED.short_gap)
     is_short[:-1] &= np.diff(blocks["region"]) == 0
     is_short[-1:] = False
     return np.asarray(gaps), is_short
@@ -128,26 +120,26 @@ def _gaps_after(blocks: Array) -> tuple[Array, Array]:
 
 def _fixed_parts(lengths: Array, is_linked: Array) -> Array:
     follows = np.roll(is_linked, 1)
-    is_fixed = (lengths > 2 * _FLANK) | ~(is_linked & follows)
+    is_fixed = (lengths > 2 * TUNED.flank) | ~(is_linked & follows)
     in_rows = np.pad(lengths, (0, -len(lengths) % _IN_A_ROW)).reshape(-1, _IN_A_ROW)
     is_fixed[in_rows.argmax(axis=1) + np.arange(0, len(lengths), _IN_A_ROW)] = True
-    flanks = np.minimum(_FLANK, (lengths - 1) // 2)
+    flanks = np.minimum(TUNED.flank, (lengths - 1) // 2)
     every = records_of(_FIXED, np.arange(len(lengths)), flanks * follows, lengths - flanks * is_linked, is_linked)
     return every[is_fixed]
 
 
-def fitted_model(codes: Array, sample: Array, is_close: bool) -> Model:
+def fitted_model(codes: Array, sample: Array, divergence: float) -> Model:
     """Fit the model to the counts in some blocks. Each count has one added, so that a small input has a model too."""
     target, query = (codes[counted_from(sample[side], sample["length"])] & CODE_MASK for side in "tq")
     counts = np.bincount(target.astype(np.int64) << 5 | query, minlength=32 * 32).reshape(32, 32)[:4, :4] + 1
     pairs = np.ones((32, 32))
     pairs[SEPARATOR] = pairs[:, SEPARATOR] = 0
-    pairs[:4, :4] = (counts * counts.sum() / np.outer(counts.sum(axis=1), counts.sum(axis=0))).clip(_LEAST_ODDS)
+    pairs[:4, :4] = (counts * counts.sum() / np.outer(counts.sum(axis=1), counts.sum(axis=0))).clip(TUNED.least_odds)
     sizes, is_short = _gaps_after(sample)
-    gaps = (int(is_short.sum()) + 1) * _HIDDEN_GAPS
-    gap_bases = (int(sizes[is_short].sum()) + 3) * _HIDDEN_GAPS
+    gaps = (int(is_short.sum()) + 1) * TUNED.hidden_gaps
+    gap_bases = (int(sizes[is_short].sum()) + 3) * TUNED.hidden_gaps
     opening = gaps / (int(sample["length"].sum()) + 4 * gaps) / 2
-    return Model(pairs, opening, 1 - gaps / gap_bases, _CLOSE_DOUBT if is_close else _DISTANT_DOUBT)
+    return Model(pairs, opening, 1 - gaps / gap_bases, float(TUNED.doubt.at(divergence)))
 
 
 def polished(codes: Array, model: Model, blocks: Array) -> Array:

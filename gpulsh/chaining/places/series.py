@@ -10,6 +10,7 @@ import numpy as np
 
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.collinear import LINK, LinkCosts, distance_cost, link_cost, link_segments, write_pin
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.boxes import BOTH, END, START, Box
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
 from gpulsh.chaining.places.words import MOST_SEGMENTS
@@ -17,8 +18,6 @@ from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import column_score
-
-_NARROW = 16  # columns, of whose best stretch the middle half is pinned
 
 
 class Series(NamedTuple):
@@ -117,11 +116,11 @@ def narrow_pin(scheme: Scheme, pins: Array, number: int) -> None:
     score = best = best_start = 0
     for k in range(pin.length):
         score += column_score(scheme.scores, scheme.codes, t + k, q + k)
-        if k >= _NARROW:
-            score -= column_score(scheme.scores, scheme.codes, t + k - _NARROW, q + k - _NARROW)
-        best_start = k + 1 - _NARROW if k >= _NARROW and score > best else best_start
-        best = larger(best, score) if k >= _NARROW else score
-    kept = smaller(pin.length, _NARROW)
+        if k >= TUNED.narrow_pin:
+            score -= column_score(scheme.scores, scheme.codes, t + k - TUNED.narrow_pin, q + k - TUNED.narrow_pin)
+        best_start = k + 1 - TUNED.narrow_pin if k >= TUNED.narrow_pin and score > best else best_start
+        best = larger(best, score) if k >= TUNED.narrow_pin else score
+    kept = smaller(pin.length, TUNED.narrow_pin)
     pin.target = t + best_start + kept // 4
     pin.query = q + best_start + kept // 4
     pin.length = kept - kept // 4 * 2

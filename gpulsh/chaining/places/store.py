@@ -11,6 +11,7 @@ import numpy as np
 from gpulsh.chaining.block_scores import Scorer, count_unequal, stretch_score
 from gpulsh.chaining.gaps import GapCosts, gap_cost
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.parameters import TUNED
 from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.intervals import NOWHERE, between, merged
 from gpulsh.runtime.jit import Array, kernel, record
@@ -21,7 +22,6 @@ from gpulsh.runtime.workers import run_all
 FRAGMENT = record("t_start t_end q_start q_end block_count columns unequal score region is_inversion")
 _STRETCH = record("t_start t_end q_start q_end fragment")  # the blocks between two gaps that are not small
 _SMALL_GAP = 32  # bases; too few to hold a significant alignment
-_DEAREST_GAP = 30  # nats; a region's place is known, so a longer gap says no more against it
 
 
 class Batch(NamedTuple):
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 
 def dearest_gap(job: Job) -> int:
-    return _DEAREST_GAP * job.nat
+    return TUNED.dearest_gap * job.nat
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.backends.interface import SEGMENT
+from gpulsh.chaining.parameters import LONG_WORD
 from gpulsh.chaining.places.boxes import Box
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, record
@@ -21,7 +22,6 @@ MOST_SEGMENTS = 1 << 15  # of one box; only a tandem array has more
 FILTER_COLUMNS = 32  # around a hit, which are compared before it is extended
 # The bases that a word of each weight reads. The first has no gaps, for short matches between indels.
 PATTERNS = {4: "1111", 5: "110111", 6: "11011011", 7: "1101100111", 8: "111001011011", 9: "11101001100111"}
-_LONG_WORD = 24  # bases, as in the anchors of close genomes
 _REACH = 128  # columns that a hit is extended to either side, so that a hit in a tandem array costs little
 _DIAGONAL_SLOTS = 1024  # diagonals whose last extension is remembered; one that is forgotten only costs time
 _MOST_COPIES = 255  # what a byte can count
@@ -99,7 +99,7 @@ def spaced_words(masks: Array, weight: int, box: Box, flags: int) -> Words:
 @helper
 def long_words() -> Words:
     """For close genomes. They may lie in low complexity, since they must be the only ones of their kind."""
-    return Words((1 << 2 * _LONG_WORD) - 1, _LONG_WORD, 2 * _LONG_WORD + 4, 1, 0)
+    return Words((1 << 2 * LONG_WORD) - 1, LONG_WORD, 2 * LONG_WORD + 4, 1, 0)
 
 
 @helper

@@ -5,7 +5,7 @@ Importing numba and waking its compiler takes longer than a search of two bacter
 - `@kernel` marks a function that Python calls, `@helper` one that kernels call. Kernels release the GIL.
 - Arguments are ints, floats, contiguous arrays, and named tuples of those. A kernel returns an int.
 - An array arrives as a bare pointer: it has no size, and an index is neither checked nor wrapped.
-  Kernels allocate nothing.
+  Tests can have it checked (`bounds`). Kernels allocate nothing.
 - An element of an array of `record`s is a reference, so `rows[i].score = 0` writes to the array.
 - A variable keeps one type throughout its function, and a tuple is unpacked, never indexed.
 - Reading an integer array gives an int64 and writing truncates, so all integer arithmetic is signed 64-bit.

@@ -9,9 +9,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
+from gpulsh.runtime.jit.bounds import IS_CHECKED, CheckingBuilder
 from gpulsh.runtime.jit.cells import lanes_of_cells
 from gpulsh.runtime.jit.fingerprint import reachable
 from gpulsh.runtime.jit.host import target_machine
@@ -35,10 +37,29 @@ class Vector(types.Type):
         super().__init__(f"Vector({bits}, {lanes})")
 
 
-@register_model(Pointer)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Pointer) -> None:
         super().__init__(manager, kind, manager.lookup(kind.element).get_data_type().as_pointer())
+
+
+class _BoundedPointerModel(models.PrimitiveModel):
+    """A pointer and its array's bounds, which are passed as three arguments."""
+
+    def __init__(self, manager: Any, kind: Pointer) -> None:
+        pointer = manager.lookup(kind.element).get_data_type().as_pointer()
+        super().__init__(manager, kind, ir.LiteralStructType([pointer, ir.IntType(64), ir.IntType(64)]))
+
+    def get_argument_type(self) -> tuple[Any, ...]:
+        return tuple(self.be_type.elements)
+
+    def as_argument(self, builder: Any, value: Any) -> tuple[Any, ...]:
+        return tuple(builder.extract_value(value, field) for field in range(3))
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        return cgutils.make_anonymous_struct(builder, value, self.be_type)
+
+
+register_model(Pointer)(_BoundedPointerModel if IS_CHECKED else _PointerModel)
 
 
 @register_model(Vector)
@@ -63,15 +84,35 @@ _declare(operator.getitem, lambda p, _: p.value(p, types.int64) if isinstance(p,
 _declare(operator.setitem, lambda p, *_: types.none(p, types.int64, p.value) if isinstance(p, Pointer) else None)
 
 
+def _with_checks(lower: Callable[..., Any]) -> Callable[..., Any]:
+    """In the checked mode, give `lower` bare pointers and a builder that checks what is done with them."""
+
+    def lower_checked(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def fail() -> None:
+            context.call_conv.return_user_exc(builder, IndexError)
+
+        are_arrays = [isinstance(kind, Pointer) for kind in signature.args]
+        arrays = [value for value, is_array in zip(args, are_arrays) if is_array]
+        bare = [builder.extract_value(value, 0) if is_array else value for value, is_array in zip(args, are_arrays)]
+        result = lower(context, CheckingBuilder(builder, arrays, context.get_abi_sizeof, fail), signature, bare)
+        return builder.insert_value(arrays[0], result, 0) if isinstance(signature.return_type, Pointer) else result
+
+    return lower_checked if IS_CHECKED else lower
+
+
 @lower_builtin(operator.getitem, Pointer, types.Integer)
+@_with_checks
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     address = builder.gep(args[0], [args[1]])
     if isinstance(signature.return_type, types.Record):
+        if IS_CHECKED:
+            builder.check(address)
         return address
     return context.cast(builder, builder.load(address), signature.args[0].element, signature.return_type)
 
 
 @lower_builtin(operator.setitem, Pointer, types.Integer, types.Number)
+@_with_checks
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     value = context.cast(builder, args[2], signature.args[2], signature.args[0].element)
     builder.store(value, builder.gep(args[0], [args[1]]))
@@ -90,6 +131,7 @@ def _register_intrinsic(function: Any, emit: Any, result: str) -> None:
         widened = [types.int64 if isinstance(a, types.Integer | types.Boolean) else a for a in args]
         return (results.get(result) or widened[-1 if result == "last" else 0])(*widened)
 
+    @_with_checks
     def lower(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         value = emit(builder, *args)
         return context.get_dummy_value() if result == "none" else value

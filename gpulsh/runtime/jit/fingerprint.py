@@ -10,9 +10,10 @@ from typing import Any
 
 import llvmlite
 
+from gpulsh.runtime.jit.bounds import IS_CHECKED
 from gpulsh.runtime.jit.host import cpu
 
-_COMPILER = "compiler.py", "pipeline.py", "host.py", "vectors.py"
+_COMPILER = "bounds.py", "compiler.py", "pipeline.py", "host.py", "vectors.py"
 
 
 def reachable(function: Any, visited: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
@@ -40,7 +41,7 @@ def fingerprint_of(function: Any, signature: tuple[Any, ...]) -> str:
         elif isinstance(value, int | float | tuple):
             constants[name] = value
     sources = sorted(map(_file_digest, files))
-    facts = (sources, sorted(constants.items()), list(map(_describe, signature)), cpu(), _versions())
+    facts = (sources, sorted(constants.items()), list(map(_describe, signature)), cpu(), _versions(), IS_CHECKED)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
 
 

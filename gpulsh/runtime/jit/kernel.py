@@ -8,12 +8,14 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from gpulsh.runtime.jit.bounds import IS_CHECKED
 from gpulsh.runtime.jit.loader import address_of
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
 
-_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_C_TYPES: dict[Any, list[Any]] = {"int": [ctypes.c_int64], "float": [ctypes.c_double]}
+_C_ARRAY: list[Any] = [ctypes.c_void_p] * (3 if IS_CHECKED else 1)
 _loading = threading.Lock()
 # In numpy's binary interface, an array's first field is the address of its data. `array.ctypes.data` takes ten times as
 # long as reading that, and a call holds the GIL while it does so for each of up to a hundred arrays.
@@ -50,7 +52,8 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
         result = ctypes.c_int64()
         exception = ctypes.c_void_p()
         if entries[signature](ctypes.byref(result), ctypes.byref(exception), *values):
-            raise RuntimeError(f"kernel {function.__name__} raised an exception")
+            fault = "went outside an array" if IS_CHECKED else "raised an exception"
+            raise RuntimeError(f"kernel {function.__name__} {fault}")
         return result.value
 
     return call
@@ -67,6 +70,8 @@ def _flatten(argument: Any, values: list[Any]) -> Any:
         if not argument.flags.c_contiguous:
             raise TypeError("kernels need contiguous arrays")
         values.append(_pointer_at(id(argument) + _DATA_OFFSET).value)
+        if IS_CHECKED:
+            values += [values[-1], values[-1] + argument.nbytes]
         return _element_of(argument.dtype)
     if isinstance(argument, tuple):
         return (type(argument), *[_flatten(field, values) for field in argument])
@@ -81,7 +86,7 @@ def _prototype(signature: tuple[Any, ...]) -> Any:
     """numba's calling convention: a status, after pointers for the result and the exception; tuples are spread."""
 
     def spread(kinds: tuple[Any, ...]) -> list[Any]:
-        nested = (spread(k[1:]) if isinstance(k, tuple) else [_C_TYPES.get(k, ctypes.c_void_p)] for k in kinds)
+        nested = (spread(k[1:]) if isinstance(k, tuple) else _C_TYPES.get(k, _C_ARRAY) for k in kinds)
         return [c_type for group in nested for c_type in group]
 
     return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *spread(signature))

@@ -6,7 +6,6 @@ This reaches into numba's private parts, which is why `pyproject.toml` bounds it
 import contextlib
 from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 from numba.core import codegen, compiler, config, lowering, typed_passes, types, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
@@ -40,8 +39,26 @@ def _skip(*_: Any) -> int:
 
 
 @contextlib.contextmanager
+def _replaced(owner: Any, **attributes: Any) -> Iterator[None]:
+    """Give an object, class or module these attributes for a while. What it only inherited is inherited again."""
+    own = {name: vars(owner)[name] for name in attributes if name in vars(owner)}
+    for name, value in attributes.items():
+        setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        for name in attributes:
+            if name in own:
+                setattr(owner, name, own[name])
+            else:
+                delattr(owner, name)
+
+
+@contextlib.contextmanager
 def lowering_only() -> Iterator[None]:
-    """numba would optimise and assemble each helper with all that it calls, and then each caller again. It would also
+    """Turn off the work of numba that kernels do not need.
+
+    numba would optimise and assemble each helper with all that it calls, and then each caller again. It would also
     count references where there are none, give each constant a type of its own, and work out the type of `a + b`
     anew at each place.
     """
@@ -63,17 +80,17 @@ def lowering_only() -> Iterator[None]:
     resolve = cpu_target.typing_context.resolve_function_type
     with (
         global_compiler_lock,
-        mock.patch.object(config, "DISABLE_JIT", 0),  # a kernel is machine code only, and cannot run as Python
-        mock.patch.multiple(
+        _replaced(config, DISABLE_JIT=0),  # a kernel is machine code only, and cannot run as Python
+        _replaced(
             codegen.JITCodeLibrary,
             _optimize_functions=_skip,
             _optimize_final_module=_skip,
             _finalize_final_module=finish,
             get_pointer_to_function=link,
         ),
-        mock.patch.object(codegen.JITCPUCodegen, "set_env", _skip),
-        mock.patch.object(types, "maybe_literal", lambda value: None),
-        mock.patch.multiple(lowering.Lower, incref=_skip, decref=_skip),
-        mock.patch.object(cpu_target.typing_context, "resolve_function_type", remembered),
+        _replaced(codegen.JITCPUCodegen, set_env=_skip),
+        _replaced(types, maybe_literal=lambda value: None),
+        _replaced(lowering.Lower, incref=_skip, decref=_skip),
+        _replaced(cpu_target.typing_context, resolve_function_type=remembered),
     ):
         yield
