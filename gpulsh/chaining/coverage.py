@@ -16,7 +16,7 @@ from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.side import Side
 
-_MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
+MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
 _BLOCKS_AT_ONCE = 1 << 11  # for one thread; between close genomes a block has thousands of bases
 PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
 
@@ -80,7 +80,7 @@ def codes_of(sides: Sides, parts: Array, number: int, blocks: Array, n: int) -> 
 
 @helper
 def _do_flanks_meet(target_gap: int, query_gap: int) -> bool:
-    return query_gap <= larger(_MEETING, target_gap // _MEETING)
+    return query_gap <= larger(MEETING, target_gap // MEETING)
 
 
 @helper

@@ -29,12 +29,18 @@ class Mapped(NamedTuple):
     new: Array  # and of the query's forward strand
 
 
+def keyed(numbers: Array, spans: Array) -> Array:
+    """Put each interval's number, such as that of its record, in the high bits of its ends."""
+    return (numbers.astype(np.int64) << POSITION_BITS)[:, None] + spans
+
+
 class Mapper:
     def __init__(self, chains: ChainSet) -> None:
         self.chains = chains
         self._keys = chains.owners << POSITION_BITS | chains.blocks["t"]
         self._before = np.append(0, np.cumsum(chains.blocks["length"]))  # the aligned bases of all earlier blocks
         self._starts, self._ends = chains.spans[:2]
+        self.target_spans = between(self._starts, self._ends)
         bins, owners = _bins_of(chains.rows["target"], self._starts, self._ends)
         order = np.argsort(bins, kind="stable")
         self._bins, self._listed = bins[order], owners[order]
@@ -51,18 +57,22 @@ class Mapper:
         offsets = ranks - self._before[numbers]
         return self.chains.blocks["t"][numbers] + offsets, self.chains.blocks["q"][numbers] + offsets
 
-    def _choose_some(self, records: Array, items: Array, spans: Array, needed: Array) -> Choice:
+    def candidates(self, records: Array, items: Array, spans: Array) -> tuple[Array, Array, Array]:
+        """Return each pair of an item and a chain that aligns some of it, in order, and the number of those bases."""
         bins, parts = _bins_of(records[items], *spans.T)
         firsts, ends = (np.searchsorted(self._bins, bins, side) for side in ("left", "right"))
         parts, chains = np.repeat(parts, ends - firsts), self._listed[counted_from(firsts, ends - firsts)]
         is_met = (self._starts[chains] < spans[parts, 1]) & (spans[parts, 0] < self._ends[chains])
-        count = len(self.chains.rows)
+        count = max(len(self.chains.rows), 1)
         parts, chains = np.divmod(distinct((parts * count + chains)[is_met]), count)
         aligned = self._ranks(chains, spans[parts, 1]) - self._ranks(chains, spans[parts, 0])
         pairs, which = np.unique(items[parts] * count + chains, return_inverse=True)
         totals = np.bincount(which, aligned, len(pairs))
-        owners, chains = np.divmod(pairs, count)
-        fits = (totals >= needed[owners]) & (totals > 0)
+        return *np.divmod(pairs[totals > 0], count), totals[totals > 0]
+
+    def _choose_some(self, records: Array, items: Array, spans: Array, needed: Array) -> Choice:
+        owners, chains, totals = self.candidates(records, items, spans)
+        fits = totals >= needed[owners]
         fitting, best = np.unique(owners[fits], return_index=True)  # the chains are sorted by score
         chosen = np.full(len(records), -1)
         chosen[fitting] = chains[fits][best]

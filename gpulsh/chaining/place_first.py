@@ -25,6 +25,7 @@ from gpulsh.chaining.places.aligner import Aligner
 from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.chaining.summary import note_last_search, note_places, note_round
 from gpulsh.chaining.unaligned import Copies
+from gpulsh.options.chain import ChainOptions
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.arrays import by_rows, joined, taken
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, total_length, touches
@@ -83,10 +84,11 @@ def _union(job: Job, *intervals: Array) -> Array:
 
 
 def _taken_whole(job: Job, regions: Regions) -> Round:
-    """Keep regions whose pins are all their blocks."""
+    """Keep regions whose pins are all their blocks. However short, each has the score that is asked by default."""
     pins = regions.pins
     store = Store(job, regions.rows)
     store.add([batch_of(job, records_of(ALIGNED, pins["target"], pins["query"], pins["length"], regions.owners))])
+    store.fragments["score"] = np.maximum(store.fragments["score"], ChainOptions.min_score)
     return Round(store, np.ones(len(regions.rows), bool))
 
 

@@ -20,7 +20,7 @@ from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
 from gpulsh.output.formats import Style, named_format, write_alignments
 from gpulsh.output.tables import Listing, Pictured
-from gpulsh.runtime.intervals import between
+from gpulsh.runtime.intervals import NOWHERE, between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
 
@@ -140,6 +140,15 @@ class Chains(Pictured):
 def chain_set_of(chains: Chains) -> ChainSet:
     """What the public table keeps to itself, for the other layers."""
     return chains._chains
+
+
+def refused_bases(chains: Chains) -> tuple[Array, Array]:
+    """Return the records and the intervals of the target that align only to what was judged a copy, if known."""
+    if not chains._origin:
+        return np.empty(0, np.int64), NOWHERE
+    refused = chains._origin.copies.refused
+    records, starts = chains._origin.job.corpus.target.locate(refused[:, 0])
+    return records, between(starts, starts + np.diff(refused).ravel())
 
 
 def chain_format(path: PathLike | None, format: str | None, cs: bool = False) -> str:

@@ -18,11 +18,13 @@ from gpulsh.options.declared import flag_of
 from gpulsh.options.inputs import parse_masks
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
+from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.report import Report
 from gpulsh.scoring.dna import dna_scoring
 from gpulsh.searching import stages
 from gpulsh.sequence.alphabet import DNA
+from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.reader import Source
 from gpulsh.version import __version__
 
@@ -59,8 +61,15 @@ def prepare_job(
 ) -> Job:
     """Read and mask the genomes, and settle the scores."""
     require(search.preset != "paper", "--preset paper has no gaps, and is not for chains")
+    load_gap_costs(options.linear_gap)  # a bad file is refused before the genomes are read
+    return job_for(*stages.read(target, query, search, machine, report), options, search, machine, report)
+
+
+def job_for(
+    corpus: Corpus, budget: Budget, options: ChainOptions, search: SearchOptions, machine: Machine, report: Report
+) -> Job:
+    """Mask genomes that are read already, and settle the scores."""
     gaps = load_gap_costs(options.linear_gap)
-    corpus, budget = stages.read(target, query, search, machine, report)
     machine = replace(machine, threads=budget.threads(machine.thread_count, _THREAD_BYTES))
     if corpus.alphabet is not DNA or corpus.is_translated:
         protein = corpus.query if corpus.target.step > 1 else corpus.target

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -13,6 +14,8 @@ from gpulsh.cli.console import console
 from gpulsh.options.declared import OUTPUT, PANELS, flag_of
 
 _MOST_USED = ("output", "format", "preset", "evalue", "best", "keep", "mismatches", "plot", "threads")
+_IMPLIED: dict[str, str] = {}  # by flag, as the commands declare them
+_NUMBER = re.compile(r"-?\d*\.?\d+")
 _FOR_DNA = {
     "preset": {"text": "fast, default or sensitive."},
     "length": {"shown": "100"},
@@ -68,6 +71,8 @@ def takes(
 def _parameter(field: Any, is_for_dna: bool) -> inspect.Parameter:
     said = field.metadata["declared"]
     said = said._replace(**_FOR_DNA.get(field.name, {})) if is_for_dna else said
+    if said.implied:
+        _IMPLIED[flag_of(field.name)] = said.implied
     declared = option(
         said.panel, said.text, flag_of(field.name), metavar=said.metavar or None, default=said.shown or True
     )
@@ -78,6 +83,14 @@ def _parameter(field: Any, is_for_dna: bool) -> inspect.Parameter:
 
 class _GroupedCommand(TyperCommand):
     """Plain help in sections. typer's own sections need rich, whose import would double the time of `--help`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Give a flag whose number may be left out its implied one, which typer cannot do."""
+        completed = [
+            f"{word}={_IMPLIED[word]}" if word in _IMPLIED and not _NUMBER.fullmatch(following) else word
+            for word, following in zip(args, [*args[1:], ""])
+        ]
+        return super().parse_args(ctx, completed)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", "Most used", *PANELS)}

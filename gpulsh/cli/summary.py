@@ -46,7 +46,7 @@ def _lift_lines(report: dict[str, Any]) -> Iterator[str]:
         yield f"rows not lifted: {unlifted} (--unlifted lists them)"
     states = dict(report.get("transcripts", {}))
     if count := states.pop("all", 0):
-        yield f"{count:,} transcripts: {_counted(states)}"
+        yield f"genes: {_counted(report['genes'])}; {count:,} transcripts: {_counted(states)}"
     if "aligned" in report:
         yield _aligned_line(report)
 

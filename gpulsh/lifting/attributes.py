@@ -16,7 +16,8 @@ _GTF_COMMENT = re.compile(rb'((?:"[^"]*"?|[^"#]|(?<=[^\s;])#)*?)(\s*(?<![^\s;])#
 _GFF3_PARTS = re.compile(rb"[^;]+;?|;")
 _NAME = re.compile(rb"\s*([^\s=;]*)")
 OUR_PREFIX = "lift_"
-_OURS = frozenset(f"{OUR_PREFIX}{name}" for name in ("coverage", "identity", "cds", "repaired"))
+_OUR_NAMES = "coverage identity cds repaired protein_identity status collapsed copy_of partial"
+_OURS = frozenset(OUR_PREFIX + name for name in _OUR_NAMES.split())
 
 
 @helper
@@ -115,6 +116,11 @@ class Attributes:
     def _spelt(self, name: str, value: bytes) -> bytes:
         return (b'%s "%s"' if self._is_gtf else b"%s=%s") % (name.encode(), value)
 
+    def _escaped(self, value: str) -> bytes:
+        """Commas stay, since they part the items of our lists."""
+        special = '"' if self._is_gtf else ";=%&\t\n"
+        return "".join(f"%{ord(letter):02X}" if letter in special else letter for letter in value).encode()
+
     def change(self, changed: Callable[[str, bytes], tuple[str, bytes] | None]) -> None:
         """Give each attribute the name and the value that a function makes of it, or drop it for None."""
         parts = []
@@ -137,5 +143,5 @@ class Attributes:
             self.change(lambda name, value: None if name in _OURS else (name, value))
         own = b"".join(self._parts).strip().removesuffix(b";")
         parts = [own] if own not in (b"", b".") else []
-        parts += [b" " * self._is_gtf + self._spelt(name, value.encode()) for name, value in added.items()]
+        parts += [b" " * self._is_gtf + self._spelt(name, self._escaped(value)) for name, value in added.items()]
         self._parts = [b";".join(parts) + b";" * self._is_gtf]

@@ -1,22 +1,19 @@
-"""Lift one batch of an annotation's lines, from its text to the texts of its rows at their new places."""
+"""One batch of an annotation's lines: its features, and the texts of its rows at their new places."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.lifting import gff, gff_writing
-from gpulsh.lifting.annotation import Annotation
+from gpulsh.lifting.annotation import Annotation, Rows
 from gpulsh.lifting.bed import BedRows
 from gpulsh.lifting.bed_columns import Columns, Dialect
-from gpulsh.lifting.coding import codings_of, set_phases
-from gpulsh.lifting.features import MINUS, UNSTRANDED, Kind
-from gpulsh.lifting.letters import Genomes
-from gpulsh.lifting.old_codings import CodingReader
-from gpulsh.lifting.placing import Placement, Reason, Route, place_features
-from gpulsh.lifting.transcripts import Comparison, Judged
-from gpulsh.options.lift import LiftOptions
+from gpulsh.lifting.choosing import Reason
+from gpulsh.lifting.features import MINUS, UNSTRANDED
+from gpulsh.lifting.kept_text import Lines
+from gpulsh.lifting.placing import Placement
+from gpulsh.lifting.transcripts import Judged
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.text_rows import row_texts
 from gpulsh.runtime.texts import Texts
@@ -25,12 +22,16 @@ from gpulsh.runtime.texts import Texts
 ROW = np.dtype([("line", "i8"), ("record", "i4"), ("start", "i8"), ("end", "i8"), ("strand", "i1"), ("reason", "i1")])
 EXPLANATIONS = {
     Reason.UNKNOWN_RECORD: "no chain has its record",
-    Reason.DELETED: "none of it aligns",
+    Reason.DELETED: "its flanks meet in the new genome",
     Reason.PARTLY_DELETED: "too little of it aligns",
     Reason.SPLIT: "its parts align to different places",
     Reason.DELETED_FROM_GENE: "its gene was lifted, but none of this part aligns",
     Reason.WHOLE_RECORD: "it describes a whole record of the old genome",
     Reason.TAKEN_BY_REPAIR: "the repaired CDS has taken its bases",
+    Reason.COLLAPSED: "its place is that of",
+    Reason.COPY: "it aligns only to a copy in another place",
+    Reason.MISSING: "it may lie in N, or beyond the end of a contig",
+    Reason.UNALIGNED: "none of it aligns",
 }
 
 
@@ -45,14 +46,18 @@ class LiftedBatch(NamedTuple):
     rows: Array  # of `ROW`
     lifted: Entries
     unlifted: Entries
-    judged: Judged | None
+    judged: list[Judged]  # of its rows, and of the further ones that they give
+    further_records: Array  # in which those lie
 
 
 class Batch:
-    def __init__(self, annotation: Annotation, lines: range, lengths: Mapping[str, int]) -> None:
-        """`lengths` are those of the old genome's records."""
-        self.lines = annotation.text.lines(lines)
-        self.rows = annotation.rows_of(self.lines)
+    def __init__(self, annotation: Annotation, lines: range | Rows, lengths: Mapping[str, int]) -> None:
+        """Take these lines of the annotation, or rows in its format. `lengths` are those of the old records."""
+        self.lines: Lines | None = None
+        if isinstance(lines, range):
+            self.lines = annotation.text.lines(lines)
+            lines = annotation.rows_of(self.lines)
+        self.rows = lines
         self.table: BedRows | gff.Table
         with annotation.explained():
             if annotation.format == "bed":
@@ -68,6 +73,8 @@ class Batch:
         table = self.table
         rows, moved = table.moved(placement) if isinstance(table, BedRows) else gff_writing.moved_rows(table, placement)
         lines = self.rows.lines[rows]
+        if self.lines is None:
+            return Entries(row_texts(len(lines), moved, b"\n"), lines)
         others = np.setdiff1d(np.arange(len(self.lines.texts)), self.rows.lines - self.lines.first, assume_unique=True)
         if len(others):
             places = np.searchsorted(lines, others + self.lines.first)
@@ -78,15 +85,16 @@ class Batch:
             lines = np.insert(lines, places, 0)
         return Entries(row_texts(len(lines), moved, b"\n"), lines)
 
-    def unlifted_entries(self, placement: Placement) -> Entries:
-        """Return the other rows as they were, each after a comment with its reason."""
-        rows = np.flatnonzero(~placement.is_lifted[: len(self.rows.lines)])
-        comments = Texts.of([f"# {reason.name.lower()}: {EXPLANATIONS.get(reason)}\n" for reason in Reason])
-        texts = row_texts(len(rows), comments.take(placement.reasons[rows]), self.rows.texts.take(rows), b"\n")
-        return Entries(texts, self.rows.lines[rows])
+    def unlifted_entries(self, reasons: Array, keepers: dict[int, str]) -> Entries:
+        """Return the other rows as they were, each after a comment with its reason, and its place's keeper if any."""
+        rows = np.flatnonzero(reasons != Reason.LIFTED)
+        comments = Texts.of([f"# {reason.name.lower()}: {EXPLANATIONS.get(reason)}" for reason in Reason])
+        endings = [f" {keepers[row]}\n" if row in keepers else "\n" for row in rows.tolist()] if keepers else None
+        fields = comments.take(reasons[rows]), Texts.of(endings) if endings else b"\n", self.rows.texts.take(rows)
+        return Entries(row_texts(len(rows), *fields, b"\n"), self.rows.lines[rows])
 
 
-def _new_places(placement: Placement) -> Array:
+def new_places(placement: Placement) -> Array:
     features, rows = placement.features, slice(len(placement.features.lines))
     is_placed = placement.is_lifted[rows] & (placement.chains[rows] >= 0)
     strands = np.where(
@@ -94,30 +102,3 @@ def _new_places(placement: Placement) -> Array:
     )
     places = np.where(is_placed, [placement.new_records[rows], *placement.written_spans[rows].T], -1)
     return records_of(ROW, features.lines, *places, np.where(is_placed, strands, UNSTRANDED), placement.reasons[rows])
-
-
-@dataclass(frozen=True)
-class Lifter:
-    annotation: Annotation
-    route: Route
-    lengths: Mapping[str, int]  # of the old genome's records
-    genomes: Genomes | None
-    options: LiftOptions
-
-    def lift(self, lines: range) -> LiftedBatch:
-        batch = Batch(self.annotation, lines, self.lengths)
-        placement = place_features(batch.features, self.route, self.options.min_match)
-        features, is_loose = placement.features, placement.families.is_loose
-        judged = None
-        if self.genomes:
-            reader = CodingReader(features, is_loose, self.genomes.old, self.options.genetic_code)
-            set_phases(placement, reader.codings)
-            judged = Comparison(placement, reader, self.genomes, self.options.repair).judged()
-            placement = judged.placement
-        elif (features.kinds == Kind.CDS).any():
-            set_phases(placement, codings_of(features, is_loose))
-        if isinstance(batch.table, BedRows):
-            batch.table.settle(placement)
-        return LiftedBatch(
-            _new_places(placement), batch.lifted_entries(placement), batch.unlifted_entries(placement), judged
-        )

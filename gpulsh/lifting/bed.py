@@ -6,8 +6,9 @@ import numpy as np
 
 from gpulsh.lifting import bed_columns as at
 from gpulsh.lifting.bed_columns import Blocks, Columns, Dialect
+from gpulsh.lifting.choosing import Reason, hulls_of
 from gpulsh.lifting.features import NO_PHASE, UNSTRANDED, Features, Kind, strands_of, turned_strands
-from gpulsh.lifting.placing import Placement, Reason, hulls_of
+from gpulsh.lifting.placing import Placement
 from gpulsh.runtime.intervals import NOWHERE, between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import decode

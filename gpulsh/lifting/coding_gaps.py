@@ -6,12 +6,12 @@
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.chaining.mapping import POSITION_BITS
+from gpulsh.lifting.absences import with_blocks
 from gpulsh.lifting.coding import SHORTEST_INTRON, parts_of
 from gpulsh.lifting.features import Features, Kind
 from gpulsh.lifting.letters import Genome, Strand
@@ -114,7 +114,4 @@ def without_idle_gaps(chains: ChainSet, coding: Array, corpus: Corpus) -> ChainS
             places += [gap.block] * (len(added) - len(places))
         else:
             _slide(gap, blocks)
-    rows = chains.rows.copy()
-    rows["block_count"] += np.bincount(chains.owners[places], minlength=len(rows))
-    rows["first_block"] = np.cumsum(rows["block_count"]) - rows["block_count"]
-    return replace(chains, rows=rows, blocks=np.insert(blocks, places, np.array(added, BLOCK)))
+    return with_blocks(chains, blocks, np.array(places, np.int64), np.array(added, BLOCK))

@@ -13,7 +13,7 @@ from gpulsh.runtime.intervals import between, covered, merged
 from gpulsh.runtime.jit import Array, records_of
 
 
-def _unequal(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array) -> Array:
+def unequal_in(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array) -> Array:
     """Count each block's columns that are not two equal bases. Other programs may align long runs of N."""
     corpus, lengths, rows = genomes.corpus, blocks["length"], chains.rows[owners]
     targets, queries = genomes.old_records[rows["target"]], genomes.new_records[rows["query"]]
@@ -47,6 +47,6 @@ def coverage_and_identity(genomes: Genomes, placement: Placement, transcripts: A
     blocks, which = placement.mapper.blocks_within(chains, spans)
     aligned = np.bincount(rows[which], blocks["length"], len(transcripts))
     unequal = np.bincount(
-        rows[which], _unequal(genomes, placement.mapper.chains, blocks, chains[which]), len(transcripts)
+        rows[which], unequal_in(genomes, placement.mapper.chains, blocks, chains[which]), len(transcripts)
     )
     return (aligned / np.maximum(lengths, 1)).round(4), ((aligned - unequal) / np.maximum(aligned, 1)).round(4)

@@ -1,48 +1,24 @@
 """Give each feature its new place. A row moves with its own bases, and only a gap or a repair changes its bounds."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpulsh.chaining.mapping import POSITION_BITS, Mapper
-from gpulsh.lifting.circles import laps_within_families
-from gpulsh.lifting.families import DEEPEST, Families, families_of
+from gpulsh.chaining.mapping import Mapper
+from gpulsh.lifting.choosing import Movers, Reason, Route, hulls_of
+from gpulsh.lifting.families import DEEPEST, Families
 from gpulsh.lifting.features import Features, Kind, Span
-from gpulsh.options.lift import GENE_MATCH, INTERVAL_MATCH
-from gpulsh.runtime.intervals import merged
 from gpulsh.runtime.jit import Array
-
-_FAR = 1 << 60
-
-
-class Reason(IntEnum):
-    LIFTED = 0
-    UNKNOWN_RECORD = 1
-    DELETED = 2
-    PARTLY_DELETED = 3
-    SPLIT = 4
-    DELETED_FROM_GENE = 5
-    WHOLE_RECORD = 6
-    TAKEN_BY_REPAIR = 7
-
-
-class Route(NamedTuple):
-    """The way from the old genome to the new."""
-
-    mapper: Mapper
-    old_numbers: dict[str, int]  # of the chains' records
-    old_circles: Array  # the length of each of those that is circular, or 0; and a last 0
-    new_circles: Array
 
 
 @dataclass
 class Remarks:
     """What is to be written in the attributes of some features."""
 
-    attributes: dict[int, dict[str, str]] = field(default_factory=dict)  # to be added
+    attributes: dict[int, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))  # to be added
     proteins: dict[int, str | None] = field(default_factory=dict)  # that replace a translation; None for no protein
     id_endings: dict[int, str] = field(default_factory=dict)  # that make an added row's ID its own
 
@@ -137,53 +113,6 @@ class Placement:
         return replace(self, features=features, families=families, **grown)
 
 
-def hulls_of(owners: Array, spans: Array, count: int) -> Array:
-    """Return for each of `count` owners the first start and the last end of its spans; crossed, without any."""
-    starts, ends = np.full(count, _FAR), np.full(count, -_FAR)
-    np.minimum.at(starts, owners, spans[:, 0])
-    np.maximum.at(ends, owners, spans[:, 1])
-    return np.stack([starts, ends], axis=1)
-
-
-def _marks(numbers: Array, count: int) -> Array:
-    marks = np.zeros(count, bool)
-    marks[numbers] = True
-    return marks
-
-
-def _deciding_bases(features: Features, families: Families) -> tuple[Array, Array]:
-    """Return the spans by which families are judged, and the family of each: its exons, or else its lowest rows."""
-    count, numbers = len(features.kinds), families.numbers
-    if families.count_ == count and not len(features.children):
-        return features.spans, numbers
-    is_exonic = np.isin(features.kinds, (Kind.EXON, Kind.CDS))
-    has_exons = _marks(numbers[is_exonic], families.count_)
-    is_lowest = ~_marks(families.holders, count) & (features.kinds != Kind.IMPLIED)
-    is_deciding = np.where(has_exons[numbers], is_exonic, is_lowest)
-    spans = merged((numbers[is_deciding] << POSITION_BITS)[:, None] + features.spans[is_deciding])
-    return spans & ((1 << POSITION_BITS) - 1), spans[:, 0] >> POSITION_BITS
-
-
-def _choose_chains(
-    features: Features, families: Families, route: Route, min_match: float | None
-) -> tuple[Array, Array]:
-    """Return each family's chain, and the reason where it has none."""
-    records = np.full(families.count_, -1)
-    is_real = features.records >= 0
-    records[families.numbers[is_real]] = features.numbers_among(route.old_numbers)[is_real]
-    spans, owners = _deciding_bases(features, families)
-    is_gene = _marks(families.numbers[np.isin(features.kinds, (Kind.GENE, Kind.EXON, Kind.CDS))], families.count_)
-    shares = np.where(is_gene, GENE_MATCH, INTERVAL_MATCH) if min_match is None else min_match
-    needed = (shares * np.bincount(owners, spans[:, 1] - spans[:, 0], families.count_)).round(6)
-    choice = route.mapper.choose(records, owners, spans, needed)
-    reasons = np.select(
-        [choice.chains >= 0, records < 0, choice.aligned == 0, choice.aligned < needed],
-        [Reason.LIFTED, Reason.UNKNOWN_RECORD, Reason.DELETED, Reason.PARTLY_DELETED],
-        Reason.SPLIT,
-    )
-    return choice.chains, reasons.astype(np.int8)
-
-
 def _chains_from_parts(features: Features, families: Families, chains: Array) -> Array:
     """Give a parent of trans-spliced parts the chain of the first. Mark those whose parts have several chains."""
     is_apart = np.zeros(len(chains), bool)
@@ -247,20 +176,10 @@ def fit_parents(placement: Placement) -> None:
         placement.reasons[parents[has_own & ~is_lifted]] = Reason.DELETED_FROM_GENE
 
 
-def in_one_piece(features: Features, families: Families, lengths: Array) -> tuple[Features, Array]:
-    """Unroll the families that lie across an origin, and mark them. See `laps_within_families` for `lengths`."""
-    laps = laps_within_families(features, families, lengths) if lengths.any() else lengths
-    is_wrapped = _marks(families.numbers[laps > 0], families.count_)
-    return replace(features, spans=features.spans + laps[:, None]) if is_wrapped.any() else features, is_wrapped
-
-
-def place_features(features: Features, route: Route, min_match: float | None) -> Placement:
-    """An end that falls in a gap moves inward to the nearest aligned base."""
-    families = families_of(features)
-    features, is_wrapped = in_one_piece(
-        features, families, route.old_circles[features.numbers_among(route.old_numbers)]
-    )
-    chains, reasons = (each[families.numbers] for each in _choose_chains(features, families, route, min_match))
+def place_features(movers: Movers, route: Route, chains: Array, reasons: Array) -> Placement:
+    """Take each family through its chain. An end that falls in a gap moves inward to the nearest aligned base."""
+    features, families, is_wrapped = movers[:3]
+    chains, reasons = chains[families.numbers], reasons[families.numbers]
     is_apart = _chains_from_parts(features, families, chains)
     spans, kept = np.zeros((2, *features.spans.shape), np.int64)
     some = np.flatnonzero(chains >= 0)

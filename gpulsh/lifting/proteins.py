@@ -11,6 +11,7 @@ from gpulsh.lifting.codons import STOP, Code
 from gpulsh.lifting.letters import Strand
 
 SPLICE_SITES = {("GT", "AG"), ("GC", "AG"), ("AT", "AC")}
+WHOLE_LENGTHS = 0.9, 1.1  # of the old CDS, that a whole one has
 _OTHER_STARTS = {"CTG", "GTG", "TTG"}  # that an old CDS may have had in any code
 
 

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.lifting.choosing import Reason
+from gpulsh.lifting.coding import SHORTEST_INTRON
 from gpulsh.lifting.features import NO_PHASE, Kind
-from gpulsh.lifting.placing import Placement, Reason, fit_parents
-from gpulsh.lifting.proteins import Cds, Piece, cut
+from gpulsh.lifting.placing import Placement, fit_parents
+from gpulsh.lifting.proteins import Cds, Piece, cut, without_seams
 
 
 class _Added(NamedTuple):
@@ -29,6 +31,25 @@ def _around(exons: list[Piece], old: Cds, new: Cds) -> list[Piece]:
     exons[0] = exons[0]._replace(start=start)
     exons[-1] = exons[-1]._replace(end=end)
     return exons
+
+
+def _mirrored(pieces: list[Piece]) -> list[Piece]:
+    return [piece._replace(start=-piece.end, end=-piece.start) for piece in reversed(pieces)]
+
+
+def _with_leader(exons: list[Piece], old: list[Piece], new: list[Piece]) -> list[Piece]:
+    """Put what the lifted `exons` had before the lifted CDS `old` before the pieces `new`, as far as it still fits."""
+    leader = [exon._replace(end=min(exon.end, old[0].start)) for exon in exons if exon.start < old[0].start]
+    if leader and leader[-1].end == old[0].start and _overlap(old[0], new[0]) > 0:
+        new = [new[0]._replace(start=min(leader.pop().start, new[0].start)), *new[1:]]
+    return [*(exon for exon in leader if exon.end + SHORTEST_INTRON <= new[0].start), *new]
+
+
+def exons_around(exons: list[Piece], old: Cds, new: Cds) -> list[Piece]:
+    """Return the exons of a transcript whose CDS has new pieces, with its lifted UTRs."""
+    lifted = without_seams(old.pieces)
+    with_leader = _with_leader(exons, lifted, new.pieces)
+    return _mirrored(_with_leader(_mirrored(exons), _mirrored(lifted), _mirrored(with_leader)))
 
 
 class Remodeller:

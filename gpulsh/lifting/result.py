@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulsh.chaining.result import Chains
-from gpulsh.lifting.placing import Reason
+from gpulsh.lifting.choosing import Reason
 from gpulsh.lifting.transcripts import Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.output.tables import Table

@@ -1,28 +1,34 @@
 """`lift`, as the steps of `docs/lift.md` in their order."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpulsh.chaining.chain_file import read_chain_file
-from gpulsh.chaining.mapping import Mapper
-from gpulsh.chaining.result import Chains, chain_set_of, table_without_genomes
+from gpulsh.chaining.mapping import Mapper, keyed
+from gpulsh.chaining.result import Chains, chain_set_of, refused_bases, table_without_genomes
 from gpulsh.chaining.run import chain_job, prepare_job
 from gpulsh.errors import require
-from gpulsh.lifting import mix_ups
+from gpulsh.lifting import claims, mix_ups
+from gpulsh.lifting.absences import Absences, explain_gaps, open_ends
 from gpulsh.lifting.annotation import BATCH_BYTES, Annotation, read_annotation
-from gpulsh.lifting.batches import Batch, Lifter
+from gpulsh.lifting.batches import Batch
+from gpulsh.lifting.choosing import Reason, Route, choose_chains, in_one_piece, movers_of
 from gpulsh.lifting.circles import unrolled
-from gpulsh.lifting.coding_gaps import coding_spans, without_idle_gaps
+from gpulsh.lifting.coding_gaps import without_idle_gaps
 from gpulsh.lifting.codons import numbered_code
+from gpulsh.lifting.copy_chains import chains_to_copies, with_all_queries
 from gpulsh.lifting.families import families_of
+from gpulsh.lifting.gene_spans import GeneSpans
 from gpulsh.lifting.letters import Genome, Genomes
+from gpulsh.lifting.lifter import Lifter, Way
 from gpulsh.lifting.old_codings import CodingReader
-from gpulsh.lifting.placing import Reason, Route, in_one_piece
 from gpulsh.lifting.proteins import Cds
 from gpulsh.lifting.result import Outcome
+from gpulsh.lifting.statuses import STATUSES
+from gpulsh.lifting.tandem_gaps import without_tandem_gaps
 from gpulsh.lifting.transcripts import Transcripts
 from gpulsh.lifting.writing import Writer
 from gpulsh.options.chain import ChainOptions
@@ -78,6 +84,7 @@ def run_lift(request: Request) -> Outcome:
     options, machine = request.options, request.machine
     require(request.genomes or request.chain is not None, "give the old and the new genome, or --chain")
     require(request.genomes or not options.repair, "--repair needs the old and the new genome")
+    require(request.genomes or not options.copies, "--copies needs the old and the new genome")
     if request.genomes:
         numbered_code(options.genetic_code)
     report = Report()
@@ -86,11 +93,17 @@ def run_lift(request: Request) -> Outcome:
         require(genbank.kind_of(first_text(request.annotation)), remedy)
     with report.stage("read", label="read the annotation"):
         annotation = read_annotation(request.annotation, machine)
-    chains, corpus, coding = (_made_chains if request.chain is None else _given_chains)(request, annotation, report)
+    chains, corpus, spans = (_made_chains if request.chain is None else _given_chains)(request, annotation, report)
+    chain_set = with_all_queries(chain_set_of(chains), corpus) if corpus and options.copies else chain_set_of(chains)
+    threads = _threads_for(annotation, corpus, machine)
+    lengths = _lengths_of(corpus.target if corpus else chain_set.targets)
     with report.stage("lift"):
-        lifter, circles = _lifter(request, annotation, chain_set_of(chains), corpus, coding)
-        writer = Writer(annotation, chain_set_of(chains), corpus, circles, machine)
-        threads = _threads_for(annotation, corpus, machine)
+        way, circles = _way(request, annotation, chain_set, corpus, spans, merged(keyed(*refused_bases(chains))))
+    to_copies = _way_to_copies(request, annotation, corpus, report) if corpus and options.copies else None
+    with report.stage("lift"):
+        rulings = claims.rule_on(_all_claims(request, annotation, way, to_copies, lengths, threads))
+        lifter = Lifter(annotation, way, to_copies, lengths, rulings, options)
+        writer = Writer(annotation, chain_set, corpus, circles, machine)
         for batch in tracked(run_in_order(lifter.lift, annotation.batches, threads, ahead=1), len(annotation.batches)):
             writer.add(batch)
     transcripts = writer.transcripts()
@@ -123,14 +136,14 @@ def _check_fit(request: Request, annotation: Annotation, old: Records | Side, ne
 
 def _check_codings(
     request: Request, annotation: Annotation, corpus: Corpus, records: Mapping[str, int], report: Report
-) -> Array:
-    """Check a sample of the CDSs against the old genome. Return the `coding_spans` of all, by these records."""
+) -> GeneSpans:
+    """Check a sample of the CDSs against the old genome. Return where all genes lie, by these records."""
     old, lengths = Genome(corpus, corpus.target, annotation.circular), _lengths_of(corpus.target)
     circles = _circle_lengths(corpus.target, annotation.circular)
 
-    def look_at(lines: range) -> tuple[Array, list[Cds]]:
+    def look_at(lines: range) -> tuple[GeneSpans, list[Cds]]:
         features = Batch(annotation, lines, lengths).features
-        spans, families = coding_spans(features, dict(records)), families_of(features)
+        spans, families = GeneSpans.of(features, dict(records)), families_of(features)
         features, _ = in_one_piece(features, families, circles[features.numbers_among(old.numbers)])
         reader = CodingReader(features, families.is_loose, old, request.options.genetic_code)
         step = len(np.unique(reader.codings.transcripts)) * len(annotation.batches) // _SAMPLED_CODINGS + 1
@@ -143,23 +156,23 @@ def _check_codings(
         looks = list(tracked(run_in_order(look_at, annotation.batches, threads, ahead=1), len(annotation.batches)))
         codings = [cds for _, sample in looks for cds in sample]
         mix_ups.check_codings(annotation, codings, Genome(corpus, corpus.query), request.options.force)
-    return merged(np.concatenate([NOWHERE, *(spans for spans, _ in looks)]))
+    return GeneSpans.joined(spans for spans, _ in looks)
 
 
 def _numbers_of(records: Records | Side) -> dict[str, int]:
     return {name: number for number, name in enumerate(records.names)}
 
 
-def _made_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, Array]:
+def _made_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, GeneSpans]:
     assert request.genomes
     job = prepare_job(*request.genomes, ChainOptions(keep="target"), request.search, request.machine, report)
     old, new = job.corpus.target, job.corpus.query
     _check_fit(request, annotation, old, new, old.label)
-    coding = _check_codings(request, annotation, job.corpus, _numbers_of(old), report)
-    return chain_job(job), job.corpus, coding
+    spans = _check_codings(request, annotation, job.corpus, _numbers_of(old), report)
+    return chain_job(job), job.corpus, spans
 
 
-def _given_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, Array]:
+def _given_chains(request: Request, annotation: Annotation, report: Report) -> tuple[Chains, Corpus | None, GeneSpans]:
     chain = request.chain
     assert chain is not None
     label = chain if isinstance(chain, str) else "the given chains"
@@ -168,7 +181,7 @@ def _given_chains(request: Request, annotation: Annotation, report: Report) -> t
     chain_set = chain_set_of(chains)
     if not request.genomes:
         _check_fit(request, annotation, chain_set.targets, chain_set.queries, label)
-        return chains, None, NOWHERE
+        return chains, None, GeneSpans()
     corpus, _ = stages.read(*request.genomes, SearchOptions(alphabet="dna"), request.machine, report)
     mix_ups.check_genomes(chain_set, corpus, label)
     _check_fit(request, annotation, corpus.target, corpus.query, corpus.target.label)
@@ -181,19 +194,55 @@ def _circle_lengths(records: Records | Side, circles: Collection[str]) -> Array:
     return np.append(records.lengths * np.array([name in circles for name in records.names], bool), 0)
 
 
-def _lifter(
-    request: Request, annotation: Annotation, chains: ChainSet, corpus: Corpus | None, coding: Array
-) -> tuple[Lifter, set[str]]:
+def _way(
+    request: Request, annotation: Annotation, chains: ChainSet, corpus: Corpus | None, spans: GeneSpans, refused: Array
+) -> tuple[Way, set[str]]:
     """Make the chains ready for genes. Also return the names of the new genome's circular records."""
+    chains, absences = explain_gaps(chains, corpus, refused, request.machine.thread_count)
     if corpus:
-        chains = without_idle_gaps(chains, coding, corpus)
+        chains = without_idle_gaps(without_tandem_gaps(chains, spans.transcripts, corpus), spans.coding, corpus)
     chains, circles = unrolled(chains, annotation.circular, corpus.query.circular if corpus else ())
     old, new = chains.targets, chains.queries
-    route = Route(
-        Mapper(chains), _numbers_of(old), _circle_lengths(old, annotation.circular), _circle_lengths(new, circles)
-    )
-    genomes = Genomes.of(corpus, chains, annotation.circular, circles) if corpus else None
-    return Lifter(annotation, route, _lengths_of(corpus.target if corpus else old), genomes, request.options), circles
+    circle_lengths = _circle_lengths(old, annotation.circular), _circle_lengths(new, circles)
+    route = Route(Mapper(chains), _numbers_of(old), *circle_lengths, absences, open_ends(chains))
+    return Way(route, Genomes.of(corpus, chains, annotation.circular, circles) if corpus else None), circles
+
+
+def _way_to_copies(request: Request, annotation: Annotation, corpus: Corpus, report: Report) -> Way:
+    """Search the new genome for the genes' exons. No copy is sought across the origin of a circle."""
+    old, new = corpus.target, corpus.query
+    batches = (Batch(annotation, lines, _lengths_of(old)) for lines in annotation.batches)
+    spans = GeneSpans.joined(GeneSpans.of(batch.features, _numbers_of(old)) for batch in batches)
+    identity = request.options.copies or 1.0
+    found = chains_to_copies(corpus, spans, identity, request.search, request.machine, report.without_counts())
+    found = without_idle_gaps(found, spans.coding, corpus)
+    no_circles, no_absences = (_circle_lengths(old, ()), _circle_lengths(new, ())), Absences(*[NOWHERE] * 4)
+    route = Route(Mapper(found), _numbers_of(old), *no_circles, no_absences, open_ends(found))
+    return Way(route, Genomes.of(corpus, found, (), ()))
+
+
+def _all_claims(
+    request: Request, annotation: Annotation, way: Way, to_copies: Way | None, lengths: dict[str, int], threads: int
+) -> Iterator[claims.Claim]:
+    """Yield the claims of all genes that could meet another, which takes a pass through the annotation."""
+    options = request.options
+    if annotation.format == "bed" and not annotation.columns.blocks:
+        return
+    contested = None if to_copies else claims.contested_bases(way.route.mapper)
+    if contested is not None and not len(contested):
+        return
+
+    def claims_in(lines: range) -> list[claims.Claim]:
+        features = Batch(annotation, lines, lengths).features
+        movers = movers_of(features, way.route)
+        found = claims.own_claims(movers, choose_chains(movers, way.route, options.min_match), way.route, contested)
+        if to_copies and to_copies.genomes and options.copies:
+            movers = movers_of(features, to_copies.route)
+            found += claims.copy_claims(movers, to_copies.route, to_copies.genomes, options.copies)
+        return found
+
+    for found in tracked(run_in_order(claims_in, annotation.batches, threads, ahead=1), len(annotation.batches)):
+        yield from found
 
 
 def _note(report: Report, annotation: Annotation, writer: Writer, transcripts: Transcripts | None) -> None:
@@ -203,3 +252,4 @@ def _note(report: Report, annotation: Annotation, writer: Writer, transcripts: T
         states = Counter(state for states in transcripts.cds for state in states.split(","))
         repaired = int((transcripts.repaired != ".").sum())
         report.facts["transcripts"] = {"all": len(transcripts), **dict(sorted(states.items())), "repaired": repaired}
+        report.facts["genes"] = {word: writer.genes[word] for word in (*STATUSES, "copies")}

@@ -1,6 +1,7 @@
 """Keep what the batches give, in memory or in a scratch file, and write it in the annotation's format and order."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ import numpy as np
 from gpulsh.errors import require
 from gpulsh.lifting.annotation import REGION, Annotation, held_bytes
 from gpulsh.lifting.batches import ROW, Entries, LiftedBatch
+from gpulsh.lifting.choosing import Reason
 from gpulsh.lifting.cleaning import LEFT_OUT
 from gpulsh.lifting.gff_writing import escaped
-from gpulsh.lifting.placing import Reason
 from gpulsh.lifting.transcripts import Transcripts, fasta_record
 from gpulsh.options.machine import Machine
 from gpulsh.output.chains import ChainSet
@@ -52,6 +53,7 @@ class Writer:
         self.format = annotation.format
         self.new_names = chains.queries.names
         self.counts = np.zeros(len(Reason), np.int64)
+        self.genes: Counter[str] = Counter()
         self._old_circles = annotation.circular
         self._has_sequences = annotation.text.has_sequences
         self._chains = chains
@@ -73,13 +75,15 @@ class Writer:
         for kept, (texts, lines) in ((self._lifted, batch.lifted), (self._unlifted, batch.unlifted)):
             kept.append(_KeptEntries(keep(texts.buffer), keep(texts.ends), keep(lines)))
         self.counts += np.bincount(batch.rows["reason"], minlength=len(Reason))
-        self._is_used[batch.rows["record"][batch.rows["record"] >= 0]] = True
+        records = np.append(batch.rows["record"], batch.further_records)
+        self._is_used[records[records >= 0]] = True
         if self._circles:
             texts = batch.lifted.texts
             self._said_circular |= {row.split()[0] for row in texts.take(texts.containing(b"Is_circular=")).to_list()}
-        if batch.judged:
-            self._transcripts.append(batch.judged.transcripts)
-            for kind, text in (("proteins", batch.judged.proteins), ("cds", batch.judged.coding_sequences)):
+        for judged in batch.judged:
+            self.genes += judged.genes
+            self._transcripts.append(judged.transcripts)
+            for kind, text in (("proteins", judged.proteins), ("cds", judged.coding_sequences)):
                 self._sequences[kind].append(keep(np.frombuffer(text.encode(), np.uint8)))
 
     def rows(self) -> Array:

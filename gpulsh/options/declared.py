@@ -30,6 +30,7 @@ class Declaration(NamedTuple):
     shown: str | None  # describes a default that is worked out later
     bounds: tuple[float, float] | None
     choices: tuple[str, ...]
+    implied: str | None  # the value of a flag that stands without its number
 
 
 def declare(
@@ -41,8 +42,9 @@ def declare(
     shown: str | None = None,
     bounds: tuple[float, float] | None = None,
     choices: tuple[str, ...] = (),
+    implied: str | None = None,
 ) -> Any:
-    declaration = Declaration(panel, metavar or "|".join(choices), text, shown, bounds, choices)
+    declaration = Declaration(panel, metavar or "|".join(choices), text, shown, bounds, choices, implied)
     return field(default=default, metadata={"declared": declaration})
 
 

@@ -233,7 +233,7 @@ def test_repaired_genes_translate_whole_and_stay_valid(genes, cli, needs):
     cli("lift", *genes, "--repair", "-o", "new.gff3", "--save-chain", "x.chain", "--transcripts", "x.tsv")
     text = Path("new.gff3").read_text()
     marks = re.findall(r"lift_cds=(\w+);lift_repaired=(.*)", text)
-    assert marks == [("frameshift", "stop"), ("intact", "stop"), ("intact", "start"), ("intact", "stop")]
+    assert marks == [("frameshift", "stop"), ("truncated", "stop"), ("intact", "start"), ("intact", "stop")]
     subprocess.run(["gt", "gff3validator", "new.gff3"], check=True, capture_output=True)
     subprocess.run(["gffread", "-g", "new.fa", "-x", "cds.fa", "new.gff3"], check=True, capture_output=True)
     proteins = {name: translate(cds[: len(cds) // 3 * 3]) for name, cds in read(Path("cds.fa")).items()}

@@ -3,7 +3,8 @@
 In a tandem array the units' own variants tell where a chain should change from one unit to the next. An anchor may have
 fixed that change elsewhere, so a long gap tries every place between its two diagonals. A short one was placed by
 polishing, and moves only over letters that leave the alignment as good. Left is towards the start of the target, where
-callers of variants put an indel.
+callers of variants put an indel. Between distant genomes nobody calls variants, and a short gap stays where polishing
+put it, which pairs more bases rightly.
 """
 
 from typing import NamedTuple
@@ -71,7 +72,7 @@ def _leftmost_shift(codes: Array, gap: _Gap, room: int) -> int:
 
 
 @kernel
-def slide_gaps(codes: Array, blocks: Array, count: int) -> int:
+def slide_gaps(codes: Array, blocks: Array, count: int, moves_short_gaps: int) -> int:
     """Change `ALIGNED` blocks in place. They must be sorted by region, and along the target."""
     for n in range(1, count):
         left, right = blocks[n - 1], blocks[n]
@@ -82,7 +83,7 @@ def slide_gaps(codes: Array, blocks: Array, count: int) -> int:
         if dt + dq > TUNED.short_gap:
             shift = _best_shift(codes, gap, left.length - 1, right.length - 1)
         else:
-            shift = _leftmost_shift(codes, gap, left.length - 1)
+            shift = _leftmost_shift(codes, gap, (left.length - 1) * moves_short_gaps)
         left.length += shift
         right.t += shift
         right.q += shift

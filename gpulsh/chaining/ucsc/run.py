@@ -16,7 +16,7 @@ from gpulsh.searching.setup import Tuning
 
 
 def chain_and_net(job: Job) -> tuple[ChainSet, nets.NetMaker]:
-    blocks = _imported_blocks(job, job.options.alignments) if job.options.alignments else _searched_blocks(job)
+    blocks = _imported_blocks(job, job.options.alignments) if job.options.alignments else searched_blocks(job)
     with job.report.stage("chain"):
         chains = Chainer.of(job).chains(blocks)
     if not job.options.no_fill:
@@ -32,7 +32,7 @@ def _imported_blocks(job: Job, path: str) -> Iterator[Array]:
         yield from read_blocks_of(job.corpus, path)
 
 
-def _searched_blocks(job: Job) -> Iterator[Array]:
+def searched_blocks(job: Job) -> Iterator[Array]:
     setup = stages.plan(job.corpus, job.masks, job.search, job.report, tuning=Tuning(job.trained))
     setup = stages.survey(setup, job.machine, job.budget, job.report)
     alignments = align(setup, job.machine, job.budget, job.report)
