@@ -1,6 +1,6 @@
 """The table that `chain` returns."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -12,8 +12,9 @@ from gpulsh.chaining.alignments import as_alignments
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.mapping import POSITION_BITS, Mapper
 from gpulsh.chaining.ucsc.net_file import net_lines
-from gpulsh.chaining.ucsc.nets import LEAST_SCORE, NetMaker
+from gpulsh.chaining.ucsc.nets import LEAST_SCORE, NetMaker, reduced
 from gpulsh.chaining.unaligned import Copies, unaligned_lines
+from gpulsh.chaining.variants.caller import Caller, Haplotype
 from gpulsh.errors import require
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
@@ -23,6 +24,7 @@ from gpulsh.output.tables import Listing, Pictured
 from gpulsh.runtime.intervals import NOWHERE, between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
+from gpulsh.sequence.reader import Source
 
 
 class Origin(NamedTuple):
@@ -30,6 +32,7 @@ class Origin(NamedTuple):
 
     job: Job
     copies: Copies
+    chain_again: Callable[[Source | None], "Chains"]  # one to one, with this query or with the same
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,20 +115,60 @@ class Chains(Pictured):
         t, q, length = (chain.blocks[name] for name in ("t", "q", "length"))
         return np.stack([t, self.query_length[row] - q - length if chain.rows["minus"][0] else q, length], axis=1)
 
-    def write(self, path: PathLike | None = None, format: str | None = None, *, cs: bool = False) -> None:
+    def _as_haplotype(self) -> Haplotype:
+        """Variants need one partner for each base. All chains are no good guide to that, so they are made anew."""
+        job, _, chain_again = self._needed_origin("variants")
+        if job.options.keep != "all":
+            return Haplotype.of(job, self._chains, self._net.left_out)
+        if job.options.alignments or len(self) != self.report["counts"]["chains"]:
+            return Haplotype.of(job, reduced(self._net.net, "one-to-one"), None)
+        return chain_again(None)._as_haplotype()
+
+    def _write_variants(
+        self, path: PathLike | None, callable: PathLike | None, haplotype: "Source | Chains | None"
+    ) -> None:
+        job, _, chain_again = self._needed_origin("variants")
+        haplotypes = [self._as_haplotype()]
+        if haplotype is not None:
+            haplotypes.append((haplotype if isinstance(haplotype, Chains) else chain_again(haplotype))._as_haplotype())
+            first, second = (each.job.corpus.target for each in haplotypes)
+            is_same = first.names == second.names and np.array_equal(first.stored, second.stored)
+            require(is_same, "both haplotypes must be chained to the same target")
+        caller = Caller(haplotypes)
+        write_text(path, caller.lines(), job.threads)
+        if callable:
+            write_text(callable, caller.callable_lines())
+        self.report["variants"] = caller.facts()
+
+    def write(
+        self,
+        path: PathLike | None = None,
+        format: str | None = None,
+        *,
+        cs: bool = False,
+        eqx: bool = False,
+        callable: PathLike | None = None,
+        haplotype: "Source | Chains | None" = None,
+    ) -> None:
         """Write a file, whole or not at all, or else standard output. The format defaults to the extension's.
 
-        `cs` adds PAF's tag of that name.
+        `cs` adds PAF's tag of that name, and `eqx` writes SAM with = and X. With VCF, `callable` is the path of a BED
+        file of where no call means no difference, and `haplotype` is the query's second one, or its chains.
         """
-        format = chain_format(path, format, cs)
+        format = chain_format(path, format, cs, eqx, callable is not None or haplotype is not None)
         if format == "chain":
             threads = self._origin.job.threads if self._origin else 1
             write_text(path, self._chains.lines(threads), threads)
         elif format == "net":
             self.write_net(path)
+        elif format == "vcf":
+            self._write_variants(path, callable, haplotype)
         else:
-            details = as_alignments(self._needed_origin("alignments").job, self._chains, self._net.left_out, format)
-            write_alignments(details, path, Style(format, cs), gapped=True)
+            job = self._needed_origin("alignments").job
+            details = as_alignments(job, self._chains, self._net.left_out, format)
+            write_alignments(
+                details, path, Style(format, cs, eqx=eqx), gapped=True, soft_clips=job.options.keep != "all"
+            )
 
     def write_net(self, path: PathLike | None = None) -> None:
         """Write the target's net. With `keep="one-to-one"` it is still that of `keep="target"`."""
@@ -133,13 +176,18 @@ class Chains(Pictured):
 
     def write_unaligned(self, path: PathLike | None = None) -> None:
         """Write BED of the target's bases that no chain aligns, with why: absent, copy, repeat, gap or unknown."""
-        job, copies = self._needed_origin("the reasons for unaligned bases")
+        job, copies, _ = self._needed_origin("the reasons for unaligned bases")
         write_text(path, unaligned_lines(job, self._chains, copies))
 
 
 def chain_set_of(chains: Chains) -> ChainSet:
     """What the public table keeps to itself, for the other layers."""
     return chains._chains
+
+
+def other_haplotype(chains: Chains, query: Source) -> Chains:
+    """Chain another query to the same target, in the same way."""
+    return chains._needed_origin("haplotypes").chain_again(query)
 
 
 def refused_bases(chains: Chains) -> tuple[Array, Array]:
@@ -151,12 +199,23 @@ def refused_bases(chains: Chains) -> tuple[Array, Array]:
     return records, between(starts, starts + np.diff(refused).ravel())
 
 
-def chain_format(path: PathLike | None, format: str | None, cs: bool = False) -> str:
-    check_choice("--format", format or "chain", ("chain", "net", *(name for name in FORMATS if name != "segments")))
+def chain_format(
+    path: PathLike | None, format: str | None, cs: bool = False, eqx: bool = False, is_for_vcf: bool = False
+) -> str:
+    """Return the format that is named, or that the extension or an option implies."""
+    own = "chain", "net", "vcf"
+    check_choice("--format", format or "chain", (*own, *(name for name in FORMATS if name != "segments")))
     extension = extension_of(path)
-    format = format or (extension if extension in ("chain", "net") else named_format(path, None))
-    require(not cs or format in (None, "paf"), "--cs is a tag of PAF only")
-    return format or ("paf" if cs else "chain")
+    format = format or (extension if extension in own else named_format(path, None))
+    for is_given, option, its_format in (
+        (cs, "--cs is a tag of PAF", "paf"),
+        (eqx, "--eqx is for SAM", "sam"),
+        (is_for_vcf, "--callable and --haplotype are for VCF", "vcf"),
+    ):
+        if is_given:
+            format = format or its_format
+            require(format == its_format, f"{option} only")
+    return format or "chain"
 
 
 def table_of(chains: ChainSet, report: dict[str, Any], net: NetMaker, origin: Origin | None) -> Chains:

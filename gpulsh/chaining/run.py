@@ -3,6 +3,7 @@
 import logging
 from contextlib import nullcontext
 from dataclasses import fields, replace
+from functools import partial
 
 from gpulsh.chaining import summary
 from gpulsh.chaining.gaps import load_gap_costs
@@ -34,10 +35,22 @@ _THREAD_BYTES = 8 << 20  # the arrays that a thread has in hand in any stage, an
 
 def run_chain(target: Source, query: Source, options: ChainOptions, search: SearchOptions, machine: Machine) -> Chains:
     with nullcontext() if options.is_place_first else stages.compiling_ahead(search, machine):
-        return chain_job(prepare_job(target, query, options, search, machine, Report()))
+        return chain_job(prepare_job(target, query, options, search, machine, Report()), target)
 
 
-def chain_job(job: Job) -> Chains:
+def _chain_again(job: Job, target: Source | None, query: Source | None) -> Chains:
+    """Chain a job's target to another query, or one to one to its own."""
+    options = replace(job.options, keep="one-to-one") if job.options.keep == "all" else job.options
+    if query is None:
+        return chain_job(job_for(job.corpus, job.budget, options, job.search, job.machine, Report()), target)
+    require(target is not None and target != "-", "a second haplotype needs a target that can be read again")
+    assert target is not None
+    machine = replace(job.machine, memory=job.machine.memory_bytes - job.corpus.codes.nbytes)
+    return run_chain(target, query, replace(options, alignments=None), replace(job.search, query_region=None), machine)
+
+
+def chain_job(job: Job, target: Source | None = None) -> Chains:
+    """Chain the job's genomes. `target` is what the first was read from."""
     if job.options.is_place_first:
         chains, second_partners, copies = lift_in_place(job)
         net = nets.NetMaker(chains, 0, second_partners)
@@ -45,7 +58,7 @@ def chain_job(job: Job) -> Chains:
         chains, net = chain_and_net(job)
         copies = Copies(job.masks.high_copy, NOWHERE)
     summary.note_aligned(job, chains, copies)
-    return table_of(chains, job.report.as_dict(), net, Origin(job, copies))
+    return table_of(chains, job.report.as_dict(), net, Origin(job, copies, partial(_chain_again, job, target)))
 
 
 def _masking(options: ChainOptions, search: SearchOptions) -> SearchOptions:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from gpulsh.cli.search import Columns, Cs, Destinations, Format, MaskedBed, WholeQueries
-from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, add_command, new_app, option, takes
+from gpulsh.cli.shared import Eqx, Output, Plot, Query, Quiet, ReportFile, Target, add_command, new_app, option, takes
 from gpulsh.errors import require
 from gpulsh.options.declared import CLUSTER, OUTPUT
 from gpulsh.options.machine import Machine, SlurmOptions
@@ -86,6 +86,7 @@ def merge(
     cs: Cs = False,
     columns: Columns = None,
     whole_queries: WholeQueries = False,
+    eqx: Eqx = False,
     plot: Plot = None,
     masked_bed: MaskedBed = None,
     report: ReportFile = None,
@@ -98,7 +99,7 @@ def merge(
     from gpulsh.output.formats import Style
 
     manifest = Manifest.load(folder)
-    destinations = Destinations(output, Style(format, cs, columns, whole_queries), plot, masked_bed, report)
+    destinations = Destinations(output, Style(format, cs, columns, whole_queries, eqx), plot, masked_bed, report)
     own = [manifest.folder / "manifest.json", *(store.result_path(manifest, job) for job in manifest.jobs)]
     named = destinations.check([*manifest.checked_inputs.values(), *map(str, own)]).format
     require(named != "segments" or not manifest.options.is_gapped, "segments need a batch planned with --ungapped")

@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from gpulsh.cli.shared import Output, Plot, Query, Quiet, ReportFile, Target, Verbose, option, takes
+from gpulsh.cli.shared import Eqx, Output, Plot, Query, Quiet, ReportFile, Target, Verbose, option, takes
 from gpulsh.options.declared import MASKING, OUTPUT
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import FORMATS, SearchOptions
@@ -79,6 +79,7 @@ def run(
     cs: Cs = False,
     columns: Columns = None,
     whole_queries: WholeQueries = False,
+    eqx: Eqx = False,
     plot: Plot = None,
     masked_bed: MaskedBed = None,
     report: ReportFile = None,
@@ -91,7 +92,7 @@ def run(
     from gpulsh.searching.run import run_search
 
     machine = Machine.taken_from(chosen)
-    destinations = Destinations(output, Style(format, cs, columns, whole_queries), plot, masked_bed, report)
+    destinations = Destinations(output, Style(format, cs, columns, whole_queries, eqx), plot, masked_bed, report)
     style = destinations.check([target, query, chosen["scores"], chosen["matrix"]])
     chosen["ungapped"] |= style.format == "segments"
     destinations.write(run_search(target, query, SearchOptions(**chosen), machine, style.check_inputs))

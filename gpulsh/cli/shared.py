@@ -45,6 +45,7 @@ Verbose = Annotated[bool, option(OUTPUT, "Add the method and all counts to the s
 ReportFile = Annotated[
     str | None, option(OUTPUT, "Write counts and times by stage as JSON.", "--report", metavar="FILE")
 ]
+Eqx = Annotated[bool, option(OUTPUT, "Write SAM with = and X for M, as SyRI needs.", "--eqx")]
 Plot = Annotated[str | None, option(OUTPUT, "Also draw it, as PNG, SVG or PDF.", "--plot", metavar="FILE")]
 
 

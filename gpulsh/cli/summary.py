@@ -12,6 +12,10 @@ _UNALIGNED = {
     "gap": "N",
     "unknown": "for no known reason",
 }
+_VARIANTS = {"snv": "SNVs"} | {
+    kind: f"{kind}s" for kind in ("insertion", "deletion", "replacement", "inversion", "breakend")
+}
+_VARIANTS |= {"filtered": "more with a FILTER"}
 _MASKS = {"lowercase": "lower case", "complexity": "low complexity", "repeats": "high copy"}
 
 
@@ -55,6 +59,8 @@ def _chain_lines(report: dict[str, Any]) -> Iterator[str]:
     yield _aligned_line(report)
     if unaligned := _counted(report["unaligned"], _UNALIGNED):
         yield f"bases of the target with no partner: {unaligned} (--unaligned lists them)"
+    if variants := report.get("variants"):
+        yield f"variants: {_counted(variants, _VARIANTS) or 'none'}, in {variants['callable_bases']:,} callable bases"
     if whole := report.get("whole_genomes"):
         seconds, memory = format_duration(whole["modelled_cpu_seconds"]), format_size(whole["least_memory"])
         yield f"by the cost model, the whole genomes need {seconds} of CPU time and --memory {memory}"

@@ -56,9 +56,10 @@ class Alignments(Pictured):
         cs: bool = False,
         columns: str | Iterable[str] | None = None,
         whole_queries: bool = False,
+        eqx: bool = False,
     ) -> None:
         """Write a file, whole or not at all, or else standard output. The format defaults to the extension's."""
-        write_alignments(self._details, path, Style(format, cs, columns, whole_queries), self.report["gapped"])
+        write_alignments(self._details, path, Style(format, cs, columns, whole_queries, eqx), self.report["gapped"])
 
 
 def details_of(alignments: Alignments) -> Details:

@@ -30,6 +30,7 @@ class Style(NamedTuple):
     cs: bool = False
     columns: str | Iterable[str] | None = None
     whole_queries: bool = False
+    eqx: bool = False
 
     def settled(self, path: PathLike | None) -> "Style":
         """With the format that the path or an option implies."""
@@ -38,6 +39,7 @@ class Style(NamedTuple):
             (self.cs, "--cs is a tag of PAF", "paf"),
             (self.columns is not None, "--columns are those of blast6", "blast6"),
             (self.whole_queries, "--whole-queries is for SAM", "sam"),
+            (self.eqx, "--eqx is for SAM", "sam"),
         ):
             if is_given:
                 format = format or its_format
@@ -54,14 +56,17 @@ class Style(NamedTuple):
             sam.check_inputs(corpus, self.whole_queries)
 
 
-def write_alignments(details: Details, path: PathLike | None, style: Style, gapped: bool) -> None:
+def write_alignments(
+    details: Details, path: PathLike | None, style: Style, gapped: bool, soft_clips: bool = False
+) -> None:
+    """Write a file, or standard output. `soft_clips` is for SAM's primary lines, as callers of variants need."""
     style = style.settled(path)
     style.check_inputs(details.corpus)
     format = style.format or _USUAL[details.corpus.alphabet.name]
     require(format != "segments" or not gapped, "segments need an ungapped search")
     writers: dict[str, Callable[[Details], Iterator[Text]]] = {
         "paf": partial(paf.lines, cs=style.cs),
-        "sam": partial(sam.lines, whole_queries=style.whole_queries),
+        "sam": partial(sam.lines, whole_queries=style.whole_queries, eqx=style.eqx, soft_clips=soft_clips),
         "blast6": partial(blast6.lines, columns=style.columns),
         "maf": maf.lines,
         "axt": axt.lines,

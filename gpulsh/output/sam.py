@@ -1,5 +1,6 @@
-"""SAM: 1-based, with the query's letters as they align to the target's forward strand, and the rest hard-clipped."""
+"""SAM: 1-based, with the query's letters as they align to the target's forward strand, and the rest clipped."""
 
+import itertools
 import logging
 import re
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ _LONGEST_NAME = 254  # bytes, of a query
 _LONGEST_OP = 2**28 - 1
 _HIGHEST_TAG = 2**32 - 1
 _MOST_PARTS = 100  # that an SA tag lists, the best first; a chromosome has so many that all would fill the disk
+_OP = re.compile(r"(\d+)(\D)")
 _FROWNED_ON = re.compile(
     r"""^[*=]|[\\,"'`()\[\]{}<>]"""
 )  # in a target's name, by the specification; samtools reads them
@@ -71,21 +73,20 @@ def _flags(details: Details, queries: Array) -> Array:
 
 
 def _split_parts(details: Details, queries: Array, flags: Array) -> dict[int, dict[int, str]]:
-    """For each query that aligns in several parts, by row, how an SA tag gives each. Its gaps are summed."""
+    """Return for each query that aligns in several parts, by row, how an SA tag gives each, with its gaps summed."""
     is_part = flags != _SECONDARY
     chosen = np.flatnonzero(is_part & (np.bincount(queries, is_part)[queries] > 1))
     chosen = chosen[np.argsort(-details.columns["score"][chosen], kind="stable")]
     parts: dict[int, dict[int, str]] = {}
     for number, row in zip(chosen.tolist(), details.take(chosen).rows()):
         of_query = parts.setdefault(queries[number], {})
-        if len(of_query) <= _MOST_PARTS:
-            in_target = row.target_end - row.target_start
-            in_query = row.query_end - row.query_start
-            paired = min(in_target, in_query)
-            cigar = _cigar(row, [(paired, "M"), (in_query - paired, "I"), (in_target - paired, "D")], "S")
-            mapq = details.columns["mapq"][number]
-            edits = row.length - row.matches
-            of_query[number] = f"{row.target},{row.target_start + 1},{row.strand},{cigar},{mapq},{edits};"
+        in_target = row.target_end - row.target_start
+        in_query = row.query_end - row.query_start
+        paired = min(in_target, in_query)
+        cigar = _cigar(row, [(paired, "M"), (in_query - paired, "I"), (in_target - paired, "D")], "S")
+        mapq = details.columns["mapq"][number]
+        edits = row.length - row.matches
+        of_query[number] = f"{row.target},{row.target_start + 1},{row.strand},{cigar},{mapq},{edits};"
     return parts
 
 
@@ -100,16 +101,26 @@ def _unmapped(corpus: Corpus, queries: range) -> Iterator[str]:
         yield f"{corpus.query.names[query]}\t{_UNMAPPED}\t*\t0\t0\t*\t*\t0\t0\t{letters}\t{qualities}\n"
 
 
-def _alignments(details: Details) -> Iterator[tuple[Row, list[tuple[int, str]], str]]:
-    """Each with its ops, and the query's letters."""
+def _alignments(details: Details, eqx: bool) -> Iterator[tuple[Row, list[tuple[int, str]], str]]:
+    """Yield each row with its ops, and the query's letters."""
     for chunk in details.chunks():
         texts = measure.gapped_letters(chunk.corpus, chunk.hits)
+        cigars = measure.cigars(chunk.corpus, chunk.hits) if eqx else []
         for i, row in enumerate(chunk.rows()):
-            yield row, measure.plain_ops(chunk.hits, i), texts[i][1].replace("-", "")
+            ops = (
+                [(int(size), kind) for size, kind in _OP.findall(cigars[i])]
+                if eqx
+                else measure.plain_ops(chunk.hits, i)
+            )
+            yield row, ops, texts[i][1].replace("-", "")
 
 
-def lines(details: Details, whole_queries: bool = False) -> Iterator[str]:
-    """With `whole_queries`, primary lines are soft-clipped, and a query without an alignment has an unmapped line."""
+def lines(details: Details, whole_queries: bool = False, eqx: bool = False, soft_clips: bool = False) -> Iterator[str]:
+    """Yield the file's lines. `eqx` writes = and X for M.
+
+    With `soft_clips`, a primary line has its whole query, if BAM can hold that, and names all its other parts. With
+    `whole_queries` it has too, and a query without an alignment has an unmapped line.
+    """
     corpus = details.corpus
     queries = details.records[1]
     if odd := next(filter(_FROWNED_ON.search, corpus.target.names), None):
@@ -119,10 +130,10 @@ def lines(details: Details, whole_queries: bool = False) -> Iterator[str]:
     flags = _flags(details, queries)
     parts = _split_parts(details, queries, flags)
     next_query = 0
-    for number, (row, ops, letters) in enumerate(_alignments(details)):
+    for number, (row, ops, letters) in enumerate(_alignments(details, eqx)):
         query, flag = int(queries[number]), int(flags[number])
         qualities = _qualities(corpus, query)
-        is_whole = whole_queries and not flag
+        is_whole = not flag and (whole_queries or (soft_clips and row.query_length <= _LONGEST_OP))
         if whole_queries:
             yield from _unmapped(corpus, range(next_query, query))
             next_query = query + 1
@@ -133,7 +144,8 @@ def lines(details: Details, whole_queries: bool = False) -> Iterator[str]:
             qualities = qualities[row.query_start : row.query_end]
         tags = f"NM:i:{row.length - row.matches}\tAS:i:{min(row.score, _HIGHEST_TAG)}"
         if flag != _SECONDARY and query in parts:
-            tags += "\tSA:Z:" + "".join(text for other, text in parts[query].items() if other != number)
+            listed = itertools.islice(parts[query].items(), None if soft_clips and not flag else _MOST_PARTS + 1)
+            tags += "\tSA:Z:" + "".join(text for other, text in listed if other != number)
         if row.strand == "-":
             flag |= _MINUS
             qualities = qualities[::-1]

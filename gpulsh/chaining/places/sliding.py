@@ -1,10 +1,9 @@
 """Slide each insertion and deletion to its best place, and among equal ones to the leftmost.
 
 In a tandem array the units' own variants tell where a chain should change from one unit to the next. An anchor may have
-fixed that change elsewhere, so a long gap tries every place between its two diagonals. A short one was placed by
-polishing, and moves only over letters that leave the alignment as good. Left is towards the start of the target, where
-callers of variants put an indel. Between distant genomes nobody calls variants, and a short gap stays where polishing
-put it, which pairs more bases rightly.
+fixed that change elsewhere, so a gap tries every place between its two diagonals. Left is towards the start of the
+target, where callers of variants put an indel. Between distant genomes nobody calls variants, and a short gap stays
+where polishing put it, which pairs more bases rightly.
 """
 
 from typing import NamedTuple
@@ -40,7 +39,7 @@ def _gain_at(codes: Array, gap: _Gap, k: int) -> int:
 
 @helper
 def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int) -> int:
-    """Return the columns by which a long gap should move to the right for the most matches."""
+    """Return the columns by which a gap should move to the right for the most matches."""
     best = shift = gain = 0
     for k in range(right_room):
         gain -= _gain_at(codes, gap, k)
@@ -61,16 +60,6 @@ def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int) -> int
     return shift
 
 
-@helper
-def _leftmost_shift(codes: Array, gap: _Gap, room: int) -> int:
-    """Return the shift, at most 0, over the letters that the gap's own last ones repeat."""
-    end, start = (gap.t_end, gap.t_start) if gap.t_start > gap.t_end else (gap.q_end, gap.q_start)
-    shift = 0
-    while -shift < room and _is_match(codes, end + shift - 1, start + shift - 1):
-        shift -= 1
-    return shift
-
-
 @kernel
 def slide_gaps(codes: Array, blocks: Array, count: int, moves_short_gaps: int) -> int:
     """Change `ALIGNED` blocks in place. They must be sorted by region, and along the target."""
@@ -78,12 +67,9 @@ def slide_gaps(codes: Array, blocks: Array, count: int, moves_short_gaps: int) -
         left, right = blocks[n - 1], blocks[n]
         gap = _Gap(left.t + left.length, left.q + left.length, right.t, right.q)
         dt, dq = gap.t_start - gap.t_end, gap.q_start - gap.q_end
-        if left.region != right.region or smaller(dt, dq) > 0:
+        if left.region != right.region or smaller(dt, dq) > 0 or (dt + dq <= TUNED.short_gap and not moves_short_gaps):
             continue
-        if dt + dq > TUNED.short_gap:
-            shift = _best_shift(codes, gap, left.length - 1, right.length - 1)
-        else:
-            shift = _leftmost_shift(codes, gap, (left.length - 1) * moves_short_gaps)
+        shift = _best_shift(codes, gap, left.length - 1, right.length - 1)
         left.length += shift
         right.t += shift
         right.q += shift

@@ -1,0 +1,1 @@
+"""Variants of the query against the target, from chains, as VCF."""
