@@ -29,6 +29,10 @@ from gpulsh.family.run import find_families
 from gpulsh.forecast.plan import Plan, make_plan
 from gpulsh.lifting.result import Lifted
 from gpulsh.lifting.run import Request, run_lift
+from gpulsh.multiple import genomes as multiple
+from gpulsh.multiple.result import MultipleAlignment
+from gpulsh.multiple.run import run_align
+from gpulsh.options.align import ALIGN_KEYWORDS, AlignOptions
 from gpulsh.options.chain import LIFT_KEYWORDS, SEARCH_KEYWORDS, TRAIN_KEYWORDS, ChainOptions
 from gpulsh.options.distance import DistanceOptions, TreeOptions
 from gpulsh.options.families import FamilyOptions
@@ -53,6 +57,7 @@ __all__ = [
     "Families",
     "Lifted",
     "Members",
+    "MultipleAlignment",
     "Neighbours",
     "Pairs",
     "Plan",
@@ -180,6 +185,16 @@ def lift(
     machine, chosen = _split(options)
     chains = os.fspath(chain) if isinstance(chain, os.PathLike) else chain
     return run_lift(Request.of(given, chains, LiftOptions.taken_from(chosen), SearchOptions(**chosen), machine)).table()
+
+
+@_keywords(AlignOptions, SearchOptions, only=(*ALIGN_KEYWORDS, *(option.name for option in fields(AlignOptions))))
+def align(genomes: multiple.Genomes = (), **options: Any) -> MultipleAlignment:
+    """Align several genomes to each other. The first is the reference.
+
+    Give their paths, or a mapping from each genome's name to its path or its sequences.
+    """
+    machine, chosen = _split(options)
+    return run_align(genomes, AlignOptions.taken_from(chosen), SearchOptions(**chosen), machine)
 
 
 @_keywords(FamilyOptions)

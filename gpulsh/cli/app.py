@@ -9,7 +9,7 @@ from gpulsh.cli.shared import add_command, new_app
 from gpulsh.version import __version__
 
 _GROUPS = {
-    "Align": ("lift", "search", "chain", "families", "train", "plot"),
+    "Align": ("search", "chain", "lift", "align", "families", "train", "plot"),
     "Short windows": ("nearest", "pairs"),
     "Distances and trees": ("dist", "sketch", "tree"),
     "Pipelines and clusters": ("lastz", "plan", "batch"),

@@ -16,6 +16,7 @@ _VARIANTS = {"snv": "SNVs"} | {
     kind: f"{kind}s" for kind in ("insertion", "deletion", "replacement", "inversion", "breakend")
 }
 _VARIANTS |= {"filtered": "more with a FILTER"}
+_MOST_GENOMES = 12  # in one line
 _MASKS = {"lowercase": "lower case", "complexity": "low complexity", "repeats": "high copy"}
 
 
@@ -55,6 +56,17 @@ def _lift_lines(report: dict[str, Any]) -> Iterator[str]:
         yield _aligned_line(report)
 
 
+def _align_lines(facts: dict[str, Any]) -> Iterator[str]:
+    genomes = facts["genomes"]
+    shown = genomes if len(genomes) <= _MOST_GENOMES else sorted(genomes, key=lambda it: it["aligned"])[:_MOST_GENOMES]
+    shares = ", ".join(f"{genome['name']} {genome['aligned']:.1%}" for genome in shown)
+    yield f"aligned share{'' if shown is genomes else ', the lowest (--verbose has all)'}: {shares}"
+    share = facts["core"] / max(genomes[0]["bases"], 1)
+    yield f"core: {facts['core']:,} columns, {share:.1%} of the reference; {facts['variable_sites']:,} of them vary"
+    if poor := facts["shrinking_the_core"]:
+        yield f"genomes that shrink the core much: {', '.join(poor)} (leave them out, or lower --core-fraction)"
+
+
 def _chain_lines(report: dict[str, Any]) -> Iterator[str]:
     yield _aligned_line(report)
     if unaligned := _counted(report["unaligned"], _UNALIGNED):
@@ -81,7 +93,9 @@ def _search_lines(report: dict[str, Any]) -> Iterator[str]:
 
 def brief_lines(report: dict[str, Any]) -> Iterator[str]:
     """Yield at most three lines, to follow the one that says what was found."""
-    if "rows" in report:
+    if "alignment" in report:
+        yield from _align_lines(report["alignment"])
+    elif "rows" in report:
         yield from _lift_lines(report)
     elif "aligned" in report:
         yield from _chain_lines(report)
@@ -102,6 +116,13 @@ def family_lines(report: dict[str, Any], masks: bool) -> Iterator[str]:
 
 def detailed_lines(report: dict[str, Any]) -> Iterator[str]:
     counts = report.get("counts", {})
+    if facts := report.get("alignment"):
+        for genome in facts["genomes"]:
+            covered = f"{genome['reference_covered']:.1%} of the reference, at {genome['identity']:.2%} identity"
+            yield f"{genome['name']}: {genome['aligned']:.1%} aligned; it has {covered}"
+        yield "constant sites of the core, for IQ-TREE's -fconst: " + ",".join(
+            map(str, facts["constant_sites"].values())
+        )
     if promise := report.get("promise_in_place"):
         yield f"promise in place: {_promise_sentence(promise, 'bases', 'between two aligned flanks, a')}"
         yield f"gaps that were not searched to the end, as in tandem arrays: {counts['gaps_given_up']:,}"

@@ -34,6 +34,11 @@ class Tree:
         write_text(path, [self.newick, "\n"])
 
 
+def children_of(tree: Tree) -> list[list[int]]:
+    """Return the children of each inner node. The leaves are numbered first, and the root is last."""
+    return [[child for child, _ in children] for children in tree._joins]
+
+
 def _quoted(name: str) -> str:
     """An underscore stays bare, as in the trees of other tools, though strict readers show it as a space."""
     return name if re.fullmatch(r"[\w.|/+-]+", name) else "'" + name.replace("'", "''") + "'"

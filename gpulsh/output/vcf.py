@@ -4,25 +4,25 @@ import re
 from collections.abc import Iterable, Sequence
 
 from gpulsh.errors import GpulshError
+from gpulsh.output.chains import Records
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.text_rows import Field, row_texts, separated
 from gpulsh.runtime.texts import Texts
 from gpulsh.runtime.writing import Text
-from gpulsh.sequence.side import Side
 from gpulsh.version import __version__
 
 _UNREADABLE = re.compile(r'^[#*=]|[,<>"\[\]]')  # in a record's name
 _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 
 
-def check_names(side: Side) -> None:
+def check_names(names: Iterable[str], label: str) -> None:
     """Refuse the names that VCF cannot hold."""
-    if odd := next(filter(_UNREADABLE.search, side.names), None):
+    if odd := next(filter(_UNREADABLE.search, names), None):
         rule = 'a name in VCF cannot have any of , < > " [ ] or start with # * ='
-        raise GpulshError(f"{side.label}, record '{odd[:40]}': {rule}; rename it")
+        raise GpulshError(f"{label}, record '{odd[:40]}': {rule}; rename it")
 
 
-def header(reference: Side, samples: Sequence[str], declarations: Iterable[str] = ()) -> str:
+def header(reference: Records, samples: Sequence[str], declarations: Iterable[str] = ()) -> str:
     """`declarations` are the lines, without their ##, of the filters and fields that the rows may have."""
     lines = ["fileformat=VCFv4.3", f"source=gpulsh {__version__}"]
     lines += (f"contig=<ID={name},length={size}>" for name, size in zip(reference.names, reference.lengths.tolist()))

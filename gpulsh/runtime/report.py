@@ -18,7 +18,8 @@ REPORT_VERSION = 1
 class Report:
     """Gathers the facts of one run. Progress goes to the "gpulsh" logger, in records with a `progress` attribute."""
 
-    def __init__(self) -> None:
+    def __init__(self, shows_progress: bool = True) -> None:
+        self._shows_progress = shows_progress
         self.facts: dict[str, Any] = {"report_version": REPORT_VERSION}
         self.counts: dict[str, int] = {}
         self._stages: dict[str, dict[str, float]] = {}
@@ -72,7 +73,7 @@ class Report:
 
         def show(share_of_step: float) -> None:
             nonlocal shown
-            if done + share_of_step > shown:
+            if done + share_of_step > shown and self._shows_progress:
                 shown = done + share_of_step
                 progress = self._part + (label or name), shown, max(steps, 1)
                 job = self._job_progress(min(shown, steps), steps)

@@ -11,7 +11,7 @@ from gpulsh.chaining.variants.junctions import Structural, structural_calls
 from gpulsh.chaining.variants.normalizing import SMALL
 from gpulsh.chaining.variants.stretches import Stretches, stretches_of
 from gpulsh.output import vcf
-from gpulsh.output.chains import ChainSet
+from gpulsh.output.chains import ChainSet, Records
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged, outside, overlaps, total_length
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.progress import tracked
@@ -141,8 +141,12 @@ class Caller:
         return _Window(text, np.concatenate(forced), counts)
 
     def lines(self) -> Iterator[Text]:
-        vcf.check_names(self._target)
-        yield vcf.header(self._target, ["_".join(stem_of(self._job.corpus.query.label).split())], _DECLARATIONS)
+        vcf.check_names(self._target.names, self._target.label)
+        yield vcf.header(
+            Records(self._target.names, self._target.lengths),
+            ["_".join(stem_of(self._job.corpus.query.label).split())],
+            _DECLARATIONS,
+        )
         starts, forced = range(self._target.start, self._target.end, _WINDOW), [NOWHERE]
         self._counts[:] = 0
         for window in tracked(run_in_order(self._window, starts, self._job.threads, ahead=1), len(starts)):
