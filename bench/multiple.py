@@ -145,9 +145,9 @@ def strain_rows(sources: list[str]) -> Iterator[list[object]]:
     )
     theirs = _snp_places(folder / "parsnp.vcf")
     spans = (
-        line.split()[1].partition(":")[2].split("-")
+        line.split()[0].partition(":")[2].split("-")
         for line in (folder / "parsnp.xmfa").read_text().splitlines()
-        if line.startswith("> 1:")
+        if line.startswith(">1:")
     )
     yield ["Parsnp", *cost_cells(peer), f"{sum(int(end) - int(start) + 1 for start, end in spans):,}", len(theirs), ""]
     cost, facts, ours = _core_run(paths)

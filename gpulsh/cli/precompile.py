@@ -20,6 +20,9 @@ _COMMANDS = (
     "lift close.fa t.fa genes.bed",
     "lift close.fa t.fa genes.gff3",
     "lift close.fa t.fa genes.gtf",
+    "lift close.fa t.fa broken.gff3 --repair --copies --force",
+    "chain t.fa q.fa --format vcf",
+    "align t.fa q.fa t2.fa --vcf out.vcf -o out.maf",
     "families t.fa --min-copies 2",
     "chain t.fa q.fa --format paf",
     "search t.fa q.fa --gap-open 500",
@@ -43,17 +46,24 @@ _COMMANDS = (
     "sketch t.fa --min-copies 2",
     "dist t.fa q.fa --method minhash",
 )
+# A gene at base 501, whose donor the new genome has lost, so that it is realigned.
+_GENE = "ATG" + "GCTGAAAAC" * 6 + "GTAAGT" + "CATC" * 10 + "TTTCAG" + "GATCTGCGT" * 6 + "TAA"
+_BROKEN_GENE = "close.fa . CDS 501 557 . + 0 ID=gene\nclose.fa . CDS 610 666 . + 0 ID=gene\n"
 
 
 def _write_inputs(folder: Path) -> None:
     human, mouse = ("".join(gzip.decompress(path.read_bytes()).decode().splitlines()[1:]) for path in SLICES)
     protein = translate(human[:9000]).replace("*", "")
     texts = {
-        "t.fa": human,
+        "t.fa": human[:500] + _GENE.replace("GTAAGT", "CTAAGT") + human[500:],
         "t2.fa": human[1000:],
         "q.fa": mouse,
         "lower.fa": (human + mouse[:3000] * 20).lower(),
-        "close.fa": human + "N" * 900_000 + human[:9000],  # a long file has a reader of its own
+        "close.fa": human[:500]
+        + _GENE
+        + human[500:]
+        + "N" * 900_000
+        + human[:9000],  # a long file has a reader of its own
         "short.fa": human[5000:5025].upper(),
         "t.faa": protein,
     }
@@ -61,6 +71,7 @@ def _write_inputs(folder: Path) -> None:
         (folder / name).write_text(f">{name}\n{text}\n")
     (folder / "genes.bed").write_text("close.fa 100 400 gene 0 + 100 400 0 1 300 0\n")
     (folder / "genes.gff3").write_text("close.fa . CDS 101 400 . + 0 ID=gene\n")
+    (folder / "broken.gff3").write_text(_BROKEN_GENE)
     (folder / "genes.gtf").write_text('close.fa . CDS 101 400 . + 0 gene_id "gene";\n')
 
 

@@ -12,7 +12,7 @@ from gpulsh.distance import identity
 from gpulsh.distance import windows as w
 from gpulsh.distance.joined import Joined
 from gpulsh.distance.orthologs import Orthologs, orthologous, shared_bases, stride_for
-from gpulsh.distance.pieces import aligned_pieces
+from gpulsh.distance.pieces import Pieces, aligned_pieces
 from gpulsh.distance.rates import sums_of
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.scoring.dna import default_scores
@@ -24,6 +24,8 @@ _MOST_WINDOWS = 600_000  # all that are sampled; for reads, of which many cover 
 _BASES_PER_ANCHOR = 160  # of a small one; under one region in 500 then has no match
 _ANCHORS_A_CONTIG = 16  # more, so that the short overlaps of two drafts' contigs have some
 _BATCH_WINDOWS = 1 << 14  # matched; the batch's arrays then stay in the cache
+_DISTANT = 0.15  # mismatches a base; between closer genomes, an equal piece is no surprise
+_YOUNG = 0.4  # of the median's mismatches; the most conserved genes of a mitochondrion have a little more
 _MOST_PLACES = 1 << 36  # of a batch's pairs together, so that a place and a row or a diagonal make one number
 
 
@@ -49,6 +51,16 @@ def _sums(matches: Array, block_map: BlockMap | None, pair_count: int) -> Array:
     blocks = BLOCKS if block_map else 1
     columns = block_map.blocks[np.searchsorted(block_map.places, matches["first"])] if block_map else 0
     return sums_of(matches, matches["pair"] * blocks + columns, pair_count * blocks).reshape(pair_count, blocks)
+
+
+def _are_young_repeats(pieces: Pieces, pairs: Array) -> Array:
+    """Mark the pieces of distant genomes that are far more alike than their pair's median column."""
+    shares = 1 - pieces.equal / np.maximum(pieces.columns, 1)
+    order = np.lexsort((shares, pairs))
+    totals = np.bincount(pairs, pieces.columns)
+    middles = np.searchsorted(np.cumsum(pieces.columns[order]), np.cumsum(totals) - totals / 2).clip(max=len(order) - 1)
+    medians = shares[order[middles]][pairs]
+    return (medians > _DISTANT) & (shares < _YOUNG * medians)
 
 
 class Comparer:
@@ -106,7 +118,8 @@ class Comparer:
         chosen = np.append(every, identity.sampled_parts(found, parts, self._region, is_sampled))
         pieces = aligned_pieces(self._genomes.corpus, self._scores, found, chosen)
         owners = found.matches["pair"][pieces.matches]
-        laid = w.matches_along(self._pool, pieces.hits.take(is_small[owners]), owners[is_small[owners]])
+        is_laid = is_small[owners] & ~_are_young_repeats(pieces, owners)
+        laid = w.matches_along(self._pool, pieces.hits.take(is_laid), owners[is_laid])
         return laid, identity.average_identities(found, parts, pieces, self._k, len(is_small))
 
     def measure(self, block_map: BlockMap | None, pairs: Array) -> Measures:

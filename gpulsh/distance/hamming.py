@@ -1,5 +1,6 @@
 """Jukes-Cantor distances from matched windows."""
 
+import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -28,6 +29,7 @@ from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.workers import run_all, run_in_order
 
+log = logging.getLogger("gpulsh")
 _MOST_SAMPLED = 600_000  # windows of a typical genome, over all iterations
 _SAMPLED_SHARE = 4  # of a smaller genome, one window in so many...
 _LEAST_SAMPLED = 16_000  # ...but so many at least, if need be in more iterations
@@ -36,6 +38,10 @@ _REGION = 1024  # bases within which one copy is taken to be the ortholog...
 _SAMPLED_A_REGION = 85  # ...or as many times that as have so many sampled windows
 _LEAST_WINDOWS = 10  # matched, beyond five times what chance would give, for a pair to count as related
 _SATURATED = 0.7  # mismatches for each base, from which no distance can be told
+_LEAST_FRACTION = 0.3  # of one genome that is shared; simulated mammals with less were given half their distance
+_HARDLY_MATCHED = 0.33  # a distance from which so few windows match that a small fraction is to be expected
+_SAME_SPECIES = 0.05  # two incomplete assemblies this close may share any fraction...
+_LONGER_THAN_REPEATS = 50_000  # ...if it has so many bases
 _BYTES_PER_WINDOW = 64  # while an iteration's windows are sorted and dealt out to their genomes
 _ERROR_WINDOWS = 1 << 19  # of one genome's reads, that are matched with each other at most
 
@@ -103,6 +109,13 @@ def _are_related(genomes: Joined, plan: _Plan, pool: w.Pool, measures: Measures)
     return measures.matched >= _LEAST_WINDOWS + 5 * chance * measures.compared
 
 
+def _share_too_little(distances: Array, shared: Array, bases: Array) -> Array:
+    """Mark the pairs in which far less is shared than would be if their distance held for the whole genomes."""
+    fractions = (shared / np.maximum(bases, 1)).max(axis=1)
+    is_large_part = (distances < _SAME_SPECIES) & (shared.min(axis=1) >= _LONGER_THAN_REPEATS)
+    return (fractions < _LEAST_FRACTION) & (distances < _HARDLY_MATCHED) & ~is_large_part
+
+
 def hamming_distances(
     sources: Iterable[Genome], seed: int, machine: Machine, resampled: bool, with_ani: bool
 ) -> Distances:
@@ -113,6 +126,7 @@ def hamming_distances(
     pool = _sampled(genomes, plan, seed, machine)
     measures = _measured(Comparer(genomes, pool, plan.k, plan.region, with_ani), count, resampled, machine.thread_count)
     is_related = _are_related(genomes, plan, pool, measures)
+    is_measured = is_related.copy()
     errors = np.array([_error_rate(pool, i) if is_read else 0 for i, is_read in enumerate(genomes.are_reads)])
     first, second = np.triu_indices(count, 1)
     sums, ks = measures.sums, np.where(measures.is_aligned, 0, plan.k)
@@ -121,11 +135,19 @@ def hamming_distances(
         totals = {name: sums[name] @ weights for name in SUMS.names or ()}
         rates = rates_of(totals, ks, np.minimum(sizes[first], sizes[second]), errors[first] + errors[second])
         jukes_cantor = -0.75 * np.log1p(-np.minimum(rates, _SATURATED) * 4 / 3)
-        return np.where(is_related & (rates < _SATURATED), jukes_cantor, np.nan)
+        return np.where(is_measured & (rates < _SATURATED), jukes_cantor, np.nan)
 
     distance = estimate(np.ones(sums.shape[1]))
     has_reads = genomes.are_reads[first] | genomes.are_reads[second]
-    ani = np.where(has_reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), np.where(is_related, measures.ani, np.nan))
+    is_doubtful = ~has_reads & _share_too_little(distance, measures.shared, genomes.bases[np.stack([first, second], 1)])
+    if is_doubtful.any():
+        log.warning(
+            f"{is_doubtful.sum():,} of {len(distance):,} pairs share only repeats or their most conserved parts, which "
+            "would make them seem too close; `gpulsh align --tree` measures distant genomes"
+        )
+    is_measured &= ~is_doubtful
+    distance[is_doubtful] = np.nan
+    ani = np.where(has_reads, 0.25 + 0.75 * np.exp(-4 / 3 * distance), np.where(is_measured, measures.ani, np.nan))
     columns = {"windows": sums["kept"].sum(axis=1), "ani": 100 * ani}
     for name, shared, own in zip(("fraction1", "fraction2"), measures.shared.T, (first, second)):
         fractions = np.minimum(1, shared / np.maximum(genomes.bases[own], 1)) * is_related

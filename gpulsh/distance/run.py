@@ -72,7 +72,9 @@ def measure_distances(
         distances = hamming_distances(all_genomes, options.seed, machine, resampled, with_ani)
         require(len(distances.names) > 1, _TOO_FEW)
     if unknown := int(np.isnan(distances.distance).sum()):
-        log.warning(f"{unknown:,} of {len(distances):,} pairs show no evidence of being related; their distance is nan")
+        log.warning(
+            f"{unknown:,} of {len(distances):,} pairs show no evidence of their distance, which is given as nan"
+        )
     return distances
 
 

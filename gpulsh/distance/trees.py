@@ -83,7 +83,8 @@ def build_tree(distances: Distances, options: TreeOptions) -> Tree:
     if unknown.size:
         pair = f"{distances.name1[unknown[0]]} and {distances.name2[unknown[0]]}"
         raise GpulshError(
-            f"{pair} have no distance, so there is no tree ({unknown.size} such pairs); leave out unrelated genomes"
+            f"{pair} have no distance, so there is no tree ({unknown.size} such pairs); "
+            "leave out unrelated genomes, or use `gpulsh align --tree` for distant ones"
         )
     joins = (_upgma if options.upgma else _neighbour_joining)(distances)
     return Tree(distances.names, joins, _support(distances, joins, options) if options.bootstrap else {})

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.chaining.parameters import Slope
+from gpulsh.chaining.places.boxes import Box
 from gpulsh.chaining.places.posterior import PAIR, QUERY_ONLY, TARGET_ONLY
 from gpulsh.multiple.profiles import Profile
 from gpulsh.runtime.jit import Array, helper, kernel, vectorized
@@ -20,9 +22,12 @@ from gpulsh.runtime.jit.scalar import either, larger, offset, smaller
 _SHORT_RATE, _SHORT_GOES_ON = 0.04, 0.7
 _LONG_RATE, _LONG_GOES_ON = 0.006, 0.99
 _SKIP = 0.5
-_DOUBT = 0.3  # the least chance of a pair that is kept
-_SIDE = 768  # a box of more than its square loses its middle, in which the pins found nothing
-_MOST_CELLS = _SIDE * _SIDE
+_DOUBT = 0.4  # the least chance of a pair that is kept
+# A box of more cells than this side's square loses its middle. Between close genomes the pins miss little.
+_SIDE = Slope(192, 1280, 0.08, 0.4)
+_MOST_CELLS = int(_SIDE.high) ** 2
+_SEAM = 40  # columns around the lost middle, whose pairs are not trusted
+_WORTH_GOING_ON = 40  # pairs that the corners of such a box must get
 _LONGEST = 1 << 14  # columns of one side
 _FLOOR = 1e-280  # so that no weight is denormal, which is slow
 _FIELDS = 7  # of a column: its four chances, and those that a skip opens, goes on and closes with it
@@ -34,6 +39,7 @@ class _Rates(NamedTuple):
     short: float
     long: float
     staying: float
+    side: int
 
 
 class Tables(NamedTuple):
@@ -177,6 +183,39 @@ def _run_backward(rates: _Rates, tables: Tables, height: int, width: int) -> Non
             tables.gains[j] = gain
 
 
+@helper
+def _align_box(first: Profile, second: Profile, box: Box, rates: _Rates, tables: Tables, pairs: Array) -> Box:
+    """Write a box's pairs. Return what is left to align of one that lost its middle, if its corners got far into it."""
+    down, along = box.t_end - box.t_start, box.q_end - box.q_start
+    cells = rates.side * rates.side
+    height = smaller(smaller(down, _LONGEST), larger(rates.side, cells // along))
+    width = smaller(smaller(along, _LONGEST), cells // height)
+    _load(first, box.t_start, down, height, 4 * rates.staying, tables.rows)
+    _load(second, box.q_start, along, width, 1.0, tables.columns)
+    _run_forward(rates, tables, height, width)
+    _run_backward(rates, tables, height, width)
+    t_start, t_end, q_start, q_end = box.t_start, box.t_end, box.q_start, box.q_end
+    row = j = count = 0
+    while row < height and j < width:
+        move = tables.moves[row * (width + 1) + j]
+        row += move != QUERY_ONLY
+        j += move != TARGET_ONLY
+        if move == PAIR:
+            t, q = _source(box.t_start, down, height, row), _source(box.q_start, along, width, j)
+            pairs[t] = q
+            if 2 * row <= height - _SEAM and 2 * j <= width - _SEAM:
+                t_start, q_start = t + 1, q + 1
+                count += 1
+            elif 2 * row > height + _SEAM and 2 * j > width + _SEAM:
+                t_end, q_end = smaller(t_end, t), smaller(q_end, q)
+                count += 1
+    if (height == down and width == along) or count < _WORTH_GOING_ON:
+        return Box(0, 0, 0, 0, 0)
+    for t in range(t_start, t_end):
+        pairs[t] = -1
+    return Box(t_start, t_end, q_start, q_end, 0)
+
+
 @kernel
 @vectorized
 def _align_boxes(
@@ -186,23 +225,9 @@ def _align_boxes(
         before, pin = pins[n - 1], pins[n]
         for k in range(pin.length):
             pairs[pin.target + k] = pin.query + k
-        i_start, j_start = before.target + before.length, before.query + before.length
-        down, along = pin.target - i_start, pin.query - j_start
-        if smaller(down, along) == 0:
-            continue
-        height = smaller(smaller(down, _LONGEST), larger(_SIDE, _MOST_CELLS // along))
-        width = smaller(smaller(along, _LONGEST), _MOST_CELLS // height)
-        _load(first, i_start, down, height, 4 * rates.staying, tables.rows)
-        _load(second, j_start, along, width, 1.0, tables.columns)
-        _run_forward(rates, tables, height, width)
-        _run_backward(rates, tables, height, width)
-        row = j = 0
-        while row < height and j < width:
-            move = tables.moves[row * (width + 1) + j]
-            row += move != QUERY_ONLY
-            j += move != TARGET_ONLY
-            if move == PAIR:
-                pairs[_source(i_start, down, height, row)] = _source(j_start, along, width, j)
+        box = Box(before.target + before.length, pin.target, before.query + before.length, pin.query, 0)
+        while box.t_start < box.t_end and box.q_start < box.q_end:
+            box = _align_box(first, second, box, rates, tables, pairs)
     return 0
 
 
@@ -210,5 +235,6 @@ def paired_columns(first: Profile, second: Profile, pins: Array, distance: float
     """Return for each column of the first profile its partner in the second, or -1."""
     short, long = _SHORT_RATE * distance, _LONG_RATE * distance
     pairs = np.full(first.width, -1)
-    _align_boxes(first, second, pins, len(pins), _Rates(short, long, 1 - 2 * (short + long)), tables, pairs)
+    rates = _Rates(short, long, 1 - 2 * (short + long), round(_SIDE.at(distance)))
+    _align_boxes(first, second, pins, len(pins), rates, tables, pairs)
     return pairs

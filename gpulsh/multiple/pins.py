@@ -15,11 +15,12 @@ from gpulsh.runtime.jit.scalar import GOLDEN, larger, leading_zeros, shift_right
 
 _TRUSTED_ODDS = 22_000.0  # of a stretch from the chains: 10 nats. Weaker ones are often a few bases off.
 _SURE_ODDS = 1e100
-_TRIM = 8  # columns at each end of a stretch that are aligned anew
+_TRIM = 12  # columns at each end of a stretch that are aligned anew
 _LARGE_BOX = 40_000  # cells
 _WORD = 10
 _MATCH, _MISMATCH, _X_DROP = 5, -7, 30  # in quarters of a nat, as at 85% identity
 _LEAST_SCORE = 80
+_PLACED = 100  # what a stretch from the chains gets beyond its matches, which pays for any link
 _MOST_SEGMENTS = 1 << 13
 _LINKS = LinkCosts(nat=4, opening=20, each_base=0, each_shift=0, longest=IMPOSSIBLE, look_back=24)
 _REPEATED = -2  # in the table of words
@@ -44,28 +45,6 @@ def _add_pin(pins: Array, count: int, i: int, j: int, length: int) -> int:
     pins[count].query = j + trim
     pins[count].length = length - 2 * trim
     return count + 1
-
-
-@kernel
-def _pins_of_chains(first: Profile, second: Profile, columns: Array, pins: Array) -> int:
-    """Write the stretches in which both have the same bases of the reference, after an empty pin at the start."""
-    for j in range(second.width):
-        if second.partners[j] >= 0:
-            columns[second.partners[j]] = j
-    count, i = 1, 0
-    while i < first.width:
-        j = columns[first.partners[i]] if first.partners[i] >= 0 else -1
-        length, odds = 0, 1.0
-        while j >= 0 and i + length < first.width and j + length < second.width:
-            if first.partners[i + length] < 0 or first.partners[i + length] != second.partners[j + length]:
-                break
-            if odds < _SURE_ODDS:
-                odds *= odds_of(first, i + length, second, j + length)
-            length += 1
-        if odds > _TRUSTED_ODDS:
-            count = _add_pin(pins, count, i, j, length)
-        i += larger(length, 1)
-    return count
 
 
 @helper
@@ -144,6 +123,29 @@ def _add_series(scratch: _Scratch, found: int, i_end: int, j_end: int, pins: Arr
 
 
 @kernel
+def _pins_of_chains(first: Profile, second: Profile, columns: Array, scratch: _Scratch, pins: Array) -> int:
+    """Write the best series of the stretches in which both have the same bases of the reference, after an empty pin."""
+    for j in range(second.width):
+        if second.partners[j] >= 0:
+            columns[second.partners[j]] = j
+    found = i = 0
+    while i < first.width and found < _MOST_SEGMENTS:
+        j = columns[first.partners[i]] if first.partners[i] >= 0 else -1
+        length, odds = 0, 1.0
+        while j >= 0 and i + length < first.width and j + length < second.width:
+            if first.partners[i + length] < 0 or first.partners[i + length] != second.partners[j + length]:
+                break
+            if odds < _SURE_ODDS:
+                odds *= odds_of(first, i + length, second, j + length)
+            length += 1
+        segment = scratch.segments[found]
+        segment.target, segment.query, segment.length, segment.score = i, j, length, _PLACED + _MATCH * length
+        found += odds > _TRUSTED_ODDS
+        i += larger(length, 1)
+    return _add_series(scratch, found, first.width, second.width, pins, 1)
+
+
+@kernel
 def _with_words(first: Profile, second: Profile, given: Array, given_count: int, scratch: _Scratch, pins: Array) -> int:
     count = 1
     for n in range(1, given_count):
@@ -164,11 +166,11 @@ def pins_of(first: Profile, second: Profile, reference_width: int) -> Array:
     """Return `SEGMENT`s in order. The first and the last are empty, and stand at the profiles' ends."""
     given = np.empty(min(first.width, second.width) + 2, SEGMENT)
     given[0] = 0, 0, 0, 0
-    count = _pins_of_chains(first, second, np.full(reference_width, -1), given)
-    given[count] = first.width, second.width, 0, 0
-    pins = np.empty_like(given)
-    pins[0] = given[0]
     bases = np.empty(first.width, np.uint8), np.empty(second.width, np.uint8)
     words = np.empty(16 * first.width + 16, np.int32)
     scratch = _Scratch(*bases, words, np.empty(_MOST_SEGMENTS, SEGMENT), np.empty(_MOST_SEGMENTS, LINK))
+    count = _pins_of_chains(first, second, np.full(reference_width, -1), scratch, given)
+    given[count] = first.width, second.width, 0, 0
+    pins = np.empty_like(given)
+    pins[0] = given[0]
     return pins[: _with_words(first, second, given, count + 1, scratch, pins)]

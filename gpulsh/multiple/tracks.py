@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.chaining.mapping import Mapper, keyed
 from gpulsh.output.chains import BLOCK, ChainSet
-from gpulsh.runtime.intervals import between, counted_from, overlaps
+from gpulsh.runtime.intervals import between, counted_from, merged, overlaps, touches
 from gpulsh.runtime.jit import Array, record, records_of
 from gpulsh.runtime.spool import Part, Spool
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import Side
 
 _LONGEST_GAP = 100_000  # bases of either genome within a run; few prophages or islands are longer
+_LONGEST_TAIL = 3000  # unaligned bases beyond a run's end, which a close relative may have too
+_LEAST_CHAIN = 1000  # pairs of bases
+_NEAR = 300  # bases between an inversion and its flanks
 _INDEX_STEP = 256  # blocks
 _COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
 # `start` is in the track, and `offset` along the run's strand of its record. The last two are in the reference.
@@ -52,6 +56,7 @@ class Track:
             int(blocks["q"][n] + max(edge - blocks["t"][n], 0)) if n < len(blocks) else len(self.letters)
             for edge, n in zip((start, end), np.searchsorted(ends, [start, end], "right").tolist())
         )
+        first *= start > 0
         parts = overlaps(np.array([[start, end]]), between(blocks["t"], ends))
         places = counted_from(parts.starts, parts.ends - parts.starts)
         shifts = np.repeat((blocks["q"] - blocks["t"])[parts.intervals], parts.ends - parts.starts)
@@ -91,8 +96,44 @@ def reference_track(corpus: Corpus, spool: Spool) -> Track:
     return _track(corpus, side, runs, sizes, records_of(BLOCK, starts, starts, sizes), spool)
 
 
+def _without_crumbs(chains: ChainSet) -> ChainSet:
+    """Drop the short chains that would interrupt a long one. Most are copies of repeats, and would hide the true place.
+
+    One stays if it is half of its contig, or lies turned in its own place.
+    """
+    rows, (t_start, t_end, q_start, q_end) = chains.rows, chains.spans
+    lengths = chains.queries.lengths[rows["query"]]
+    is_long = chains.aligned >= np.minimum(_LEAST_CHAIN, lengths // 2)
+    forward = np.where(rows["minus"][:, None], lengths[:, None] - between(q_end, q_start), between(q_start, q_end))
+    targets, queries = keyed(rows["target"], between(t_start, t_end)), keyed(rows["query"], forward)
+    interrupts = ~is_long & (touches(targets, merged(targets[is_long])) | touches(queries, merged(queries[is_long])))
+    if interrupts.any():
+        long = Mapper(chains.take(np.flatnonzero(is_long)))
+        around = between(t_start - _NEAR, t_end + _NEAR).clip(0)[interrupts]
+        hosts = long.choose(rows["target"][interrupts], np.arange(len(around)), around, np.ones(len(around))).chains
+        own, places = long.chains.rows[hosts], long.map(hosts.clip(0), around).new
+        is_between = (places[:, 0] <= forward[interrupts, 0]) & (forward[interrupts, 1] <= places[:, 1])
+        is_turned = (own["query"] == rows["query"][interrupts]) & (own["minus"] != rows["minus"][interrupts])
+        interrupts[interrupts] = ~((hosts >= 0) & is_between & is_turned)
+    return chains.take(np.flatnonzero(~interrupts))
+
+
+def _tails(side: Side, runs: Array, sizes: Array) -> tuple[Array, Array]:
+    """Count the unaligned bases that each run takes before its start and after its end. Neighbours share them."""
+    lengths = side.lengths[runs["record"]]
+    starts = np.where(runs["minus"], lengths - runs["offset"] - sizes, runs["offset"])
+    order = np.lexsort((starts, runs["record"]))
+    left, right = starts.copy(), lengths - starts - sizes
+    is_pair = np.diff(runs["record"][order]) == 0
+    earlier, later = order[:-1][is_pair], order[1:][is_pair]
+    left[later] = right[earlier] = (starts[later] - starts[earlier] - sizes[earlier]) // 2
+    left, right = np.minimum(left, _LONGEST_TAIL), np.minimum(right, _LONGEST_TAIL)
+    return np.where(runs["minus"], right, left), np.where(runs["minus"], left, right)
+
+
 def track_of(corpus: Corpus, chains: ChainSet, spool: Spool) -> Track:
     """The chains must be one to one. A run ends where another chain has some bases of its gap, in either genome."""
+    chains = _without_crumbs(chains)
     blocks, owners = chains.blocks, chains.owners
     t = record_starts(corpus.target)[chains.rows["target"]][owners] + blocks["t"]
     order = np.argsort(t)
@@ -104,9 +145,12 @@ def track_of(corpus: Corpus, chains: ChainSet, spool: Spool) -> Track:
     is_first[1:] = (np.diff(owners) != 0) | (np.abs(np.diff(ranks)) != 1)
     is_first[1:] |= np.maximum(np.diff(t), np.diff(q)) - lengths[:-1] > _LONGEST_GAP
     is_last, numbers = np.roll(is_first, -1), np.cumsum(is_first) - 1
+    spans = t[is_first], (t + lengths)[is_last]
+    runs = records_of(RUN, np.zeros(is_first.sum()), records[is_first], minus[is_first], q[is_first], *spans)
     sizes = (q + lengths)[is_last] - q[is_first]
-    starts = np.cumsum(sizes) - sizes
-    runs = records_of(RUN, starts, records[is_first], minus[is_first], q[is_first], t[is_first], (t + lengths)[is_last])
-    return _track(
-        corpus, corpus.query, runs, sizes, records_of(BLOCK, t, q + (starts - q[is_first])[numbers], lengths), spool
-    )
+    before, after = _tails(corpus.query, runs, sizes)
+    runs["offset"] -= before
+    sizes += before + after
+    runs["start"] = np.cumsum(sizes) - sizes
+    in_track = records_of(BLOCK, t, q + (runs["start"] - runs["offset"])[numbers], lengths)
+    return _track(corpus, corpus.query, runs, sizes, in_track, spool)

@@ -30,7 +30,7 @@ from gpulsh.scoring.lastz_scores import ScoreFile
 from gpulsh.scoring.scheme import Scoring
 from gpulsh.scoring.short_evalues import short_evalues
 from gpulsh.searching.molecules import Dna, Molecule, molecule_of
-from gpulsh.searching.short import ShortClass, other_pieces, plan_short, query_lengths
+from gpulsh.searching.short import LEAST_LONG, ShortClass, other_pieces, plan_short, query_lengths
 from gpulsh.sequence.corpus import Corpus
 
 Unit = tuple[int, Group, range]  # a pass, one of its groups, and partitions
@@ -53,6 +53,9 @@ def limits_without_trials(corpus: Corpus, options: SearchOptions, molecule: Mole
         usual_dip = sum(scoring.gaps) * 5 // 2 + scoring.x_drop // 2  # a few gaps close together, in a weak stretch
         narrow = min(drop, max(int(drop * molecule.narrow_share), usual_dip))
     return Limits(drop, narrow, _least_score(options, molecule), trial_drop=min(drop // 3, narrow // 2), trial_score=0)
+
+
+_SHORT_SHARE = 0.01  # of the query's bases; the crumbs of an assembly have less
 
 
 @dataclass(frozen=True)
@@ -263,7 +266,10 @@ def set_up(
     if short and not options.min_score:  # their E-values are their own, so they may be written with a lower score
         plans = plan, *(each.plan for each in short if each.plan)
         least_score = min(least_score, *(each.check.threshold for each in plans))
-    setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short, caps_fringes=tuning.caps_fringes)
+    lengths = corpus.query.lengths
+    is_mostly_long = lengths[lengths < LEAST_LONG].sum() < _SHORT_SHARE * lengths.sum()
+    caps_fringes = tuning.caps_fringes and bool(is_mostly_long)  # a short query's one match could lie in a fringe
+    setup = Setup(corpus, options, masks, molecule, least_score, plan, short=short, caps_fringes=caps_fringes)
     if not stored and not tuning.is_quiet:
         plan.facts["promise"] |= written_promise(problem, plan, setup.is_written)
     return setup
