@@ -24,7 +24,7 @@ _LONG_RATE, _LONG_GOES_ON = 0.006, 0.99
 _SKIP = 0.5
 _DOUBT = 0.4  # the least chance of a pair that is kept
 # A box of more cells than this side's square loses its middle. Between close genomes the pins miss little.
-_SIDE = Slope(192, 1280, 0.08, 0.4)
+_SIDE = Slope(144, 1280, 0.08, 0.4)
 _MOST_CELLS = int(_SIDE.high) ** 2
 _SEAM = 40  # columns around the lost middle, whose pairs are not trusted
 _WORTH_GOING_ON = 40  # pairs that the corners of such a box must get
