@@ -54,7 +54,10 @@ def _runs(old: str, new: str, annotation: str, liftoff: str | None) -> Iterator[
     if liftoff:
         places = ["-o", output, "-u", scratch("unmapped.txt"), "-dir", scratch("liftoff")]
         Path(f"{files[1]}.mmi").unlink(missing_ok=True)
-        yield "Liftoff", measure([liftoff, "-g", _without_repeated_ids(files[2]), *places, files[1], files[0]]), output
+        command = [liftoff, "-g", _without_repeated_ids(files[2]), *places, files[1], files[0]]
+        yield "Liftoff", measure(command), output
+        Path(f"{files[1]}.mmi").unlink(missing_ok=True)
+        yield "Liftoff -polish", measure([*command, "-polish"]), Path(f"{output}_polished")
 
 
 def _is_valid(path: Path) -> bool:

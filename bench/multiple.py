@@ -123,7 +123,7 @@ def form_rows(sources: list[str]) -> Iterator[list[object]]:
 
 
 def _snp_places(path: Path) -> set[tuple[str, str]]:
-    return {tuple(line.split("\t")[:2]) for line in path.read_text().splitlines() if line[0] != "#"}
+    return {tuple(line.split("\t")[:2]) for line in path.read_text().splitlines() if "\tPASS\t" in line}
 
 
 def _core_run(paths: list[Path], *options: object) -> tuple[list[object], dict, set[tuple[str, str]]]:
