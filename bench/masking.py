@@ -19,6 +19,8 @@ from xopen import xopen
 _ELEMENTS = 300, 1000, 3000  # bases
 _CONTIGS = 50_000
 
+_ARRAY = 20_000
+
 
 def _masked(genome: Path, *settings: object) -> tuple[Cost, dict[str, np.ndarray]]:
     output = scratch("masked.fa")
@@ -29,6 +31,19 @@ def _masked(genome: Path, *settings: object) -> tuple[Cost, dict[str, np.ndarray
 def _upper_case(genome: str) -> Path:
     records = ((name, text.upper()) for name, text in read_fasta(fasta(genome)))
     return write_fasta(scratch(f"upper-{fasta(genome).name}"), records)
+
+
+def array_row() -> list[object]:
+    """Mask an array of 20 kb for each length of unit from 2 to 500. Each unit has a tenth of its bases changed."""
+    rng, sizes = np.random.default_rng(0), range(2, 501)
+    records = []
+    for size in sizes:
+        array = np.resize(random_bases(rng, size), _ARRAY)
+        array = (array + rng.integers(1, 4, _ARRAY) * (rng.random(_ARRAY) < 0.1)).astype(np.uint8) % 4
+        records.append((str(size), text_of(np.concatenate([random_bases(rng, 2000), array, random_bases(rng, 2000)]))))
+    cost, masked = _masked(write_fasta(scratch("arrays.fa"), records))
+    shares = np.array([masked[str(size)][2000:-2000].mean() for size in sizes])
+    return [*cost_cells(cost), f"{shares.min():.1%}", [size for size, share in zip(sizes, shares) if share < 0.9]]
 
 
 def gene_row(genome: str) -> list[object]:

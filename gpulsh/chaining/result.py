@@ -1,5 +1,6 @@
 """The table that `chain` returns."""
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,7 +21,8 @@ from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
 from gpulsh.output.formats import Style, named_format, write_alignments
-from gpulsh.output.tables import Listing, Pictured
+from gpulsh.output.tables import Listing, Table
+from gpulsh.plot.dots import CHAIN_STEP, Axis, Dots, draw_dots
 from gpulsh.runtime.intervals import NOWHERE, between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
@@ -46,7 +48,7 @@ class Places(Listing):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Chains(Pictured):
+class Chains(Table):
     """Chains as numpy columns, from the best score down. Coordinates are 0-based, half-open and on the forward strand.
 
     `aligned` counts the pairs of bases in a chain's blocks.
@@ -114,6 +116,18 @@ class Chains(Pictured):
         chain = self._chains.take(np.array([row]))
         t, q, length = (chain.blocks[name] for name in ("t", "q", "length"))
         return np.stack([t, self.query_length[row] - q - length if chain.rows["minus"][0] else q, length], axis=1)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the dot plot that `--plot` does, as PNG, SVG or PDF."""
+        chains = self._chains
+        is_first = chains.cuts(CHAIN_STEP)
+        rows = chains.rows[chains.owners[is_first]]
+        first, last = chains.blocks[is_first], chains.blocks[np.roll(is_first, -1)]
+        t, q = (np.stack([first[side], last[side] + last["length"]]) for side in "tq")
+        q = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - q, q)
+        files = [os.path.basename(self.report.get(role, "")) for role in ("target", "query")]
+        axes = Axis(*chains.targets, rows["target"], t, files[0]), Axis(*chains.queries, rows["query"], q, files[1])
+        draw_dots(Dots(*axes, 1.0 - rows["minus"], "parts of chains"), path)
 
     def _as_haplotype(self) -> Haplotype:
         """Variants need one partner for each base. All chains are no good guide to that, so they are made anew."""

@@ -15,7 +15,10 @@ Genomes = Annotated[
     list[str], typer.Argument(metavar="GENOME...", help="DNA in any format that `search` reads; its case is ignored.")
 ]
 Dfam = Annotated[str | None, option(OUTPUT, "Also write those alignments for Dfam's tools.", "--dfam", metavar="FILE")]
-Members = Annotated[str | None, option(OUTPUT, "Also write each copy, as BED or GFF3.", "--members", metavar="FILE")]
+Members = Annotated[
+    str | None,
+    option(OUTPUT, "Also write each copy, as BED, GFF3 or RepeatMasker's .out.", "--members", metavar="FILE"),
+]
 Alignments = Annotated[
     str | None, option(OUTPUT, "Also write each family's alignment, in Stockholm.", "--alignments", metavar="FILE")
 ]
@@ -31,6 +34,16 @@ def run(
     members: Members = None,
     alignments: Alignments = None,
     dfam: Dfam = None,
+    author: Annotated[
+        str | None, option(OUTPUT, "The author, for --dfam.", "--author", metavar="NAME", default="gpulsh")
+    ] = None,
+    clade: Annotated[
+        str | None, option(OUTPUT, "The species or clade, for --dfam.", "--clade", metavar="NAME", default="root")
+    ] = None,
+    table: Annotated[
+        str | None,
+        option(OUTPUT, "Also write the masked bases by class, as RepeatMasker does.", "--table", metavar="FILE"),
+    ] = None,
     masked: Masked = None,
     plot: Plot = None,
     report: ReportFile = None,
@@ -50,7 +63,8 @@ def run(
     if plot:
         picture_format(plot)
     check_outputs(
-        [output, members, alignments, dfam, masked, plot, report], [*genomes, options.library, options.host_proteins]
+        [output, members, alignments, dfam, table, masked, plot, report],
+        [*genomes, options.library, options.host_proteins],
     )
     members_format = "gff3" if extension_of(members) in ("gff", "gff3") else "bed"
     for path, format in ((output, "fasta"), (members, members_format), (alignments, "stockholm"), (masked, "fasta")):
@@ -63,7 +77,9 @@ def run(
         if alignments:
             families.write_alignments(alignments)
         if dfam:
-            families.write_dfam(dfam)
+            families.write_dfam(dfam, author=author, clade=clade)
+        if table:
+            families.write_table(table)
         if masked:
             families.write_masked(masked)
         if plot:

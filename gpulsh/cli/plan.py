@@ -41,7 +41,7 @@ def run(
     plan = make_plan(target, query, {name: value for name, value in chosen.items() if value != defaults[name]}, machine)
     clear_progress()
     if plot:
-        from gpulsh.plot.tradeoff import draw_tradeoff
+        from gpulsh.forecast.picture import draw_tradeoff
 
         draw_tradeoff(plan, plot)
     if as_json:

@@ -19,10 +19,10 @@ def run(
     """Build a Newick tree from genomes, sketches or a PHYLIP matrix."""
     machine = Machine.taken_from(chosen)
     options = TreeOptions(**chosen)
+    from gpulsh.distance.picture import draw_tree
     from gpulsh.distance.run import distances_for_tree
     from gpulsh.distance.trees import build_tree
     from gpulsh.plot.figure import picture_format
-    from gpulsh.plot.tree import draw_tree
     from gpulsh.runtime.writing import check_outputs
 
     if plot:

@@ -1,24 +1,41 @@
 """The files of `families`: the library, the members, the multiple alignments and the masked genome."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY
-from gpulsh.family.copies import Copies, forward_spans, steps_in
+from gpulsh.family.copies import Copies, steps_in
 from gpulsh.family.genome import Genome
 from gpulsh.family.library import UNCLASSIFIED
-from gpulsh.runtime.intervals import counted_from, merged
+from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array
+from gpulsh.version import __version__
 
 MOST_ROWS = 100  # of a multiple alignment
 _WIDTH = 60
 _LINES_AT_ONCE = 10_000
 _GFF3_SAFE = ":^*$@!+?|"  # in a record's name, beside letters, digits and "._-"
 
+_ELEMENT = "Interspersed_Repeat;Transposable_Element"
+# Dfam's classification, by RepeatMasker's class.
+_DFAM_TYPES = {
+    "LINE": f"{_ELEMENT};Class_I_Retrotransposition;LINE",
+    "SINE": f"{_ELEMENT};Class_I_Retrotransposition;LINE-dependent_Retroposon;SINE",
+    "LTR": f"{_ELEMENT};Class_I_Retrotransposition;Retrotransposon;Long_Terminal_Repeat_Element",
+    "DNA": f"{_ELEMENT};Class_II_DNA_Transposition",
+    "Satellite": "Tandem_Repeat;Satellite",
+}
+_UNKNOWN_TYPE = "Interspersed_Repeat;Unknown"
+
 Columns = dict[str, Array]
+
+
+class Dfam(NamedTuple):
+    author: str | None
+    clade: str | None
 
 
 def _rows(columns: Columns, names: str) -> Iterator[tuple[Any, ...]]:
@@ -97,22 +114,30 @@ def _multiple_alignment(genome: Genome, consensus: str, copies: Copies, separato
     yield "#=GC RF", row_of(consensus, columns[:-1]).replace("-", ".")
 
 
-def stockholm_lines(genome: Genome, families: Columns, copies: Copies, separator: str) -> Iterator[str]:
-    """A row's name has its record, the `separator` and its 1-based range, which falls on the minus strand."""
-    for (name, consensus), of_family in zip(_rows(families, "name consensus"), copies.by_family(len(families["name"]))):
-        rows = list(_multiple_alignment(genome, consensus, of_family.take(slice(MOST_ROWS)), separator))
+def _dfam_lines(dfam: Dfam, kind: str) -> Iterator[str]:
+    author, clade = (" ".join(text.split()) for text in (dfam.author or f"gpulsh {__version__}", dfam.clade or "root"))
+    yield f"#=GF AU {author}\n#=GF TP {_DFAM_TYPES.get(kind.partition('/')[0], _UNKNOWN_TYPE)}\n#=GF OC {clade}\n"
+
+
+def stockholm_lines(genome: Genome, families: Columns, copies: Copies, dfam: Dfam | None = None) -> Iterator[str]:
+    """Yield an alignment for each family. A row is named by its record and range, falling on the minus strand."""
+    described = _rows(families, "name consensus repeat_class")
+    for (name, consensus, kind), of_family in zip(described, copies.by_family(len(families["name"]))):
+        rows = list(_multiple_alignment(genome, consensus, of_family.take(slice(MOST_ROWS)), ":" if dfam else "/"))
         shown = len(rows) - 1
         yield f"# STOCKHOLM 1.0\n#=GF ID {name}\n"
-        yield f"#=GF DE The {shown} best of {len(of_family.tallies)} copies, by score\n#=GF SQ {shown}\n"
+        yield f"#=GF DE The {shown} best of {len(of_family.tallies)} copies, by score\n"
+        yield from _dfam_lines(dfam, kind) if dfam else ()
+        yield f"#=GF SQ {shown}\n"
         width = max(len(label) for label, _ in rows)
-        yield from (f"{label:<{width}} {row}\n" for label, row in rows)
+        yield from (f"{label:<{width}} {row.replace('-', '.') if dfam else row}\n" for label, row in rows)
         yield "//\n"
 
 
-def masked_lines(genome: Genome, copies: Copies) -> Iterator[str]:
-    side, rows = genome.corpus.target, copies.hits.rows
-    spans = forward_spans(rows["q_start"], rows["q_end"], genome.corpus.flip)
-    records, starts, ends, _ = side.spans(*merged(np.concatenate([spans, *genome.tandem_repeats()])).T)
+def masked_lines(genome: Genome, spans: Array) -> Iterator[str]:
+    """Yield the genome as FASTA, with these sorted intervals of the codes in lower case."""
+    side = genome.corpus.target
+    records, starts, ends, _ = side.spans(*spans.T)
     bounds = np.searchsorted(records, np.arange(len(side.names) + 1))
     for record, title in enumerate(genome.titles):
         letters = genome.letters[record].copy()

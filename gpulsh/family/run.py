@@ -222,6 +222,6 @@ def find_families(sources: list[Source], options: FamilyOptions, machine: Machin
     rounds = 0 if given else len(_samples(genome, options.seed))
     report.facts = device | {"version": __version__, "target": genome.corpus.target.label, "rounds": rounds}
     report.facts["haplotypes"] = haplotypes
-    families = families_of(genome, library, copies, 1 if given else options.min_copies, report)
+    families = families_of(genome, library, copies, options, machine.thread_count, report)
     _choose_masked(families, genome, options, haplotypes, machine)
     return families

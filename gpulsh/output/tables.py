@@ -59,15 +59,6 @@ def _cell(value: Any) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pictured(Table):
-    def plot(self, path: PathLike) -> None:
-        """Draw the picture that `--plot` does, as PNG, SVG or PDF."""
-        from gpulsh.plot.tables import draw_table
-
-        draw_table(self, path)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class Listing(Table):
     def write(self, path: PathLike | None = None) -> None:
         """Write TSV under a `#` header: to a file, whole or not at all, or else to standard output."""

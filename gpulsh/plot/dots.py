@@ -1,12 +1,9 @@
 """Dot plots: the target along x, the query along y, and alignments coloured by identity."""
 
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.result import Chains, chain_set_of
-from gpulsh.output.alignments import Alignments, details_of
 from gpulsh.plot.figure import new_figure, shortened
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike
@@ -34,33 +31,6 @@ class Dots(NamedTuple):
     query: Axis
     identity: Array  # chains have none; theirs is 1 on the plus strand and 0 on the minus strand
     noun: str = "alignments"
-
-    @classmethod
-    def of(cls, table: Alignments) -> "Dots":
-        corpus = details_of(table).corpus
-        minus = table.strand == "-"
-        query_ends = np.stack([table.query_start, table.query_end])
-        axes = []
-        for side, names, ends in (
-            (corpus.target, table.target, np.stack([table.target_start, table.target_end])),
-            (corpus.query, table.query, np.where(minus, query_ends[::-1], query_ends)),
-        ):
-            numbers = {name: number for number, name in enumerate(side.names)}
-            axes.append(Axis(side.names, side.lengths, np.array([numbers[name] for name in names], np.int64), ends))
-        return cls(axes[0], axes[1], table.matches / table.length)
-
-    @classmethod
-    def of_chains(cls, table: Chains) -> "Dots":
-        chains = chain_set_of(table)
-        is_first = chains.cuts(CHAIN_STEP)
-        rows = chains.rows[chains.owners[is_first]]
-        first = chains.blocks[is_first]
-        last = chains.blocks[np.roll(is_first, -1)]
-        t, q = (np.stack([first[side], last[side] + last["length"]]) for side in "tq")
-        q = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - q, q)
-        files = [os.path.basename(table.report.get(role, "")) for role in ("target", "query")]
-        axes = Axis(*chains.targets, rows["target"], t, files[0]), Axis(*chains.queries, rows["query"], q, files[1])
-        return cls(*axes, 1.0 - rows["minus"], "parts of chains")
 
 
 def draw_dots(dots: Dots, path: PathLike) -> None:

@@ -1,10 +1,9 @@
 """The repeat landscape: how many bases lie how far from their family's consensus. Young copies are on the left."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
-from gpulsh.family.result import Families
 from gpulsh.plot.figure import new_figure
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike
@@ -14,25 +13,13 @@ _COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")
 _EDGES = np.arange(46)  # in percent; no alignment is found much further off
 
 
-def _by_family(families: Families) -> Iterator[tuple[Array, str]]:
-    """Yield a mark for the copies of each family, and its label."""
-    for name, length, copies in zip(families.name, families.length, families.copies):
-        yield families.members.family == name, f"{name}: {copies:,} copies, consensus of {length:,} bp"
-
-
-def _by_class(families: Families) -> Iterator[tuple[Array, str]]:
-    classes = np.array([name.partition("/")[0] for name in families.members.repeat_class], object)
-    for name in families.report["classes"]:
-        yield classes == name, f"{name}: {(classes == name).sum():,} copies"
-
-
-def draw_landscape(families: Families, path: PathLike) -> None:
-    members = families.members
-    percent = np.minimum(100 * members.divergence, _EDGES[-1])
-    kilobases = (members.end - members.start) / 1000
-    groups = _by_class(families) if "classes" in families.report else _by_family(families)
+def draw_landscape(
+    divergences: Array, lengths: Array, groups: Iterable[tuple[Array, str]], total: int, path: PathLike
+) -> None:
+    """Draw some copies. `groups` gives the marks and the label of each of so many in `total`, the largest first."""
+    percent = np.minimum(100 * divergences, _EDGES[-1])
+    kilobases = lengths / 1000
     layers = [(chosen, label, colour) for (chosen, label), colour in zip(groups, _COLOURS)]
-    total = len(families.report.get("classes", families))
     if total > _NAMED:
         is_other = ~np.any([chosen for chosen, _, _ in layers], axis=0)
         layers.append((is_other, f"{total - _NAMED:,} others", "0.75"))

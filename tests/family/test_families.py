@@ -1,10 +1,13 @@
 """Planted families against their founders, and the files against Biopython's readers."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from Bio import Align, AlignIO, SeqIO
 from Bio.Seq import reverse_complement
-from sequences import GLOBIN, diverged, random_text, read, write
+from sequences import GLOBIN, diverged, random_text, read, substituted, write
 
 import gpulsh
 from gpulsh.family import run, searches
@@ -135,3 +138,40 @@ def test_the_files_agree_with_the_genome_whatever_its_case_and_the_threads(cli, 
 def test_proteins_are_refused(attempt, tmp_path):
     outcome = attempt("families", write(tmp_path / "p.fa", {"p": "MKVLEEFWQPRHIL" * 20}))
     assert outcome.code == 1 and "families are for DNA" in outcome.err
+
+
+def test_the_out_file_has_repeatmaskers_columns_on_both_strands(rng):
+    element = random_text(rng, 1000)
+    flanks = [random_text(rng, 2000) for _ in range(3)]
+    copies = element[100:400] + element[410:900], reverse_complement(element[200:700] + "ACGTA" + element[700:950])
+    genome = flanks[0] + copies[0] + flanks[1] + copies[1] + flanks[2]
+    Path("library.fa").write_text(f">L#LINE/L1\n{element}\n")
+    found = gpulsh.families({"chr": genome}, library="library.fa")
+    found.members.write("x.out")
+    plus, minus = (line.split() for line in Path("x.out").read_text().splitlines()[3:])
+    assert [row[8:11] + row[14:] for row in (plus, minus)] == [["+", "L", "LINE/L1", "1"], ["C", "L", "LINE/L1", "2"]]
+    assert [float(cell) for cell in plus[2:4] + minus[2:4]] == pytest.approx([1.3, 0, 0, 0.7], abs=0.1)
+    for row, (first, last, left), wanted in ((plus, plus[11:14], (101, 900)), (minus, minus[13:10:-1], (201, 950))):
+        assert (int(first), int(last)) == pytest.approx(wanted, abs=8) and left == f"({1000 - int(last)})"
+        assert row[4] == "chr" and row[7] == f"({len(genome) - int(row[6])})"
+    assert (int(plus[5]), int(minus[5])) == pytest.approx((2001, 4791), abs=8)
+
+    found.write_table("x.tbl")
+    count, bases = re.search(r"LINEs: +(\d+) +(\d+) bp", Path("x.tbl").read_text()).groups()
+    assert (int(count), int(bases)) == (2, (found.members.end - found.members.start).sum())
+    found.write_dfam("x.stk", author="A Lab", clade="Mus musculus")
+    text = Path("x.stk").read_text()
+    assert re.search(r"#=GF AU A Lab\n#=GF TP Interspersed_Repeat;.*;LINE\n#=GF OC Mus musculus\n", text)
+    assert all("-" not in line.split()[1] for line in text.splitlines() if line.startswith("chr:"))
+
+
+def test_arrays_are_masked_whatever_their_unit(rng):
+    sizes = 3, 40, 64, 65, 71, 79, 83, 171
+    units = [random_text(rng, size) for size in sizes]
+    arrays = [
+        "".join(substituted(rng, unit, round(len(unit) / 10)) for _ in range(8000 // len(unit))) for unit in units
+    ]
+    genome = {str(size): random_text(rng, 3000) + array + random_text(rng, 3000) for size, array in zip(sizes, arrays)}
+    gpulsh.families(genome).write_masked("masked.fa")
+    for text in read(Path("masked.fa")).values():
+        assert sum(map(str.islower, text[3000:-3000])) > 0.9 * (len(text) - 6000) and text[:2500].isupper()
