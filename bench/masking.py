@@ -2,6 +2,7 @@
 
 genes GENOME...           each X.fa.gz has its own X.gff3.gz, with CDS and Ty elements
 library GENOME LIBRARY    beside `blastn -task blastn`, with the genome in upper case
+arrays                    tandem arrays with units of every length
 again GENOME              mask with the library that discovery gave
 skewed PERCENT...         plant three elements in a genome with so much G+C, whole and in 50,000 records
 """
@@ -95,11 +96,13 @@ def skewed_row(percent: int, records: int) -> list[object]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kind", choices=["genes", "library", "again", "skewed"])
-    parser.add_argument("files", nargs="+")
+    parser.add_argument("kind", choices=["genes", "library", "again", "skewed", "arrays"])
+    parser.add_argument("files", nargs="*")
     options = parser.parse_args()
     if options.kind == "genes":
         print_table(["Genome", "CPU s", "MB", "Coding masked", "Ty1 and Ty2", "Other Ty"], map(gene_row, options.files))
+    elif options.kind == "arrays":
+        print_table(["CPU s", "MB", "Least masked", "Units under 90%"], [array_row()])
     elif options.kind == "library":
         print_table(["CPU s", "MB", "BLASTN, s", "Its bases masked"], [library_row(*options.files)])
     elif options.kind == "skewed":

@@ -33,7 +33,7 @@ def driver_version() -> int | None:
 
 
 def gpu_backend(device: str) -> Backend:
-    """`device` is "gpu" for all visible devices, or such as "gpu:0,1"."""
+    """Start the CUDA backend. `device` is "gpu" for all visible devices, or such as "gpu:0,1"."""
     version = driver_version()
     if version is None:
         raise NoGpu("no NVIDIA driver was found", expected=True)
@@ -63,7 +63,7 @@ _histories: dict[int, _History] = {}
 
 
 def _history_of(machine: Machine) -> _History:
-    """A run has one `Machine`."""
+    """Return what a run's earlier choices of a backend have left. A run has one `Machine`."""
     if id(machine) not in _histories:
         _histories[id(machine)] = _History()
         weakref.finalize(machine, _histories.pop, id(machine))
@@ -129,5 +129,8 @@ class _Chosen:
 
 
 def choose_backend(machine: Machine, memory: int, seconds: float) -> Backend:
-    """`seconds` is what the work would take on one thread of the CPU, by the cost model."""
+    """Return the backend for some work, as `--device` and its cost decide.
+
+    `seconds` is what the work would take on one thread of the CPU, by the cost model.
+    """
     return _Chosen(machine, memory, seconds)

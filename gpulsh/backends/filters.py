@@ -61,7 +61,7 @@ def _best_extension(codes: Array, check: Check, t: int, q: int, step: int, enoug
 
 @helper
 def passes(codes: Array, check: Check, t: int, q: int) -> bool:
-    """`t` and `q` are the anchors."""
+    """Test a pair of windows. `t` and `q` are the anchors."""
     if check.length == 0:
         right = _best_extension(codes, check, t, q, 1, check.threshold)
         return right + _best_extension(codes, check, t - 1, q - 1, -1, check.threshold - right) >= check.threshold

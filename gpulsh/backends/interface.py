@@ -179,7 +179,10 @@ class Task(NamedTuple):
 
     @property
     def cells(self) -> int:
-        """A seed is `(q - t) * cells + (t + anchor) // CELL`, so sorted seeds run along each diagonal in turn."""
+        """Count the cells of a diagonal.
+
+        A seed is `(q - t) * cells + (t + anchor) // CELL`, so sorted seeds run along each diagonal in turn.
+        """
         return cells_in(self.layout.target_end)
 
 

@@ -37,7 +37,7 @@ class Scorer(NamedTuple):
 
     @classmethod
     def of(cls, codes: Array, scores: Array) -> "Scorer":
-        """`scores` are those of the four bases."""
+        """Make the tables for scoring stretches of these codes. `scores` are those of the four bases."""
         base_scores = np.pad(scores.ravel(), (0, WORD_LANES - scores.size), constant_values=DEAD)
         lane_masks = np.repeat(np.array([-1, 0], np.int16), WORD_LANES)
         return cls(

@@ -99,7 +99,10 @@ def job_for(
 
 
 def _warn_of_idle_options(options: ChainOptions, search: SearchOptions) -> None:
-    """With `--alignments` there is no search, but training and filling use some of its options."""
+    """Name the options that have no effect.
+
+    With `--alignments` there is no search, but training and filling use some of its options.
+    """
     idle = {"preset", "length", "identity", "miss_rate", "evalue"}
     if not search.trains:
         idle |= {"seed", "max_copies"}

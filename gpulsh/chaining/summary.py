@@ -24,7 +24,7 @@ def _share(side: Side, bases: int) -> float:
 
 
 def note_round(job: Job, name: str, aligned: Array) -> None:
-    """`settled` is the share of the target that the round has added, with its small gaps."""
+    """Add a round to the report. `settled` is the share of the target that the round has added, with its small gaps."""
     rounds = job.report.facts.setdefault("rounds", [])
     target = job.corpus.target
     total = _share(target, int(open_letters_in(job.corpus, aligned[aligned[:, 0] < target.end], 0, job.threads).sum()))

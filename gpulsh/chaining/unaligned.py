@@ -58,7 +58,10 @@ def _reason(codes: Array, flags: int, absent: Array, copies: Copies, start: int,
 def _list_unaligned(
     codes: Array, flags: int, coverage: Coverage, copies: Copies, start: int, end: int, rows: Array, room: int
 ) -> int:
-    """Returns the number of rows, which are all written only if it is at most `room`."""
+    """Write the unaligned stretches of a range, with their reasons.
+
+    Return the number of rows, which are all written only if it is at most `room`.
+    """
     found = 0
     at = next_bit(coverage.aligned, start, end, 0)
     while at < end:

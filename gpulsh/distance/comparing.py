@@ -99,7 +99,7 @@ class Comparer:
         return orthologous(matches, genomes.corpus.flip, genomes.contigs, self._region, has_reads)
 
     def block_map(self, genome: int) -> BlockMap:
-        """Of one genome. It ends at the genome's end, so that the maps of all can be joined."""
+        """Map one genome to the first one's blocks. The map ends at the genome's end, so that all can be joined."""
         starts, sizes = self._genomes.starts, self._genomes.sizes
         reference = places = np.empty(0, np.int64)
         if genome:

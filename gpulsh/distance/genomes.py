@@ -42,7 +42,7 @@ def file_names(sources: list[reader.Source]) -> list[str]:
 
 
 def read_genomes(source: reader.Source, name: str, options: DistanceOptions) -> Iterator[Genome]:
-    """`name` is the genome's, if the file is one."""
+    """Yield the genomes of one input. `name` is the genome's, if the file is one."""
     path = reader.path_of(source)
     label = reader.describe(source)
     if path is not None and not options.per_record:

@@ -119,7 +119,10 @@ def _share_too_little(distances: Array, shared: Array, bases: Array) -> Array:
 def hamming_distances(
     sources: Iterable[Genome], seed: int, machine: Machine, resampled: bool, with_ani: bool
 ) -> Distances:
-    """If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to."""
+    """Measure all pairs of genomes.
+
+    If `resampled`, each pair's sums are kept by the blocks of the first genome that they are homologous to.
+    """
     genomes = join_genomes(sources, machine)
     count, sizes = len(genomes.names), genomes.sizes
     plan = _plan(2 * int(np.median(sizes)) + 1)

@@ -55,7 +55,10 @@ def _find_runs(found: Orthologs, count: int, region: int, firsts: Array) -> int:
 
 
 def parts_of(found: Orthologs, region: int) -> Parts:
-    """A stray match makes a part of its own, which may overlap true ones. Those then count by their matches."""
+    """Divide the matches into parts.
+
+    A stray match makes a part of its own, which may overlap true ones. Those then count by their matches.
+    """
     firsts = np.empty(len(found.matches), np.int64)
     firsts = firsts[: _find_runs(found, len(firsts), region, firsts)]
     sizes = np.diff(firsts, append=len(found.matches))

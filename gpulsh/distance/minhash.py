@@ -44,7 +44,10 @@ class Sketch(NamedTuple):
 
 
 def sketch_genome(genome: Genome, parameters: Parameters, min_copies: int) -> Sketch:
-    """Only hashes below the current bottom `size` are counted, and never more than `MOST_CANDIDATES` of them."""
+    """Make a genome's sketch.
+
+    Only hashes below the current bottom `size` are counted, and never more than `MOST_CANDIDATES` of them.
+    """
     k = parameters.k
     size = parameters.size
     top = (1 << parameters.hash_bits) - 1

@@ -141,7 +141,7 @@ def _winner(matches: Array, ballot: _Ballot, keys: Array, first: int, end: int) 
 
 @kernel
 def _choose_bands(matches: Array, sites: Array, keys: Array, count: int, ballot: _Ballot) -> int:
-    """`keys` has each match's region and row, in order, and is used up."""
+    """Let each region choose its diagonal. `keys` has each match's region and row, in order, and is used up."""
     first = 0
     while first < count:
         end = first + 1

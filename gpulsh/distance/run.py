@@ -79,7 +79,10 @@ def measure_distances(
 
 
 def distances_for_tree(genomes: Genomes | Sketches | Distances, options: TreeOptions, machine: Machine) -> Distances:
-    """A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes."""
+    """Measure or read the distances for a tree.
+
+    A single file may be a PHYLIP matrix. So is a single pipe, unless its records are the genomes.
+    """
     if isinstance(genomes, Distances):
         _warn_of_idle(options, ["method", "k", "sketch_size", "min_copies", "per_record"], "the distances are given")
         return genomes

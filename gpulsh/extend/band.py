@@ -81,7 +81,7 @@ class Band(NamedTuple):
 
     @classmethod
     def new(cls, scheme: Scheme, drop: int) -> "Band":
-        """The scheme must be `scaled` for this drop."""
+        """Make the buffers of a band. The scheme must be `scaled` for this drop."""
         scores = np.where(scheme.scores > DEAD, scheme.scores + 2 * scheme.gap_extend, DEAD).astype(np.int16)
         others = np.append(scores[4:SEPARATOR, :SEPARATOR], scores[:SEPARATOR, 4:SEPARATOR])
         lanes = min(drop // scheme.gap_extend, MAX_LANES)

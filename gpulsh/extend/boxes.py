@@ -61,7 +61,10 @@ def _reach(scheme: Scheme, x_drop: int, t: int, q: int, step: int) -> tuple[int,
 def _find_segments(
     scheme: Scheme, x_drop: int, boxes: Array, count: int, tables: _Tables, segments: Array, room: int
 ) -> int:
-    """Returns the number of segments and a spare one, which are all written only if it is at most `room`."""
+    """Write the segments of some boxes.
+
+    Return the number of segments and a spare one, which are all written only if it is at most `room`.
+    """
     found = 0
     for i in range(count):
         box = boxes[i]

@@ -176,7 +176,10 @@ def definite_score(scheme: Scheme, band: Band, at: Origin, count: int) -> int:
 
 @helper
 def _add_wall(band: Band, count: int, first: int, last: int, shift: int, row: int, low: int, width: int) -> int:
-    """It takes cell (i, i + shift) for each i from `first` to `last`. It counts if it meets the tier."""
+    """Add a stretch of an earlier path that the band may not cross.
+
+    It takes cell (i, i + shift) for each i from `first` to `last`. It counts if it meets the tier.
+    """
     wall, lane = band.walls[count], shift >> 1
     wall.first = larger(first, 1) + lane
     wall.last = last + lane

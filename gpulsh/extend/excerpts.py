@@ -29,7 +29,10 @@ class Excerpts(NamedTuple):
 
     @classmethod
     def of(cls, codes: Array, sources: Array, lengths: Array) -> "Excerpts":
-        """`sources` are the stretches' starts. What lies outside the codes is copied as separators."""
+        """Copy stretches of the codes side by side.
+
+        `sources` are the stretches' starts. What lies outside the codes is copied as separators.
+        """
         starts = PADDING + np.cumsum(lengths + 1) - (lengths + 1)
         copy = np.full(2 * PADDING + (lengths + 1).sum(), SEPARATOR, np.uint8)
         _copy_out(codes, len(codes), sources, lengths, len(lengths), copy, starts)

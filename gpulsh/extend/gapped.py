@@ -45,7 +45,7 @@ def _join_sides(ops: Array, first: int, middle: int, end: int) -> int:
 
 @helper
 def _in_short_query(work: Workspace, anchor: int) -> bool:
-    """Its alignments may be written with less than a trial asks for."""
+    """Tell whether an anchor lies in a short query. Its alignments may be written with less than a trial asks for."""
     codes = work.scheme.codes
     first = work.anchors[anchor].query
     last = work.anchors[anchor].query
@@ -116,7 +116,10 @@ def _move_to_unused_part(work: Workspace, number: int) -> bool:
 
 @kernel
 def _extend_anchors(work: Workspace, order: Array, rows: Array, row_room: int, progress: Array) -> int:
-    """Returns 0, or `OUT_OF_ROOM`; it then goes on from `progress` when it is called with more room."""
+    """Extend each anchor both ways.
+
+    Return 0, or `OUT_OF_ROOM`; it then goes on from `progress` when it is called with more room.
+    """
     done = progress[0]
     while done.anchors < work.anchor_count:
         number, row = order[done.anchors], rows[done.alignments]

@@ -57,7 +57,7 @@ def _link(segments: Array, order: Array, bands: Array, count: int, parents: Arra
 
 @kernel
 def _place_anchors(codes: Array, scores: Array, segments: Array, count: int, anchors: Array) -> int:
-    """An anchor is the middle of its segment's best stretch."""
+    """Write the anchor of each segment. An anchor is the middle of its segment's best stretch."""
     for i in range(count):
         segment, anchor = segments[i], anchors[i]
         length = smaller(segment.length, _LOOKED_THROUGH)

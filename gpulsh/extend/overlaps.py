@@ -98,7 +98,7 @@ def _claim_columns(scheme: Scheme, paths: Paths, claiming: _Claiming, order: Arr
 
 
 def _runs(order: Array, clusters: Array, blocks: Array) -> Iterator[Array]:
-    """`order` in runs of whole clusters, each with about `_BLOCKS_AT_ONCE` blocks."""
+    """Cut `order` into runs of whole clusters, each with about `_BLOCKS_AT_ONCE` blocks."""
     starts = np.flatnonzero(np.diff(clusters[order], prepend=-1))
     before = (np.cumsum(blocks[order]) - blocks[order])[starts] // _BLOCKS_AT_ONCE
     yield from np.split(order, starts[1:][np.diff(before) > 0])

@@ -26,7 +26,10 @@ class Scaled(NamedTuple):
 
 
 def scaled(scheme: Scheme, drop: int) -> Scaled:
-    """Within a tier, scores rise by its matches and by what each half is raised, and may lie a drop below the best."""
+    """Scale a scheme down until the band's scores fit their lanes.
+
+    Within a tier, scores rise by its matches and by what each half is raised, and may lie a drop below the best.
+    """
     scores = scheme.scores[:SEPARATOR, :SEPARATOR]
     rise = TIER * (int(scores.max()) + 4 * scheme.gap_extend)
     needed = math.ceil((drop + rise + scheme.gap_open - int(scores.min())) / _LANE)

@@ -153,10 +153,12 @@ def _best_prefix(scheme: Scheme, origin: Origin, ops: Array, first: int, end: in
 
 @helper
 def extend_side(work: Workspace, anchor: int, step: int, wanted: int, first: int) -> tuple[int, int, int, int]:
-    """As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`.
+    """Extend an alignment from its anchor in one direction.
 
-    With a `wanted` score it is a trial, which gives only a score, and ends when it has that much.
-    The band is filled again and again, each time from the end of the path so far.
+    As `_best_prefix`, for the path from an anchor, which goes to `work.ops[first:]`.
+
+    With a `wanted` score it is a trial, which gives only a score, and ends when it has that much. The band is filled
+    again and again, each time from the end of the path so far.
     """
     scheme, limits, band = work.scheme, work.limits, work.band
     origin = Origin(work.anchors[anchor].target - (step < 0), work.anchors[anchor].query - (step < 0), step)

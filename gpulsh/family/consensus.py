@@ -180,7 +180,7 @@ def _flanks(marked: MarkedGenome, hits: Hits, extent: tuple[int, int], lengths: 
 
 
 def grown(marked: MarkedGenome, draft: Draft) -> Grown | None:
-    """None if no two copies agree, or if it is only a short tandem repeat."""
+    """Grow a consensus from a draft. None if no two copies agree, or if it is only a short tandem repeat."""
     lengths = [_FIRST_FLANK, _FIRST_FLANK]  # of the flanks to try next; 0 at an end that is found
     added = [0, 0]
     for turn in range(_MOST_TURNS):

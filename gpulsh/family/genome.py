@@ -98,7 +98,7 @@ _UPPER_CASE = np.resize(DNA.decoding, 256).tobytes().upper()
 
 
 def _line_width(source: reader.Source) -> int:
-    """Of a FASTA file. If no record runs over two lines, each stays on one."""
+    """Return a FASTA file's width of line. If no record runs over two lines, each stays on one."""
     path = reader.path_of(source)
     lines = first_text(path).splitlines() if path and os.path.isfile(path) else []
     if not lines or not lines[0].startswith(b">"):

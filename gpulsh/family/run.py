@@ -149,7 +149,7 @@ class _Builder:
         self._add_families(blocks[::step], least, is_capped=False)
 
     def _add_families(self, intervals: Array, least_copies: int, is_capped: bool) -> Array:
-        """Returns the intervals that were too repetitive to search."""
+        """Add the families of these intervals. Return those that were too repetitive to search."""
         intervals = intervals[intervals[:, 1] - intervals[:, 0] >= self._options.min_length]
         if not len(intervals):
             return intervals

@@ -44,7 +44,10 @@ class Searcher(NamedTuple):
     report: Report
 
     def _search(self, target: Records, query: Records | None, mask: str, evalue: float) -> Details:
-        """Of two inputs, only the best few segments over each place of the query are extended."""
+        """Run one of the searches.
+
+        Of two inputs, only the best few segments over each place of the query are extended.
+        """
         machine = self.machine
         report = self.report.without_counts()
         options = SearchOptions(alphabet="dna", mask=mask, evalue=evalue, seed=self.seed)

@@ -75,7 +75,7 @@ class Annotation:
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
-        """Within it, a bad row is an error that names the file and the line."""
+        """Turn a bad row within this context into an error that names the file and the line."""
         try:
             yield
         except BadRow as bad:

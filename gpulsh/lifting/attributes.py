@@ -68,7 +68,7 @@ def values_of(attributes: Texts, name: bytes, is_gtf: bool) -> Texts:
 
 
 def rare_values(attributes: Texts, name: bytes, is_gtf: bool) -> tuple[Array, Texts]:
-    """As `values_of`, for an attribute that few rows have. Return those rows, and their values."""
+    """Return the rows that have an attribute which few have, and their values."""
     rows = attributes.containing(name)
     values = values_of(attributes.take(rows), name, is_gtf)
     return rows[values.lengths > 0], values.take(values.lengths > 0)

@@ -104,7 +104,10 @@ def _fillings(gap: _Gap, blocks: Array) -> Iterator[tuple[int, int, int]]:
 
 
 def without_idle_gaps(chains: ChainSet, coding: Array, corpus: Corpus) -> ChainSet:
-    """`coding` has the annotation's `coding_spans`, by the records of the chains."""
+    """Return the chains with those gaps slid out or filled.
+
+    `coding` has the annotation's `coding_spans`, by the records of the chains.
+    """
     blocks = chains.blocks.copy()
     added: list[tuple[int, int, int]] = []
     places: list[int] = []

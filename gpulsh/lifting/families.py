@@ -55,7 +55,10 @@ def holders_of(features: Features) -> Array:
 
 
 def _loose_marks(features: Features) -> Array:
-    """A transcript whose parts lie on both strands is trans-spliced, even if it does not say so."""
+    """Mark the trans-spliced features and their parts.
+
+    A transcript whose parts lie on both strands is trans-spliced, even if it does not say so.
+    """
     marks = features.noted("is_trans_spliced") > 0
     is_part = np.isin(features.kinds, (Kind.EXON, Kind.CDS)) & (features.strands != UNSTRANDED)
     links = is_part[features.children]

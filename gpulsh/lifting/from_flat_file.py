@@ -96,7 +96,10 @@ def _holds(outer: list[_Part], inner: list[_Part]) -> bool:
 
 
 def _record_rows(record: Any, label: str, ids: Counter[str]) -> Iterator[str]:
-    """A feature's parent is an earlier one of its locus that holds it: for a CDS an mRNA, and otherwise a gene."""
+    """Turn a record's features into rows of GFF3.
+
+    A feature's parent is an earlier one of its locus that holds it: for a CDS an mRNA, and otherwise a gene.
+    """
     name, circle = escaped(record.id).decode(), len(record) * genbank.is_circular(record)
     yield f"##sequence-region {name} 1 {len(record)}\n"
     if circle:

@@ -23,7 +23,7 @@ def escaped(name: str) -> bytes:
 
 
 def _new_names(table: Table, placement: Placement, rows: Array, features: Array) -> Texts:
-    """A record whose name stays is spelt as it was."""
+    """Return the rows' new records. A record whose name stays is spelt as it was."""
     records, which = np.unique(placement.new_records[features], return_inverse=True)
     names = [placement.mapper.chains.queries.names[record] for record in records.tolist()]
     spelt = Texts.of(names if table.is_gtf else list(map(escaped, names))).take(which)

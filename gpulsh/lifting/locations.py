@@ -43,7 +43,7 @@ def _moved_location(location: bytes, move: Mover, is_turned: bool, comma: bytes)
 
 
 def _moved_codons(value: bytes, move: Mover, is_turned: bool) -> bytes | None:
-    """A codon that has lost a base is left out."""
+    """Move the codons that an attribute names. A codon that has lost a base is left out."""
 
     def moved(codon: re.Match[bytes]) -> bytes:
         location = _moved_location(codon[2], move, is_turned, codon[4] or b"%2C")
@@ -58,7 +58,7 @@ def _length(span: Span) -> int:
 
 
 def _moved_open_end(name: str, value: bytes, move: Mover, is_turned: bool, row: tuple[Span, Span]) -> tuple[str, bytes]:
-    """`start_range=.,7` says that a row's true start lies at or before 7."""
+    """Move an attribute of an open end. `start_range=.,7` says that a row's true start lies at or before 7."""
     old, new = row
     is_start = name == "start_range"
     edge = new[0] + 1 if is_start != is_turned else new[1]

@@ -87,7 +87,7 @@ class Placement:
         return tuple(mapped.new[0].tolist()) if mapped.aligned[0] else None
 
     def move_with(self, feature: int, span: Span) -> Span | None:
-        """As `move_near`, for an interval that the feature's attributes name, and into the record's first lap."""
+        """Take an interval that a feature's attributes name through its chain, into the record's first lap."""
         namesakes: list[int] = (
             np.flatnonzero(self.features.firsts == self.features.firsts[feature]).tolist()
             if self.families.is_loose[feature]
@@ -126,7 +126,10 @@ def _chains_from_parts(features: Features, families: Families, chains: Array) ->
 
 
 def _settle_whole_records(placement: Placement) -> None:
-    """A row that describes a whole record stays only if the new record has the very same bases, one for one."""
+    """Refuse the rows for whole records that no longer hold.
+
+    A row that describes a whole record stays only if the new record has the very same bases, one for one.
+    """
     features, chains = placement.features, placement.mapper.chains
     rows = np.flatnonzero((features.kinds == Kind.RECORD) & (features.spans[:, 0] == 0))
     rows = rows[~np.isin(rows, features.parents)]

@@ -13,7 +13,10 @@ def unlifted_status(reason: int) -> str:
 
 
 def lifted_status(faults: Collection[str], is_changed: bool, is_hidden: bool) -> str:
-    """`is_hidden` says that a part of it lies in N or beyond a contig's end, which can account for any fault."""
+    """Return a lifted transcript's word.
+
+    `is_hidden` says that a part of it lies in N or beyond a contig's end, which can account for any fault.
+    """
     if is_hidden:
         return "missing"
     return "broken" if faults else "changed" if is_changed else "intact"

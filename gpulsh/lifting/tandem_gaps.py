@@ -123,7 +123,10 @@ def _edits(chains: ChainSet, genes: Array, corpus: Corpus) -> Iterator[_Edit]:
 
 
 def without_tandem_gaps(chains: ChainSet, genes: Array, corpus: Corpus) -> ChainSet:
-    """`genes` are the sorted intervals that genes span, keyed by the chains' records."""
+    """Return the chains with those gaps moved out.
+
+    `genes` are the sorted intervals that genes span, keyed by the chains' records.
+    """
     edits = list(_edits(chains, genes, corpus)) if len(genes) else []
     if not edits:
         return chains

@@ -144,7 +144,10 @@ class Comparison:
         return lost + first.start - pieces[lifted[0]].start + pieces[lifted[-1]].end - last.end
 
     def _can_repair(self, transcript: Transcript, coding: Coding) -> bool:
-        """The old CDS must have been whole, and no row may be shared with another transcript or CDS."""
+        """Tell whether a repair is safe.
+
+        The old CDS must have been whole, and no row may be shared with another transcript or CDS.
+        """
         old = coding.cds
         is_whole = old.phase == 0 and old.has_stop and not old.is_trans_spliced
         return is_whole and len(transcript.codings) == 1 and self._parent_counts[transcript.rows].max() <= 1
@@ -265,7 +268,7 @@ class Comparison:
             self._placement.remarks.attributes[number] |= own
 
     def judged(self, genes: Array) -> Judged:
-        """`genes` has the feature that names each family."""
+        """Judge every transcript and gene, and mark their rows. `genes` has the feature that names each family."""
         placement, features = self._placement, self._placement.features
         verdicts = {transcript.feature: self._judge(transcript) for transcript in self._reader.transcripts()}
         numbers, statuses = np.array(list(verdicts), np.int64), self._gene_statuses(verdicts)

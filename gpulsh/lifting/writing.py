@@ -147,7 +147,7 @@ class Writer:
         yield from (kept.chosen(chosen).texts.buffer.data for kept in self._unlifted)
 
     def format_for(self, path: PathLike | None) -> str:
-        """A file's name may turn GFF3, GenBank and EMBL into each other."""
+        """Return the format in which to write a file. A file's name may turn GFF3, GenBank and EMBL into each other."""
         named = format_of_extension(path)
         interchangeable = "gff3", *FLAT_FORMATS
         return named if named and named in interchangeable and self.format in interchangeable else self.format

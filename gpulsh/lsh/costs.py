@@ -36,8 +36,10 @@ def trip_seconds(sizes: Sizes) -> float:
 
 
 def member_seconds(sizes: Sizes, collision: float, close: Any, wide: Any, checked: Any) -> Any:
-    """`collision` is the chance of equal keys. The others are the chances that such a pair has a close signature,
-    passes the wide test too, and then the context's. They may be arrays.
+    """Model the cost of one projection of a group.
+
+    `collision` is the chance of equal keys. The others are the chances that such a pair has a close signature, passes
+    the wide test too, and then the context's. They may be arrays.
     """
     bucket = sizes.targets * collision
     buckets = math.expm1(-bucket) * math.expm1(-sizes.queries * collision) / max(collision, 1e-30)

@@ -61,7 +61,10 @@ def false_collision(d: int, r: int, k: int, mismatch_chances: Array) -> float:
 
 
 def mismatch_check(d: int, r: int, unknown_matches: bool) -> Check:
-    """A backend may let unknown bases match each other, since the CPU counts again."""
+    """Make the check that counts a pair's mismatches.
+
+    A backend may let unknown bases match each other, since the CPU counts again.
+    """
     scores = np.full((32, 32), -1, np.int32)
     scores[np.diag_indices(32 if unknown_matches else 4)] = 0
     if not unknown_matches:

@@ -69,7 +69,7 @@ def context_limit(problem: Problem, shape: Shape, group: Group) -> Limit:
 
 
 def wide_limit(problem: Problem, shape: Shape, group: Group, slack: int) -> Limit:
-    """On all that a window carries with it."""
+    """Choose the limit on the mismatches in all that a window carries with it."""
     offsets = [*group.shared.signature.offsets.tolist(), *group.core.offsets.tolist()]
     this = _Filter(offsets, _WIDE_CHANCE, costs.CONTEXT_PAIR, _MOST_LOST_BY_BITS if shape.costs.used else _MOST_LOST)
     return _limit(problem, shape, group, this, slack)

@@ -93,7 +93,7 @@ def seeded(plan: SeedPlan, planted: Trials) -> Array:
 
 
 def plan_seeding(problem: Problem, shapes: Sequence[Shape]) -> SeedPlan:
-    """`shapes` have ever longer keys."""
+    """Choose the cheapest projections that keep the promise. `shapes` have ever longer keys."""
     promise = problem.promise
     estimates = _estimates(problem, _usable(problem, shapes))
     if estimates[0].seconds > costs.RUINOUS or estimates[0].iterations > MAX_ITERATIONS:

@@ -70,7 +70,10 @@ class Shape(Protocol):
         """The same with other sizes of group. The members of a larger one collide more alike, but share more work."""
 
     def groups(self, seed: int) -> Iterator[Group]:
-        """Without end, and a member at a time: each group comes first with one member, then with two, and so on."""
+        """Yield random groups of projections.
+
+        Without end, and a member at a time: each group comes first with one member, then with two, and so on.
+        """
 
 
 @dataclass(frozen=True)

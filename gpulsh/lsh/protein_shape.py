@@ -71,7 +71,10 @@ class ProteinShape:
         return ()
 
     def groups(self, seed: int) -> Iterator[Group]:
-        """Of one each: with so few windows for so many pairs, a trip through memory costs little."""
+        """Yield groups of projections.
+
+        Of one each: with so few windows for so many pairs, a trip through memory costs little.
+        """
         draws = Draws(seed, "protein", self.samples)
         classes = self.splits.classes
         spreader = Spreader(np.full(self.samples, 2), len(self.sample), draws)

@@ -92,7 +92,10 @@ def _count_copies(layout: Layout, windows: Array, first: int, end: int, table: _
 def _pair_rare(
     layout: Layout, windows: Array, count: int, most: int, cells: int, table: _Table, seeds: Array, room: int
 ) -> int:
-    """Returns the number of seeds, which are all written only if it is at most `room`."""
+    """Pair the identical windows that have few copies.
+
+    Return the number of seeds, which are all written only if it is at most `room`.
+    """
     found = first = fetched = 0
     while first < count:
         end = first + 1
@@ -139,7 +142,10 @@ class RareWindows(NamedTuple):
         return windows * _HASHING + costs.sorting_seconds(windows * len(self.partitions) / PARTITIONS)
 
     def seeds(self, backend: Backend, layout: Layout, seed: int, memory: int, threads: int) -> Iterator[Array]:
-        """`layout` must be that of windows of `WINDOW` letters, and of two inputs."""
+        """Yield the seeds of the sampled windows.
+
+        `layout` must be that of windows of `WINDOW` letters, and of two inputs.
+        """
 
         def pair(windows: Array) -> Array:
             def write(seeds: Array, room: int) -> int:

@@ -39,7 +39,10 @@ def _qualifies(layout: Layout, check: Check, t: int, q: int, score: int) -> bool
 def _scan_runs(
     layout: Layout, check: Check, seeds: Array, count: int, cells: int, reach: int, rows: Array, capacity: int
 ) -> int:
-    """Returns the number of runs, which are all written only if it is at most `capacity`."""
+    """Write the runs along the seeds' diagonals.
+
+    Return the number of runs, which are all written only if it is at most `capacity`.
+    """
     found = 0
     previous = -1
     t = 0

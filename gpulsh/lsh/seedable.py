@@ -80,7 +80,9 @@ def seed_layout(
     unknown_allowed: int = 0,
     threads: int = 1,
 ) -> Layout:
-    """A window seeds if its `sample` has no letter with one of `flags`, touches no `blocked` interval of the forward
+    """Mark the windows that may seed.
+
+    A window seeds if its `sample` has no letter with one of `flags`, touches no `blocked` interval of the forward
     strands, and has at most `unknown_allowed` unknown letters.
     """
     end = corpus.codes.size - PADDING

@@ -84,7 +84,10 @@ def _plant(
     check: Check,
     counter: int,
 ) -> int:
-    """`tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters."""
+    """Write the similarities of the simulated trials.
+
+    `tables` has columns for flanks, for matches and for mismatches. Indels have 1 to 4 letters.
+    """
     for trial in range(some.start, some.end):
         first = 2 * trial * trials.stride
         left = mismatches
@@ -271,7 +274,7 @@ class Attempt:
         self.closest = np.full(trials.count_, NOT_FOUND, np.uint8)
 
     def add(self, group: Group, member: int, enough: int) -> None:
-        """A trial is left alone once its distance is within `enough`."""
+        """Try more projections on the trials. A trial is left alone once its distance is within `enough`."""
         projection = group.projection(member)
         carried = [group.shared.signature, group.core] if self._tests.wide < NOT_FOUND else [NO_HASH, NO_HASH]
         parts = [projection.key, projection.signature, *carried]

@@ -59,7 +59,7 @@ class CoreFinder:
             self._trusted.append(spans[(runs["t_end"] - runs["t_start"] >= least) & (spans[:, 0] < spans[:, 1])])
 
     def core_of(self, letters: Array, start: int) -> Core:
-        """`letters` are those of each genome at the reference's bases from `start` on."""
+        """Find a window's core. `letters` are those of each genome at the reference's bases from `start` on."""
         end = start + letters.shape[1]
         is_trusted = (BASE_OF[letters] < 4) & np.array([_marks(spans, start, end) for spans in self._trusted])
         is_wanted = is_trusted[0] & ~_marks(self._repeats, start, end)

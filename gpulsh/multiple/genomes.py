@@ -69,7 +69,7 @@ def named_genomes(genomes: Genomes, from_file: str | None) -> list[Genome]:
 
 
 def _as_source(name: str, source: Source) -> Source:
-    """A text of letters that names no file is the genome's one record."""
+    """Return what a genome is read from. A text of letters that names no file is the genome's one record."""
     if isinstance(source, bytes) or (isinstance(source, str) and source.isalpha() and not os.path.exists(source)):
         return {name: source}
     return source

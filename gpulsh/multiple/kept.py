@@ -48,7 +48,7 @@ class Tally(NamedTuple):
 
 
 def keep(window: Window, start: int, finder: CoreFinder, spool: Spool) -> tuple[KeptWindow, Tally, Array]:
-    """Also return the marks, by genome, of the reference's bases that have a partner."""
+    """Keep a window, and count it. Also return the marks, by genome, of the reference's bases that have a partner."""
     is_base = BASE_OF[window.letters] < 4
     on_reference = window.letters.compress(window.letters[0] != GAP, axis=1)
     bases = BASE_OF[on_reference]

@@ -132,7 +132,10 @@ def _tails(side: Side, runs: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 def track_of(corpus: Corpus, chains: ChainSet, spool: Spool) -> Track:
-    """The chains must be one to one. A run ends where another chain has some bases of its gap, in either genome."""
+    """Lay a genome along the reference.
+
+    The chains must be one to one. A run ends where another chain has some bases of its gap, in either genome.
+    """
     chains = _without_crumbs(chains)
     blocks, owners = chains.blocks, chains.owners
     t = record_starts(corpus.target)[chains.rows["target"]][owners] + blocks["t"]

@@ -60,7 +60,7 @@ class Details:
     def of(
         cls, corpus: Corpus, hits: Hits, counts: Array, evalues: Array, ranks: tuple[Array, Array], statistics: Gumbel
     ) -> "Details":
-        """`ranks` are the flags for primary alignments, and the MAPQs."""
+        """Make the columns of some alignments. `ranks` are the flags for primary alignments, and the MAPQs."""
         rows = hits.rows
         columns = dict[str, Any]()
         spans = (rows["t_start"], rows["t_end"]), corpus.forward(rows["q_start"], rows["q_end"])

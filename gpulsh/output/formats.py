@@ -33,7 +33,7 @@ class Style(NamedTuple):
     eqx: bool = False
 
     def settled(self, path: PathLike | None) -> "Style":
-        """With the format that the path or an option implies."""
+        """Return the style with the format that the path or an option implies."""
         format = named_format(path, self.format)
         for is_given, option, its_format in (
             (self.cs, "--cs is a tag of PAF", "paf"),

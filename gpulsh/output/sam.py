@@ -56,7 +56,7 @@ def header(corpus: Corpus) -> Iterator[str]:
 
 
 def _cigar(row: Row, ops: list[tuple[int, str]], clip: str) -> str:
-    """A longer op than SAM can hold is written as several."""
+    """Spell a row's CIGAR. A longer op than SAM can hold is written as several."""
     texts = []
     for length, kind in [(row.strand_start, clip), *ops, (row.query_length - row.strand_end, clip)]:
         whole, rest = divmod(length, _LONGEST_OP)
@@ -65,7 +65,7 @@ def _cigar(row: Row, ops: list[tuple[int, str]], clip: str) -> str:
 
 
 def _flags(details: Details, queries: Array) -> Array:
-    """A query's best alignment is its primary line."""
+    """Return each row's flag. A query's best alignment is its primary line."""
     flags = np.where(details.columns["primary"], _SUPPLEMENTARY, _SECONDARY)
     order = np.lexsort((-details.columns["score"], queries))
     flags[order[np.unique(queries[order], return_index=True)[1]]] = 0

@@ -23,7 +23,10 @@ def check_names(names: Iterable[str], label: str) -> None:
 
 
 def header(reference: Records, samples: Sequence[str], declarations: Iterable[str] = ()) -> str:
-    """`declarations` are the lines, without their ##, of the filters and fields that the rows may have."""
+    """Return the header.
+
+    `declarations` are the lines, without their ##, of the filters and fields that the rows may have.
+    """
     lines = ["fileformat=VCFv4.3", f"source=gpulsh {__version__}"]
     lines += (f"contig=<ID={name},length={size}>" for name, size in zip(reference.names, reference.lengths.tolist()))
     lines += [*declarations, 'FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">']

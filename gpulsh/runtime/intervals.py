@@ -64,7 +64,7 @@ def runs_of(marked: Array) -> Array:
 
 
 def counted_from(firsts: Array, counts: Array) -> Array:
-    """`counts[i]` numbers in a row from `firsts[i]`, for each i in turn."""
+    """Return `counts[i]` numbers in a row from `firsts[i]`, for each i in turn."""
     numbers = np.repeat(firsts - (np.cumsum(counts) - counts), counts)
     numbers += np.arange(len(numbers))
     return numbers

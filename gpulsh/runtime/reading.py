@@ -70,7 +70,7 @@ def read_blocks(path: str, threads: int = 1) -> Iterator[bytes]:
 
 
 def _blocks_in_turn(file: Any, size: int, compression: str | None) -> Iterator[bytes]:
-    """`size` is the file's, or 0 for a pipe."""
+    """Yield a file's blocks. `size` is the file's, or 0 for a pipe."""
     with _decompressed(file, compression) if compression else contextlib.nullcontext(file) as content:
         while block := content.read(BLOCK_BYTES):
             progress.tell(file.tell() / size if size else 0)

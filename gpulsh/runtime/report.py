@@ -35,7 +35,10 @@ class Report:
 
     @contextlib.contextmanager
     def part(self, name: str, share: float | None = None) -> Iterator[None]:
-        """Within it, progress has this name before that of the stage. At its end, this `share` of the job is done."""
+        """Mark a part of the job.
+
+        Within it, progress has this name before that of the stage. At its end, this `share` of the job is done.
+        """
         self._part = f"{name}: "
         if share is not None:
             self._shares = self._shares[1] if self._shares else 0.0, share

@@ -40,7 +40,7 @@ def format_duration(seconds: float) -> str:
 
 
 def too_little_memory(label: str, held: int, limit: int, at_least: bool = False) -> GpulshError:
-    """`held` is what the sequences take."""
+    """Return the error that names the memory that is needed. `held` is what the sequences take."""
     needed = f"{'more than' if at_least else 'at least'} {format_size(least_memory(held))}"
     return GpulshError(f"{label}: needs {needed} of memory, and the limit is {format_size(limit)}; raise --memory")
 

@@ -9,7 +9,10 @@ from gpulsh.runtime.jit import Array
 
 
 def written_rows(kind: DTypeLike, capacity: int, write: Callable[[Array, int], int]) -> Array:
-    """`write` takes rows and their number, and returns how many it needs. It runs again if they were too few."""
+    """Return the rows that a kernel writes.
+
+    `write` takes rows and their number, and returns how many it needs. It runs again if they were too few.
+    """
     while True:
         rows = np.empty(capacity, kind)
         found = write(rows, capacity)

@@ -49,7 +49,7 @@ def _write_numbers(numbers: Array, count: int, cursors: Array, text: Array) -> i
 @kernel
 @vectorized
 def _write_texts(buffer: Array, starts: Array, ends: Array, count: int, step: int, cursors: Array, text: Array) -> int:
-    """With a `step` of 0, every row gets the first text."""
+    """Copy each row's text to its cursor. With a `step` of 0, every row gets the first text."""
     for i in range(count):
         source, copy = offset(buffer, starts[i * step]), offset(text, cursors[i])
         size = ends[i * step] - starts[i * step]

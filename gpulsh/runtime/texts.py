@@ -114,7 +114,10 @@ def _find(
 
 @kernel
 def _cut_fields(buffer: Array, starts: Array, ends: Array, count: int, most: int, edges: Array, found: Array) -> int:
-    """`edges` has a row of starts and one of ends for each field. A field that is lacking is empty, at the end."""
+    """Cut rows into their fields.
+
+    `edges` has a row of starts and one of ends for each field. A field that is lacking is empty, at the end.
+    """
     for i in range(count):
         end = ends[i]
         has_tabs = place_of(buffer, starts[i], end, _TAB) < end
@@ -211,7 +214,7 @@ class Texts:
         return values
 
     def numbers(self) -> Array:
-        """As `plain_numbers`, and also in the forms that R and spreadsheets give whole numbers."""
+        """Read whole numbers, also in the forms that R and spreadsheets give them."""
         values = self.plain_numbers()
         others = np.flatnonzero((values == NOT_A_NUMBER) & (self.lengths > 1))
         values[others] = self.take(others).mapped(_whole_number, np.int64)

@@ -24,7 +24,7 @@ _pool = ThreadPoolExecutor(_MOST_THREADS)  # its threads start when none is idle
 
 
 def _renew_pool() -> None:
-    """A forked process has none of its parent's threads."""
+    """Start the pool of threads anew. A forked process has none of its parent's threads."""
     global _pool
     _pool = ThreadPoolExecutor(_MOST_THREADS)
 
@@ -119,7 +119,7 @@ def run_all(function: Callable[[T], R], tasks: Iterable[T], threads: int) -> lis
 
 
 def run_tracked(function: Callable[[T], R], tasks: Sequence[T], threads: int) -> list[R]:
-    """As `run_all`, for tasks of a few milliseconds or more that are the whole of a step of the progress."""
+    """Run all tasks on threads, as the whole of one step of the progress. Each should take some milliseconds."""
     return list(tracked(run_in_order(function, tasks, threads, ahead=1 << 20), len(tasks)))
 
 

@@ -21,7 +21,7 @@ class Discoveries:
         self._arrived.append(seeds)
 
     def end_iteration(self) -> Array:
-        """Returns the seeds that are new."""
+        """End an iteration, and return the seeds that are new in it."""
         seeds = distinct(np.concatenate([self._seeds[:0], *self._arrived]))
         self._arrived = []
         places = np.searchsorted(self._seeds, seeds)

@@ -77,7 +77,7 @@ def _tested(setup: Setup, hits: Hits, threads: int) -> tuple[Array, Array]:
 
 
 def _within_filters(setup: Setup, rows: Array, counts: Array) -> Array:
-    """A share above 1 is a percentage."""
+    """Mark the alignments that pass the user's filters. A share above 1 is a percentage."""
     corpus, options = setup.corpus, setup.options
     identity, coverage = (x / 100 if x > 1 else x for x in (options.min_identity or 0, options.min_coverage or 0))
     spans = np.stack([rows["t_end"] - rows["t_start"], rows["q_end"] - rows["q_start"]])

@@ -103,7 +103,7 @@ class Setup:
 
     @property
     def long_least_score(self) -> int:
-        """As `least_score`, for the queries that are not short."""
+        """Return the least score that is written for the queries that are not short."""
         return _least_score(self.options, self.molecule)
 
     @property

@@ -47,7 +47,10 @@ def _promise_for(length: int, promise: Promise) -> Promise:
 def plan_short(
     corpus: Corpus, molecule: Molecule, problem: Problem, main: SeedPlan, fixed_score: bool
 ) -> list[ShortClass]:
-    """With `fixed_score`, segments need the same score as those of long queries."""
+    """Plan the searches of the queries that are shorter than the promise.
+
+    With `fixed_score`, segments need the same score as those of long queries.
+    """
     lengths = query_lengths(corpus)
     classes = []
     scoring = molecule.scoring

@@ -37,7 +37,7 @@ _TWO_COMPILERS = 1 << 30  # bytes
 
 
 def compiling_ahead(options: SearchOptions, machine: Machine) -> AbstractContextManager[None]:
-    """Within it, a first run has the extension compiled on a second core."""
+    """Return a context in which a first run has the extension compiled on a second core."""
     has_room = machine.thread_count > 1 and machine.memory_bytes >= _TWO_COMPILERS
     return ahead.offered(gapped.rehearse) if has_room and options.is_gapped else nullcontext()
 
@@ -59,7 +59,7 @@ def mask(corpus: Corpus, options: SearchOptions, machine: Machine, report: Repor
 def train(
     corpus: Corpus, masks: Masks, options: SearchOptions, machine: Machine, budget: Budget, report: Report
 ) -> ScoreFile | None:
-    """With `--scores auto`; None for the scores that the options name."""
+    """Train the scores if `--scores auto` asks for that. Return None for those that the options name."""
     if not options.trains:
         return None
     with report.stage("train"):
@@ -77,7 +77,10 @@ def plan(
     stored: Plans | None = None,
     tuning: Tuning = UNTUNED,
 ) -> Setup:
-    """A batch's jobs bring the plan that it `stored`, and that has the trained scores."""
+    """Settle the scores and the plan of a search.
+
+    A batch's jobs bring the plan that it `stored`, and that has the trained scores.
+    """
     with report.stage("plan"):
         scores = tuning.scores
         if stored and "trained_scores" in stored.main.facts:
@@ -175,7 +178,7 @@ def assemble(setup: Setup, seeds: SeedSet, machine: Machine, budget: Budget, rep
 
 
 def extend(setup: Setup, anchors: Array, machine: Machine, budget: Budget, report: Report, total: int = 0) -> Hits:
-    """A batch's job has only a part of the `total` of anchors."""
+    """Extend the anchors to gapped alignments. A batch's job has only a part of the `total` of anchors."""
     if not setup.options.is_gapped:
         return Hits.ungapped(anchors)
     with report.stage("extend", len(anchors)) as advance:

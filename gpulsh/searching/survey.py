@@ -49,7 +49,7 @@ class Survey:
         self._task: Task | None = None  # with what is blocked so far
 
     def _two_sided(self, task: Task) -> Task:
-        """Of a self-comparison, the forward strand against the reverse one, which can be sampled apart."""
+        """Treat a self-comparison as the forward strand against the reverse one, which can be sampled apart."""
         corpus = self.setup.corpus
         if not corpus.is_self:
             return task
@@ -81,7 +81,7 @@ class Survey:
         self._task = None
 
         def depth_within(within: Array | None) -> Array:
-            """A side's bins are counted in the look that has all of them."""
+            """Count the segments over each bin. A side's bins are counted in the look that has all of them."""
             counts = looks[0].depth(bins, sides[:1], within)
             for look in looks[1:]:
                 counts += look.depth(bins, sides[1:], within)

@@ -72,7 +72,10 @@ def _sampled_anchors(setup: Setup, machine: Machine, budget: Budget) -> Array:
 
 
 def trained_scores(setup: Setup, machine: Machine, budget: Budget, identity: float) -> ScoreFile | None:
-    """`setup` has the default scores, and `identity` is the promised one. None, with a notice, if training fails."""
+    """Fit the scores to the two genomes.
+
+    `setup` has the default scores, and `identity` is the promised one. None, with a notice, if training fails.
+    """
     corpus = setup.corpus
     anchors = _sampled_anchors(setup, machine, budget)
     scheme = setup.scheme

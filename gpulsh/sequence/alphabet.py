@@ -83,7 +83,7 @@ def reverse_complement(letters: str) -> str:
 
 
 def guess_alphabet(sample: bytes) -> Alphabet | None:
-    """None if the letters could be either, as those of a very degenerate primer could."""
+    """Tell DNA from protein. None if the letters could be either, as those of a very degenerate primer could."""
     letters = sample.upper().translate(None, b"\0*?")
     unusual = letters.translate(None, b"ACGTUNX")
     no_bases = len(unusual.translate(None, b"RYSWKMBDHV"))

@@ -181,7 +181,7 @@ class Corpus:
         return 2 * (pairs + query_pieces) + (queries >= self.reverse_start)
 
     def record_pairs(self, targets: Array, queries: Array) -> Array:
-        """As `piece_pairs`, for whole records."""
+        """Number the pair of records, and the strand, of each two places."""
         query_records = self.query.locate(self.forward(queries, queries + 1)[0])[0]
         pairs = self.target.locate(targets)[0] * len(self.query.names) + query_records
         return 2 * pairs + (queries >= self.reverse_start)
@@ -207,7 +207,7 @@ class Corpus:
         return letters.tobytes().decode()
 
     def budget(self, memory: int, beside: int = 0) -> Budget:
-        """`beside` are bytes that the caller holds."""
+        """Divide the memory that the sequences leave. `beside` are bytes that the caller holds."""
         held = int(self.codes.size * BYTES_PER_CODE) + sum(len(side.names) for side in self.sides) * BYTES_PER_RECORD
         held += beside + sum(side.note_bytes for side in self.sides)
         if least_memory(held) > memory:

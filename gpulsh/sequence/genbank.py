@@ -61,7 +61,7 @@ def is_circular(record: Any) -> bool:
 
 
 def parse(blocks: Iterator[bytes], label: str, kind: str) -> Iterator[Event]:
-    """`kind` is "genbank" or "embl"."""
+    """Yield the records of a flat file. `kind` is "genbank" or "embl"."""
     for line, text in entries(blocks, label):
         in_ascii = text.encode("ascii", "replace").decode()  # one "?" each, so the columns stay in place
         record = record_of(in_ascii, label, kind, line, "sequence")

@@ -74,7 +74,7 @@ def read(source: Source, threads: int = 1, only: str | None = None) -> Iterator[
 
 
 def read_in_bulk(source: Source, threads: int = 1, only: str | None = None) -> Iterator[BulkEvent]:
-    """As `read`, with the long runs of plain letters as arrays."""
+    """Yield an input's headers and letters, with the long runs of plain letters as arrays."""
     path = path_of(source)
     label = describe(source)
     gaps = letters = 0

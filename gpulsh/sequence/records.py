@@ -54,7 +54,7 @@ BulkEvent = Event | Array
 
 
 def header_of(text: bytes, label: str, line: int, is_read: bool = False) -> Header:
-    """`text` is what follows the ">" or "@"."""
+    """Parse a record's first line. `text` is what follows the ">" or "@"."""
     match = _FIRST_WORD.match(decode(text))
     name = match[1] if match else ""
     if len(name) > MAX_NAME or len(text) > MAX_HEADER:

@@ -28,7 +28,7 @@ class Region(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Region":
-        """`name`, `name:start` or `name:start-end`, 1-based and closed."""
+        """Parse `name`, `name:start` or `name:start-end`, which is 1-based and closed."""
         match = _RANGE.fullmatch(text.strip())
         if not match:
             return cls(text.strip(), 0, 1 << 62)
@@ -38,7 +38,10 @@ class Region(NamedTuple):
 
 
 def read_region(source: reader.Source, text: str) -> Iterator[Event | Skip]:
-    """With a current `.fai` beside the file, pyfaidx seeks to the region. Otherwise the file is read through."""
+    """Yield one region of a file.
+
+    With a current `.fai` beside the file, pyfaidx seeks to the region. Otherwise the file is read through.
+    """
     whole = Region(text, 0, 1 << 62)
     region = Region.parse(text)
     path = reader.path_of(source)

@@ -222,7 +222,10 @@ def _count_bases(run: Any, counts: Array) -> None:
 
 @kernel
 def _encode(codes: Array, count: int, table: Array, by_nibble: Array, counts: Array) -> int:
-    """`by_nibble` has the letters of the first four codes and then those codes, each at its letter's low four bits."""
+    """Turn letters into codes, in place.
+
+    `by_nibble` has the letters of the first four codes and then those codes, each at its letter's low four bits.
+    """
     case = splat_bytes(LOWER_CASE)  # it is the same bit in ASCII
     for start in range(0, count, BYTE_LANES):
         if start + BYTE_LANES <= count:

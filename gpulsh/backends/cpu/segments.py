@@ -23,10 +23,12 @@ def _past_drop(codes: Array, check: Check, t: int, diagonal: int, step: int, lim
 def scan_diagonals(
     codes: Array, check: Check, seeds: Array, count: int, cells: int, flip: int, rows: Array, capacity: int
 ) -> int:
-    """Returns the number of segments, which are all written only if it is at most `capacity`.
+    """Extend the seeds without gaps, along their diagonals.
 
-    A segment ends where the score falls to zero or by the X-drop, and is trimmed to its peak. With `flip`, which
-    marks a self-comparison, a diagonal stops where it meets its own mirror image.
+    Return the number of segments, which are all written only if it is at most `capacity`.
+
+    A segment ends where the score falls to zero or by the X-drop, and is trimmed to its peak. With `flip`, which marks
+    a self-comparison, a diagonal stops where it meets its own mirror image.
     """
     found = 0
     previous = -1

@@ -74,7 +74,7 @@ class Rows(NamedTuple):
 
 @helper
 def _note(close: Array, found: int, row: int, half: int, lanes: int) -> int:
-    """It has no branch to mispredict: a row with no close lane is overwritten by the next."""
+    """Note a row's close lanes. It has no branch to mispredict: a row with no close lane is overwritten by the next."""
     close[found].row = 2 * row + half
     close[found].lanes = lanes
     return found + (lanes != 0)
@@ -200,7 +200,10 @@ def _all_by_nibbles(items: Array, rows: Rows, comparer: Comparer, limit: int) ->
 
 @helper
 def _without_later_lanes(close: Array, found: int, first_lane: int) -> int:
-    """In a self-comparison a row may be in the tile. It is not paired with itself, nor with the lanes after it."""
+    """Clear the lanes that a row must not be paired with.
+
+    In a self-comparison a row may be in the tile. It is not paired with itself, nor with the lanes after it.
+    """
     kept = 0
     for n in range(found):
         row = close[n].row >> 1
@@ -235,7 +238,7 @@ def close_rows(items: Array, rows: Rows, comparer: Comparer, limit: int) -> int:
 
 @helper
 def close_few(task: Task, items: Array, rows: Rows, comparer: Comparer) -> int:
-    """As `close_rows`, with no tile."""
+    """Find the close pairs of a bucket that is too small for a tile."""
     first, end, lanes, width = rows
     found = 0
     for row in range(first, end):

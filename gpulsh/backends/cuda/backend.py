@@ -50,7 +50,10 @@ class _Ranges:
             return part
 
     def give_back(self, part: range) -> int:
-        """Returns the room for a next try, which takes fewer windows; or 0 if they are all of one partition."""
+        """Take back a part that ran out of memory.
+
+        Return the room for a next try, which takes fewer windows; or 0 if they are all of one partition.
+        """
         with self._lock:
             self.waiting.append(part)
         sizes = self._sizes[part.start : part.stop]
@@ -156,7 +159,9 @@ class CudaBackend:
     def _share(
         self, devices: Iterable[Device], job: _Job, work: Callable[[Device, list[Span], range, int], T]
     ) -> list[T]:
-        """A part that runs out of memory is tried in halves. A device with no room for one partition drops out.
+        """Share the partitions among the devices.
+
+        A part that runs out of memory is tried in halves. A device with no room for one partition drops out.
 
         So each retry has fewer windows or fewer devices than the one before.
         """
@@ -184,7 +189,7 @@ class CudaBackend:
         return results
 
     def _spans(self, devices: Iterable[Device], job: _Job) -> list[Span]:
-        """As the first device counts them that has the memory."""
+        """Count the windows of each partition, on the first device that has the memory."""
         for device in devices:
             if counted := self._on_each([device], lambda it: [it.span(*bound) for bound in job.bounds]):
                 return counted[device]

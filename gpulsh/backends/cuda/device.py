@@ -67,7 +67,7 @@ class _Loaded(NamedTuple):
 
 
 def _terms(tabulation: Tabulation) -> Any:
-    """As `kernels/hash.cuh` reads them."""
+    """Lay out a projection's terms as `kernels/hash.cuh` reads them."""
     rows = np.hstack([tabulation.offsets.astype(np.uint64)[:, None], tabulation.tables])
     return upload(np.append(np.uint64(len(rows)), rows))
 
@@ -158,7 +158,10 @@ class Device:
         return _sorted(self._gathered(span, part)[0])
 
     def seeds(self, group: Group, spans: list[Span], part: range, room: int, emit: Callable[[Array], None]) -> Work:
-        """`spans` are the targets' and the queries'. Seeds stay on the device while they have room."""
+        """Find the seeds of a range of keys.
+
+        `spans` are the targets' and the queries'. Seeds stay on the device while they have room.
+        """
         gathered = [self._gathered(span, part) for span in spans]
         sizes = spans[0].sizes + spans[1].sizes
         total = int(sizes[part.start : part.stop].sum())

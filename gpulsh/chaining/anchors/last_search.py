@@ -70,7 +70,10 @@ def _open_masks(job: Job, aligned: Array, repeats: Array) -> Masks:
 
 
 def search_the_rest(job: Job, aligned: Array, repeats: Array, seconds: float) -> LastSearch:
-    """`aligned` and `repeats` are intervals of the forward strands. `seconds` is the modelled cost of all else."""
+    """Find anchors in what is neither aligned nor a repeat.
+
+    `aligned` and `repeats` are intervals of the forward strands. `seconds` is the modelled cost of all else.
+    """
     with job.report.stage("mask"):
         masks = _open_masks(job, aligned, repeats)
     with job.report.stage("plan"):

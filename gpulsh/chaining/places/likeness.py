@@ -26,7 +26,7 @@ class Likeness(NamedTuple):
 
     @classmethod
     def of(cls, corpus: Corpus, divergence: float, repeats: Array, case_flag: int) -> "Likeness":
-        """`repeats` are intervals of the forward strands."""
+        """Set the standard for genomes of this divergence. `repeats` are intervals of the forward strands."""
         cells = new_bits(corpus.reverse_start >> _CELL_BITS)
         set_bits(cells, between(repeats[:, 0] >> _CELL_BITS, (repeats[:, 1] >> _CELL_BITS) + 1))
         least_length = min(TUNED.trusted_length, round(2 / max(divergence, 1e-6)))

@@ -143,7 +143,10 @@ def fitted_model(codes: Array, sample: Array, divergence: float) -> Model:
 
 
 def polished(codes: Array, model: Model, blocks: Array) -> Array:
-    """The blocks must be sorted by region, and along the target. Each region keeps its first and its last column."""
+    """Return the blocks with the pairs around their short gaps chosen anew.
+
+    The blocks must be sorted by region, and along the target. Each region keeps its first and its last column.
+    """
     if not len(blocks):
         return blocks
     fixed = _fixed_parts(blocks["length"], _gaps_after(blocks)[1])

@@ -44,7 +44,7 @@ def _misses(agreements: Array, weight: int) -> int:
 
 
 def choose_word(promise: Promise, seed: int) -> WordChoice:
-    """If no word keeps the promise, return the shortest."""
+    """Return the longest word that keeps the promise, or else the shortest."""
     parts = -(-promise.length // _LONGEST)
     agreements = _planted_agreements(promise.length // parts, promise.identity, Draws(seed, "places"))
     for weight in sorted(PATTERNS, reverse=True):

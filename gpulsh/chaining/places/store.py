@@ -66,7 +66,7 @@ def _summarise(scorer: Scorer, gaps: GapCosts, dearest: int, batch: Batch, count
 
 
 def batch_of(job: Job, blocks: Array) -> Batch:
-    """The blocks must be sorted by region, and along the target."""
+    """Sum up some blocks as a batch. The blocks must be sorted by region, and along the target."""
     fragment_count = np.count_nonzero(np.diff(blocks["region"])) + 1
     batch = Batch(blocks, np.zeros(fragment_count, FRAGMENT), np.empty(len(blocks), _STRETCH))
     counts = np.zeros(2, np.int64)

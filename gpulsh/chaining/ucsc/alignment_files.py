@@ -78,7 +78,7 @@ def _psl(number: int, f: list[bytes], _more: Iterator[list[bytes]]) -> Iterator[
 
 
 def _maf(number: int, f: list[bytes], more: Iterator[list[bytes]]) -> Iterator[Entry]:
-    """A block's first row is the target's, and its second the query's."""
+    """Read the alignments of a MAF file. A block's first row is the target's, and its second the query's."""
     if f[0] == b"s":
         raise LookupError("is a third row; give an alignment of two genomes")
     if f[0] != b"a":

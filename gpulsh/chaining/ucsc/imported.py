@@ -28,7 +28,7 @@ _WRONG = "does it belong to these sequences, in this order?"
 
 @kernel
 def _cut_cigars(text: Array, size: int, blocks: Array, t_spans: Array, q_spans: Array) -> int:
-    """`text` has a CIGAR on each line. Blocks count from their alignment's start."""
+    """Cut CIGARs into blocks. `text` has a CIGAR on each line. Blocks count from their alignment's start."""
     found = owner = length = t = q = 0
     was_columns = False
     for i in range(size):
@@ -68,7 +68,7 @@ class _Batch:
         self.columns = dict(zip(Entry._fields, zip(*entries)))
 
     def check(self, fine: Array, problem: str, role: str = "target") -> None:
-        """In `problem`, `_NAME` stands for that of the entry's record."""
+        """Refuse the first entry that has this problem. In `problem`, `_NAME` stands for that of the entry's record."""
         if not fine.all():
             entry = self._entries[int(fine.argmin())]
             problem = decode(getattr(entry, role)).join(problem.split(_NAME))
@@ -103,7 +103,10 @@ def _within_stored(side: Side, records: Array, starts: Array, minus: Array, cut:
 
 
 def _blocks_of(corpus: Corpus, numbers: list[dict[bytes, int]], batch: _Batch) -> tuple[Array, int]:
-    """Also how many pairs of bases lie where no sequence is stored, or on a strand that is not wanted."""
+    """Return the blocks of some entries.
+
+    Also how many pairs of bases lie where no sequence is stored, or on a strand that is not wanted.
+    """
     count = len(batch.columns["cigar"])
     text = np.frombuffer(b"\n".join(batch.columns["cigar"]) + b"\n", np.uint8)
     cut = np.empty(len(text) // 2, _CUT)

@@ -152,7 +152,7 @@ def _link_pairs(
 
 
 def best_links(linking: Linking) -> Array:
-    """The blocks must be `in_order`."""
+    """Find each block's best predecessor. The blocks must be `in_order`."""
     blocks = linking.blocks
     by_query = np.lexsort((blocks["q"], blocks["pair"]))
     ranks = np.empty(len(blocks), np.int64)

@@ -102,7 +102,7 @@ class Net:
 
     @classmethod
     def of(cls, chains: ChainSet, least: int) -> "Net":
-        """`chains` must be in the order of falling score."""
+        """Give each base of the target to its best chain. `chains` must be in the order of falling score."""
         rows = chains.rows
         lengths = chains.targets.lengths
         room = 3 * len(chains.blocks) + 1
@@ -151,5 +151,5 @@ class NetMaker:
 
 
 def reduced(net: Net, keep: str) -> ChainSet:
-    """`keep` is "target" or "one-to-one"."""
+    """Return the parts of the chains that a net keeps. `keep` is "target" or "one-to-one"."""
     return net.subset() if keep == "target" else Net.of(net.subset().swapped(), 0).subset().swapped()

@@ -104,7 +104,10 @@ class Caller:
         self._counts = np.zeros(len(Kind) + 1, np.int64)
 
     def _genotypes(self, calls: Array, carriers: Array) -> Texts:
-        """`carriers` marks the haplotypes that have each call. Another has the target's allele only where it aligns."""
+        """Spell the genotypes.
+
+        `carriers` marks the haplotypes that have each call. Another has the target's allele only where it aligns.
+        """
         alleles = []
         for placed, is_carrier in zip(self._placed, carriers.T):
             is_placed = covered(between(calls["t"], calls["t"] + 1), placed) > 0 if not is_carrier.all() else False
