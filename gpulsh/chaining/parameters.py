@@ -94,6 +94,7 @@ class Parameters(NamedTuple):
     least_odds: float = 0.01  # of a pair; even between close genomes, mismatches come in clusters
     doubt: Slope = Slope(0.4, 0.02)  # the least chance of a kept pair; 0.4 is best for F, but lifts too few if distant
     sliding_drop: int = 12  # matches that a sliding gap may lose on its way; the right unit never loses so many
+    short_drop: Slope = Slope(12, 1, 0.01, 0.04)  # for a short gap; with more mismatches, polishing knows better
 
     # The judge of copies
     beyond_chance: int = 500  # nats, as of 550 equal bases; low complexity never gives that

@@ -27,7 +27,7 @@ class Core(NamedTuple):
 
 
 def repeats_of(corpus: Corpus, threads: int) -> Array:
-    """Return the intervals of the reference that it has more than once."""
+    """Return the intervals of the reference that it has many times: the count of k-mers is sure from about six on."""
     side = corpus.target
     (found,) = high_copy_intervals(corpus.codes, [side], 0, 1, threads)
     found = found[found[:, 1] - found[:, 0] >= _LEAST_REPEAT]

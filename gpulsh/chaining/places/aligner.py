@@ -141,7 +141,8 @@ class Aligner:
     def _align_batch(self, threads: int, boxes: Array) -> tuple[Batch, Array]:
         blocks, counts = self._descend(self._rules, boxes, threads)
         blocks = polishing.polished(self._job.corpus.codes, self._model, blocks)
-        slide_gaps(self._job.corpus.codes, blocks, len(blocks), self._rules.has_long_words)
+        short_drop = round(TUNED.short_drop.at(self.divergence)) * self._rules.has_long_words
+        slide_gaps(self._job.corpus.codes, blocks, len(blocks), short_drop)
         return batch_of(self._job, blocks), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:

@@ -38,7 +38,7 @@ def _gain_at(codes: Array, gap: _Gap, k: int) -> int:
 
 
 @helper
-def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int) -> int:
+def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int, drop: int) -> int:
     """Return the columns by which a gap should move to the right for the most matches."""
     best = shift = gain = 0
     for k in range(right_room):
@@ -46,7 +46,7 @@ def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int) -> int
         if gain > best:
             best = gain
             shift = k + 1
-        if gain <= best - TUNED.sliding_drop:
+        if gain <= best - drop:
             break
     gain = lead = 0
     for k in range(-1, -left_room - 1, -1):
@@ -55,21 +55,25 @@ def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int) -> int
         if gain >= best:
             best = gain
             shift = k
-        if gain <= lead - TUNED.sliding_drop:
+        if gain <= lead - drop:
             break
     return shift
 
 
 @kernel
-def slide_gaps(codes: Array, blocks: Array, count: int, moves_short_gaps: int) -> int:
-    """Change `ALIGNED` blocks in place. They must be sorted by region, and along the target."""
+def slide_gaps(codes: Array, blocks: Array, count: int, short_drop: int) -> int:
+    """Change `ALIGNED` blocks in place. They must be sorted by region, and along the target.
+
+    A short gap stops where it has lost `short_drop` matches, and with 0 it stays.
+    """
     for n in range(1, count):
         left, right = blocks[n - 1], blocks[n]
         gap = _Gap(left.t + left.length, left.q + left.length, right.t, right.q)
         dt, dq = gap.t_start - gap.t_end, gap.q_start - gap.q_end
-        if left.region != right.region or smaller(dt, dq) > 0 or (dt + dq <= TUNED.short_gap and not moves_short_gaps):
+        drop = TUNED.sliding_drop if dt + dq > TUNED.short_gap else short_drop
+        if left.region != right.region or smaller(dt, dq) > 0 or drop == 0:
             continue
-        shift = _best_shift(codes, gap, left.length - 1, right.length - 1)
+        shift = _best_shift(codes, gap, left.length - 1, right.length - 1, drop)
         left.length += shift
         right.t += shift
         right.q += shift
