@@ -27,5 +27,5 @@ if step gpulsh demo --device gpu --dir bench/work/demo; then
   step python bench/devices.py search bench/work/lift-10-0.012-20.{target,query}.fa
   step python bench/devices.py chain bench/work/lift-10-0.012-20.{target,query}.fa --keep target
 fi
-echo "Please send us $report"
+echo "$report has all that was printed"
 exit "$failed"

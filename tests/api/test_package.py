@@ -31,6 +31,16 @@ def test_the_wheel_runs_outside_the_checkout_with_no_home(cli, tmp_path, copy_of
     copy_of_cache(tmp_path / f"gpulsh-cache-{os.getuid()}")
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
+    Path("typed.py").write_text("import gpulsh\nwrong: int = gpulsh.chain('a', 'b').report\n")
+    checked = subprocess.run(
+        [sys.executable, "-m", "mypy", "typed.py"],
+        env=os.environ | {"PYTHONPATH": "site"},
+        capture_output=True,
+        text=True,
+    )
+    assert checked.stdout.startswith(
+        'typed.py:2: error: Incompatible types in assignment (expression has type "dict[str, Any]"'
+    )
     script = (
         "import gpulsh.backends.cuda.source as s, gpulsh.cli.main as m\n"
         f"assert s.__file__.startswith({str(tmp_path)!r}) and 'bucket_pairs' in s.kernel_source()\n"
