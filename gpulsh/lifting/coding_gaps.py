@@ -68,10 +68,15 @@ def _gaps_in(coding: Array, chains: ChainSet, corpus: Corpus) -> Iterator[_Gap]:
 
 
 def _can_slide(gap: _Gap, step: int) -> bool:
-    """True if one genome has the same letters, whether it lacks the gap's bases or those a `step` further."""
+    """True if as many bases match where one genome lacks those a `step` further, in the place of the gap's own."""
     strand, start, size = (gap.old, gap.t, gap.dt) if gap.dt else (gap.new, gap.q, gap.dq)
-    low, high = start + min(step, 0), start + max(step, 0)
-    return strand.read(low, high) == strand.read(low + size, high + size)
+    other, at = (gap.new, gap.q) if gap.dt else (gap.old, gap.t)
+    low, high = min(step, 0), max(step, 0)
+    facing = other.read(at + low, at + high)
+    early, late = (
+        sum(map(str.__eq__, strand.read(first + low, first + high), facing)) for first in (start, start + size)
+    )
+    return early >= late if step > 0 else late >= early
 
 
 def _slide(gap: _Gap, blocks: Array) -> None:
