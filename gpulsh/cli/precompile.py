@@ -1,6 +1,7 @@
 """Fill the kernel cache, by running each kind of command on small inputs."""
 
 import gzip
+import struct
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ _COMMANDS = (
     "search t.fa q.fa --gap-open 500",
     "search lower.fa lower.fa --max-copies 2",
     "plot first.paf -o hits.png",
+    "search t.fa tiny.2bit",
     "search t.faa t.faa",
     "search t.faa t.fa --best",
     "search t.fa --cs --plot out.png",
@@ -72,6 +74,8 @@ def _write_inputs(folder: Path) -> None:
     (folder / "genes.bed").write_text("close.fa 100 400 gene 0 + 100 400 0 1 300 0\n")
     (folder / "genes.gff3").write_text("close.fa . CDS 101 400 . + 0 ID=gene\n")
     (folder / "broken.gff3").write_text(_BROKEN_GENE)
+    index, record = struct.pack("<4IBcI", 0x1A412743, 0, 1, 0, 1, b"x", 22), struct.pack("<4I", 160, 0, 0, 0)
+    (folder / "tiny.2bit").write_bytes(index + record + bytes(range(100, 140)))
     (folder / "genes.gtf").write_text('close.fa . CDS 101 400 . + 0 gene_id "gene";\n')
 
 
