@@ -13,7 +13,7 @@ from gpulsh.options.distance import TreeOptions
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import label_of, read_text
 
-_SHORTEST_BRANCH = 0.03  # close strains differ far more than usual where they have recombined
+_SHORTEST_BRANCH = 0.06  # close strains differ far more than usual where they have recombined
 _FARTHEST = 1.0  # substitutions for each base; nothing more distant aligns
 _COLUMNS_AT_ONCE = 1 << 12  # their counts are exact in single precision
 

@@ -18,13 +18,13 @@ from gpulsh.multiple.profiles import Profile
 from gpulsh.runtime.jit import Array, helper, kernel, vectorized
 from gpulsh.runtime.jit.scalar import either, larger, offset, smaller
 
-# These were set on the first region of Blanchette's simulation. A rate is that of gaps for each substitution.
+# These were set on regions 0 and 5 to 7 of Blanchette's simulation. A rate is that of gaps for each substitution.
 _SHORT_RATE, _SHORT_GOES_ON = 0.04, 0.7
-_LONG_RATE, _LONG_GOES_ON = 0.006, 0.99
+_LONG_RATE, _LONG_GOES_ON = 0.004, 0.997
 _SKIP = 0.5
 _DOUBT = 0.4  # the least chance of a pair that is kept
 # A box of more cells than this side's square loses its middle. Between close genomes the pins miss little.
-_SIDE = Slope(144, 1280, 0.08, 0.4)
+_SIDE = Slope(128, 1792, 0.13, 0.45)
 _MOST_CELLS = int(_SIDE.high) ** 2
 _SEAM = 40  # columns around the lost middle, whose pairs are not trusted
 _WORTH_GOING_ON = 40  # pairs that the corners of such a box must get

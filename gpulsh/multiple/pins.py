@@ -13,7 +13,7 @@ from gpulsh.multiple.profiles import Profile, odds_of
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import GOLDEN, larger, leading_zeros, shift_right, smaller
 
-_TRUSTED_ODDS = 22_000.0  # of a stretch from the chains: 10 nats. Weaker ones are often a few bases off.
+_TRUSTED_ODDS = 8000.0  # of a stretch from the chains: 9 nats. Weaker ones are often a few bases off.
 _SURE_ODDS = 1e100
 _TRIM = 12  # columns at each end of a stretch that are aligned anew
 _LARGE_BOX = 40_000  # cells
