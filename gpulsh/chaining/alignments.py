@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED, LONGEST_GAP, hits_of, placed_of
+from gpulsh.chaining.blocks import ALIGNED, LONGEST_GAP, aligned_of, hits_of, placed_of
 from gpulsh.chaining.job import Job
 from gpulsh.extend import measure, ranking
 from gpulsh.extend.hits import COLUMNS, Hits
@@ -53,7 +53,7 @@ def _hits_of_some(corpus: Corpus, chains: ChainSet, keeps_indels: bool, is_for_b
         is_cut &= ~is_indel | (np.diff(pieces, prepend=-1) != 0)  # a long run of N is no insertion
     holds_chain = np.searchsorted(starts, blocks["t_code"]) > np.searchsorted(starts, blocks["t_code"] - dt)
     is_cut |= holds_chain & (dq > 0)
-    aligned = records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners)
+    aligned = aligned_of(blocks, chains.owners)
     return hits_of(*(_within_limits(aligned, is_cut) if is_for_bam else (aligned, is_cut)))[0]
 
 

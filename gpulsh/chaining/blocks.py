@@ -56,6 +56,11 @@ def segments_of(blocks: Array) -> Array:
     return records_of(SEGMENT, blocks["t_code"], blocks["q_code"], blocks["length"], 0)
 
 
+def aligned_of(blocks: Array, regions: Array | int = 0) -> Array:
+    """Turn `PLACED` blocks into `ALIGNED` ones of these regions."""
+    return records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], regions)
+
+
 def in_records(corpus: Corpus, blocks: Array) -> Array:
     """Turn `ALIGNED` blocks into those of a chain."""
     queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + blocks["length"])[0])

@@ -20,7 +20,7 @@ from gpulsh.errors import require
 from gpulsh.options.declared import check_choice
 from gpulsh.options.search import FORMATS
 from gpulsh.output.chains import ChainSet
-from gpulsh.output.formats import Style, named_format, write_alignments
+from gpulsh.output.formats import Style, implied_format, named_format, write_alignments
 from gpulsh.output.tables import Listing, Table
 from gpulsh.plot.dots import CHAIN_STEP, Axis, Dots, draw_dots
 from gpulsh.runtime.intervals import NOWHERE, between
@@ -221,14 +221,12 @@ def chain_format(
     check_choice("--format", format or "chain", (*own, *(name for name in FORMATS if name != "segments")))
     extension = extension_of(path)
     format = format or (extension if extension in own else named_format(path, None))
-    for is_given, option, its_format in (
+    format = implied_format(
+        format,
         (cs, "--cs is a tag of PAF", "paf"),
         (eqx, "--eqx is for SAM", "sam"),
         (is_for_vcf, "--callable and --haplotype are for VCF", "vcf"),
-    ):
-        if is_given:
-            format = format or its_format
-            require(format == its_format, f"{option} only")
+    )
     return format or "chain"
 
 

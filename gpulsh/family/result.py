@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -100,19 +101,20 @@ class Families(Table):
         spans, families = copies_of(self)
         return spans[self.masked[families]], self.repeat_class[families[self.masked[families]]]
 
+    @cached_property
     def _tandem_repeats(self) -> Array:
         long = arrays_of_long_units(self._genome.corpus, self._least_length, self._threads)
         return merged(np.concatenate([*self._genome.tandem_repeats(), overlaps(long, self._genome.pieces).spans]))
 
     def write_masked(self, path: PathLike | None = None) -> None:
         """Write the genome with the copies of the `masked` families and the tandem repeats in lower case."""
-        spans = merged(np.concatenate([self._masked_copies()[0], self._tandem_repeats()]))
+        spans = merged(np.concatenate([self._masked_copies()[0], self._tandem_repeats]))
         write_text(path, formats.masked_lines(self._genome, spans))
 
     def write_table(self, path: PathLike | None = None) -> None:
         """Write what `write_masked` masks as totals by class, as in RepeatMasker's `.tbl` file."""
         side, (spans, classes) = self._genome.corpus.target, self._masked_copies()
-        simple = overlaps(self._tandem_repeats(), outside(merged(spans), side.start, side.end)).spans
+        simple = overlaps(self._tandem_repeats, outside(merged(spans), side.start, side.end)).spans
         classes = np.append(classes, np.full(len(simple), "Simple_repeat", object))
         write_text(path, repeatmasker.table_lines(side, np.concatenate([spans, simple]), classes))
 

@@ -43,9 +43,7 @@ def contested_bases(mapper: Mapper) -> Array:
     """Return the keyed intervals of the old genome whose blocks share a base of the new one with another block."""
     chains = mapper.chains
     blocks, rows = chains.blocks, chains.rows[chains.owners]
-    starts = np.where(
-        rows["minus"], chains.queries.lengths[rows["query"]] - blocks["q"] - blocks["length"], blocks["q"]
-    )
+    starts = chains.forward_starts
     new = keyed(rows["query"], between(starts, starts + blocks["length"]))
     is_contested = touches(new, doubly_covered(new)) if len(new) else np.zeros(0, bool)
     return merged(keyed(rows["target"], between(blocks["t"], blocks["t"] + blocks["length"]))[is_contested])

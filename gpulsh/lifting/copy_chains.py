@@ -32,8 +32,7 @@ def _in_codes(side: Side, intervals: Array) -> Array:
     records, starts = np.divmod(intervals[:, 0], 1 << POSITION_BITS)
     firsts = side.addresses(records, np.maximum(starts - _FLANK, 0))
     ends = side.addresses(records, starts + np.diff(intervals).ravel() + _FLANK)
-    parts = overlaps(merged(between(firsts, ends)), side.stored)
-    return parts.spans + (side.piece_starts - side.stored[:, 0])[parts.intervals, None]
+    return side.codes_within(merged(between(firsts, ends)))
 
 
 def _by_gene(corpus: Corpus, genes: Array, blocks: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED, pair_numbers, placed, unequal_columns
+from gpulsh.chaining.blocks import aligned_of, pair_numbers, placed, unequal_columns
 from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.lifting.coding import parts_of
 from gpulsh.lifting.features import Kind
@@ -10,7 +10,7 @@ from gpulsh.lifting.letters import Genomes
 from gpulsh.lifting.placing import Placement
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.intervals import between, covered, merged
-from gpulsh.runtime.jit import Array, records_of
+from gpulsh.runtime.jit import Array
 
 
 def unequal_in(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array) -> Array:
@@ -26,9 +26,7 @@ def unequal_in(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array)
     pairs = pair_numbers(corpus, targets, queries, rows["minus"])
     stored = placed(corpus, *(each[is_stored] for each in (pairs, t, q, lengths)))
     unequal = lengths.copy()
-    unequal[is_stored] = unequal_columns(
-        corpus.codes, records_of(ALIGNED, stored["t_code"], stored["q_code"], stored["length"], 0)
-    )
+    unequal[is_stored] = unequal_columns(corpus.codes, aligned_of(stored))
     return unequal
 
 

@@ -138,7 +138,7 @@ def _problem(old: Cds, exons: Sequence[Lifted | None], window: _Window, reaches:
     return Problem(residues, _codon_scores(old.code.number), intron_scores, letters, *sites, *band, _SHORTEST_INTRON)
 
 
-def _pair_scores(problem: Problem, path: Path, new: Cds) -> tuple[Array, Array]:
+def _pair_scores(problem: Problem, path: Path) -> tuple[Array, Array]:
     """Return the score of each old residue with its codon, and the number of that codon; 0 and -1 if it has none."""
     is_paired = path.codon_ends > 0
     places = counted_from(path.exons[:, 0], np.diff(path.exons).ravel())
@@ -175,7 +175,7 @@ def realigned(old: Cds, lifted: Cds, exons: Sequence[Lifted | None]) -> Realigne
     is_whole = WHOLE_LENGTHS[0] <= len(new.text) / len(old.text) <= WHOLE_LENGTHS[1] and "N" not in new.text
     if not is_whole or np.diff(path.exons).sum() != len(new.text) or faults_of(old, new, 0, False):
         return None
-    scores, numbers = _pair_scores(problem, path, new)
+    scores, numbers = _pair_scores(problem, path)
     by_exon = np.bincount(np.searchsorted(path.exons[:, 1], path.codon_ends), scores, len(path.exons))
     if not _is_supported(new, exons, by_exon.tolist(), window):
         return None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED, placed_of, unequal_columns
+from gpulsh.chaining.blocks import aligned_of, placed_of, unequal_columns
 from gpulsh.chaining.chain_file import read_chain_file
 from gpulsh.chaining.result import chain_set_of
 from gpulsh.chaining.run import chain_job, job_for
@@ -20,7 +20,6 @@ from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.chains import ChainSet, Records
 from gpulsh.runtime.intervals import between, covered, doubly_covered
-from gpulsh.runtime.jit import records_of
 from gpulsh.runtime.reading import first_text
 from gpulsh.runtime.report import Report
 from gpulsh.runtime.writing import write_text
@@ -58,17 +57,14 @@ def _on_genomes(chains: ChainSet, corpus: Corpus) -> ChainSet | None:
 def _fits(chains: ChainSet, corpus: Corpus) -> bool:
     """True if the chains align no base twice, and align what is alike."""
     blocks, rows = chains.blocks, chains.rows[chains.owners]
-    starts = np.where(rows["minus"], corpus.query.lengths[rows["query"]] - blocks["q"] - blocks["length"], blocks["q"])
+    starts = chains.forward_starts
     for side, records, offsets in ((corpus.target, rows["target"], blocks["t"]), (corpus.query, rows["query"], starts)):
         firsts = side.addresses(records, offsets)
         spans = between(firsts, firsts + blocks["length"])
         if len(doubly_covered(spans)) or (covered(spans, side.stored) < blocks["length"]).any():
             return False
     corpus.fill_reverse()
-    placed = placed_of(corpus, chains)
-    unequal = unequal_columns(
-        corpus.codes, records_of(ALIGNED, placed["t_code"], placed["q_code"], placed["length"], 0)
-    )
+    unequal = unequal_columns(corpus.codes, aligned_of(placed_of(corpus, chains)))
     return bool(unequal.sum() <= (1 - _LEAST_IDENTITY) * blocks["length"].sum())
 
 

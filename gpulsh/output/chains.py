@@ -51,6 +51,13 @@ class ChainSet:
         return first["t"], last["t"] + last["length"], first["q"], last["q"] + last["length"]
 
     @property
+    def forward_starts(self) -> Array:
+        """The start of each block on the query's forward strand."""
+        rows, blocks = self.rows[self.owners], self.blocks
+        turned = self.queries.lengths[rows["query"]] - blocks["q"] - blocks["length"]
+        return np.where(rows["minus"], turned, blocks["q"])
+
+    @property
     def gaps_before(self) -> tuple[Array, Array]:
         """The bases of the target and of the query between each block and its chain's block before."""
         dt, dq = (np.diff(self.blocks[side], prepend=0) - np.roll(self.blocks["length"], 1) for side in "tq")

@@ -23,6 +23,18 @@ def named_format(path: PathLike | None, format: str | None) -> str | None:
     return format or _EXTENSIONS.get(extension_of(path))
 
 
+def implied_format(format: str | None, *options: tuple[bool, str, str]) -> str | None:
+    """Return the format, or else that of the first given option. Refuse an option of another format.
+
+    Each option is whether it was given, the start of its error, and its format.
+    """
+    for is_given, option, its_format in options:
+        if is_given:
+            format = format or its_format
+            require(format == its_format, f"{option} only")
+    return format
+
+
 class Style(NamedTuple):
     """A format, if one is named, and the options that belong to one format each."""
 
@@ -34,16 +46,13 @@ class Style(NamedTuple):
 
     def settled(self, path: PathLike | None) -> "Style":
         """Return the style with the format that the path or an option implies."""
-        format = named_format(path, self.format)
-        for is_given, option, its_format in (
+        format = implied_format(
+            named_format(path, self.format),
             (self.cs, "--cs is a tag of PAF", "paf"),
             (self.columns is not None, "--columns are those of blast6", "blast6"),
             (self.whole_queries, "--whole-queries is for SAM", "sam"),
             (self.eqx, "--eqx is for SAM", "sam"),
-        ):
-            if is_given:
-                format = format or its_format
-                require(format == its_format, f"{option} only")
+        )
         return self._replace(format=format, columns=None if self.columns is None else blast6.field_names(self.columns))
 
     def check_inputs(self, corpus: Corpus) -> None:

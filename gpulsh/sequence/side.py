@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulsh.errors import GpulshError
+from gpulsh.runtime.intervals import overlaps
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import popcount, smaller
 from gpulsh.runtime.jit.simd import BYTE_LANES, at_most, equal, load_bytes, lookup, splat_bytes, store
@@ -86,6 +87,11 @@ class Side:
         """The intervals of `addresses` that the pieces hold."""
         starts = self.addresses(self.piece_records, self.piece_offsets)
         return np.stack([starts, starts + np.maximum(self.piece_ends - self.piece_starts, 0)], axis=1)
+
+    def codes_within(self, addresses: Array) -> Array:
+        """Return the stored parts of these intervals of `addresses`, as intervals of the codes."""
+        parts = overlaps(addresses, self.stored)
+        return parts.spans + (self.piece_starts - self.stored[:, 0])[parts.intervals, None]
 
     def place(self, records: Array, offsets: Array) -> Array:
         """The inverse of `locate`, for places that are stored."""

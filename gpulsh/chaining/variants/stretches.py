@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.alignments import LONGEST_INDEL
-from gpulsh.chaining.blocks import ALIGNED, placed_of, unequal_columns
+from gpulsh.chaining.blocks import ALIGNED, aligned_of, placed_of, unequal_columns
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.variants.normalizing import normalized
 from gpulsh.extend import ranking
@@ -23,8 +23,8 @@ from gpulsh.sequence.unknown import unknown_runs
 _ASSEMBLY_GAP = 10  # N in a row; fewer are doubtful bases
 _BESIDE_A_GAP = 20  # bases that may be aligned only because the true ones are missing
 _MISMATCH = 3  # matches that one costs, when places are compared
-# In the codes. `chain` is the row of its chain, and `mapq` says how sure the place of its query bases is.
-STRETCH = record("t_start t_end q_start q_end chain mapq")
+# In the codes. `mapq` says how sure the place of its query bases is.
+STRETCH = record("t_start t_end q_start q_end mapq")
 
 
 class Stretches(NamedTuple):
@@ -38,8 +38,7 @@ def _unknown_codes(corpus: Corpus, side: Side, threads: int) -> Array:
     records, runs = unknown_runs(corpus.codes, side, threads)
     margins = np.where(np.diff(runs) >= _ASSEMBLY_GAP, _BESIDE_A_GAP, 0)
     spans = (runs + margins * [-1, 1]).clip(0, side.lengths[records, None])
-    parts = overlaps(side.addresses(records[:, None], spans), side.stored)
-    return merged(parts.spans + (side.piece_starts - side.stored[:, 0])[parts.intervals, None], 1)
+    return merged(side.codes_within(side.addresses(records[:, None], spans)), 1)
 
 
 def _within(blocks: Array, side: str, intervals: Array) -> Array:
@@ -50,8 +49,7 @@ def _within(blocks: Array, side: str, intervals: Array) -> Array:
 
 
 def _in_codes(corpus: Corpus, chains: ChainSet) -> Array:
-    blocks = placed_of(corpus, chains)
-    return records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], chains.owners)
+    return aligned_of(placed_of(corpus, chains), chains.owners)
 
 
 def _forward_spans(corpus: Corpus, starts: Array, ends: Array) -> Array:
@@ -73,11 +71,11 @@ def _starts_of_stretches(corpus: Corpus, blocks: Array, unknown: Array, threads:
 
 
 def _spans_of(blocks: Array) -> Array:
-    """Return a `STRETCH` for each run of blocks that have one region, with that region for its chain."""
+    """Return a `STRETCH` for each run of blocks that have one region."""
     is_first = np.diff(blocks["region"], prepend=-1) != 0
     first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     edges = [edge for side in "tq" for edge in (first[side], last[side] + last["length"])]
-    return records_of(STRETCH, *edges, first["region"], 0)
+    return records_of(STRETCH, *edges, 0)
 
 
 def _scores(corpus: Corpus, blocks: Array) -> Array:
@@ -102,7 +100,6 @@ def stretches_of(job: Job, chains: ChainSet, left_out: ChainSet | None) -> Stret
     blocks = _in_codes(corpus, chains)
     for side in "tq" if len(unknown) else ():
         blocks = _within(blocks, side, outside(unknown, 0, corpus.flip))
-    owners = blocks["region"].copy()
     is_first = _starts_of_stretches(corpus, blocks, unknown, threads)
     blocks["region"] = np.cumsum(is_first) - 1
     blocks = normalized(corpus.codes, blocks, threads)
@@ -110,7 +107,6 @@ def stretches_of(job: Job, chains: ChainSet, left_out: ChainSet | None) -> Stret
     rows = _spans_of(blocks)
     rows["mapq"] = _mapqs(corpus, blocks, _in_codes(corpus, left_out) if left_out else blocks[:0])
     blocks["region"] = np.cumsum(np.diff(blocks["region"], prepend=-1) != 0) - 1
-    rows["chain"] = owners[is_first][rows["chain"]]
     order = np.argsort(rows["t_start"])
     before = np.maximum.accumulate(np.append(0, rows["t_end"][order]))[:-1]
     order = order[rows["t_start"][order] >= before]  # a crumb within a deletion is part of that deletion
