@@ -194,7 +194,8 @@ def align(genomes: multiple.Genomes = (), **options: Any) -> MultipleAlignment:
     Give their paths, or a mapping from each genome's name to its path or its sequences.
     """
     machine, chosen = _split(options)
-    return run_align(genomes, AlignOptions.taken_from(chosen), SearchOptions(**chosen), machine)
+    own, search = AlignOptions.taken_from(chosen), SearchOptions(**chosen)
+    return run_align(multiple.named_genomes(genomes, own.from_file), own, search, machine)
 
 
 @_keywords(FamilyOptions)

@@ -49,7 +49,7 @@ def run(
     options = AlignOptions.taken_from(chosen)
     search = SearchOptions(**chosen)
     from gpulsh.cli.console import close_run, writing_stage
-    from gpulsh.multiple.genomes import listed_in
+    from gpulsh.multiple.genomes import named_genomes
     from gpulsh.multiple.result import made_folder
     from gpulsh.multiple.run import run_align
     from gpulsh.plot.figure import picture_format
@@ -57,18 +57,14 @@ def run(
 
     if plot:
         picture_format(plot)
-    listed = (
-        [str(path) for _, path in listed_in(options.from_file)]
-        if options.from_file and options.from_file != "-"
-        else []
-    )
-    inputs = [*(genomes or ()), *listed, options.from_file, options.guide_tree]
+    named = named_genomes(genomes or [], options.from_file)
+    inputs = [*(str(genome.source) for genome in named), options.from_file, options.guide_tree]
     check_outputs([output, fasta, core, vcf, tree, plot, report], inputs)
     for path, format in ((output, "maf"), (fasta, "fasta"), (core, "fasta"), (vcf, "vcf"), (tree, "newick")):
         warn_of_extension(path, format)
     if split:
         made_folder(split)
-    aligned = run_align(genomes or [], options, search, machine)
+    aligned = run_align(named, options, search, machine)
     with writing_stage(aligned.report, output):
         if output or not (split or fasta or core or vcf):
             aligned.write(output)

@@ -13,7 +13,7 @@ from gpulsh.distance.trees import children_of
 from gpulsh.errors import GpulshError
 from gpulsh.multiple import guide
 from gpulsh.multiple.core import CoreFinder, repeats_of
-from gpulsh.multiple.genomes import Genome, Genomes, named_genomes
+from gpulsh.multiple.genomes import Genome
 from gpulsh.multiple.kept import KeptWindow, Tally, keep
 from gpulsh.multiple.pairwise import chains_of
 from gpulsh.multiple.profiles import BASE_OF
@@ -149,8 +149,10 @@ def _note(report: Report, names: list[str], columns: dict[str, Array], tally: Ta
         log.warning(f"{names[genome]}: nothing aligns to the reference, so it has no row in the MAF")
 
 
-def run_align(given: Genomes, options: AlignOptions, search: SearchOptions, machine: Machine) -> MultipleAlignment:
-    report, genomes = Report(), named_genomes(given, options.from_file)
+def run_align(
+    genomes: list[Genome], options: AlignOptions, search: SearchOptions, machine: Machine
+) -> MultipleAlignment:
+    report = Report()
     names = [genome.name for genome in genomes]
     groups = guide.read_guide_tree(options.guide_tree, names) if options.guide_tree else None
     if options.chains:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import subprocess
 from pathlib import Path
 
@@ -172,6 +173,16 @@ def test_names_with_dots_or_that_clash_get_a_remedy(rng, attempt, tmp_path):
     assert "two genomes are named" in attempt("align", files[0], files[0]).err
     Path("list.txt").write_text(f"# strains\nmine\t{files[1]}\n\n{files[0]}\n")
     assert list(gpulsh.align(from_file="list.txt").name) == ["mine", "GCF_1_2"]
+
+
+def test_the_list_of_genomes_may_be_a_pipe(rng, cli, tmp_path):
+    text = random_text(rng, 5000)
+    files = [write(tmp_path / name, {"chr": text}) for name in ("a.fa", "b.fa")]
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.writelines(f"{path}\n" for path in files)
+    with open(reading):
+        assert cli("align", "--from-file", f"/dev/fd/{reading}") == cli("align", *files)
 
 
 def test_dist_gives_no_distance_where_only_repeats_are_shared(rng, caplog):
