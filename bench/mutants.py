@@ -51,15 +51,15 @@ class Reach:
     def pytest_sessionstart(self) -> None:
         """A test is not slow for being the first to need a kernel."""
         kernels: Any = importlib.import_module("gpulsh.runtime.jit.kernel")
-        address_of = kernels.address_of
+        entry_point_of = kernels.entry_point_of
 
         def untimed(*kernel: object) -> int:
             start = time.perf_counter()
-            address = address_of(*kernel)
+            address = entry_point_of(*kernel)
             self._start += time.perf_counter() - start
             return address
 
-        kernels.address_of = untimed
+        kernels.entry_point_of = untimed
 
     @pytest.hookimpl(wrapper=True)
     def pytest_fixture_setup(self, fixturedef: Any) -> Iterator[None]:

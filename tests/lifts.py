@@ -7,9 +7,9 @@ from sequences import random_text, substituted
 import gpulsh
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.regions import REGION
-from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.chaining.run import prepare_job
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions

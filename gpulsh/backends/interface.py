@@ -28,7 +28,6 @@ from gpulsh.sequence.bins import Bins
 from gpulsh.sequence.side import MAX_REACH
 
 KEY_BITS = 28  # with `POSITION_BITS`, one 64-bit word to sort
-POSITION_BITS = 36
 PARTITIONS = 256  # of the keys, by their low byte; the unit in which memory, devices and jobs share the work
 CELL = 32  # positions of one diagonal that a seed stands for
 NEAR_STEP = 16

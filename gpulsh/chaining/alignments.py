@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED, LONGEST_GAP, aligned_of, hits_of, placed_of
+from gpulsh.chaining.blocks import LONGEST_GAP, aligned_of, hits_of, placed_of
 from gpulsh.chaining.job import Job
 from gpulsh.extend import measure, ranking
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.extend.hits import COLUMNS, Hits
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.output.chains import ChainSet
@@ -34,9 +35,9 @@ def _within_limits(blocks: Array, is_cut: Array) -> tuple[Array, Array]:
     sources = np.repeat(np.arange(len(blocks)), -(-blocks["length"] // (_LONGEST_ROW // 2)))
     whole, is_first = blocks[sources], np.diff(sources, prepend=-1) != 0
     blocks = records_of(
-        ALIGNED, parts[:, 0], whole["q"] + parts[:, 0] - whole["t"], np.diff(parts).ravel(), whole["region"]
+        ALIGNED, parts[:, 0], whole["q"] + parts[:, 0] - whole["t"], np.diff(parts).ravel(), whole["owner"]
     )
-    is_cut = (is_cut[sources] & is_first) | (np.diff(blocks["region"], prepend=-1) != 0)
+    is_cut = (is_cut[sources] & is_first) | (np.diff(blocks["owner"], prepend=-1) != 0)
     firsts = np.maximum.accumulate(np.arange(len(blocks)) * is_cut)
     spans = np.maximum(*(blocks[side] - blocks[side][firsts] for side in "tq"))
     return blocks, is_cut | (np.diff(spans // _LONGEST_ROW, prepend=0) > 0)

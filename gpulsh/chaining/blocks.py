@@ -1,4 +1,8 @@
-"""Ungapped blocks, both in their records' coordinates and in the codes."""
+"""Ungapped blocks, both in their records' coordinates and in the codes.
+
+An `ALIGNED` block is in the codes, and a chain's `BLOCK` in its records. UCSC's chaining scores a block in the codes
+and its gaps in the records, and so holds both, as `PLACED`.
+"""
 
 from collections.abc import Iterator
 
@@ -6,15 +10,16 @@ import numpy as np
 
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.block_scores import count_unequal
-from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits, steps_of
+from gpulsh.extend.blocks import ALIGNED, blocks_in
+from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
 from gpulsh.output.chains import BLOCK, ChainSet
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, kernel, record, records_of
 from gpulsh.sequence.corpus import Corpus
 
 # `pair` numbers the target record, the query record and the strand. `q` counts along that strand.
 PLACED = record("pair t q length t_code q_code")
-ALIGNED = record("t q length region")  # in the codes only
 LONGEST_GAP = 300  # as an alignment, a chain is cut at longer gaps
 _OPS_AT_ONCE = 1 << 17
 
@@ -56,16 +61,22 @@ def segments_of(blocks: Array) -> Array:
     return records_of(SEGMENT, blocks["t_code"], blocks["q_code"], blocks["length"], 0)
 
 
-def aligned_of(blocks: Array, regions: Array | int = 0) -> Array:
-    """Turn `PLACED` blocks into `ALIGNED` ones of these regions."""
-    return records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], regions)
+def aligned_of(blocks: Array, owners: Array | int = 0) -> Array:
+    """Turn `PLACED` blocks into `ALIGNED` ones with these owners."""
+    return records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], owners)
+
+
+def _located(corpus: Corpus, blocks: Array) -> tuple[Array, Array, Array]:
+    """Return the target's and the query's record of each `ALIGNED` block, and the block in their coordinates."""
+    targets, t = corpus.target.locate(blocks["t"])
+    queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + blocks["length"])[0])
+    q = np.where(blocks["q"] >= corpus.reverse_start, corpus.query.lengths[queries] - starts - blocks["length"], starts)
+    return targets, queries, records_of(BLOCK, t, q, blocks["length"])
 
 
 def in_records(corpus: Corpus, blocks: Array) -> Array:
     """Turn `ALIGNED` blocks into those of a chain."""
-    queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + blocks["length"])[0])
-    q = np.where(blocks["q"] >= corpus.reverse_start, corpus.query.lengths[queries] - starts - blocks["length"], starts)
-    return records_of(BLOCK, corpus.target.locate(blocks["t"])[1], q, blocks["length"])
+    return _located(corpus, blocks)[2]
 
 
 @kernel
@@ -73,20 +84,20 @@ def _join(blocks: Array, order: Array, count: int, joined: Array) -> int:
     found = 0
     for n in range(count):
         block, last = blocks[order[n]], joined[found - (found > 0)]
-        if found and last.region == block.region and block.t - last.t == last.length == block.q - last.q:
+        if found and last.owner == block.owner and block.t - last.t == last.length == block.q - last.q:
             last.length += block.length
             continue
         joined[found].t = block.t
         joined[found].q = block.q
         joined[found].length = block.length
-        joined[found].region = block.region
+        joined[found].owner = block.owner
         found += 1
     return found
 
 
 def joined_blocks(blocks: Array) -> Array:
-    """Sort `ALIGNED` blocks by region and along the target, and make one of those that touch."""
-    order = np.argsort(blocks["region"] << 36 | blocks["t"])
+    """Sort `ALIGNED` blocks by owner and along the target, and make one of those that touch."""
+    order = np.argsort(address_of(blocks["owner"], blocks["t"]))
     joined = np.empty_like(blocks)
     return joined[: _join(blocks, order, len(blocks), joined)]
 
@@ -106,46 +117,25 @@ def unequal_columns(codes: Array, blocks: Array) -> Array:
 
 
 def hits_of(blocks: Array, is_cut: Array | None = None) -> tuple[Hits, Array]:
-    """Make alignments, with no scores, of sorted `ALIGNED` blocks. Also return the region of each.
+    """Make alignments, with no scores, of sorted `ALIGNED` blocks. Also return the owner of each.
 
-    A new one starts with each region, and at each block that `is_cut`: by default, after a long gap.
+    A new one starts with each owner, and at each block that `is_cut`: by default, after a long gap.
     """
     dt, dq = (np.diff(blocks[side], prepend=0) - np.roll(blocks["length"], 1) for side in "tq")
-    is_first = (np.diff(blocks["region"], prepend=-1) != 0) | (dt + dq > LONGEST_GAP if is_cut is None else is_cut)
+    is_first = (np.diff(blocks["owner"], prepend=-1) != 0) | (dt + dq > LONGEST_GAP if is_cut is None else is_cut)
     steps = np.stack([dt * ~is_first, dq * ~is_first, blocks["length"]], axis=1)
     ops = (steps << 2 | [TARGET_ONLY, QUERY_ONLY, COLUMNS])[steps > 0]
     op_counts = np.add.reduceat((steps > 0).sum(axis=1), np.flatnonzero(is_first))
     first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     spans = [edge for side in "tq" for edge in (first[side], last[side] + last["length"])]
-    return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops), first["region"]
-
-
-@kernel
-def _cut(hits: Hits, count: int, blocks: Array) -> int:
-    found = 0
-    for i in range(count):
-        row = hits.rows[i]
-        t, q = row.t_start, row.q_start
-        for n in range(row.first_op, row.first_op + row.op_count):
-            down, along = steps_of(hits.ops[n])
-            block = blocks[found]
-            block.t_code, block.q_code = t, q
-            block.length = down
-            found += down == along  # a gap is overwritten by what follows
-            t += down
-            q += along
-    return found
+    return Hits(records_of(ALIGNMENT, *spans, 0, np.cumsum(op_counts) - op_counts, op_counts), ops), first["owner"]
 
 
 def _blocks_of_some(corpus: Corpus, hits: Hits) -> Array:
-    blocks = np.empty(hits.rows["op_count"].sum() + 1, PLACED)
-    blocks = blocks[: _cut(hits, len(hits.rows), blocks)]
-    minus = blocks["q_code"] >= corpus.reverse_start
-    targets, blocks["t"] = corpus.target.locate(blocks["t_code"])
-    queries, starts = corpus.query.locate(query_spans(corpus, blocks)[:, 0])
-    blocks["q"] = np.where(minus, corpus.query.lengths[queries] - starts - blocks["length"], starts)
-    blocks["pair"] = pair_numbers(corpus, targets, queries, minus)
-    return blocks
+    blocks = blocks_in(hits)
+    targets, queries, own = _located(corpus, blocks)
+    pairs = pair_numbers(corpus, targets, queries, blocks["q"] >= corpus.reverse_start)
+    return records_of(PLACED, pairs, own["t"], own["q"], blocks["length"], blocks["t"], blocks["q"])
 
 
 def blocks_of(corpus: Corpus, hits: Hits) -> Iterator[Array]:

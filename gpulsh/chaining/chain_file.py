@@ -8,13 +8,13 @@ import numpy as np
 
 from gpulsh.errors import GpulshError
 from gpulsh.output.chains import BLOCK, CHAIN, ChainSet, Records
+from gpulsh.runtime.addresses import LONGEST_RECORD
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.reading import as_text, decode, label_of, read_blocks
 
 _HEADER = re.compile(rb"^(?=[ \t]*chain[ \t])", re.MULTILINE)
 _COMMENT = re.compile(rb"#[^\n]*|\x1a")
 _MINUS = {b"+": False, b"-": True}
-_LONGEST_RECORD = 1 << 34
 
 
 def _chain_texts(path: str) -> Iterator[tuple[int, bytes]]:
@@ -69,7 +69,7 @@ def _parse(text: bytes, number: int, targets: _Names, queries: _Names) -> tuple[
         header.split()
     )
     lengths, starts, ends = ((int(t), int(q)) for t, q in ((t_length, q_length), (t_start, q_start), (t_end, q_end)))
-    if not all(0 <= start <= end <= length < _LONGEST_RECORD for start, end, length in zip(starts, ends, lengths)):
+    if not all(0 <= start <= end <= length <= LONGEST_RECORD for start, end, length in zip(starts, ends, lengths)):
         raise LookupError("reaches beyond its record")
     blocks = _blocks_of(_COMMENT.sub(b"", body) if b"#" in body or b"\x1a" in body else body, starts, ends)
     if _MINUS[t_strand]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import address_of, addressed
 from gpulsh.runtime.intervals import between, counted_from
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.spool import distinct
 
-POSITION_BITS = 34  # a number and a position in a record make one integer
 _BIN_BITS = 15  # chains are listed under each stretch of 32 kb that they span
 _ITEMS_AT_ONCE = 1 << 16
 
@@ -29,15 +29,10 @@ class Mapped(NamedTuple):
     new: Array  # and of the query's forward strand
 
 
-def keyed(numbers: Array, spans: Array) -> Array:
-    """Put each interval's number, such as that of its record, in the high bits of its ends."""
-    return (numbers.astype(np.int64) << POSITION_BITS)[:, None] + spans
-
-
 class Mapper:
     def __init__(self, chains: ChainSet) -> None:
         self.chains = chains
-        self._keys = chains.owners << POSITION_BITS | chains.blocks["t"]
+        self._keys = address_of(chains.owners, chains.blocks["t"])
         self._before = np.append(0, np.cumsum(chains.blocks["length"]))  # the aligned bases of all earlier blocks
         self._starts, self._ends = chains.spans[:2]
         self.target_spans = between(self._starts, self._ends)
@@ -47,7 +42,7 @@ class Mapper:
 
     def _ranks(self, chains: Array, positions: Array) -> Array:
         """Count the aligned bases, of all chains in turn, that come before each position of its chain."""
-        keys = chains << POSITION_BITS | positions
+        keys = address_of(chains, positions)
         blocks = np.maximum(np.searchsorted(self._keys, keys, "right") - 1, 0)
         return self._before[blocks] + np.clip(keys - self._keys[blocks], 0, self.chains.blocks["length"][blocks])
 
@@ -105,7 +100,7 @@ class Mapper:
     def blocks_within(self, chains: Array, spans: Array) -> tuple[Array, Array]:
         """Return the parts of blocks that lie in each interval of its chain, and the interval of each."""
         blocks = self.chains.blocks
-        starts, ends = ((chains << POSITION_BITS)[:, None] + spans).T
+        starts, ends = addressed(chains, spans).T
         firsts = np.maximum(np.searchsorted(self._keys, starts, "right") - 1, 0)
         counts = np.maximum(np.searchsorted(self._keys, ends) - firsts, 0)
         items, met = np.repeat(np.arange(len(counts)), counts), counted_from(firsts, counts)
@@ -120,5 +115,5 @@ class Mapper:
 def _bins_of(records: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
     """Return each bin that an interval touches, and the number of that interval."""
     counts = np.maximum(((ends - 1) >> _BIN_BITS) - (starts >> _BIN_BITS) + 1, 0) * (records >= 0)
-    firsts = records << POSITION_BITS | starts >> _BIN_BITS
+    firsts = address_of(records, starts >> _BIN_BITS)
     return counted_from(firsts, counts), np.repeat(np.arange(len(counts)), counts)

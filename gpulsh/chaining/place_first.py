@@ -15,7 +15,6 @@ from gpulsh.chaining.anchors.merging import merged_anchors
 from gpulsh.chaining.anchors.unchanged import unchanged_regions
 from gpulsh.chaining.backbone.regions import Regions, Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
-from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.parameters import TUNED, shares_long_words
 from gpulsh.chaining.partners import judging
@@ -25,6 +24,7 @@ from gpulsh.chaining.places.aligner import Aligner
 from gpulsh.chaining.places.store import Store, batch_of
 from gpulsh.chaining.summary import note_last_search, note_places, note_round
 from gpulsh.chaining.unaligned import Copies
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.options.chain import ChainOptions
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.arrays import by_rows, joined, taken

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpulsh.chaining.alignments import as_alignments
 from gpulsh.chaining.job import Job
-from gpulsh.chaining.mapping import POSITION_BITS, Mapper
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.chaining.ucsc.net_file import net_lines
 from gpulsh.chaining.ucsc.nets import LEAST_SCORE, NetMaker, reduced
 from gpulsh.chaining.unaligned import Copies, unaligned_lines
@@ -23,6 +23,7 @@ from gpulsh.output.chains import ChainSet
 from gpulsh.output.formats import Style, implied_format, named_format, write_alignments
 from gpulsh.output.tables import Listing, Table
 from gpulsh.plot.dots import CHAIN_STEP, Axis, Dots, draw_dots
+from gpulsh.runtime.addresses import LONGEST_RECORD
 from gpulsh.runtime.intervals import NOWHERE, between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.writing import PathLike, extension_of, write_text
@@ -97,7 +98,7 @@ class Chains(Table):
         numbers = {name: number for number, name in enumerate(mapper.chains.targets.names)}
         records = np.array([numbers.get(name, -1) for name in ([record] if isinstance(record, str) else record)], int)
         require(len(records) in (1, len(positions)), "give one record's name, or one for each position")
-        records = np.where((positions >= 0) & (positions < (1 << POSITION_BITS) - 1), records, -1)
+        records = np.where((positions >= 0) & (positions < LONGEST_RECORD), records, -1)
         spans = between(positions, positions + 1)
         chains = mapper.choose(records, np.arange(len(positions)), spans, np.ones(len(positions))).chains
         is_lifted = chains >= 0

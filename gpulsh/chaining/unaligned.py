@@ -8,6 +8,7 @@ import numpy as np
 from gpulsh.chaining.coverage import Coverage, coverage_of, letters_without
 from gpulsh.chaining.job import Job
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import address_of, number_in, position_in
 from gpulsh.runtime.intervals import between, merged, outside, overlaps
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import bit_range, new_bits, next_bit, set_bits
@@ -112,7 +113,7 @@ def _stored_rows(job: Job, coverage: Coverage, copies: Copies) -> Iterator[Array
 def _long_gaps(job: Job) -> Array:
     """The runs of N that are too long to be stored, as intervals of the target's addresses."""
     side = job.corpus.target
-    origins = side.addresses(np.arange(len(side.names)), np.zeros_like(side.lengths))
+    origins = address_of(np.arange(len(side.names)), np.zeros_like(side.lengths))
     wanted = between(origins, origins + side.lengths)
     if job.search.target_region:
         wanted = np.array([[side.stored[0, 0], side.stored[-1, 1]]])
@@ -136,7 +137,7 @@ def unaligned_lines(job: Job, chains: ChainSet, copies: Copies) -> Iterator[str]
 
     def lines(spans: Array, reasons: Array) -> Iterator[str]:
         order = np.argsort(spans[:, 0], kind="stable")
-        records, starts = side.places_of(spans[order, 0])
+        records, starts = number_in(spans[order, 0]), position_in(spans[order, 0])
         ends = starts + np.diff(spans[order]).ravel()
         for record_number, start, end, reason in zip(
             *(each.tolist() for each in (records, starts, ends, reasons[order]))
@@ -144,7 +145,7 @@ def unaligned_lines(job: Job, chains: ChainSet, copies: Copies) -> Iterator[str]
             yield f"{side.names[record_number]}\t{start}\t{end}\t{REASONS[reason]}\n"
 
     for rows in filter(len, _stored_rows(job, coverage_of(job, chains), copies)):
-        starts = side.addresses(*side.locate(rows["start"]))
+        starts = address_of(*side.locate(rows["start"]))
         earlier, gaps = np.split(gaps, [np.searchsorted(gaps[:, 0], starts[-1])])
         spans = np.concatenate([between(starts, starts + rows["end"] - rows["start"]), earlier])
         yield from lines(spans, np.append(rows["reason"], np.full(len(earlier), _GAP)))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.backends.choice import choose_backend
-from gpulsh.backends.interface import KEY_BITS, PARTITIONS, POSITION_BITS
+from gpulsh.backends.interface import KEY_BITS, PARTITIONS
 from gpulsh.distance import windows as w
 from gpulsh.distance.comparing import BlockMap, Comparer, Measures
 from gpulsh.distance.genomes import Genome
@@ -24,6 +24,7 @@ from gpulsh.lsh.projection import BASE
 from gpulsh.lsh.seedable import seed_layout
 from gpulsh.mask.masking import apply_masks
 from gpulsh.options.machine import Machine
+from gpulsh.runtime.addresses import POSITION_MASK
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.report import Report
@@ -73,7 +74,7 @@ def _sampled(genomes: Joined, plan: _Plan, seed: int, machine: Machine) -> w.Poo
         for _ in range(plan.iterations):
             windows = backend.buckets(layout, w.guard_projection(plan.k, draws), range(plan.partitions))
             windows = w.in_fair_order(windows)
-            places = windows & ((1 << POSITION_BITS) - 1)
+            places = windows & POSITION_MASK
             owners = np.searchsorted(genomes.starts, np.minimum(places, corpus.flip - w.WINDOW - places), "right") - 1
             kept += windows[np.argsort(owners.astype(np.min_scalar_type(count)), kind="stable")].data
             counts.append(np.bincount(owners, minlength=count))

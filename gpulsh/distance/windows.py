@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import POSITION_BITS, Projection
+from gpulsh.backends.interface import Projection
 from gpulsh.extend.hits import Hits, steps_of
 from gpulsh.lsh.projection import BASE, concatenate
+from gpulsh.runtime.addresses import POSITION_BITS, POSITION_MASK
 from gpulsh.runtime.draws import Draws
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import larger, load_unaligned, popcount, prefetch, shift_right, smaller
@@ -26,7 +27,6 @@ PAIR = record("first second enough compared")
 MATCH = record("first second core guards pair")  # the windows' positions, their mismatches, and the row of the `PAIR`
 
 _LOW_BITS = 0x5555555555555555
-_POSITION_MASK = (1 << POSITION_BITS) - 1
 _SCRAMBLER = 0x9E3779B  # odd, so that keys that differ still do
 _MOST_SLIP = 6  # bases; few indels are longer
 _SLIP_MISMATCHES = 4  # fewer in a row would often match aside by chance
@@ -62,7 +62,7 @@ def guard_projection(k: int, draws: Draws) -> Projection:
 def in_fair_order(windows: Array) -> Array:
     """Sorted by scrambled keys. In the order of their letters, the first would all have guards that are rich in A."""
     windows = windows.view(np.uint64)
-    positions = windows & np.uint64(_POSITION_MASK)
+    positions = windows & np.uint64(POSITION_MASK)
     windows = (windows - positions) * np.uint64(_SCRAMBLER) + positions
     windows.sort()
     return windows.view(np.int64)
@@ -140,8 +140,8 @@ def _match_pair(pool: Pool, pair: Any, number: int, output: _Output, found: int)
         j, j_end = pool.bounds[run + pair.second], pool.bounds[run + pair.second + 1]
         quota = pair.enough * (iteration + 1) // pool.iterations
         while i < i_end and j < j_end and matched < quota:
-            prefetch(pool.packed, (windows[i + 8] & _POSITION_MASK) >> 2)
-            prefetch(pool.packed, (windows[j + 8] & _POSITION_MASK) >> 2)
+            prefetch(pool.packed, (windows[i + 8] & POSITION_MASK) >> 2)
+            prefetch(pool.packed, (windows[j + 8] & POSITION_MASK) >> 2)
             key = shift_right(windows[i], POSITION_BITS)
             other = shift_right(windows[j], POSITION_BITS)
             if key != other:
@@ -152,7 +152,7 @@ def _match_pair(pool: Pool, pair: Any, number: int, output: _Output, found: int)
             for m in range(i, smaller(i_next, i + _MOST_COPIES)):
                 before = found
                 for n in range(m + 1 if is_self else j, smaller(j_next, m + 2 if is_self else j + _MOST_COPIES)):
-                    first, second = windows[m] & _POSITION_MASK, windows[n] & _POSITION_MASK
+                    first, second = windows[m] & POSITION_MASK, windows[n] & POSITION_MASK
                     found += _compare(pool, first, second, limit, number, output.matches[smaller(found, output.last)])
                     pair.compared += 1
                 matched += found > before

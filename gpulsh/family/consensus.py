@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.extend import gapped, groups
+from gpulsh.extend.blocks import blocks_in, steps_in
 from gpulsh.extend.excerpts import Excerpts
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
 from gpulsh.extend.scheme import Scheme
 from gpulsh.extend.sides import Limits
-from gpulsh.family.copies import Draft, anchors_within, blocks_in, forward_spans, steps_in
+from gpulsh.family.copies import Draft, anchors_within, forward_spans
 from gpulsh.family.satellites import period_of
 from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from

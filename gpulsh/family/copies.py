@@ -1,16 +1,17 @@
-"""Alignments between consensuses and the genome, and the anchors from which they can be made again."""
+"""Alignments between consensuses and the genome, and the anchors from which they can be made again.
+
+In their blocks, `t` counts along the consensus, and `q` is a place on either strand of the genome's codes.
+"""
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.extend.hits import COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
-from gpulsh.runtime.intervals import between, counted_from
-from gpulsh.runtime.jit import Array, record, records_of
+from gpulsh.extend.hits import Hits
+from gpulsh.runtime.intervals import between
+from gpulsh.runtime.jit import Array, record
 
-# In a family's alignments, `t` counts along the consensus, and `q` is a place on either strand of the genome's codes.
-BLOCK = record("owner t q length")
 TALLY = record("family matches mismatches bases")  # `bases` are those that no better copy has
 
 
@@ -48,26 +49,6 @@ def evenly(numbers: Array, most: int) -> Array:
 def forward_spans(starts: Array, ends: Array, flip: int) -> Array:
     is_minus = 2 * starts > flip
     return between(np.where(is_minus, flip - ends, starts), np.where(is_minus, flip - starts, ends))
-
-
-def steps_in(hits: Hits) -> tuple[Array, Array]:
-    """Each op as a `BLOCK`, and its kind."""
-    rows = hits.rows
-    owners = np.repeat(np.arange(len(rows)), rows["op_count"])
-    ops = hits.ops[counted_from(rows["first_op"], rows["op_count"])]
-    kinds, lengths = ops & 3, ops >> 2
-    firsts = np.cumsum(rows["op_count"]) - rows["op_count"]
-    starts = []
-    for name, skipped in (("t_start", QUERY_ONLY), ("q_start", TARGET_ONLY)):
-        steps = lengths * (kinds != skipped)
-        before = np.cumsum(steps) - steps
-        starts.append(before + (rows[name] - before[firsts])[owners])
-    return records_of(BLOCK, owners, *starts, lengths), kinds
-
-
-def blocks_in(hits: Hits) -> Array:
-    steps, kinds = steps_in(hits)
-    return steps[kinds == COLUMNS]
 
 
 def spans_within(blocks: Array, start: int, end: int) -> Array:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.extend.blocks import blocks_in
 from gpulsh.extend.hits import Hits
 from gpulsh.family.consensus import MarkedGenome, grown
-from gpulsh.family.copies import Draft, anchors_within, blocks_in, evenly, forward_spans
+from gpulsh.family.copies import Draft, anchors_within, evenly, forward_spans
 from gpulsh.family.searches import LONGEST
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array

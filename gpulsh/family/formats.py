@@ -6,8 +6,9 @@ from urllib.parse import quote
 
 import numpy as np
 
+from gpulsh.extend.blocks import steps_in
 from gpulsh.extend.hits import COLUMNS, QUERY_ONLY
-from gpulsh.family.copies import Copies, steps_in
+from gpulsh.family.copies import Copies
 from gpulsh.family.genome import Genome
 from gpulsh.family.library import UNCLASSIFIED
 from gpulsh.runtime.intervals import counted_from

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpulsh.extend.blocks import blocks_in
 from gpulsh.extend.hits import Hits
 from gpulsh.family.consensus import MarkedGenome, agreed_ranges, grown
-from gpulsh.family.copies import Draft, anchors_within, blocks_in, evenly, spans_within
+from gpulsh.family.copies import Draft, anchors_within, evenly, spans_within
 from gpulsh.family.discovery import MOST_COPIES, new_families
 from gpulsh.family.genome import COPIES, Genome
 from gpulsh.family.library import Library, read_library

@@ -7,6 +7,7 @@ from gpulsh.errors import GpulshError
 from gpulsh.extend import measure
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.scheme import Scheme
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import between, covered
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import read_text
@@ -46,7 +47,7 @@ def read_segments(corpus: Corpus, scheme: Scheme, path: str) -> Array:
     targets, queries, minus, t, q, lengths, scores, lines = rows.T
     forward = np.where(minus, corpus.query.lengths[queries] - q - lengths, q)
     for side, records, starts in ((corpus.target, targets, t), (corpus.query, queries, forward)):
-        first = side.addresses(records, starts.clip(0))
+        first = address_of(records, starts.clip(0))
         is_stored = (starts >= 0) & (covered(between(first, first + lengths), side.stored) == lengths)
         if not is_stored.all():
             raise GpulshError(f"{path}, line {lines[is_stored.argmin()]}: lies outside the bases of {side.label}")

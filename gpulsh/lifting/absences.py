@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.coverage import MEETING
-from gpulsh.chaining.mapping import keyed
 from gpulsh.output.chains import BLOCK, ChainSet, Records
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.intervals import NOWHERE, between, covered, merged
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.sequence.corpus import Corpus
@@ -21,7 +21,7 @@ _LEAST_RUN = 10  # of N that stand for a gap in an assembly, and not for doubtfu
 
 
 class Absences(NamedTuple):
-    """Sorted intervals of the old genome, `keyed` by the chains' records."""
+    """Sorted intervals of the old genome, as addresses by the chains' records."""
 
     deleted: Array  # their flanks meet in the new genome
     refused: Array  # they align only to what was judged a copy
@@ -36,18 +36,18 @@ def open_ends(chains: ChainSet) -> Array:
     return between(q_start, lengths - q_end) <= np.clip(lengths // 5, *_CONTIG_TIP)[:, None]
 
 
-def keyed_by(records: Records, side: Side, numbers: Array, spans: Array) -> Array:
+def addressed_by(records: Records, side: Side, numbers: Array, spans: Array) -> Array:
     """Key intervals of a genome's records by the chains' numbers for them, and sort them."""
     by_name = {name: number for number, name in enumerate(records.names)}
     numbers = np.array([by_name.get(name, -1) for name in side.names], np.int64)[numbers]
-    return merged(keyed(numbers, spans)[numbers >= 0])
+    return merged(addressed(numbers, spans)[numbers >= 0])
 
 
 def _beyond_contigs(chains: ChainSet) -> Array:
     """Return what lies between a chain's open end and the next chain, or the end of the old record."""
     targets, is_open = chains.rows["target"], open_ends(chains)
-    spans = keyed(targets, between(*chains.spans[:2]))
-    wholes = keyed(targets, between(np.zeros_like(targets), chains.targets.lengths[targets]))
+    spans = addressed(targets, between(*chains.spans[:2]))
+    wholes = addressed(targets, between(np.zeros_like(targets), chains.targets.lengths[targets]))
     ends, starts = np.append(0, np.sort(spans[:, 1])), np.append(np.sort(spans[:, 0]), wholes.max(initial=0))
     before = np.maximum(ends[np.searchsorted(ends, spans[:, 0], "right") - 1], wholes[:, 0])
     after = np.minimum(starts[np.searchsorted(starts, spans[:, 1])], wholes[:, 1])
@@ -67,14 +67,14 @@ def explain_gaps(chains: ChainSet, corpus: Corpus | None, refused: Array, thread
     dt, dq = chains.gaps_before
     gaps = np.flatnonzero(dt)
     dt, dq, blocks, rows = dt[gaps], dq[gaps], chains.blocks[gaps], chains.rows[chains.owners[gaps]]
-    old = keyed(rows["target"], between(blocks["t"] - dt, blocks["t"]))
+    old = addressed(rows["target"], between(blocks["t"] - dt, blocks["t"]))
     do_flanks_meet = dq <= np.maximum(MEETING, dt // MEETING)
     if corpus is None:
         return chains, Absences(merged(old[do_flanks_meet]), refused, NOWHERE, NOWHERE)
     starts = np.where(rows["minus"], chains.queries.lengths[rows["query"]] - blocks["q"], blocks["q"] - dq)
-    new = keyed(rows["query"], between(starts, starts + dq))
+    new = addressed(rows["query"], between(starts, starts + dq))
     old_unknown, new_unknown = (
-        covered(spans, keyed_by(records, side, *unknown_runs(corpus.codes, side, threads)), threads)
+        covered(spans, addressed_by(records, side, *unknown_runs(corpus.codes, side, threads)), threads)
         for spans, records, side in ((old, chains.targets, corpus.target), (new, chains.queries, corpus.query))
     )
     is_hidden = new_unknown >= _LEAST_RUN

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.lifting.attributes import items_of
-from gpulsh.lifting.features import LONGEST_RECORD, BadRow
+from gpulsh.lifting.features import BadRow
+from gpulsh.runtime.addresses import LONGEST_RECORD
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import decode

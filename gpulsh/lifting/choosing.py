@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import POSITION_BITS, Mapper, keyed
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.lifting.absences import Absences
 from gpulsh.lifting.circles import laps_within_families
 from gpulsh.lifting.families import Families, families_of
 from gpulsh.lifting.features import Features, Kind
 from gpulsh.options.lift import GENE_MATCH, INTERVAL_MATCH
+from gpulsh.runtime.addresses import addressed, number_in, position_in
 from gpulsh.runtime.intervals import covered, merged
 from gpulsh.runtime.jit import Array
 
@@ -69,8 +70,8 @@ class Movers(NamedTuple):
 
     def bases_of(self, is_wanted: Array) -> Bases:
         """Return the bases that the marked features have."""
-        spans = merged(keyed(self.families.numbers[is_wanted], self.features.spans[is_wanted]))
-        return Bases(spans[:, 0] >> POSITION_BITS, spans & ((1 << POSITION_BITS) - 1))
+        spans = merged(addressed(self.families.numbers[is_wanted], self.features.spans[is_wanted]))
+        return Bases(number_in(spans[:, 0]), position_in(spans))
 
     def _preferring(self, *choices: Array) -> Bases:
         """Return for each family the bases of the first kind of marked features that it has."""
@@ -136,10 +137,10 @@ def movers_of(features: Features, route: Route) -> Movers:
 
 
 def bases_within(movers: Movers, bases: Bases, intervals: Array) -> Array:
-    """Count each family's bases that lie in these keyed intervals."""
+    """Count each family's bases that lie in these intervals of addresses."""
     if not len(intervals):
         return np.zeros(len(movers.records))
-    counts = covered(keyed(movers.records[bases.owners], bases.spans), intervals)
+    counts = covered(addressed(movers.records[bases.owners], bases.spans), intervals)
     return np.bincount(bases.owners, counts, len(movers.records))
 
 

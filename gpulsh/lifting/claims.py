@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import Mapper, keyed
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.lifting.choosing import Bases, Choices, Movers, Route, bases_within, hulls_of, marks_at
 from gpulsh.lifting.features import Kind, Span
 from gpulsh.lifting.identity import unequal_in
 from gpulsh.lifting.letters import Genomes
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.intervals import between, counted_from, doubly_covered, merged, touches
 from gpulsh.runtime.jit import Array
 
@@ -28,7 +29,7 @@ class Claim(NamedTuple):
     chain: int
     line: int  # of the gene's first row
     name: str
-    old: Span  # keyed, as are the exons
+    old: Span  # in addresses, as are the exons
     exons: list[Span]
 
 
@@ -40,13 +41,13 @@ class Rulings(NamedTuple):
 
 
 def contested_bases(mapper: Mapper) -> Array:
-    """Return the keyed intervals of the old genome whose blocks share a base of the new one with another block."""
+    """Return the intervals of old addresses whose blocks share a base of the new one with another block."""
     chains = mapper.chains
     blocks, rows = chains.blocks, chains.rows[chains.owners]
     starts = chains.forward_starts
-    new = keyed(rows["query"], between(starts, starts + blocks["length"]))
+    new = addressed(rows["query"], between(starts, starts + blocks["length"]))
     is_contested = touches(new, doubly_covered(new)) if len(new) else np.zeros(0, bool)
-    return merged(keyed(rows["target"], between(blocks["t"], blocks["t"] + blocks["length"]))[is_contested])
+    return merged(addressed(rows["target"], between(blocks["t"], blocks["t"] + blocks["length"]))[is_contested])
 
 
 def gene_names(movers: Movers) -> Array:
@@ -69,9 +70,9 @@ def _claims(movers: Movers, mapper: Mapper, families: Array, chains: Array, is_c
         return []
     owners, spans = _bases_of_each(movers.exonic_bases(), families)
     mapped = mapper.map(chains[owners], spans)
-    new = keyed(mapper.chains.rows["query"][chains[owners]], mapped.new)[mapped.aligned > 0].tolist()
+    new = addressed(mapper.chains.rows["query"][chains[owners]], mapped.new)[mapped.aligned > 0].tolist()
     edges = np.searchsorted(owners[mapped.aligned > 0], np.arange(len(families) + 1)).tolist()
-    hulls = keyed(movers.records[families], hulls_of(owners, spans, len(families))).tolist()
+    hulls = addressed(movers.records[families], hulls_of(owners, spans, len(families))).tolist()
     lines = movers.features.lines[movers.heads()[families]].tolist()
     names = map(movers.features.label_of, gene_names(movers)[families].tolist())
     return [

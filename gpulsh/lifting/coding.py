@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.lifting.features import MINUS, NO_PHASE, Features, Kind
 from gpulsh.lifting.placing import Placement
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.jit import Array
 
 SHORTEST_INTRON = 10  # a shorter gap in a CDS stands for a slip of the ribosome, or mends a frameshift
@@ -61,9 +61,9 @@ def _names_of_codings(features: Features, transcripts: Array, parts: Array) -> A
 def _share_an_exon(features: Features, transcripts: Array, spans: Array) -> Array:
     """Mark the spans that lie within one exon of their transcript."""
     owners, exons = parts_of(features, (Kind.EXON,))
-    listed = (owners << POSITION_BITS)[:, None] + features.spans[exons]
-    listed = np.append([[-1, -1]], listed[np.argsort(listed[:, 0])], axis=0)
-    wanted = (transcripts << POSITION_BITS)[:, None] + spans
+    listed = addressed(owners, features.spans[exons])
+    listed = np.vstack([[-1, -1], listed[np.argsort(listed[:, 0])]])
+    wanted = addressed(transcripts, spans)
     return listed[np.searchsorted(listed[:, 0], wanted[:, 0], "right") - 1, 1] >= wanted[:, 1]
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.lifting.absences import with_blocks
 from gpulsh.lifting.coding import SHORTEST_INTRON, parts_of
 from gpulsh.lifting.features import Features, Kind
 from gpulsh.lifting.letters import Genome, Strand
 from gpulsh.output.chains import BLOCK, ChainSet
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.intervals import merged
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.corpus import Corpus
@@ -46,13 +46,13 @@ def coding_spans(features: Features, records: dict[str, int]) -> Array:
     spans[1:, 0] -= _SPLICE_SITE * is_intron
     spans[:-1, 1] += _SPLICE_SITE * is_intron
     numbers = features.numbers_among(records)[parts]
-    return merged(((numbers << POSITION_BITS)[:, None] + spans)[numbers >= 0])
+    return merged(addressed(numbers, spans)[numbers >= 0])
 
 
 def _gaps_in(coding: Array, chains: ChainSet, corpus: Corpus) -> Iterator[_Gap]:
     genomes = Genome(corpus, corpus.target), Genome(corpus, corpus.query)
     dt, dq = chains.gaps_before
-    starts = np.repeat(chains.rows["target"] << POSITION_BITS, chains.rows["block_count"]) + chains.blocks["t"] - dt
+    starts = chains.target_addresses - dt
     nearest = np.searchsorted(coding[:, 1], starts, "right").clip(max=len(coding) - 1)
     blocks = np.flatnonzero((dt + dq > 0) & (coding[nearest, 0] < starts + dt) & (coding[nearest, 1] > starts))
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from gpulsh.chaining.blocks import pair_numbers, records_of_pairs
-from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.chaining.run import job_for
 from gpulsh.chaining.ucsc.building import Chainer
 from gpulsh.chaining.ucsc.run import searched_blocks
@@ -15,6 +14,7 @@ from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.chains import ChainSet, Records
+from gpulsh.runtime.addresses import address_of, number_in, position_in
 from gpulsh.runtime.intervals import between, merged, outside, overlaps
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.report import Report
@@ -27,18 +27,21 @@ _SPARE_IDENTITY = 0.05  # the search promises so much less than a copy needs, si
 _MISS_RATE = 0.005  # for 100 bases; a gene has several such stretches
 
 
+def _widened(intervals: Array, margin: int) -> Array:
+    """Add a margin to both ends of intervals of addresses, but none before a record's start, and merge them."""
+    before = np.minimum(position_in(intervals[:, 0]), margin)
+    return merged(between(intervals[:, 0] - before, intervals[:, 1] + margin))
+
+
 def _in_codes(side: Side, intervals: Array) -> Array:
-    """Return the stored parts of keyed intervals, with their flanks, as sorted intervals of the codes."""
-    records, starts = np.divmod(intervals[:, 0], 1 << POSITION_BITS)
-    firsts = side.addresses(records, np.maximum(starts - _FLANK, 0))
-    ends = side.addresses(records, starts + np.diff(intervals).ravel() + _FLANK)
-    return side.codes_within(merged(between(firsts, ends)))
+    """Return the stored parts of intervals of addresses, with their flanks, as sorted intervals of the codes."""
+    return side.codes_within(_widened(intervals, _FLANK))
 
 
 def _by_gene(corpus: Corpus, genes: Array, blocks: Array) -> Array:
-    """Cut `PLACED` blocks to the keyed `genes`, whose numbers then stand for those of the target's records."""
+    """Cut `PLACED` blocks to the `genes`, whose numbers then stand for those of the target's records."""
     targets, queries, minus = records_of_pairs(corpus, blocks["pair"])
-    starts = targets << POSITION_BITS | blocks["t"]
+    starts = address_of(targets, blocks["t"])
     parts = overlaps(between(starts, starts + blocks["length"]), genes)
     cut = blocks[parts.items]
     for name in ("t", "q", "t_code", "q_code"):
@@ -63,12 +66,11 @@ def chains_to_copies(
     job = job_for(corpus, corpus.budget(machine.memory_bytes), options, search, machine, report)
     closed = outside(_in_codes(corpus.target, spans.exons), corpus.target.start, corpus.target.end)
     job = replace(job, masks=restricted(corpus, job.masks, closed, job.threads))
-    margins = np.minimum(spans.transcripts[:, 0] & ((1 << POSITION_BITS) - 1), _MARGIN)
-    genes = merged(between(spans.transcripts[:, 0] - margins, spans.transcripts[:, 1] + _MARGIN))
+    genes = _widened(spans.transcripts, _MARGIN)
     blocks = searched_blocks(job)
     with report.stage("chain"):
         chains = Chainer.of(job).chains(_by_gene(corpus, genes, some) for some in blocks)
-    chains.rows["target"] = genes[chains.rows["target"], 0] >> POSITION_BITS
+    chains.rows["target"] = number_in(genes[chains.rows["target"], 0])
     return chains
 
 

@@ -16,7 +16,6 @@ PLUS, MINUS, UNSTRANDED = range(3)
 STRANDS = {b"+": PLUS, b"-": MINUS}
 NO_PHASE = -1
 NO_KEY = 0
-LONGEST_RECORD = (1 << 34) - 2
 Span = tuple[int, int]
 # What a row's attributes say of its CDS, each 0 if they say nothing: NCBI's number of its genetic code, a key of its
 # protein, its place among the parts of a trans-spliced feature, whether it is such a part, and whether of a pseudogene.

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import keyed
 from gpulsh.lifting.choosing import hulls_of, marks_at
 from gpulsh.lifting.coding import parts_of
 from gpulsh.lifting.coding_gaps import coding_spans
 from gpulsh.lifting.features import Features, Kind
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.intervals import NOWHERE, merged
 from gpulsh.runtime.jit import Array
 
 
 class GeneSpans(NamedTuple):
-    """Sorted and disjoint intervals, keyed by their records' numbers."""
+    """Sorted and disjoint intervals of addresses."""
 
     coding: Array = NOWHERE  # see `coding_spans`
     exons: Array = NOWHERE  # and the genes that have none
@@ -24,7 +24,7 @@ class GeneSpans(NamedTuple):
     @classmethod
     def of(cls, features: Features, numbers: dict[str, int]) -> "GeneSpans":
         records = features.numbers_among(numbers)
-        spans = keyed(records, features.spans)
+        spans = addressed(records, features.spans)
         owners, parts = parts_of(features, (Kind.EXON, Kind.CDS))
         owners, parts = owners[records[parts] >= 0], parts[records[parts] >= 0]
         is_bare = (features.kinds == Kind.GENE) & ~marks_at(features.parents, len(records)) & (records >= 0)

@@ -9,7 +9,6 @@ import numpy as np
 from gpulsh.lifting.attributes import Attributes, items_of, rare_values, values_of
 from gpulsh.lifting.codons import code_numbers
 from gpulsh.lifting.features import (
-    LONGEST_RECORD,
     NO_KEY,
     NO_PHASE,
     NOTES,
@@ -21,6 +20,7 @@ from gpulsh.lifting.features import (
     strands_of,
 )
 from gpulsh.lifting.locations import recodings_in
+from gpulsh.runtime.addresses import LONGEST_RECORD
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array
 from gpulsh.runtime.reading import decode

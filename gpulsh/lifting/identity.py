@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpulsh.chaining.blocks import aligned_of, pair_numbers, placed, unequal_columns
-from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.lifting.coding import parts_of
 from gpulsh.lifting.features import Kind
 from gpulsh.lifting.letters import Genomes
 from gpulsh.lifting.placing import Placement
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import address_of, addressed, number_in, position_in
 from gpulsh.runtime.intervals import between, covered, merged
 from gpulsh.runtime.jit import Array
 
@@ -21,7 +21,7 @@ def unequal_in(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array)
     forward = np.where(rows["minus"], corpus.query.lengths[queries] - q - lengths, q)
     is_stored = np.ones(len(blocks), bool)
     for side, records, starts in ((corpus.target, targets, t), (corpus.query, queries, forward)):
-        addresses = side.addresses(records, starts)
+        addresses = address_of(records, starts)
         is_stored &= covered(between(addresses, addresses + lengths), side.stored) == lengths
     pairs = pair_numbers(corpus, targets, queries, rows["minus"])
     stored = placed(corpus, *(each[is_stored] for each in (pairs, t, q, lengths)))
@@ -33,13 +33,12 @@ def unequal_in(genomes: Genomes, chains: ChainSet, blocks: Array, owners: Array)
 def coverage_and_identity(genomes: Genomes, placement: Placement, transcripts: Array) -> tuple[Array, Array]:
     """Return the share of each transcript's exonic bases that align, and the share of those that are equal."""
     owners, parts = parts_of(placement.features, (Kind.EXON, Kind.CDS))
-    keys = (
-        np.searchsorted(transcripts, owners) << 32 | placement.chains[parts] + 1
-    )  # trans-spliced parts differ in chain
+    # The parts of a trans-spliced transcript differ in their chains.
+    keys = address_of(np.searchsorted(transcripts, owners), placement.chains[parts] + 1)
     keys, which = np.unique(keys, return_inverse=True)
-    spans = merged((which << POSITION_BITS)[:, None] + placement.features.spans[parts])
-    keys, spans = keys[spans[:, 0] >> POSITION_BITS], spans & ((1 << POSITION_BITS) - 1)
-    rows, chains = keys >> 32, (keys & 0xFFFFFFFF) - 1
+    spans = merged(addressed(which, placement.features.spans[parts]))
+    keys, spans = keys[number_in(spans[:, 0])], position_in(spans)
+    rows, chains = number_in(keys), position_in(keys) - 1
     lengths = np.bincount(rows, spans[:, 1] - spans[:, 0], len(transcripts))
     rows, spans, chains = (each[chains >= 0] for each in (rows, spans, chains))
     blocks, which = placement.mapper.blocks_within(chains, spans)

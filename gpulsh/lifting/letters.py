@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.alphabet import reverse_complement
 from gpulsh.sequence.corpus import Corpus
@@ -32,7 +33,7 @@ class Genome:
         return "".join(self._fetch_linear(record, max(start - lap, 0), min(end - lap, length)) for lap in laps)
 
     def _fetch_linear(self, record: int, start: int, end: int) -> str:
-        first = int(self.side.addresses(record, 0)) + start  # type: ignore[arg-type]
+        first = int(address_of(record, start))
         last = first + end - start
         text = bytearray(b"N") * (end - start)
         for piece in range(bisect_right(self._stored_ends, first), bisect_right(self._stored_starts, last)):

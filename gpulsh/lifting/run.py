@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.chain_file import read_chain_file
-from gpulsh.chaining.mapping import Mapper, keyed
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.chaining.result import Chains, chain_set_of, refused_bases, table_without_genomes
 from gpulsh.chaining.run import chain_job, prepare_job
 from gpulsh.errors import require
@@ -36,6 +36,7 @@ from gpulsh.options.lift import LiftOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.chains import ChainSet, Records
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.intervals import NOWHERE, merged
 from gpulsh.runtime.jit import Array
@@ -98,7 +99,7 @@ def run_lift(request: Request) -> Outcome:
     threads = _threads_for(annotation, corpus, machine)
     lengths = _lengths_of(corpus.target if corpus else chain_set.targets)
     with report.stage("lift"):
-        way, circles = _way(request, annotation, chain_set, corpus, spans, merged(keyed(*refused_bases(chains))))
+        way, circles = _way(request, annotation, chain_set, corpus, spans, merged(addressed(*refused_bases(chains))))
     to_copies = _way_to_copies(request, annotation, corpus, report) if corpus and options.copies else None
     with report.stage("lift"):
         rulings = claims.rule_on(_all_claims(request, annotation, way, to_copies, lengths, threads))

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import POSITION_BITS
 from gpulsh.lifting.letters import Genome, Strand
 from gpulsh.output.chains import BLOCK, ChainSet
 from gpulsh.runtime.jit import Array
@@ -87,7 +86,7 @@ def _moved_right(old: Strand, new: Strand, blocks: list[Block], reach: int) -> l
 def _edits(chains: ChainSet, genes: Array, corpus: Corpus) -> Iterator[_Edit]:
     genomes = Genome(corpus, corpus.target), Genome(corpus, corpus.query)
     dt, dq = chains.gaps_before
-    keys = np.repeat(chains.rows["target"] << POSITION_BITS, chains.rows["block_count"]) + chains.blocks["t"]
+    keys = chains.target_addresses
     gaps = np.flatnonzero(np.abs(dt - dq) >= _LEAST_UNIT)
     sizes, owners = np.abs(dt - dq)[gaps], chains.owners[gaps]
 
@@ -125,7 +124,7 @@ def _edits(chains: ChainSet, genes: Array, corpus: Corpus) -> Iterator[_Edit]:
 def without_tandem_gaps(chains: ChainSet, genes: Array, corpus: Corpus) -> ChainSet:
     """Return the chains with those gaps moved out.
 
-    `genes` are the sorted intervals that genes span, keyed by the chains' records.
+    `genes` are the sorted intervals that genes span, as addresses by the chains' records.
     """
     edits = list(_edits(chains, genes, corpus)) if len(genes) else []
     if not edits:

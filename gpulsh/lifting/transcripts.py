@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import keyed
 from gpulsh.lifting.choosing import Reason
 from gpulsh.lifting.coding import SHORTEST_INTRON
 from gpulsh.lifting.codons import STOP
@@ -22,6 +21,7 @@ from gpulsh.lifting.realigning import Lifted, realigned
 from gpulsh.lifting.remodelling import Remodeller, exons_around
 from gpulsh.lifting.statuses import STATUSES, lifted_status, unlifted_status
 from gpulsh.output.tables import Listing
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.intervals import between, counted_from, covered
 from gpulsh.runtime.jit import Array
 
@@ -89,7 +89,7 @@ def _hidden_rows(placement: Placement) -> Array:
     records = features.numbers_among(route.old_numbers)
     inner = np.where(placement.is_lifted[:, None], placement.kept, features.spans[:, :1])
     lost = np.stack([features.spans[:, 0], inner[:, 0], inner[:, 1], features.spans[:, 1]], axis=1).reshape(-1, 2)
-    lost = keyed(np.repeat(records, 2), lost)
+    lost = addressed(np.repeat(records, 2), lost)
     is_cut_off = covered(lost, route.absences.missing).reshape(-1, 2).sum(axis=1) > 0
     chains = np.flatnonzero(placement.chains >= 0)
     spans, is_open = route.mapper.target_spans[placement.chains[chains]], route.open_ends[placement.chains[chains]]

@@ -14,7 +14,6 @@ from gpulsh.backends.interface import (
     KEY_BITS,
     NO_HASH,
     PARTITIONS,
-    POSITION_BITS,
     Backend,
     Layout,
     Projection,
@@ -23,6 +22,7 @@ from gpulsh.backends.interface import (
 )
 from gpulsh.lsh import costs
 from gpulsh.runtime import progress
+from gpulsh.runtime.addresses import POSITION_BITS, POSITION_MASK
 from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.draws import Draws, random_bits
 from gpulsh.runtime.jit import Array, helper, kernel, record
@@ -37,7 +37,6 @@ _HASHING = 3e-9  # seconds to find out whether a window is sampled
 _SORTING_SHARE = 0.6  # of the time, for the progress that is shown
 _CHUNK = 1 << 16  # windows, for one thread
 _AHEAD = 16  # windows whose letters are fetched before they are needed
-_POSITION = (1 << POSITION_BITS) - 1
 _BASE_BITS = 0x0303030303030303
 _SLOT = record("letters bucket targets queries last_target")  # `bucket` tells whether the slot is in use
 
@@ -68,7 +67,7 @@ def _count_copies(layout: Layout, windows: Array, first: int, end: int, table: _
     """Give each window of a bucket the slot of its letters."""
     size = 2 << (64 - leading_zeros(end - first))
     for i in range(first, end):
-        position = windows[i] & _POSITION
+        position = windows[i] & POSITION_MASK
         letters = _letters_at(layout.codes, position)
         number = random_bits(letters) & (size - 1)
         while table.slots[number].bucket == end and table.slots[number].letters != letters:
@@ -102,17 +101,17 @@ def _pair_rare(
         while end < count and shift_right(windows[end] ^ windows[first], POSITION_BITS) == 0:
             end += 1
         while fetched < count and fetched < end + _AHEAD:
-            prefetch(layout.codes, windows[fetched] & _POSITION)
+            prefetch(layout.codes, windows[fetched] & POSITION_MASK)
             fetched += 1
-        if windows[first] & _POSITION < layout.target_end <= windows[end - 1] & _POSITION:
+        if windows[first] & POSITION_MASK < layout.target_end <= windows[end - 1] & POSITION_MASK:
             _count_copies(layout, windows, first, end, table)
             for i in range(first, end):
-                q = windows[i] & _POSITION
+                q = windows[i] & POSITION_MASK
                 slot = table.slots[table.slot_of[i]]
                 is_rare = q >= layout.target_end and slot.targets <= most and slot.queries <= most
                 partner = slot.last_target if is_rare else -1
                 while partner >= 0:
-                    t = windows[partner] & _POSITION
+                    t = windows[partner] & POSITION_MASK
                     if found < room:
                         seeds[found] = (q - t) * cells + (t + WINDOW // 2) // CELL
                     found += 1
@@ -122,7 +121,7 @@ def _pair_rare(
 
 
 def _whole_buckets(windows: Array) -> list[Array]:
-    keys = windows[_CHUNK::_CHUNK] & ~np.uint64(_POSITION)
+    keys = windows[_CHUNK::_CHUNK] & ~np.uint64(POSITION_MASK)
     return np.split(windows, np.searchsorted(windows, keys))
 
 

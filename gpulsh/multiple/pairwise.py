@@ -19,6 +19,7 @@ from gpulsh.options.chain import ChainOptions
 from gpulsh.options.machine import Machine
 from gpulsh.options.search import SearchOptions
 from gpulsh.output.chains import ChainSet, Records
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import between, covered, doubly_covered
 from gpulsh.runtime.reading import first_text
 from gpulsh.runtime.report import Report
@@ -59,7 +60,7 @@ def _fits(chains: ChainSet, corpus: Corpus) -> bool:
     blocks, rows = chains.blocks, chains.rows[chains.owners]
     starts = chains.forward_starts
     for side, records, offsets in ((corpus.target, rows["target"], blocks["t"]), (corpus.query, rows["query"], starts)):
-        firsts = side.addresses(records, offsets)
+        firsts = address_of(records, offsets)
         spans = between(firsts, firsts + blocks["length"])
         if len(doubly_covered(spans)) or (covered(spans, side.stored) < blocks["length"]).any():
             return False

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.mapping import Mapper, keyed
+from gpulsh.chaining.mapping import Mapper
 from gpulsh.output.chains import BLOCK, ChainSet
+from gpulsh.runtime.addresses import address_of, addressed
 from gpulsh.runtime.intervals import between, counted_from, merged, overlaps, touches
 from gpulsh.runtime.jit import Array, record, records_of
 from gpulsh.runtime.spool import Part, Spool
@@ -72,7 +73,7 @@ def record_starts(side: Side | Track) -> Array:
 def _letters(corpus: Corpus, side: Side, runs: Array, sizes: Array) -> Array:
     letters = np.full(sizes.sum(), ord("N"), np.uint8)
     forward = np.where(runs["minus"], side.lengths[runs["record"]] - runs["offset"] - sizes, runs["offset"])
-    firsts = side.addresses(runs["record"], forward)
+    firsts = address_of(runs["record"], forward)
     parts = overlaps(between(firsts, firsts + sizes), side.stored)
     sources = side.piece_starts[parts.intervals] + parts.starts - side.stored[parts.intervals, 0]
     places = runs["start"][parts.items] + parts.starts - firsts[parts.items]
@@ -105,7 +106,7 @@ def _without_crumbs(chains: ChainSet) -> ChainSet:
     lengths = chains.queries.lengths[rows["query"]]
     is_long = chains.aligned >= np.minimum(_LEAST_CHAIN, lengths // 2)
     forward = np.where(rows["minus"][:, None], lengths[:, None] - between(q_end, q_start), between(q_start, q_end))
-    targets, queries = keyed(rows["target"], between(t_start, t_end)), keyed(rows["query"], forward)
+    targets, queries = addressed(rows["target"], between(t_start, t_end)), addressed(rows["query"], forward)
     interrupts = ~is_long & (touches(targets, merged(targets[is_long])) | touches(queries, merged(queries[is_long])))
     if interrupts.any():
         long = Mapper(chains.take(np.flatnonzero(is_long)))

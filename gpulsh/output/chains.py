@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.progress import tracked
@@ -37,6 +38,11 @@ class ChainSet:
     def owners(self) -> Array:
         """The row of each block."""
         return np.repeat(np.arange(len(self.rows)), self.rows["block_count"])
+
+    @property
+    def target_addresses(self) -> Array:
+        """Where each block starts in the target, as an address by its record."""
+        return address_of(np.repeat(self.rows["target"], self.rows["block_count"]), self.blocks["t"])
 
     @property
     def aligned(self) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 from gpulsh.errors import GpulshError, require
 from gpulsh.options.inputs import InputOptions
 from gpulsh.runtime import progress
+from gpulsh.runtime.addresses import POSITION_BITS
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.reading import is_compressed
@@ -31,7 +32,7 @@ from gpulsh.sequence.translation import in_one_alphabet
 _ROUNDED_DOWN = 1.1  # a whole genome may have so many times the size that a user gives for it
 _BYTES_A_READER = 1 << 26  # of memory for each thread that reads; it has about a fifth of that in hand
 _EARLY_SHARE = 5  # one part in so many of the memory may hold the query while the target is read
-_MOST_CODES = 1 << 36  # so that a position fits beside a key in 64 bits
+_MOST_CODES = 1 << POSITION_BITS  # so that a position fits beside a key in 64 bits
 _MOST_PAIRS = 1 << 68  # of a code and a target letter, so that a seed fits in 63 bits
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulsh.errors import GpulshError
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import overlaps
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import popcount, smaller
@@ -26,7 +27,6 @@ MAX_REACH = 1024  # no projection samples further than this from its window's st
 PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels may read past the last window
 MAX_RECORDS = 100_000_000
 _COUNT_ON = 10**10  # letters read past the memory limit, only to say how much is needed; no input may have more
-_ADDRESS_BITS = 37  # of a place in a record
 _NOT_N = re.compile(b"[^Nn]")
 
 
@@ -74,28 +74,20 @@ class Side:
     def piece_ends(self) -> Array:
         return np.append(self.piece_starts[1:], self.end) - 1
 
-    def addresses(self, records: Array, offsets: Array) -> Array:
-        """One number for a place in a record, which rises along each record and from each to the next."""
-        return records << _ADDRESS_BITS | offsets
-
-    def places_of(self, addresses: Array) -> tuple[Array, Array]:
-        """The inverse of `addresses`."""
-        return np.divmod(addresses, 1 << _ADDRESS_BITS)
-
     @cached_property
     def stored(self) -> Array:
-        """The intervals of `addresses` that the pieces hold."""
-        starts = self.addresses(self.piece_records, self.piece_offsets)
+        """The intervals of addresses that the pieces hold."""
+        starts = address_of(self.piece_records, self.piece_offsets)
         return np.stack([starts, starts + np.maximum(self.piece_ends - self.piece_starts, 0)], axis=1)
 
     def codes_within(self, addresses: Array) -> Array:
-        """Return the stored parts of these intervals of `addresses`, as intervals of the codes."""
+        """Return the stored parts of these intervals of addresses, as intervals of the codes."""
         parts = overlaps(addresses, self.stored)
         return parts.spans + (self.piece_starts - self.stored[:, 0])[parts.intervals, None]
 
     def place(self, records: Array, offsets: Array) -> Array:
         """The inverse of `locate`, for places that are stored."""
-        piece = np.searchsorted(self.stored[:, 0], self.addresses(records, offsets), "right") - 1
+        piece = np.searchsorted(self.stored[:, 0], address_of(records, offsets), "right") - 1
         return self.piece_starts[piece] + offsets - self.piece_offsets[piece]
 
     def spans(self, starts: Array, ends: Array) -> tuple[Array, Array, Array, Array]:

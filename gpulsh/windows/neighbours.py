@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.backends.interface import PARTITIONS, POSITION_BITS, Backend, Projection, Tabulation
+from gpulsh.backends.interface import PARTITIONS, Backend, Projection, Tabulation
 from gpulsh.lsh import costs, dmers
 from gpulsh.lsh.seedable import seed_layout
+from gpulsh.runtime.addresses import POSITION_BITS, POSITION_MASK
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, offset, popcount, prefetch, shift_right, smaller, trailing_zeros
 from gpulsh.runtime.workers import run_all
@@ -15,7 +16,6 @@ from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
 
 NONE = 1 << 62  # an empty place among the best; a hit is `mismatches << 40 | position << 1 | is minus`
-_POSITION_MASK = (1 << POSITION_BITS) - 1
 _INDEX_WINDOW = 80e-9  # seconds to index a window, as in `costs`
 _LOOKUP = 1e-6  # seconds to look a key up
 _CANDIDATE = 50e-9  # seconds to compare a window that has it
@@ -135,8 +135,8 @@ def _look_up(
                 is_before = shift_right(table.windows[middle], POSITION_BITS) < key
                 low, high = (middle + 1, high) if is_before else (low, middle)
             while low < table.size and (everywhere or shift_right(table.windows[low], POSITION_BITS) == key):
-                prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & _POSITION_MASK)
-                t = table.windows[low] & _POSITION_MASK
+                prefetch(codes, table.windows[smaller(low + 8, table.size - 1)] & POSITION_MASK)
+                t = table.windows[low] & POSITION_MASK
                 count = _mismatches(codes, t, sets, queries.lengths[n >> 1], limit)
                 if count <= limit:
                     _insert(best, (n >> 1) * top, top, count << 40 | t << 1 | n & 1)

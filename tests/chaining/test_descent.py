@@ -6,11 +6,11 @@ from Bio.Seq import reverse_complement
 from lifts import job_of, nearly
 from sequences import diverged, random_text
 
-from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, END, START, Box, Output
 from gpulsh.chaining.places.descent import align_boxes
 from gpulsh.chaining.places.rules import new_workspace, rules_for
 from gpulsh.chaining.places.words import LONGEST_SIDE, Index, find_segments, index_target, pattern_masks, spaced_words
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import kernel, records_of
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
@@ -164,7 +164,7 @@ def test_a_box_is_not_crossed_by_the_path_of_the_one_before(rng):
     boxes = records_of(BOX, t, t + 900, q, q + 899, BOTH, 0, [0, 1], 0)
     output = Output(np.empty(100, ALIGNED), 100, np.zeros(1, COUNTS))
     count = align_boxes(rules_for(job, 0.01, NOWHERE, 8)._replace(searches=0), new_workspace(job), boxes, 2, output)
-    assert set(output.blocks["region"][:count]) == {0}
+    assert set(output.blocks["owner"][:count]) == {0}
 
 
 @kernel
@@ -194,4 +194,4 @@ def test_a_box_is_not_crossed_by_what_the_box_before_left_in_the_band(rng):
     output = Output(np.empty(1000, ALIGNED), 1000, np.zeros(1, COUNTS))
     rules = rules_for(job, 0.01, NOWHERE, 8)._replace(searches=0)
     blocks = output.blocks[: align_boxes(rules, new_workspace(job), boxes, 2, output)]
-    assert np.bincount(blocks["region"], blocks["length"], 2).tolist() == [800, 100]
+    assert np.bincount(blocks["owner"], blocks["length"], 2).tolist() == [800, 100]

@@ -10,7 +10,6 @@ from sequences import random_text, substituted
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.regions import Standard, choose_regions
 from gpulsh.chaining.backbone.runs import link_runs
-from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.collinear import IMPOSSIBLE, LINK, LinkCosts, link_segments
 from gpulsh.chaining.partners import judging
 from gpulsh.chaining.places import aligner, polishing
@@ -18,6 +17,7 @@ from gpulsh.chaining.places.boxes import BOTH, BOX, START
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
 from gpulsh.chaining.places.posterior import Model
 from gpulsh.chaining.places.series import narrow_pins
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import kernel, records_of
 

@@ -80,7 +80,7 @@ def test_one_thread_never_works_beside_its_caller():
 
 def test_the_rehearsal_needs_the_very_kernel_that_a_search_does(monkeypatch):
     assert len(gpulsh.search(HUMAN, MOUSE))
-    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "address_of", None)
+    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "entry_point_of", None)
     gapped.rehearse()
 
 
@@ -94,7 +94,7 @@ def test_a_second_process_fills_the_cache(monkeypatch, tmp_path):
 
 def test_the_rehearsal_of_the_extension_needs_the_kernel_that_a_search_does(cli, pair_files, monkeypatch):
     cli("search", *pair_files)
-    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "address_of", lambda *_: pytest.fail("compiles"))
+    monkeypatch.setattr(sys.modules["gpulsh.runtime.jit.kernel"], "entry_point_of", lambda *_: pytest.fail("compiles"))
     gapped.rehearse()
 
 

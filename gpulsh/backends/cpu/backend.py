@@ -16,7 +16,6 @@ from gpulsh.backends.interface import (
     KEY_BITS,
     NO_HASH,
     PARTITIONS,
-    POSITION_BITS,
     Backend,
     Group,
     Layout,
@@ -32,6 +31,7 @@ from gpulsh.backends.interface import (
 from gpulsh.backends.ranges import split_partitions
 from gpulsh.errors import GpulshError
 from gpulsh.runtime import progress
+from gpulsh.runtime.addresses import POSITION_BITS
 from gpulsh.runtime.arrays import by_rows, joined, sorted_values
 from gpulsh.runtime.jit import Array, aligned_zeros
 from gpulsh.runtime.resources import format_size

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from gpulsh.backends import interface
+from gpulsh.runtime.addresses import POSITION_BITS
 from gpulsh.sequence.alphabet import CODE_MASK
 from gpulsh.sequence.bins import BIN
 
@@ -13,13 +14,14 @@ GATHER_WINDOWS = 4096  # their queue takes 16 kB of shared memory, which leaves 
 LONGEST_SCAN = 1 << 18  # columns of one diagonal; a thread takes about 10 ms for them, which a CPU would not
 OPTIONS = ("--std=c++17",)
 _FILES = ("common.cuh", "hash.cuh", "keys.cu", "members.cu", "check.cuh", "pairs.cu", "seeds.cu", "segments.cu")
-_SHARED = "KEY_BITS MEMBER_BITS POSITION_BITS PARTITIONS CELL NEAR_STEP CONTEXT_WORDS CONTEXT_WORD_BITS CONTEXT_LEAD"
+_SHARED = "KEY_BITS MEMBER_BITS PARTITIONS CELL NEAR_STEP CONTEXT_WORDS CONTEXT_WORD_BITS CONTEXT_LEAD"
 
 
 def kernel_source() -> str:
     installed = Path(__file__).with_name("kernels")
     folder = installed if installed.is_dir() else Path(__file__).parents[3] / "kernels"
-    constants = {name: getattr(interface, name) for name in _SHARED.split()} | {"CODE_MASK": CODE_MASK}
+    constants = {name: getattr(interface, name) for name in _SHARED.split()}
+    constants |= {"POSITION_BITS": POSITION_BITS, "CODE_MASK": CODE_MASK}
     constants |= {"BLOCK_THREADS": BLOCK_THREADS, "STRIP_QUERIES": STRIP_QUERIES, "SEEN_BITS": SEEN_BITS}
     constants |= {"GATHER_WINDOWS": GATHER_WINDOWS, "LONGEST_SCAN": LONGEST_SCAN, "BIN": BIN}
     defines = [f"#define {name} {value}" for name, value in constants.items()]

@@ -10,6 +10,7 @@ from gpulsh.chaining.gaps import gap_costs
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.places.store import Store, dearest_gap
 from gpulsh.output.chains import BLOCK, CHAIN, ChainSet, Records
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.workers import run_in_order
@@ -28,7 +29,7 @@ def _chain_keys(rounds: Sequence[Round]) -> Array:
         regions = store.regions[owners]
         kinds = np.where(store.fragments["is_inversion"], 2, regions["is_second"])
         members = np.choose(kinds, [regions["run"], owners, np.arange(len(owners))])
-        keys.append((3 * number + kinds) << 40 | members)
+        keys.append(address_of(3 * number + kinds, members))
     return np.concatenate(keys)
 
 

@@ -33,7 +33,7 @@ def _samples_of(job: Job, store: Store, is_wanted: Array) -> Array:
     """Return intervals of the forward strands, by genome, wanted region and sample."""
     blocks = joined_blocks(np.concatenate(list(store.blocks_of(is_wanted))))
     ends = np.cumsum(blocks["length"])
-    totals = np.bincount(blocks["region"], blocks["length"], len(is_wanted)).astype(np.int64)[is_wanted, None]
+    totals = np.bincount(blocks["owner"], blocks["length"], len(is_wanted)).astype(np.int64)[is_wanted, None]
     columns = np.cumsum(totals)[:, None] - totals + totals * (2 * np.arange(_SAMPLES) + 1) // (2 * _SAMPLES)
     chosen = np.searchsorted(ends, columns, "right")
     t, q = (blocks[side][chosen] + columns - (ends - blocks["length"])[chosen] for side in "tq")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.backbone.regions import Regions
-from gpulsh.chaining.blocks import ALIGNED, joined_blocks, unequal_columns
+from gpulsh.chaining.blocks import joined_blocks, unequal_columns
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places import polishing
@@ -21,6 +21,7 @@ from gpulsh.chaining.places.series import narrow_pins
 from gpulsh.chaining.places.sliding import slide_gaps
 from gpulsh.chaining.places.store import Batch, Store, batch_of
 from gpulsh.chaining.places.straight import without_detours
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.arrays import by_rows, in_parts
 from gpulsh.runtime.intervals import NOWHERE
@@ -86,7 +87,7 @@ class Aligner:
         self.word = choose_word(job.search.promise("dna"), job.search.seed)
         rules = rules_for(job, _DISTANT, NOWHERE, self.word.weight)
         sample = self._descend(rules, self._sample_boxes(pins), self._threads).blocks
-        sample = sample[sample["region"] >= 0]
+        sample = sample[sample["owner"] >= 0]
         self.divergence = self._usual_divergence(sample)
         self._model = polishing.fitted_model(job.corpus.codes, sample, self.divergence)
         self._rules = rules_for(job, self.divergence, repeats, self.word.weight)
@@ -103,8 +104,8 @@ class Aligner:
 
     def _usual_divergence(self, sample: Array) -> float:
         """The share of mismatches in the median sample."""
-        columns = np.bincount(sample["region"], sample["length"])
-        unequal = np.bincount(sample["region"], unequal_columns(self._job.corpus.codes, sample))
+        columns = np.bincount(sample["owner"], sample["length"])
+        unequal = np.bincount(sample["owner"], unequal_columns(self._job.corpus.codes, sample))
         shares = unequal / np.maximum(columns, 1)
         order = np.argsort(shares, kind="stable")
         if not len(order):
@@ -134,7 +135,7 @@ class Aligner:
         parts = run_all(partial(self._descend_some, rules), np.array_split(boxes, _PARTS_A_THREAD * threads), threads)
         totals = np.zeros(1, COUNTS)
         for blocks, counts in parts:
-            blocks["region"][blocks["region"] < 0] -= totals["inversions"]
+            blocks["owner"][blocks["owner"] < 0] -= totals["inversions"]
             totals.view(np.int64)[:] += counts.view(np.int64)
         return _Aligned(joined_blocks(np.concatenate([part.blocks for part in parts])), totals)
 

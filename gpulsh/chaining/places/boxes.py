@@ -42,7 +42,7 @@ def write_block(output: Output, t: int, q: int, length: int, region: int) -> Non
             block.t = t
             block.q = q
             block.length = length
-            block.region = region
+            block.owner = region
         counts.blocks += 1
 
 

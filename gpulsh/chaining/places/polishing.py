@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.blocks import ALIGNED
 from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.posterior import PAIR, QUERY_ONLY, TARGET_ONLY, Model, Tables, Window, find_moves
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.runtime.intervals import counted_from
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
 from gpulsh.runtime.jit.scalar import larger, smaller
@@ -51,14 +51,14 @@ def _write(output: _Output, count: int, t: int, q: int, length: int, region: int
     """Add columns to the `count` blocks, and return their new number. The last row takes all that has no room."""
     if count:
         last = output.blocks[smaller(count, output.room) - 1]
-        if last.t + last.length == t and last.q + last.length == q and last.region == region:
+        if last.t + last.length == t and last.q + last.length == q and last.owner == region:
             last.length += length
             return count
     block = output.blocks[smaller(count, output.room - 1)]
     block.t = t
     block.q = q
     block.length = length
-    block.region = region
+    block.owner = region
     return count + 1
 
 
@@ -84,7 +84,7 @@ def _write_old_path(blocks: Array, first: int, window: Window, output: _Output, 
         start = larger(done, block.t)
         done = smaller(block.t + block.length, window.t + window.rows)
         if start < done:
-            count = _write(output, count, start, start + block.q - block.t, done - start, block.region)
+            count = _write(output, count, start, start + block.q - block.t, done - start, block.owner)
         i += 1
     return count
 
@@ -98,12 +98,12 @@ def _polish(
     for n in range(fixed_count):
         part = fixed[n]
         block = blocks[part.block]
-        count = _write(output, count, block.t + part.start, block.q + part.start, part.end - part.start, block.region)
+        count = _write(output, count, block.t + part.start, block.q + part.start, part.end - part.start, block.owner)
         if not part.is_linked:
             continue
         window = _window_after(blocks, fixed, n)
         if find_moves(codes, model, window, tables):
-            count = _write_new_path(window, tables.moves, block.region, output, count)
+            count = _write_new_path(window, tables.moves, block.owner, output, count)
         else:
             count = _write_old_path(blocks, part.block, window, output, count)
     return count
@@ -113,7 +113,7 @@ def _gaps_after(blocks: Array) -> tuple[Array, Array]:
     """Count the bases of both genomes between each block and the next, and mark the short gaps within a region."""
     gaps = sum(np.diff(blocks[side], append=0) - blocks["length"] for side in "tq")
     is_short = np.asarray(gaps <= TUNED.short_gap)
-    is_short[:-1] &= np.diff(blocks["region"]) == 0
+    is_short[:-1] &= np.diff(blocks["owner"]) == 0
     is_short[-1:] = False
     return np.asarray(gaps), is_short
 

@@ -71,7 +71,7 @@ def slide_gaps(codes: Array, blocks: Array, count: int, short_drop: int) -> int:
         gap = _Gap(left.t + left.length, left.q + left.length, right.t, right.q)
         dt, dq = gap.t_start - gap.t_end, gap.q_start - gap.q_end
         drop = TUNED.sliding_drop if dt + dq > TUNED.short_gap else short_drop
-        if left.region != right.region or smaller(dt, dq) > 0 or drop == 0:
+        if left.owner != right.owner or smaller(dt, dq) > 0 or drop == 0:
             continue
         shift = _best_shift(codes, gap, left.length - 1, right.length - 1, drop)
         left.length += shift

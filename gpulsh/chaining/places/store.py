@@ -39,14 +39,14 @@ def _summarise(scorer: Scorer, gaps: GapCosts, dearest: int, batch: Batch, count
     fragments = stretches = 0
     for i in range(count):
         block = batch.blocks[i]
-        is_first = i == 0 or block.region != batch.blocks[i - 1].region
+        is_first = i == 0 or block.owner != batch.blocks[i - 1].owner
         fragments += is_first
         fragment = batch.fragments[fragments - 1]
         dt, dq = block.t - fragment.t_end, block.q - fragment.q_end
         if is_first:
             fragment.t_start = block.t
             fragment.q_start = block.q
-            fragment.region = block.region
+            fragment.region = block.owner
         else:
             fragment.score -= smaller(gap_cost(gaps, dt, dq), dearest)
         if is_first or larger(dt, dq) > _SMALL_GAP:
@@ -67,7 +67,7 @@ def _summarise(scorer: Scorer, gaps: GapCosts, dearest: int, batch: Batch, count
 
 def batch_of(job: Job, blocks: Array) -> Batch:
     """Sum up some blocks as a batch. The blocks must be sorted by region, and along the target."""
-    fragment_count = np.count_nonzero(np.diff(blocks["region"])) + 1
+    fragment_count = np.count_nonzero(np.diff(blocks["owner"])) + 1
     batch = Batch(blocks, np.zeros(fragment_count, FRAGMENT), np.empty(len(blocks), _STRETCH))
     counts = np.zeros(2, np.int64)
     _summarise(job.scorer, job.gaps, dearest_gap(job), batch, len(blocks), counts)

@@ -14,6 +14,7 @@ from gpulsh.extend.hits import Hits
 from gpulsh.extend.sides import Limits
 from gpulsh.extend.significance import best_evalues, evalues_in_steps
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import POSITION_BITS
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
 from gpulsh.sequence.corpus import Corpus
@@ -25,7 +26,7 @@ _BEYOND_END = 3000  # bases that are searched beyond an end
 _CHANCE_ANCHORS = 3  # in each box, that the threshold for segments lets through
 _LEAST_ODDS = 100  # against a segment at any one place, however small the box
 _ROUNDS = 3  # each finds the gaps of the one before smaller, and so weaker similarities significant
-_DIAGONALS = 1 << 27  # so many are told apart in one number with a position, which has 36 bits
+_DIAGONALS = 1 << (63 - POSITION_BITS)  # so many are told apart in one number with a position
 _BYTES_PER_BLOCK = 320  # before and after a round, with the copies that chaining makes
 
 

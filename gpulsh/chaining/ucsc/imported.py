@@ -8,10 +8,12 @@ import numpy as np
 from gpulsh.chaining.blocks import pair_numbers, placed, segments_of
 from gpulsh.chaining.ucsc.alignment_files import Entry, read_alignments
 from gpulsh.errors import GpulshError
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.extend.hits import Hits
 from gpulsh.extend.measure import count_columns
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import between, overlaps
-from gpulsh.runtime.jit import Array, kernel, record
+from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.runtime.reading import decode, label_of
 from gpulsh.sequence.corpus import Corpus
@@ -22,7 +24,6 @@ _TEXT_AT_ONCE = 1 << 19  # characters of CIGARs
 _ENTRY_TEXT = 32  # characters that the rest of an entry counts as
 _LEAST_TRUE = 0.75  # of the matches that an entry claims; programs count them in different ways
 _NAME = "\0"
-_CUT = record("owner t q length")
 _WRONG = "does it belong to these sequences, in this order?"
 
 
@@ -91,7 +92,7 @@ class _Batch:
 def _within_stored(side: Side, records: Array, starts: Array, minus: Array, cut: Array) -> Array:
     """The blocks, cut to what is stored of one side. `starts` count along the strand that is aligned."""
     forward = np.where(minus, side.lengths[records] - starts - cut["length"], starts)
-    addresses = side.addresses(records, forward)
+    addresses = address_of(records, forward)
     ends = addresses + cut["length"]
     shared = overlaps(between(addresses, ends), side.stored)
     skipped = np.where(minus[shared.items], ends[shared.items] - shared.ends, shared.starts - addresses[shared.items])
@@ -109,7 +110,7 @@ def _blocks_of(corpus: Corpus, numbers: list[dict[bytes, int]], batch: _Batch) -
     """
     count = len(batch.columns["cigar"])
     text = np.frombuffer(b"\n".join(batch.columns["cigar"]) + b"\n", np.uint8)
-    cut = np.empty(len(text) // 2, _CUT)
+    cut = np.empty(len(text) // 2, ALIGNED)
     spans = np.empty((2, count), np.int64)
     cut = cut[: _cut_cigars(text, len(text), cut, *spans)]
     targets, t_starts = batch.places(corpus.target, "target", numbers[0], spans[0])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulsh.chaining.ucsc.nets import Net
+from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.jit import Array
 
 
@@ -34,13 +35,13 @@ def _doubly_covered(fills: dict[int, _Fill]) -> Callable[[int, int], int]:
     places, steps = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
     for fill in fills.values():
         is_edge = np.pad(np.repeat(fill.t[2::2] > fill.t[1:-1:2], 2), 1, constant_values=True)
-        places.append(fill.query << 37 | np.sort(fill.q[is_edge]))
+        places.append(address_of(fill.query, np.sort(fill.q[is_edge])))
         steps.append(np.resize([1, -1], len(places[-1])))
     order = np.argsort(np.concatenate(places), kind="stable")
     edges = np.concatenate(places)[order]
     doubled = np.cumsum(np.concatenate(steps)[order]) > 1
     before = np.append(0, np.cumsum(np.diff(edges) * doubled[:-1]))
-    return lambda query, position: int(before[np.searchsorted(edges, query << 37 | position)])
+    return lambda query, position: int(before[np.searchsorted(edges, address_of(query, position))])
 
 
 def net_lines(net: Net) -> Iterator[str]:

@@ -66,7 +66,7 @@ def _find_mismatches(codes: Array, blocks: Array, count: int, start: int, end: i
 
 
 def _gap_calls(blocks: Array) -> Array:
-    is_gap = np.diff(blocks["region"]) == 0
+    is_gap = np.diff(blocks["owner"]) == 0
     before, after = blocks[:-1][is_gap], blocks[1:][is_gap]
     t, q = (before[side] + before["length"] for side in "tq")
     dt, dq = after["t"] - t, after["q"] - q

@@ -36,8 +36,8 @@ def _normalize(codes: Array, blocks: Array, count: int) -> int:
     """
     height = 0
     for n in range(count):
-        t, q, end, region = blocks[n].t, blocks[n].q, blocks[n].t + blocks[n].length, blocks[n].region
-        while height and blocks[height - 1].region == region:
+        t, q, end, owner = blocks[n].t, blocks[n].q, blocks[n].t + blocks[n].length, blocks[n].owner
+        while height and blocks[height - 1].owner == owner:
             top = blocks[height - 1]
             while t > top.t + top.length and q > top.q + top.length and _are_equal(codes, t - 1, q - 1):
                 t -= 1
@@ -61,15 +61,15 @@ def _normalize(codes: Array, blocks: Array, count: int) -> int:
                 break
             height -= 1
         block = blocks[height]
-        block.t, block.q, block.length, block.region = t, q, end - t, region
+        block.t, block.q, block.length, block.owner = t, q, end - t, owner
         height += 1
     return height
 
 
 def normalized(codes: Array, blocks: Array, threads: int) -> Array:
-    """Return the blocks with their gaps normalized. Those of each region are one stretch, and lie together."""
-    regions = blocks["region"].copy()
-    cuts = np.unique(np.searchsorted(regions, regions[_BLOCKS_AT_ONCE::_BLOCKS_AT_ONCE]))
+    """Return the blocks with their gaps normalized. Those of each owner are one stretch, and lie together."""
+    owners = blocks["owner"].copy()
+    cuts = np.unique(np.searchsorted(owners, owners[_BLOCKS_AT_ONCE::_BLOCKS_AT_ONCE]))
     return joined(
         run_all(lambda some: some[: _normalize(codes, some, len(some))], np.split(blocks, cuts), threads), threads
     )

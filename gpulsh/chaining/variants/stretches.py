@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.chaining.alignments import LONGEST_INDEL
-from gpulsh.chaining.blocks import ALIGNED, aligned_of, placed_of, unequal_columns
+from gpulsh.chaining.blocks import aligned_of, placed_of, unequal_columns
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.variants.normalizing import normalized
 from gpulsh.extend import ranking
+from gpulsh.extend.blocks import ALIGNED
 from gpulsh.output.chains import ChainSet
+from gpulsh.runtime.addresses import addressed
 from gpulsh.runtime.arrays import sorted_order
 from gpulsh.runtime.intervals import between, covered, merged, outside, overlaps, touches
 from gpulsh.runtime.jit import Array, record, records_of
@@ -29,7 +31,7 @@ STRETCH = record("t_start t_end q_start q_end mapq")
 
 class Stretches(NamedTuple):
     rows: Array  # along the target, and disjoint there
-    blocks: Array  # `ALIGNED`, likewise, with the number of its stretch for each one's region
+    blocks: Array  # `ALIGNED`, likewise, with the number of its stretch for each one's owner
     unknown: Array  # sorted intervals of the codes that are N or beside it, on all strands
 
 
@@ -38,14 +40,14 @@ def _unknown_codes(corpus: Corpus, side: Side, threads: int) -> Array:
     records, runs = unknown_runs(corpus.codes, side, threads)
     margins = np.where(np.diff(runs) >= _ASSEMBLY_GAP, _BESIDE_A_GAP, 0)
     spans = (runs + margins * [-1, 1]).clip(0, side.lengths[records, None])
-    return merged(side.codes_within(side.addresses(records[:, None], spans)), 1)
+    return merged(side.codes_within(addressed(records, spans)), 1)
 
 
 def _within(blocks: Array, side: str, intervals: Array) -> Array:
     """Keep the columns of the blocks that lie in these intervals in one genome."""
     parts = overlaps(between(blocks[side], blocks[side] + blocks["length"]), intervals)
     kept, skipped = blocks[parts.items], parts.starts - blocks[side][parts.items]
-    return records_of(ALIGNED, kept["t"] + skipped, kept["q"] + skipped, parts.ends - parts.starts, kept["region"])
+    return records_of(ALIGNED, kept["t"] + skipped, kept["q"] + skipped, parts.ends - parts.starts, kept["owner"])
 
 
 def _in_codes(corpus: Corpus, chains: ChainSet) -> Array:
@@ -60,7 +62,7 @@ def _starts_of_stretches(corpus: Corpus, blocks: Array, unknown: Array, threads:
     """Mark the blocks, which are sorted by chain, that follow a gap that is no variant."""
     ends = [blocks[side] + blocks["length"] for side in "tq"]
     gaps = [between(own[:-1], blocks[side][1:]) for side, own in zip("tq", ends)]
-    is_first = np.diff(blocks["region"], prepend=-1) != 0
+    is_first = np.diff(blocks["owner"], prepend=-1) != 0
     spans = between(blocks["t"], ends[0]), _forward_spans(corpus, blocks["q"], ends[1])
     aligned = merged(np.concatenate(spans), threads=threads)
     for own, forward in zip(gaps, (gaps[0], _forward_spans(corpus, *gaps[1].T))):
@@ -72,14 +74,14 @@ def _starts_of_stretches(corpus: Corpus, blocks: Array, unknown: Array, threads:
 
 def _spans_of(blocks: Array) -> Array:
     """Return a `STRETCH` for each run of blocks that have one region."""
-    is_first = np.diff(blocks["region"], prepend=-1) != 0
+    is_first = np.diff(blocks["owner"], prepend=-1) != 0
     first, last = blocks[is_first], blocks[np.roll(is_first, -1)]
     edges = [edge for side in "tq" for edge in (first[side], last[side] + last["length"])]
     return records_of(STRETCH, *edges, 0)
 
 
 def _scores(corpus: Corpus, blocks: Array) -> Array:
-    owners = np.cumsum(np.diff(blocks["region"], prepend=-1) != 0) - 1
+    owners = np.cumsum(np.diff(blocks["owner"], prepend=-1) != 0) - 1
     scores = np.bincount(owners, blocks["length"] - (_MISMATCH + 1) * unequal_columns(corpus.codes, blocks))
     return np.maximum(scores, 1).astype(np.int64)
 
@@ -101,17 +103,17 @@ def stretches_of(job: Job, chains: ChainSet, left_out: ChainSet | None) -> Stret
     for side in "tq" if len(unknown) else ():
         blocks = _within(blocks, side, outside(unknown, 0, corpus.flip))
     is_first = _starts_of_stretches(corpus, blocks, unknown, threads)
-    blocks["region"] = np.cumsum(is_first) - 1
+    blocks["owner"] = np.cumsum(is_first) - 1
     blocks = normalized(corpus.codes, blocks, threads)
 
     rows = _spans_of(blocks)
     rows["mapq"] = _mapqs(corpus, blocks, _in_codes(corpus, left_out) if left_out else blocks[:0])
-    blocks["region"] = np.cumsum(np.diff(blocks["region"], prepend=-1) != 0) - 1
+    blocks["owner"] = np.cumsum(np.diff(blocks["owner"], prepend=-1) != 0) - 1
     order = np.argsort(rows["t_start"])
     before = np.maximum.accumulate(np.append(0, rows["t_end"][order]))[:-1]
     order = order[rows["t_start"][order] >= before]  # a crumb within a deletion is part of that deletion
     numbers = np.full(len(rows), -1)
     numbers[order] = np.arange(len(order))
-    blocks["region"] = numbers[blocks["region"]]
-    blocks = blocks[blocks["region"] >= 0]
+    blocks["owner"] = numbers[blocks["owner"]]
+    blocks = blocks[blocks["owner"] >= 0]
     return Stretches(rows[order], blocks[sorted_order(blocks["t"], threads=threads)], unknown)

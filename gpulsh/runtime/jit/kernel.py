@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from gpulsh.runtime.jit.bounds import IS_CHECKED
-from gpulsh.runtime.jit.loader import address_of
+from gpulsh.runtime.jit.loader import entry_point_of
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,7 +48,7 @@ def kernel(function: Callable[P, int]) -> Callable[P, int]:
         if signature not in entries:
             with _loading:
                 if signature not in entries:
-                    entries[signature] = _prototype(signature)(address_of(function, signature))
+                    entries[signature] = _prototype(signature)(entry_point_of(function, signature))
         result = ctypes.c_int64()
         exception = ctypes.c_void_p()
         if entries[signature](ctypes.byref(result), ctypes.byref(exception), *values):

@@ -13,7 +13,7 @@ from gpulsh.runtime.jit.linking import link
 log = logging.getLogger("gpulsh")
 
 
-def address_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
+def entry_point_of(function: Callable[..., Any], signature: tuple[Any, ...]) -> int:
     symbol = f"{function.__name__}_{fingerprint_of(function, signature)}"
     code = read_code(symbol)
     if code is None and cache_folder():
