@@ -19,12 +19,16 @@ _FILES = {
     "vcholerae": ("ragout-examples", "O395.fasta.gz"),
     "vcholerae_n16961": ("ragout-examples", "O1_biovar.fasta.gz"),
     "ecoli536": ("bowtie-examples", "NC_008253.fna.gz"),
+    "kpneumoniae": ("kleborate-examples", "Klebs_HS11286.fna.xz"),
+    "hpylori": ("ragout-examples", "G27.fasta.gz"),
+    "fly_chr2R": ("augustus-doc", "chr2R.fa"),
     "human_chr20": ("vt-examples", "20.fa.gz"),
 }
 _FROM_ALIGNMENTS = {
     "ztritici": ("tba_refIPO323.maf.gz", "Ztritici_IPO323."),
     "spasserinii": ("tba_refIPO323.maf.gz", "Spasserinii_P63."),
     "human_chr22_part": ("Compara.*.maf.gz", "Hsap."),
+    "chimp_chr22_part": ("Compara.*.maf.gz", "Ptro."),
 }
 _PROTEOMES = {"ecoli_proteins": "ecoli", "vcholerae_proteins": "vcholerae_n16961"}
 
@@ -51,6 +55,12 @@ def write_fasta(path: Path, records: Records) -> Path:
             file.write(f">{name}\n")
             file.writelines(sequence[start : start + 80] + "\n" for start in range(0, len(sequence), 80))
     return partial.replace(path)
+
+
+def alignment_of(name: str) -> tuple[Path, str]:
+    """Return the MAF file from which a named genome is rebuilt, and the prefix of its rows."""
+    pattern, prefix = _FROM_ALIGNMENTS[name]
+    return package_files("maffilter-examples", pattern)[0], prefix
 
 
 def _from_alignment(path: Path, prefix: str) -> Records:
@@ -89,8 +99,7 @@ def fasta(source: str) -> Path:
     elif source in _FILES:
         records = read_fasta(package_files(*_FILES[source])[0])
     elif source in _FROM_ALIGNMENTS:
-        pattern, prefix = _FROM_ALIGNMENTS[source]
-        records = _from_alignment(package_files("maffilter-examples", pattern)[0], prefix)
+        records = _from_alignment(*alignment_of(source))
     elif source in _PROTEOMES:
         records = _predicted_proteins(fasta(_PROTEOMES[source]))
     else:

@@ -26,23 +26,35 @@ _CONTIG = 20_000
 _CODES = bytes.maketrans(b"ACGT", bytes(range(4)))
 
 
-def shuffled_rows(genome: str) -> Iterator[list[object]]:
+def shuffled_shares(genome: str, changed: float, every: int = 1, **options: object) -> tuple[float, float, int]:
+    """Return the shares of the bases that lift rightly and wrongly, and the number of long pieces that are lost.
+
+    One base in `every` is judged.
+    """
     text = "".join(letters for _, letters in read_fasta(fasta(genome))).upper()
+    rng = np.random.default_rng(round(changed * 100))
+    copy = text_of(substituted(rng, np.frombuffer(text.encode().translate(_CODES), np.uint8) % 4, changed))
+    cuts = np.r_[0, np.sort(rng.choice(len(text), _PIECES - 1, replace=False)), len(text)]
+    parts, truth, done = [], np.empty(len(text), np.int64), 0
+    for piece in rng.permutation(_PIECES):
+        start, end = cuts[piece : piece + 2]
+        is_turned = rng.random() < 0.5
+        parts.append(reverse_complement(copy[start:end]) if is_turned else copy[start:end])
+        truth[start:end] = done + np.arange(end - start)[:: -1 if is_turned else 1]
+        done += end - start
+    chains = gpulsh.chain({"old": text}, {"new": "".join(parts)}, keep="target", **options)
+    judged = np.arange(0, len(text), every)
+    places = chains.lift("old", judged)
+    is_right = places.position == truth[judged]
+    pieces = np.searchsorted(cuts, judged, "right") - 1
+    is_lost = np.bincount(pieces, is_right, _PIECES) < np.bincount(pieces, minlength=_PIECES) / 2
+    return is_right.mean(), (places.lifted & ~is_right).mean(), (is_lost & (np.diff(cuts) > _LONG_PIECE)).sum()
+
+
+def shuffled_rows(genome: str) -> Iterator[list[object]]:
     for changed in _CHANGED:
-        rng = np.random.default_rng(round(changed * 100))
-        copy = text_of(substituted(rng, np.frombuffer(text.encode().translate(_CODES), np.uint8) % 4, changed))
-        cuts = np.r_[0, np.sort(rng.choice(len(text), _PIECES - 1, replace=False)), len(text)]
-        parts, truth, done = [], np.empty(len(text), np.int64), 0
-        for piece in rng.permutation(_PIECES):
-            start, end = cuts[piece : piece + 2]
-            is_turned = rng.random() < 0.5
-            parts.append(reverse_complement(copy[start:end]) if is_turned else copy[start:end])
-            truth[start:end] = done + np.arange(end - start)[:: -1 if is_turned else 1]
-            done += end - start
-        chains = gpulsh.chain({"old": text}, {"new": "".join(parts)}, keep="target")
-        is_right = chains.lift("old", np.arange(len(text))).position == truth
-        is_lost = np.add.reduceat(is_right, cuts[:-1], dtype=np.int64) < np.diff(cuts) / 2
-        yield [f"{changed:.0%}", f"{is_right.mean():.2%}", (is_lost & (np.diff(cuts) > _LONG_PIECE)).sum()]
+        right, _, lost = shuffled_shares(genome, changed)
+        yield [f"{changed:.0%}", f"{right:.2%}", lost]
 
 
 def _proteins(genome: Path) -> Path:
@@ -66,22 +78,29 @@ def _best_hits(queries: Path, subjects: Path) -> dict[str, str]:
     return dict(line.split()[:2] for line in path.read_text().splitlines())
 
 
-def genera_rows(target: Path, query: Path) -> Iterator[list[object]]:
-    """A gene is where most of its lifted bases are."""
+def genes_placed(target: Path, query: Path, **options: object) -> tuple[int, int, int]:
+    """Count the reciprocal best genes, those that lift to their partner, and those that lift elsewhere.
+
+    A gene is where most of its lifted bases are.
+    """
     proteins = _proteins(target), _proteins(query)
     own, others = map(_genes, proteins)
     back = _best_hits(*proteins[::-1])
     pairs = [(own[gene], others[best]) for gene, best in _best_hits(*proteins).items() if back.get(best) == gene]
+    chains = gpulsh.chain(target, query, **options)
+    right = elsewhere = 0
+    for (record, start, end), (other, first, last) in pairs:
+        places = chains.lift(record, np.arange(start, end, 10))
+        there = ((places.record == other) & (places.position >= first) & (places.position < last)).sum()
+        if places.lifted.mean() >= 0.5:
+            right += 2 * there >= places.lifted.sum()
+            elsewhere += 2 * there < places.lifted.sum()
+    return len(pairs), right, elsewhere
+
+
+def genera_rows(target: Path, query: Path) -> Iterator[list[object]]:
     for keep in ("all", "target"):
-        chains = gpulsh.chain(target, query, keep=keep)
-        right = elsewhere = 0
-        for (record, start, end), (other, first, last) in pairs:
-            places = chains.lift(record, np.arange(start, end, 10))
-            there = ((places.record == other) & (places.position >= first) & (places.position < last)).sum()
-            if places.lifted.mean() >= 0.5:
-                right += 2 * there >= places.lifted.sum()
-                elsewhere += 2 * there < places.lifted.sum()
-        yield [keep, len(pairs), right, elsewhere]
+        yield [keep, *genes_placed(target, query, keep=keep)]
 
 
 def itself_row(genome: str) -> list[object]:
