@@ -6,11 +6,12 @@ from Bio.Seq import reverse_complement
 from lifts import job_of, nearly
 from sequences import diverged, random_text
 
+from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, END, START, Box, Output
 from gpulsh.chaining.places.descent import align_boxes
 from gpulsh.chaining.places.rules import new_workspace, rules_for
-from gpulsh.chaining.places.words import LONGEST_SIDE, Index, find_segments, index_target, pattern_masks, spaced_words
 from gpulsh.extend.blocks import ALIGNED
+from gpulsh.extend.words import LONGEST_SIDE, Index, find_segments, index_target, pattern_masks, spaced_words
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import kernel, records_of
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
@@ -168,19 +169,20 @@ def test_a_box_is_not_crossed_by_the_path_of_the_one_before(rng):
 
 
 @kernel
-def segments_of(codes, index, masks, t, q, length):
+def segments_of(codes, index, masks, t, q, length, segments):
     box = Box(t, t + length, q, q + length, BOTH)
     words = spaced_words(masks, 8, box, 0)
     index_target(codes, index, words, box)
-    return find_segments(codes, index, words, box, 500, 1500)
+    return find_segments(codes, index, words, box, 500, 1500, segments, length)
 
 
 def test_the_segments_of_a_diagonal_overlap_by_half_a_word_at_most(rng):
     text = random_text(rng, 3000)
     job = job_of({"t": text}, {"q": nearly(rng, text, 0.1)})
     index, corpus = Index.new(job.scheme), job.corpus
-    count = segments_of(corpus.codes, index, pattern_masks(), corpus.target.start, corpus.query.start, 3000)
-    segments = np.sort(index.segments[:count], order="target")
+    found = np.empty(3000, SEGMENT)
+    count = segments_of(corpus.codes, index, pattern_masks(), corpus.target.start, corpus.query.start, 3000, found)
+    segments = np.sort(found[:count], order="target")
     segments = segments[segments["query"] - segments["target"] == corpus.query.start - corpus.target.start]
     assert (np.diff(segments["target"]) >= segments["length"][:-1] - 6).all() and np.median(segments["length"]) > 100
 

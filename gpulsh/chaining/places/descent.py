@@ -7,22 +7,29 @@ close, then with short ones, and then on the other strand for an inversion.
 from typing import NamedTuple
 
 from gpulsh.chaining.collinear import LinkCosts
-from gpulsh.chaining.parameters import TUNED
+from gpulsh.chaining.parameters import LONG_WORD, TUNED
 from gpulsh.chaining.places.boxes import BOTH, END, START, Box, Output, on_other_strand, write_block
 from gpulsh.chaining.places.bridging import REACH, Bridge, bridge_box
 from gpulsh.chaining.places.likeness import Likeness, is_as_alike_as_usual
-from gpulsh.chaining.places.series import Series, best_series, narrow_pin, span_of, take_candidates, write_pins
-from gpulsh.chaining.places.straight import is_straight, write_straight
-from gpulsh.chaining.places.words import (
-    LONGEST_SIDE,
+from gpulsh.chaining.places.series import (
     MOST_SEGMENTS,
+    Series,
+    best_series,
+    narrow_pin,
+    span_of,
+    take_candidates,
+    write_pins,
+)
+from gpulsh.chaining.places.straight import is_straight, write_straight
+from gpulsh.extend.scheme import Scheme
+from gpulsh.extend.words import (
+    LONGEST_SIDE,
     Index,
     find_segments,
     index_target,
     long_words,
     spaced_words,
 )
-from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, leading_zeros, smaller
 from gpulsh.sequence.alphabet import LOW_COMPLEXITY
@@ -119,18 +126,19 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
     weight = smaller(larger(_balanced_weight(dt), _LIGHTEST_WORD), rules.heaviest_word)
     may_invert = rules.flip and box.pinned == BOTH and smaller(dt, dq) >= TUNED.least_inversion
     is_wide = dt + dq > TUNED.near or box.pinned != BOTH
+    least = _least_segment_score(rules, box)
     pins = best = best_rank = 0
     is_inverted = False
     for turn in range(0 if rules.has_long_words else 1, 3 if may_invert else 2):
-        words = spaced_words(rules.word_masks, weight, box, LOW_COMPLEXITY) if turn else long_words()
+        words = spaced_words(rules.word_masks, weight, box, LOW_COMPLEXITY) if turn else long_words(LONG_WORD)
         if turn < 2:
             index_target(codes, work.words, words, box)
         strand = on_other_strand(box, rules.flip) if turn == 2 else box
-        found = find_segments(codes, work.words, words, strand, rules.x_drop, _least_segment_score(rules, box))
+        found = find_segments(codes, work.words, words, strand, rules.x_drop, least, work.series.found, MOST_SEGMENTS)
         output.counts[0].gaps_given_up += found == MOST_SEGMENTS
         for rank in range(2, 0 if turn else 1, -1):  # trusted segments, and then all
             only_trusted = rank == 2 and (is_wide or turn != 1)
-            count = take_candidates(codes, rules.likeness, work.words.segments, found, only_trusted, work.series)
+            count = take_candidates(codes, rules.likeness, found, only_trusted, work.series)
             costs = rules.trusted_links if rank == 2 else rules.doubtful_links
             gain, last = best_series(costs, strand, work.series, count)
             if turn == 2:

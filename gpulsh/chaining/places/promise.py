@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.places.words import FILTER_COLUMNS, PATTERNS, least_agreement
+from gpulsh.extend.words import FILTER_COLUMNS, PATTERNS, least_agreement
 from gpulsh.lsh.planner import upper_bound
 from gpulsh.options.search import Promise
 from gpulsh.runtime.draws import Draws

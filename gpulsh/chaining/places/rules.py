@@ -10,8 +10,8 @@ from gpulsh.chaining.places.bridging import Bridge
 from gpulsh.chaining.places.descent import STACK_ROOM, Rules, Workspace
 from gpulsh.chaining.places.likeness import Likeness
 from gpulsh.chaining.places.series import Series
-from gpulsh.chaining.places.words import Index, pattern_masks
 from gpulsh.extend.scaling import Scaled, scaled
+from gpulsh.extend.words import Index, pattern_masks
 from gpulsh.runtime.jit import Array
 from gpulsh.sequence.alphabet import LOWER_CASE
 

@@ -13,32 +13,32 @@ from gpulsh.chaining.collinear import LINK, LinkCosts, distance_cost, link_cost,
 from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.boxes import BOTH, END, START, Box
 from gpulsh.chaining.places.likeness import Likeness, is_trusted
-from gpulsh.chaining.places.words import MOST_SEGMENTS
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.scalar import larger, smaller
 from gpulsh.sequence.alphabet import column_score
 
+MOST_SEGMENTS = 1 << 15  # of one box; only a tandem array has more
+
 
 class Series(NamedTuple):
     """One thread's buffers."""
 
+    found: Array  # all the box's segments
     candidates: Array
     links: Array
     pins: Array  # the middles of the chosen segments, from the last to the first
 
     @classmethod
     def new(cls) -> "Series":
-        return cls(np.empty(MOST_SEGMENTS, SEGMENT), np.empty(MOST_SEGMENTS, LINK), np.empty(MOST_SEGMENTS, SEGMENT))
+        return cls(*(np.empty(MOST_SEGMENTS, kind) for kind in (SEGMENT, SEGMENT, LINK, SEGMENT)))
 
 
 @helper
-def take_candidates(
-    codes: Array, likeness: Likeness, segments: Array, count: int, only_trusted: bool, series: Series
-) -> int:
+def take_candidates(codes: Array, likeness: Likeness, count: int, only_trusted: bool, series: Series) -> int:
     taken = 0
     for i in range(count):
-        segment, candidate = segments[i], series.candidates[taken]
+        segment, candidate = series.found[i], series.candidates[taken]
         candidate.target = segment.target
         candidate.query = segment.query
         candidate.length = segment.length

@@ -1,16 +1,14 @@
 """Find the segments of one box: index words of its target, look up those of its query, and extend the hits.
 
-A box is small, so its words can be short and its segments weak. A word with many copies in the box is passed over. That
-leaves the rare variants of a tandem array's units, which are what tells one unit from another.
+A *box* is a stretch of the target against one of the query. It is small, so its words can be short and its segments
+weak. A word with many copies in the box is passed over. That leaves the rare variants of a tandem array's units, which
+are what tells one unit from another.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpulsh.backends.interface import SEGMENT
-from gpulsh.chaining.parameters import LONG_WORD
-from gpulsh.chaining.places.boxes import Box
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.jit import Array, helper, record
 from gpulsh.runtime.jit.scalar import GOLDEN, either, larger, leading_zeros, offset, popcount, shift_right, smaller
@@ -18,17 +16,29 @@ from gpulsh.runtime.jit.simd import equal, load_bytes, splat_bytes, store
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY
 
 LONGEST_SIDE = 1 << 19  # of a box that is searched
-MOST_SEGMENTS = 1 << 15  # of one box; only a tandem array has more
 FILTER_COLUMNS = 32  # around a hit, which are compared before it is extended
 # The bases that a word of each weight reads. The first has no gaps, for short matches between indels.
 PATTERNS = {4: "1111", 5: "110111", 6: "11011011", 7: "1101100111", 8: "111001011011", 9: "11101001100111"}
-_REACH = 128  # columns that a hit is extended to either side, so that a hit in a tandem array costs little
+_SHORT_REACH = 128  # columns; a hit in a tandem array then costs little
 _DIAGONAL_SLOTS = 1024  # diagonals whose last extension is remembered; one that is forgotten only costs time
 _MOST_COPIES = 255  # what a byte can count
 _LOOKUPS = 256  # words of the query that are looked up before their hits are tried
 _CODES = 128  # with their flags
-_COLUMN = 256  # a unit of score in `Index.columns`; it is more than `_REACH`
+_COLUMN = 2 * LONGEST_SIDE  # a unit of score in `Index.columns`; it is more than any segment's length
 _HIT = record("q place")  # `q` is just after a word, and `place` where it ends in the box's target
+
+
+class Box(Protocol):
+    """A named tuple or a row that has a box's edges, in the codes."""
+
+    @property
+    def t_start(self) -> int: ...
+    @property
+    def t_end(self) -> int: ...
+    @property
+    def q_start(self) -> int: ...
+    @property
+    def q_end(self) -> int: ...
 
 
 class Words(NamedTuple):
@@ -38,7 +48,8 @@ class Words(NamedTuple):
     span: int
     least_agreement: int  # among `FILTER_COLUMNS`, where a match counts 2 and a transition 1
     most_copies: int  # in the target of the box
-    flags: int  # 0 or `LOW_COMPLEXITY`; letters with it are in no word, and gain no score
+    flags: int  # letters with them are in no word; with `LOW_COMPLEXITY`, those also gain no score
+    reach: int  # columns that a hit is extended to either side
 
 
 class Index(NamedTuple):
@@ -48,19 +59,17 @@ class Index(NamedTuple):
     earlier: Array  # for each place, the one before with that hash
     copies: Array  # for each place, the number of those up to it
     reached: Array  # by diagonal, that diagonal and where its last extension ended
-    segments: Array
     first_hits: Array  # of each word that has any
     good_hits: Array  # those that pass the filter
     columns: Array  # see `_column_table`
 
     @classmethod
-    def new(cls, scheme: Scheme) -> "Index":
+    def new(cls, scheme: Scheme, longest_side: int = LONGEST_SIDE) -> "Index":
         return cls(
-            latest=np.empty(8 * LONGEST_SIDE, np.int32),
-            earlier=np.empty(LONGEST_SIDE + 1, np.int32),
-            copies=np.zeros(LONGEST_SIDE + 1, np.uint8),
+            latest=np.empty(8 * longest_side, np.int32),
+            earlier=np.empty(longest_side + 1, np.int32),
+            copies=np.zeros(longest_side + 1, np.uint8),
             reached=np.empty(_DIAGONAL_SLOTS, np.int64),
-            segments=np.empty(MOST_SEGMENTS, SEGMENT),
             first_hits=np.zeros(_LOOKUPS + 1, _HIT),
             good_hits=np.empty(_LOOKUPS * _MOST_COPIES, _HIT),
             columns=np.stack([_column_table(scheme, flags) for flags in (0, LOW_COMPLEXITY)]),
@@ -72,7 +81,7 @@ def _column_table(scheme: Scheme, flags: int) -> Array:
     codes = np.arange(_CODES)
     scores = scheme.scores[np.ix_(codes & CODE_MASK, codes & CODE_MASK)]
     is_flagged = (codes[:, None] | codes) & flags
-    return (np.where(is_flagged, np.minimum(scores, 0), scores) * _COLUMN - 1).astype(np.int32)
+    return np.where(is_flagged, np.minimum(scores, 0), scores).astype(np.int64) * _COLUMN - 1
 
 
 def pattern_masks() -> Array:
@@ -93,13 +102,20 @@ def least_agreement(weight: int) -> int:
 def spaced_words(masks: Array, weight: int, box: Box, flags: int) -> Words:
     span = (64 - leading_zeros(masks[weight])) >> 1
     by_chance = (box.t_end - box.t_start) >> 2 * weight
-    return Words(masks[weight], span, least_agreement(weight), smaller(12 + 4 * by_chance, _MOST_COPIES - 1), flags)
+    most_copies = smaller(12 + 4 * by_chance, _MOST_COPIES - 1)
+    return Words(masks[weight], span, least_agreement(weight), most_copies, flags, _SHORT_REACH)
 
 
 @helper
-def long_words() -> Words:
+def long_words(length: int) -> Words:
     """For close genomes. They may lie in low complexity, since they must be the only ones of their kind."""
-    return Words((1 << 2 * LONG_WORD) - 1, LONG_WORD, 2 * LONG_WORD + 4, 1, 0)
+    return Words((1 << 2 * length) - 1, length, 2 * length + 4, 1, 0, _SHORT_REACH)
+
+
+@helper
+def plain_words(length: int, most_copies: int, flags: int) -> Words:
+    """As BLAST and LASTZ have them: each hit is extended, as far as it goes."""
+    return Words((1 << 2 * length) - 1, length, 0, most_copies, flags, LONGEST_SIDE)
 
 
 @helper
@@ -198,12 +214,14 @@ def _filter_hits(codes: Array, index: Index, words: Words, box: Box, count: int)
 
 
 @helper
-def find_segments(codes: Array, index: Index, words: Words, box: Box, x_drop: int, least_score: int) -> int:
-    """Write the segments of a box whose target is indexed, and count them. `MOST_SEGMENTS` means that it gave up."""
+def find_segments(
+    codes: Array, index: Index, words: Words, box: Box, x_drop: int, least_score: int, segments: Array, room: int
+) -> int:
+    """Write the segments of a box whose target is indexed, and count them. It stops when they fill the `room`."""
     slots = smaller(_DIAGONAL_SLOTS, 1 << (64 - leading_zeros(box.t_end - box.t_start + box.q_end - box.q_start)))
     for slot in range(slots):
         index.reached[slot] = -1
-    columns = offset(index.columns, (words.flags != 0) * _CODES * _CODES)
+    columns = offset(index.columns, (words.flags & LOW_COMPLEXITY != 0) * _CODES * _CODES)
     middle = words.span >> 1
     count = 0
     for start in range(box.q_start, box.q_end, _LOOKUPS):
@@ -216,16 +234,16 @@ def find_segments(codes: Array, index: Index, words: Words, box: Box, x_drop: in
             if 0 <= reached - mark < 1 << 31:
                 continue
             t, q = box.t_start + hit.place - middle, hit.q - middle
-            room_before = smaller(_REACH, smaller(t - box.t_start, q - box.q_start))
+            room_before = smaller(words.reach, smaller(t - box.t_start, q - box.q_start))
             if reached >> 32 == diagonal:  # so that a diagonal's segments overlap by half a word at most
                 room_before = smaller(room_before, larger(0, mark - middle - reached))
-            room_after = smaller(_REACH, smaller(box.t_end - t, box.q_end - q))
+            room_after = smaller(words.reach, smaller(box.t_end - t, box.q_end - q))
             left, before = _extension(codes, columns, x_drop, t - 1, q - 1, -1, room_before)
             right, after = _extension(codes, columns, x_drop, t, q, 1, room_after)
             index.reached[diagonal & (slots - 1)] = mark - middle + after
             if left + right >= least_score:
-                _insert(index.segments, count, t - before, q - before, before + after, left + right)
+                _insert(segments, count, t - before, q - before, before + after, left + right)
                 count += 1
-                if count == MOST_SEGMENTS:
+                if count == room:
                     return count
     return count
