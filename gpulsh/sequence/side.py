@@ -27,7 +27,7 @@ MAX_REACH = 1024  # no projection samples further than this from its window's st
 PADDING = 2 * MAX_REACH  # separators at each end of `codes`, so that kernels may read past the last window
 MAX_RECORDS = 100_000_000
 _COUNT_ON = 10**10  # letters read past the memory limit, only to say how much is needed; no input may have more
-_NOT_N = re.compile(b"[^Nn]")
+_RUN_OF_N = re.compile(b"N+")
 
 
 @dataclass(frozen=True)
@@ -169,8 +169,9 @@ class _Appender:
         done = 0
         while done < len(letters):
             if self._cutting:
-                other = None if upper.count(b"N", done) == len(upper) - done else _NOT_N.search(upper, done)
-                end, self._cutting = (other.start(), False) if other else (len(letters), True)
+                run = _RUN_OF_N.match(upper, done)
+                end = run.end() if run else done
+                self._cutting = end == len(letters)
                 self.lengths[-1] += end - done
             elif (end := upper.find(b"N" * N_RUN, done)) >= 0:
                 self._store(letters[done:end])
