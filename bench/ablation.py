@@ -1,7 +1,7 @@
 """Take each tuned number of place-first chaining out, and show what that does to genomes that it was not tuned on.
 
 A number is taken out by a value that switches its rule off. Those that have no such value, as an X-drop has none, are
-not listed. `ablation.py trim=5 "near=0 drift=10"` tries other values, and several at once. See `held_out.py`.
+not listed. `ablation.py flank=10 "near=0 sigmas=3"` tries other values, and several at once. See `held_out.py`.
 """
 
 import argparse
@@ -18,9 +18,7 @@ _NEVER = 10**9
 _NOTICED = 0.05  # points; a smaller change is not shown
 TAKEN_OUT = {
     "well_anchored": 0,
-    "window_rivalry": 0,
     "joined_gap": 0,
-    "joined_mismatches": _NEVER,
     "longest_anchor": _NEVER,
     "short_share": 0,
     "longest_link": _NEVER,
@@ -30,42 +28,28 @@ TAKEN_OUT = {
     "shift_bases": _NEVER,
     "lightest_piece": 0,
     "worth_a_round": _NEVER,
-    "detour_pins": 0,
     "usual_spacing": 1,
-    "drift": _NEVER,
     "shift_weight": 10,
-    "trim": 0,
-    "segments_back": 48,
     "opening": Slope(8.3, 8.3),
     "doubtful_bases": 0,
     "doubtful_shift": 0,
-    "small_box": Slope(80, 80),
     "near": 0,
     "large_box": 0,
-    "least_inversion": 16,
     "inversion_cost": 0,
     "segment_floor": 0,
-    "strong_gain": 0,
-    "usual_gain": Slope(0, 0),
     "long_gap": 0,
     "weak_middle": Slope(0, 0),
     "surplus_cost": 0,
     "spare_divergence": 0,
-    "spare_mismatches": 0,
     "trusted_length": _NEVER,
     "narrow_pin": 1 << 20,
     "dearest_gap": _NEVER,
-    "hidden_gaps": 1,
-    "least_odds": 0,
     "doubt": Slope(0, 0),
-    "short_drop": Slope(12, 12),
     "beyond_chance": _NEVER,
     "sigmas": 0,
     "mismatches_an_indel": _NEVER,
     "least_duplication": 0,
     "most_of_a_record": _NEVER,
-    "frequent_if_masked": 0,
-    "least_shared": 1e-9,
     "richness": Slope(1, 1),
     "unique_share": Slope(0.25, 0.25),
     "unique_columns": Slope(4000, 4000),

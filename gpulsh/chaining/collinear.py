@@ -43,7 +43,7 @@ def link_cost(costs: LinkCosts, dt: int, dq: int) -> int:
     distance = smaller(dt, dq)
     shift = larger(dt, dq) - distance
     along = _logarithm(distance + TUNED.usual_spacing) - _logarithm(TUNED.usual_spacing)
-    across = _logarithm(1 + shift + distance // TUNED.drift)
+    across = _logarithm(1 + shift)
     sixteenths = along + across * TUNED.shift_weight // 10
     linear = distance_cost(costs, dt, dq)
     return costs.opening + costs.nat * sixteenths // _SIXTEENTHS_A_NAT + linear
@@ -93,11 +93,10 @@ def link_segments(costs: LinkCosts, segments: Array, first: int, end: int, links
 
 @helper
 def write_pin(segments: Array, previous: int, this: int, pins: Array, number: int) -> None:
-    """Write the middle of a segment, which then lies beyond the `previous` one, if there is one, in both genomes."""
+    """Write the part of a segment that lies beyond the `previous` one, if there is one, in both genomes."""
     segment, pin = segments[this], pins[number]
     overlap = overlap_of(segments, previous, this) if previous >= 0 else 0
-    trim = smaller(TUNED.trim, (segment.length - overlap - 1) >> 1)
-    pin.target = segment.target + overlap + trim
-    pin.query = segment.query + overlap + trim
-    pin.length = larger(1, segment.length - overlap - 2 * trim)
+    pin.target = segment.target + overlap
+    pin.query = segment.query + overlap
+    pin.length = segment.length - overlap
     pin.score = segment.score

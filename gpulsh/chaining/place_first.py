@@ -106,18 +106,19 @@ def _placed_share(job: Job, backbone: Regions, aligned: Array) -> float:
 def _identical_backbone(job: Job, aligned: Array) -> tuple[Array, Regions]:
     """Return the anchors of identical windows, and their backbone outside what is `aligned`.
 
-    Of large genomes a quarter of the sample is searched first, which is enough to see that they are distant.
+    Of large genomes a quarter of the sample is searched first, which is enough to see that they are distant. Within a
+    sample a rival seldom has the very same bases, so those nearby count too.
     """
     windows, wanted = IdenticalWindows(job, NOWHERE), SPARSE
     if min(job.corpus.whole_sizes) >= _LARGE:
         anchors = windows.anchors_with(SPARSE._replace(partitions=SPARSE.partitions[:1]))
-        backbone, _ = _backbone_of(job, anchors, aligned, TUNED.window_rivalry)
+        backbone, _ = _backbone_of(job, anchors, aligned, TUNED.repeat_gap)
         if _placed_share(job, backbone, aligned) < TUNED.well_anchored / 4:
             return anchors, backbone
         del anchors, backbone  # the rest of the sample needs the room
         wanted = SPARSE._replace(partitions=SPARSE.partitions[1:])
     anchors = windows.anchors_with(wanted)
-    return anchors, _backbone_of(job, anchors, aligned, TUNED.window_rivalry)[0]
+    return anchors, _backbone_of(job, anchors, aligned, TUNED.repeat_gap)[0]
 
 
 def _anchor(job: Job, aligned: Array) -> _Anchoring:

@@ -63,7 +63,7 @@ def test_a_region_must_be_long_or_heavy_if_that_is_asked(job):
 def test_a_run_is_cut_where_something_else_is_aligned(job):
     places = np.arange(6) * 1024
     taken = np.array([[2048 + 48, 3072 + 200], [4096 + 200, 4096 + 300]]) + job.corpus.target.start
-    assert regions_of(job, anchors_at(job, places, places), taken) == [[10, 2090], [4106, 4186], [5130, 5210]]
+    assert regions_of(job, anchors_at(job, places, places), taken) == [[0, 2096], [4096, 4196], [5120, 5220]]
 
 
 @pytest.mark.parametrize("changed, hashes", [(0.03, False), (0.3, True)])
@@ -124,9 +124,9 @@ def test_no_anchor_is_empty_where_a_long_match_is_divided(rng):
 
 
 def test_a_pin_that_is_taken_to_its_very_end_starts_no_region(job):
-    places = np.arange(4) * 1024 + 6
-    taken = np.array([[1024, 1024 + 96]]) + job.corpus.target.start
-    assert regions_of(job, anchors_at(job, places, places), taken) == [[16, 96], [2064, 3168]]
+    places = np.arange(4) * 1024 + 4
+    taken = np.array([[1024, 1024 + 104]]) + job.corpus.target.start
+    assert regions_of(job, anchors_at(job, places, places), taken) == [[4, 104], [2052, 3176]]
 
 
 @pytest.mark.parametrize("score, regions", [(1500, 0), (3000, 1)])

@@ -63,7 +63,7 @@ def test_an_end_is_searched_far_beyond_what_the_band_reaches(rng):
     assert aligned_in(around(rng, middle, 5000, 50), around(rng, middle, 9000, 50), 0.01, START)[0][5100]
 
 
-@pytest.mark.parametrize("sides, searched", [((140, 140), 0), ((10, 900), 0), ((20, 900), 1)])
+@pytest.mark.parametrize("sides, searched", [((80, 80), 0), ((90, 90), 1), ((10, 900), 0), ((20, 900), 1)])
 def test_a_small_or_thin_box_is_left_to_the_band(rng, sides, searched):
     assert aligned_in(*(random_text(rng, side) for side in sides), 0.3)[1]["gaps_searched"] == searched
 
@@ -150,8 +150,8 @@ def test_an_inversion_must_pay_more(rng, length, is_found):
     assert (found_in(rng, word, reverse_complement(word), "inversions") > 5) == is_found
 
 
-@pytest.mark.parametrize("length, inversions", [(40, 1), (150, 0)])
-def test_no_inversion_is_sought_beside_a_strong_match(rng, length, inversions):
+@pytest.mark.parametrize("length, inversions", [(10, 1), (150, 0)])
+def test_no_inversion_is_sought_beside_a_trusted_match(rng, length, inversions):
     match, turned = random_text(rng, length), random_text(rng, 600)
     old = around(rng, turned[:300] + match + turned[300:], 300, 300)
     new = around(rng, reverse_complement(turned[300:]) + match + reverse_complement(turned[:300]), 500, 500)

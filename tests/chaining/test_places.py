@@ -35,7 +35,7 @@ def cost_of_link(dt, dq, longest=IMPOSSIBLE):
 
 @pytest.mark.parametrize("dt, dq", [(10, 10), (1000, 1000), (0, 300), (5000, 90_000)])
 def test_a_link_costs_the_logarithm_of_the_places_where_it_could_end(dt, dq):
-    along, across = 1 + dt / 10, 1 + dq - dt + dt // 20
+    along, across = 1 + dt / 10, 1 + dq - dt
     assert cost_of_link(dt, dq) / 1000 == pytest.approx(math.log(along) + 1.3 * math.log(across), abs=0.25)
 
 
@@ -49,7 +49,7 @@ def trusts(codes, likeness, t, q, length):
 
 
 @pytest.mark.parametrize(
-    "length, mismatches, trusted", [(96, 3, True), (96, 4, False), (500, 12, True), (500, 14, False), (90, 0, False)]
+    "length, mismatches, trusted", [(96, 1, True), (96, 2, False), (500, 10, True), (500, 11, False), (90, 0, False)]
 )
 def test_between_close_genomes_a_segment_is_trusted_if_it_is_long_and_nearly_equal(rng, length, mismatches, trusted):
     text = random_text(rng, length)
@@ -77,7 +77,7 @@ def test_polishing_allows_any_mismatch_and_doubts_more_between_close_genomes(rng
     corpus = job_of({"t": text}, {"q": text}).corpus
     sample = records_of(ALIGNED, [corpus.target.start], corpus.query.start, len(text), 0)
     close, distant = (polishing.fitted_model(corpus.codes, sample, divergence) for divergence in (0.01, 0.3))
-    assert close.pairs[:4, :4].min() > 0.005 and 0 < distant.doubt < close.doubt < 0.5
+    assert close.pairs[:4, :4].min() > 0 and 0 < distant.doubt < close.doubt < 0.5
 
 
 @pytest.fixture

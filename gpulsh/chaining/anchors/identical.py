@@ -13,6 +13,7 @@ from gpulsh.backends.interface import CELL, SEGMENT, cells_in
 from gpulsh.chaining.block_scores import Scorer, count_unequal, stretch_score
 from gpulsh.chaining.job import Job
 from gpulsh.chaining.parameters import TUNED
+from gpulsh.chaining.places.straight import is_straight
 from gpulsh.lsh.rare import WINDOW, RareWindows
 from gpulsh.lsh.seedable import seed_layout
 from gpulsh.runtime.arrays import joined
@@ -87,7 +88,7 @@ def _join_windows(scorer: Scorer, seeds: Array, count: int, cells: int, anchors:
 def _is_joinable(codes: Array, t: int, diagonal: int, gap: int) -> bool:
     """An N, or the end of a record, is unequal to itself."""
     unknown = count_unequal(codes, t, t, gap) + count_unequal(codes, t + diagonal, t + diagonal, gap)
-    return unknown == 0 and count_unequal(codes, t, t + diagonal, gap) <= TUNED.joined_mismatches
+    return unknown == 0 and is_straight(codes, t, t + diagonal, gap)
 
 
 def _anchors_of(job: Job, seeds: Array) -> Array:

@@ -27,7 +27,7 @@ RUN = record("first_pin pin_count weight shorter_record before after")
 
 class Runs(NamedTuple):
     rows: Array  # from the heaviest down
-    pins: Array  # the middles of the anchors, each run's from its last to its first
+    pins: Array  # the anchors without their overlaps, each run's from its last to its first
     contested: Array = NOWHERE  # sorted intervals of the forward strands whose anchors have rivals
 
 
@@ -160,7 +160,7 @@ def link_runs(job: Job, anchors: Array, reach: int = 0) -> Runs:
         each_base=0,
         each_shift=1024 * job.nat // TUNED.shift_bases,
         longest=TUNED.longest_link,
-        look_back=TUNED.anchors_back,
+        look_back=TUNED.look_back,
     )
 
     def link(some: Array) -> Runs:

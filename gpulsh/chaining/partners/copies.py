@@ -93,11 +93,9 @@ def rivals_of(job: Job, store: Store, is_asked: Array, backbone: Array, repeats:
     frequent, sampled = _frequent_kmers(job, intervals, limits, backbone, k)
     of_genomes = [each[everywhere].reshape(2, -1).sum(axis=1) for each in (frequent, sampled)]
     in_genome = float((of_genomes[0] / np.maximum(of_genomes[1], 1)).max())
-    sides = zip(job.masks.counts, job.corpus.sides)
-    lower_case = max(job.masks.counts[role]["lowercase"] / max(side.size, 1) for role, side in sides)
     shares = (frequent / np.maximum(sampled, 1))[everywhere.stop :].reshape(samples.shape[:3])
     divergences = (store.totals("unequal") / store.totals("columns"))[is_asked]
-    shared = np.maximum((1 - divergences) ** k / 2, TUNED.least_shared)
+    shared = (1 - divergences) ** k / 2
     counted = np.minimum(shares / shared[:, None], 1).mean(axis=2).max(axis=0)
     masked, marked = _marked_shares(job, samples, repeats)
-    return Rivals(counted, masked, marked, max(in_genome, TUNED.frequent_if_masked * lower_case))
+    return Rivals(counted, masked, marked, in_genome)

@@ -20,7 +20,6 @@ from gpulsh.chaining.places.rules import THREAD_BYTES, new_workspace, rules_for
 from gpulsh.chaining.places.series import narrow_pins
 from gpulsh.chaining.places.sliding import slide_gaps
 from gpulsh.chaining.places.store import Batch, Store, batch_of
-from gpulsh.chaining.places.straight import without_detours
 from gpulsh.extend.blocks import ALIGNED
 from gpulsh.extend.scheme import Scheme
 from gpulsh.runtime.arrays import by_rows, in_parts
@@ -142,8 +141,7 @@ class Aligner:
     def _align_batch(self, threads: int, boxes: Array) -> tuple[Batch, Array]:
         blocks, counts = self._descend(self._rules, boxes, threads)
         blocks = polishing.polished(self._job.corpus.codes, self._model, blocks)
-        short_drop = round(TUNED.short_drop.at(self.divergence)) * self._rules.has_long_words
-        slide_gaps(self._job.corpus.codes, blocks, len(blocks), short_drop)
+        slide_gaps(self._job.corpus.codes, blocks, len(blocks), self._rules.has_long_words)
         return batch_of(self._job, blocks), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
@@ -158,7 +156,6 @@ class Aligner:
     def align(self, regions: Regions, aligned: Array) -> Store:
         """Align between the regions' pins, and beyond their ends up to each other or to what is `aligned` already."""
         job = self._job
-        regions = without_detours(job.corpus.codes, regions, job.threads)
         if not self._rules.has_long_words:
             regions = with_narrow_pins(job.scheme, regions, job.threads)
         store = Store(job, regions.rows.copy())

@@ -1,7 +1,7 @@
 """Align boxes by descent: a series of segments divides a box into smaller ones, where weaker segments are significant.
 
 A box in which no series is found is bridged with gaps. Each box is first searched with long words if the genomes are
-close, then with short ones, and then on the other strand for an inversion.
+close, then with short ones, and then on the other strand for an inversion, until it has a series of trusted segments.
 """
 
 from typing import NamedTuple
@@ -49,13 +49,10 @@ class Rules(NamedTuple):
     word_masks: Array
     heaviest_word: int  # that keeps the user's promise
     x_drop: int
-    small_box: int  # bases of its longer side; the band alone finds all that such a box has
     segment_floor: int
     long_gap: int  # the cost of leaving the middle of a box unaligned
     weak_middle: int
     inversion_cost: int
-    strong_gain: int  # no inversion is sought in a box whose series gains so much
-    usual_gain: int  # and so much for each base; between close genomes, a few copies of a repeat gain less
     flip: int  # 0 if only one strand is searched
     has_long_words: int
     searches: int  # 0 with `--no-fill`
@@ -124,7 +121,7 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
     codes = rules.scheme.codes
     dt, dq = box.t_end - box.t_start, box.q_end - box.q_start
     weight = smaller(larger(_balanced_weight(dt), _LIGHTEST_WORD), rules.heaviest_word)
-    may_invert = rules.flip and box.pinned == BOTH and smaller(dt, dq) >= TUNED.least_inversion
+    may_invert = rules.flip and box.pinned == BOTH
     is_wide = dt + dq > TUNED.near or box.pinned != BOTH
     least = _least_segment_score(rules, box)
     pins = best = best_rank = 0
@@ -144,14 +141,14 @@ def _search(rules: Rules, work: Workspace, box: Box, output: Output) -> tuple[in
             if turn == 2:
                 is_placed = rank == 2 or 2 * span_of(work.series, last) >= larger(dt, dq)
                 gain = gain - rules.inversion_cost if is_placed else 0
-            if gain > 0 and (gain > best or (rank > best_rank and gain >= rules.strong_gain)):
+            if gain > 0 and (gain > best or rank > best_rank):
                 best = gain
                 best_rank = rank
                 is_inverted = turn == 2
                 pins = write_pins(work.series, last)
             if count == found or (gain > 0 and rank == 2):
                 break
-        if best_rank == 2 and best >= larger(rules.strong_gain, rules.usual_gain * smaller(dt, dq)):
+        if best_rank == 2:
             break
     return pins, best_rank == 2, is_inverted
 
@@ -229,7 +226,7 @@ def _align_top(rules: Rules, work: Workspace, height: int, output: Output) -> in
 
     is_inverted = False
     pin_count = 0
-    if rules.searches and smaller(dt, dq) >= _LEAST_SIDE and (larger(dt, dq) > rules.small_box or not box.pinned):
+    if rules.searches and smaller(dt, dq) >= _LEAST_SIDE and (larger(dt, dq) > TUNED.small_box or not box.pinned):
         part = _searched_part(box)
         is_too_large = larger(part.t_end - part.t_start, part.q_end - part.q_start) > LONGEST_SIDE
         if depth > TUNED.deepest or is_too_large or height + MOST_SEGMENTS + 2 > STACK_ROOM:
@@ -247,7 +244,7 @@ def _align_top(rules: Rules, work: Workspace, height: int, output: Output) -> in
                 )
 
     inner = _bridge_around(rules, work, box, pin_count, region, output)
-    if is_inverted and smaller(inner.t_end - inner.t_start, inner.q_end - inner.q_start) >= TUNED.least_inversion:
+    if is_inverted and smaller(inner.t_end - inner.t_start, inner.q_end - inner.q_start) >= _LEAST_SIDE:
         counts.inversions += 1
         return _push(work.stack, height, on_other_strand(inner, rules.flip), 0, -counts.inversions, depth + 1)
     if _goes_on(rules, box, inner):

@@ -40,7 +40,7 @@ def most_divergence(usual: float) -> float:
 
 @helper
 def is_as_alike_as_usual(codes: Array, likeness: Likeness, t: int, q: int, length: int) -> bool:
-    allowed = TUNED.spare_mismatches + (length * likeness.mismatches >> 10)
+    allowed = length * likeness.mismatches >> 10
     return length >= likeness.least_length and count_unequal(codes, t, q, length) <= allowed
 
 

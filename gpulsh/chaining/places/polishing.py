@@ -134,10 +134,10 @@ def fitted_model(codes: Array, sample: Array, divergence: float) -> Model:
     counts = np.bincount(target.astype(np.int64) << 5 | query, minlength=32 * 32).reshape(32, 32)[:4, :4] + 1
     pairs = np.ones((32, 32))
     pairs[SEPARATOR] = pairs[:, SEPARATOR] = 0
-    pairs[:4, :4] = (counts * counts.sum() / np.outer(counts.sum(axis=1), counts.sum(axis=0))).clip(TUNED.least_odds)
+    pairs[:4, :4] = counts * counts.sum() / np.outer(counts.sum(axis=1), counts.sum(axis=0))
     sizes, is_short = _gaps_after(sample)
-    gaps = (int(is_short.sum()) + 1) * TUNED.hidden_gaps
-    gap_bases = (int(sizes[is_short].sum()) + 3) * TUNED.hidden_gaps
+    gaps = int(is_short.sum()) + 1
+    gap_bases = int(sizes[is_short].sum()) + 3
     opening = gaps / (int(sample["length"].sum()) + 4 * gaps) / 2
     return Model(pairs, opening, 1 - gaps / gap_bases, float(TUNED.doubt.at(divergence)))
 

@@ -41,7 +41,7 @@ def rules_for(job: Job, divergence: float, repeats: Array, heaviest_word: int) -
         each_base=0,
         each_shift=0,
         longest=IMPOSSIBLE,
-        look_back=TUNED.segments_back,
+        look_back=TUNED.look_back,
     )
     return Rules(
         small.scheme,
@@ -51,13 +51,10 @@ def rules_for(job: Job, divergence: float, repeats: Array, heaviest_word: int) -
         word_masks=pattern_masks(),
         heaviest_word=heaviest_word,
         x_drop=TUNED.x_drop * nat,
-        small_box=round(TUNED.small_box.at(divergence)),
         segment_floor=round(TUNED.segment_floor * nat),
         long_gap=TUNED.long_gap * nat,
         weak_middle=round(TUNED.weak_middle.at(divergence) * nat),
         inversion_cost=TUNED.inversion_cost * nat,
-        strong_gain=TUNED.strong_gain * nat,
-        usual_gain=round(TUNED.usual_gain.at(divergence) * nat),
         flip=job.corpus.flip if job.corpus.strand == "both" else 0,
         has_long_words=int(shares_long_words(divergence)),
         searches=int(not job.options.no_fill),

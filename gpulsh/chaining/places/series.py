@@ -27,7 +27,7 @@ class Series(NamedTuple):
     found: Array  # all the box's segments
     candidates: Array
     links: Array
-    pins: Array  # the middles of the chosen segments, from the last to the first
+    pins: Array  # the chosen segments without their overlaps, from the last to the first
 
     @classmethod
     def new(cls) -> "Series":

@@ -61,16 +61,16 @@ def _best_shift(codes: Array, gap: _Gap, left_room: int, right_room: int, drop: 
 
 
 @kernel
-def slide_gaps(codes: Array, blocks: Array, count: int, short_drop: int) -> int:
+def slide_gaps(codes: Array, blocks: Array, count: int, moves_short: int) -> int:
     """Change `ALIGNED` blocks in place. They must be sorted by region, and along the target.
 
-    A short gap stops where it has lost `short_drop` matches, and with 0 it stays.
+    A short gap stays unless `moves_short` is 1, and then stops at the first match that it would lose.
     """
     for n in range(1, count):
         left, right = blocks[n - 1], blocks[n]
         gap = _Gap(left.t + left.length, left.q + left.length, right.t, right.q)
         dt, dq = gap.t_start - gap.t_end, gap.q_start - gap.q_end
-        drop = TUNED.sliding_drop if dt + dq > TUNED.short_gap else short_drop
+        drop = TUNED.sliding_drop if dt + dq > TUNED.short_gap else moves_short
         if left.owner != right.owner or smaller(dt, dq) > 0 or drop == 0:
             continue
         shift = _best_shift(codes, gap, left.length - 1, right.length - 1, drop)

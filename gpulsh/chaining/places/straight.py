@@ -3,14 +3,10 @@
 N may face N there: a gap of an assembly that both genomes have alike parts no place.
 """
 
-import numpy as np
-
-from gpulsh.chaining.backbone.regions import Regions
 from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.chaining.parameters import TUNED
 from gpulsh.chaining.places.boxes import Output, write_block
-from gpulsh.runtime.arrays import in_parts, taken
-from gpulsh.runtime.jit import Array, helper, kernel
+from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import smaller
 from gpulsh.sequence.alphabet import CODE_MASK
 
@@ -50,30 +46,3 @@ def write_straight(codes: Array, output: Output, t: int, q: int, length: int, re
                 write_block(output, t + start, q + start, k - start, region)
                 start = k + 1
     write_block(output, t + start, q + start, length - start, region)
-
-
-@kernel
-def _mark_detours(codes: Array, pins: Array, owners: Array, first: int, end: int, count: int, is_kept: Array) -> int:
-    for n in range(first, end):
-        pin = pins[n]
-        for later in range(n + 1, smaller(n + TUNED.detour_pins + 2, count)):
-            if owners[later] == owners[n] and pins[later].query - pins[later].target == pin.query - pin.target:
-                t, q = pin.target + pin.length, pin.query + pin.length
-                if later > n + 1 and is_straight(codes, t, q, pins[later].target - t):
-                    for passed in range(n + 1, later):
-                        is_kept[passed] = 0
-                break
-    return 0
-
-
-def without_detours(codes: Array, regions: Regions, threads: int) -> Regions:
-    """Drop the pins that leave a diagonal on which the alignment goes straight on, as those of a tandem repeat may."""
-    count = len(regions.pins)
-    is_kept = np.ones(count, np.uint8)
-
-    def mark(some: slice) -> None:
-        _mark_detours(codes, regions.pins, regions.owners, some.start, some.stop, count, is_kept)
-
-    in_parts(mark, count, threads)
-    pins, owners = (taken(each, is_kept.view(bool), threads) for each in (regions.pins, regions.owners))
-    return Regions(regions.rows, pins, owners)
