@@ -12,7 +12,7 @@ from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.extend.blocks import ALIGNED, blocks_in
 from gpulsh.extend.hits import ALIGNMENT, COLUMNS, QUERY_ONLY, TARGET_ONLY, Hits
-from gpulsh.output.chains import BLOCK, ChainSet
+from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.addresses import address_of
 from gpulsh.runtime.intervals import between
 from gpulsh.runtime.jit import Array, kernel, record, records_of
@@ -64,19 +64,6 @@ def segments_of(blocks: Array) -> Array:
 def aligned_of(blocks: Array, owners: Array | int = 0) -> Array:
     """Turn `PLACED` blocks into `ALIGNED` ones with these owners."""
     return records_of(ALIGNED, blocks["t_code"], blocks["q_code"], blocks["length"], owners)
-
-
-def _located(corpus: Corpus, blocks: Array) -> tuple[Array, Array, Array]:
-    """Return the target's and the query's record of each `ALIGNED` block, and the block in their coordinates."""
-    targets, t = corpus.target.locate(blocks["t"])
-    queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + blocks["length"])[0])
-    q = np.where(blocks["q"] >= corpus.reverse_start, corpus.query.lengths[queries] - starts - blocks["length"], starts)
-    return targets, queries, records_of(BLOCK, t, q, blocks["length"])
-
-
-def in_records(corpus: Corpus, blocks: Array) -> Array:
-    """Turn `ALIGNED` blocks into those of a chain."""
-    return _located(corpus, blocks)[2]
 
 
 @kernel
@@ -133,9 +120,11 @@ def hits_of(blocks: Array, is_cut: Array | None = None) -> tuple[Hits, Array]:
 
 def _blocks_of_some(corpus: Corpus, hits: Hits) -> Array:
     blocks = blocks_in(hits)
-    targets, queries, own = _located(corpus, blocks)
-    pairs = pair_numbers(corpus, targets, queries, blocks["q"] >= corpus.reverse_start)
-    return records_of(PLACED, pairs, own["t"], own["q"], blocks["length"], blocks["t"], blocks["q"])
+    lengths, minus = blocks["length"], blocks["q"] >= corpus.reverse_start
+    targets, t = corpus.target.locate(blocks["t"])
+    queries, starts = corpus.query.locate(corpus.forward(blocks["q"], blocks["q"] + lengths)[0])
+    q = np.where(minus, corpus.query.lengths[queries] - starts - lengths, starts)
+    return records_of(PLACED, pair_numbers(corpus, targets, queries, minus), t, q, lengths, blocks["t"], blocks["q"])
 
 
 def blocks_of(corpus: Corpus, hits: Hits) -> Iterator[Array]:

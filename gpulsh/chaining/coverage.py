@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.block_scores import Scorer, count_unequal
+from gpulsh.chaining.block_scores import count_unequal
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.locating import Locator, query_code, target_code
 from gpulsh.output.chains import ChainSet
 from gpulsh.runtime.intervals import between, divided
 from gpulsh.runtime.jit import Array, helper, kernel, record, records_of
@@ -14,39 +15,11 @@ from gpulsh.runtime.jit.scalar import larger, popcount, smaller
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK
-from gpulsh.sequence.side import Side
 
 MEETING = 10  # the flanks meet if the query has at most so many bases between them, or a tenth as many as the target
 _BLOCKS_AT_ONCE = 1 << 11  # for one thread; between close genomes a block has thousands of bases
+_MOST_BATCHES = 512  # enough for any number of threads
 PART = record("target query minus first_block end_block goes_on")  # of a chain; it `goes_on` from the block before
-
-
-class _Pieces(NamedTuple):
-    """Where the stored pieces of one side's records lie."""
-
-    firsts: Array  # each record's first piece, and then the number of all
-    offsets: Array
-    starts: Array
-
-    @classmethod
-    def of(cls, side: Side) -> "_Pieces":
-        firsts = np.searchsorted(side.piece_records, np.arange(len(side.names) + 1))
-        return cls(firsts, side.piece_offsets, side.piece_starts)
-
-
-class Sides(NamedTuple):
-    """What a kernel needs to find the letters of a chain's blocks."""
-
-    scorer: Scorer
-    flip: int
-    target: _Pieces
-    query: _Pieces
-    query_lengths: Array
-
-    @classmethod
-    def of(cls, job: Job) -> "Sides":
-        corpus = job.corpus
-        return cls(job.scorer, corpus.flip, _Pieces.of(corpus.target), _Pieces.of(corpus.query), corpus.query.lengths)
 
 
 class Coverage(NamedTuple):
@@ -56,26 +29,6 @@ class Coverage(NamedTuple):
     absent: Array  # the target's bases in a gap whose flanks meet in the query
     matches: int
     pairs: int  # of two bases, so without N
-
-
-@helper
-def _code_of(pieces: _Pieces, record: int, offset: int) -> int:
-    low, high = pieces.firsts[record], pieces.firsts[record + 1]
-    while high - low > 1:
-        middle = (low + high) >> 1
-        is_before = pieces.offsets[middle] <= offset
-        low = middle if is_before else low
-        high = high if is_before else middle
-    return pieces.starts[low] + offset - pieces.offsets[low]
-
-
-@helper
-def codes_of(sides: Sides, parts: Array, number: int, blocks: Array, n: int) -> tuple[int, int]:
-    """Return where a block of this part starts in the target's codes, and in those of its strand of the query."""
-    part, block = parts[number], blocks[n]
-    offset = sides.query_lengths[part.query] - block.q - block.length if part.minus else block.q
-    q = _code_of(sides.query, part.query, offset)
-    return _code_of(sides.target, part.target, block.t), sides.flip - q - block.length if part.minus else q
 
 
 @helper
@@ -93,25 +46,28 @@ def _count_known(codes: Array, t: int, q: int, length: int) -> int:
 
 
 @kernel
-def _mark_blocks(sides: Sides, blocks: Array, parts: Array, count: int, coverage: Coverage, totals: Array) -> int:
+def _mark_blocks(
+    codes: Array, locator: Locator, blocks: Array, parts: Array, count: int, coverage: Coverage, totals: Array
+) -> int:
     """Mark the blocks of some parts of chains, and add their matches and their pairs to the `totals`."""
     for i in range(count):
         part = parts[i]
         t_end = 0
         if part.goes_on:
             before = blocks[part.first_block - 1]
-            t_end = _code_of(sides.target, part.target, before.t) + before.length
+            t_end = target_code(locator, part.target, before.t) + before.length
         for n in range(part.first_block, part.end_block):
             block = blocks[n]
-            t, q = codes_of(sides, parts, i, blocks, n)
-            forward = sides.flip - q - block.length if part.minus else q
+            t = target_code(locator, part.target, block.t)
+            q = query_code(locator, part.query, part.minus, block.q, block.length)
+            forward = locator.flip - q - block.length if part.minus else q
             set_shared_range(coverage.aligned, t, t + block.length)
             set_shared_range(coverage.aligned, forward, forward + block.length)
             if t_end and _do_flanks_meet(t - t_end, block.q - blocks[n - 1].q - blocks[n - 1].length):
                 set_shared_range(coverage.absent, t_end, t)
             t_end = t + block.length
-            totals[0] += block.length - count_unequal(sides.scorer.codes, t, q, block.length)
-            totals[1] += _count_known(sides.scorer.codes, t, q, block.length)
+            totals[0] += block.length - count_unequal(codes, t, q, block.length)
+            totals[1] += _count_known(codes, t, q, block.length)
     return 0
 
 
@@ -122,18 +78,18 @@ def batches_of(rows: Array) -> list[Array]:
     owners = np.repeat(rows, -(-rows["block_count"] // _BLOCKS_AT_ONCE))
     goes_on = spans[:, 0] > owners["first_block"]
     parts = records_of(PART, owners["target"], owners["query"], owners["minus"], *spans.T, goes_on)
-    numbers = np.cumsum(spans[:, 1] - spans[:, 0]) // _BLOCKS_AT_ONCE
+    numbers = np.cumsum(spans[:, 1] - spans[:, 0]) // max(_BLOCKS_AT_ONCE, rows["block_count"].sum() // _MOST_BATCHES)
     return np.split(parts, np.flatnonzero(np.diff(numbers)) + 1)
 
 
 def coverage_of(job: Job, chains: ChainSet) -> Coverage:
     corpus = job.corpus
     coverage = Coverage(new_bits(corpus.reverse_start), new_bits(corpus.target.end), 0, 0)
-    sides = Sides.of(job)
+    locator = Locator.of(corpus)
 
     def mark(parts: Array) -> Array:
         totals = np.zeros(2, np.int64)
-        _mark_blocks(sides, chains.blocks, parts, len(parts), coverage, totals)
+        _mark_blocks(corpus.codes, locator, chains.blocks, parts, len(parts), coverage, totals)
         return totals
 
     matches, pairs = np.sum(run_all(mark, batches_of(chains.rows), job.threads), axis=0).tolist()

@@ -14,7 +14,7 @@ from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import bit_range, new_bits, next_bit, set_bits
 from gpulsh.runtime.jit.scalar import larger, popcount, smaller, trailing_zeros
 from gpulsh.runtime.rows import written_rows
-from gpulsh.runtime.workers import run_in_order
+from gpulsh.runtime.workers import run_all, run_in_order
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 
 REASONS = "absent", "repeat", "gap", "unknown", "copy"
@@ -92,12 +92,18 @@ def _move_to_breaks(codes: Array, aligned: Array, cuts: Array, count: int, end: 
     return 0
 
 
+def _target_bits(job: Job, intervals: Array) -> Array:
+    """Return a bit for each code of the target, which is set within these intervals of either genome."""
+    end = job.corpus.target.end
+    bits = new_bits(end)
+    run_all(lambda some: set_bits(bits, some.clip(0, end)), np.array_split(intervals, job.threads), job.threads)
+    return bits
+
+
 def _stored_rows(job: Job, coverage: Coverage, copies: Copies) -> Iterator[Array]:
     """Yield the rows of the letters that are in the codes, in order and some at a time."""
     codes, side = job.corpus.codes, job.corpus.target
-    copy_bits = Copies(new_bits(side.end), new_bits(side.end))
-    for bits, intervals in zip(copy_bits, copies):
-        set_bits(bits, intervals[intervals[:, 0] < side.end].clip(0, side.end))
+    copy_bits = Copies(*(_target_bits(job, intervals) for intervals in copies))
     cuts = np.arange(side.start, side.end, _BASES_AT_ONCE)[1:].copy()
     _move_to_breaks(codes, coverage.aligned, cuts, len(cuts), side.end)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpulsh.backends.interface import Layout
-from gpulsh.runtime.arrays import in_parts, joined
+from gpulsh.runtime.arrays import in_even_parts, in_parts, joined
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.bits import bit_range, clear_bits
@@ -13,6 +13,8 @@ from gpulsh.runtime.workers import run_in_steps
 from gpulsh.sequence.alphabet import CODE_MASK, SEPARATOR
 from gpulsh.sequence.corpus import Corpus
 from gpulsh.sequence.side import PADDING
+
+_CLEARED_AT_ONCE = 1 << 23  # positions, for one thread
 
 
 @kernel
@@ -95,7 +97,11 @@ def seed_layout(
     if corpus.strand == "minus" and not corpus.is_self:
         intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
     cleared = joined(intervals, threads)
-    in_parts(lambda rows: clear_bits(bits, cleared[rows] - [sample.stop - 1, sample.start]), len(cleared), threads)
+
+    def clear(rows: slice) -> None:
+        clear_bits(bits, cleared[rows] - [sample.stop - 1, sample.start])
+
+    in_even_parts(clear, cleared[:, 1] - cleared[:, 0], _CLEARED_AT_ONCE, threads)
     limit = SEPARATOR - 1 if unknown_allowed else corpus.alphabet.known - 1
 
     def mark(first: int, last: int) -> None:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
+from gpulsh.runtime.arrays import in_parts, joined
 from gpulsh.runtime.intervals import between, divided, total_length
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.bits import new_bits
-from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right
+from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right, smaller
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.corpus import Corpus
 
@@ -17,6 +18,7 @@ _FILTER_BITS = 3  # the filter has 8 bits for each slot, and so lets one other k
 _LEAST_BITS = 16  # a small table is roomy, so that its filter lets almost nothing through
 _BYTES_PER_KMER = 50  # up to three slots with their counts and filter bits, and its own row
 _MOST_COUNTED = 1000  # far more than makes a repeat, and far less than a counter holds
+_AHEAD = 16  # k-mers whose slots are fetched before they are needed
 _BATCHES_AT_ONCE = 512  # for one thread
 
 
@@ -42,20 +44,23 @@ def _slot_of(table: _Table, hashed: int) -> int:
 
 
 @kernel
-def _list_kmers(sampler: Sampler, intervals: Array, count: int, hashes: Array, ends: Array) -> int:
-    """Write the hashes of the k-mers that end in the intervals, and where each interval's end. Return their number."""
+def _list_kmers(sampler: Sampler, intervals: Array, count: int, hashes: Array, owners: Array) -> int:
+    """Write the hashes of the k-mers that end in the intervals, and the interval of each. Return their number."""
     found = 0
     for n in range(count):
         for i in range(sample_kmers(sampler, intervals[2 * n], intervals[2 * n + 1])):
             hashes[found] = sampler.batch[2 * i]
+            owners[found] = n
             found += 1
-        ends[n] = found
     return found
 
 
 @kernel
 def _enter(table: _Table, hashes: Array, count: int, slots: Array) -> int:
     for i in range(count):
+        coming = hashes[smaller(i + _AHEAD, count - 1)]
+        prefetch(table.hashes, shift_right(coming, _HASH_BITS - table.bits))
+        prefetch(table.present, shift_right(coming, _HASH_BITS - table.bits - _FILTER_BITS + 6))
         slots[i] = _slot_of(table, hashes[i])
         table.hashes[slots[i]] = hashes[i] + 1
         bit = shift_right(hashes[i], _HASH_BITS - table.bits - _FILTER_BITS)
@@ -106,10 +111,15 @@ def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int, memory:
 
     It takes as many passes as it needs for its table to fit in so much `memory`.
     """
-    hashes = np.empty(total_length(intervals), np.int64)  # only the sampled quarter is touched
-    ends = np.empty(len(intervals), np.int64)
-    count = _list_kmers(_new_sampler(corpus, k), np.ascontiguousarray(intervals), len(intervals), hashes, ends)
-    passes = count * _BYTES_PER_KMER // memory + 1
-    counts = [_counts_of(corpus, some, k, threads) for some in np.array_split(hashes[:count], passes)]
-    owners = np.repeat(np.arange(len(intervals), dtype=np.int32), np.diff(ends, prepend=0))
-    return Copies(owners, np.concatenate(counts))
+
+    def list_some(rows: slice) -> tuple[Array, Array]:
+        some = np.ascontiguousarray(intervals[rows])
+        room = total_length(some)  # only the sampled quarter is touched
+        hashes, owners = np.empty(room, np.int64), np.empty(room, np.int32)
+        count = _list_kmers(_new_sampler(corpus, k), some, len(some), hashes, owners)
+        return hashes[:count].copy(), owners[:count] + rows.start
+
+    hashes, owners = (joined(parts, threads) for parts in zip(*in_parts(list_some, len(intervals), threads)))
+    passes = len(hashes) * _BYTES_PER_KMER // memory + 1
+    counts = [_counts_of(corpus, some, k, threads) for some in np.array_split(hashes, passes)]
+    return Copies(owners, joined(counts, threads))

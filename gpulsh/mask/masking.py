@@ -2,18 +2,17 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
 from gpulsh.mask.repeats import high_copy_intervals
 from gpulsh.mask.tandem import flag_tandem_repeats
 from gpulsh.runtime import progress
+from gpulsh.runtime.arrays import in_even_parts
 from gpulsh.runtime.intervals import NOWHERE, divided, merged, outside
 from gpulsh.runtime.jit import Array, kernel, vectorized
 from gpulsh.runtime.jit.scalar import popcount
 from gpulsh.runtime.jit.simd import at_most, load_bytes, splat_bytes
-from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.alphabet import CODE_MASK, LOW_COMPLEXITY, LOWER_CASE
 from gpulsh.sequence.corpus import Corpus, Sizes
 from gpulsh.sequence.side import Side
@@ -111,14 +110,12 @@ def restricted(corpus: Corpus, masks: Masks, settled: Array, threads: int = 1) -
 def open_letters_in(corpus: Corpus, intervals: Array, flags: int, threads: int = 1) -> Array:
     """Count each interval's definite letters that have none of the `flags`."""
     counts = np.empty(len(intervals), np.int64)
-    ends = np.cumsum(intervals[:, 1] - intervals[:, 0])
 
-    def count(span: tuple[int, int]) -> None:
-        start, end = span
-        _count_open(corpus.codes, intervals[start:], end - start, flags, corpus.alphabet.known, counts[start:])
+    def count(rows: slice) -> None:
+        some = intervals[rows]
+        _count_open(corpus.codes, some, len(some), flags, corpus.alphabet.known, counts[rows])
 
-    cuts = np.searchsorted(ends, np.arange(0, ends[-1] if len(ends) else 0, _LETTERS_AT_ONCE)).tolist()
-    run_all(count, list(pairwise(sorted({0, *cuts, len(ends)}))), threads)
+    in_even_parts(count, intervals[:, 1] - intervals[:, 0], _LETTERS_AT_ONCE, threads)
     return counts
 
 

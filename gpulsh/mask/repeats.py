@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
-from gpulsh.runtime.arrays import in_parts, joined
+from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.intervals import NOWHERE, between, divided, overlaps, total_length
+from gpulsh.runtime.intervals import NOWHERE, between, common, divided, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch
 from gpulsh.runtime.workers import run_all
@@ -86,10 +86,14 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
+def _batches_of(side: Side) -> Array:
+    return divided(between(side.piece_starts, side.piece_ends), BATCH)
+
+
 def _steps(side: Side, blocks: Array, within: Array | None, threads: int) -> list[Array]:
     """The blocks, in runs that one thread takes at a time. A short piece is never divided between two."""
     if within is not None:
-        blocks = joined(in_parts(lambda some: overlaps(blocks[some], within).spans, len(blocks), threads), threads)
+        blocks = common(blocks, within, threads)
     origins = side.piece_starts[np.searchsorted(side.piece_starts, blocks[:, 0], "right") - 1]
     stretches = origins // _STRETCH + (blocks[:, 0] - origins) // _STRETCH
     return np.split(blocks, np.flatnonzero(np.diff(stretches)) + 1)
@@ -100,12 +104,13 @@ def high_copy_intervals(
 ) -> list[Array]:
     """For each side, sorted intervals that are dense in k-mers seen more than `max_copies` times on every side.
 
-    With the sorted intervals `within`, nothing else is looked at.
+    With the sorted intervals `within`, nothing else is looked at, and all of those are counted.
     """
     sizes = [side.size if within is None else total_length(within.clip(side.start, side.end)) for side in sides]
     slots = table_bytes(max(sizes)) // 2
     k = kmer_length(max(sizes))
-    thinning = min(4, 1 + max_copies // 32)  # a quarter of the sequence is enough to count a hundred copies
+    # A quarter of the sequence is enough to count a hundred copies.
+    thinning = min(4, 1 + max_copies // 32) if within is None else 1
     bits = np.full(slots // 8, 255, np.uint8)  # one for each counter that is frequent; these stay in the cache
     counts = np.zeros(slots, np.uint16)
 
@@ -126,11 +131,14 @@ def high_copy_intervals(
         return between(runs["start"], runs["end"])[runs["kmers"] >= _LEAST_KMERS]
 
     for size, side in sorted(zip(sizes, sides), key=lambda sized: sized[0]):
-        sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"), threads)
+        if within is None:
+            sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"), threads)
+        else:
+            sample = _batches_of(side)
         run_all(count, _steps(side, sample, within, threads), threads)
         unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
         in_parts(partial(keep_frequent, min(max_copies // thinning + unrelated, _FULL - 1)), len(bits), threads)
         if not bits.any():
             return [NOWHERE] * len(sides)
-    batches = [divided(between(side.piece_starts, side.piece_ends), BATCH) for side in sides]
+    batches = list(map(_batches_of, sides))
     return [np.concatenate(run_all(link, _steps(*each, within, threads), threads)) for each in zip(sides, batches)]

@@ -30,6 +30,13 @@ def in_parts(function: Callable[[slice], R], count: int, threads: int) -> list[R
     return run_in_steps(lambda start, end: function(slice(start, end)), 0, count, threads, step)
 
 
+def in_even_parts(function: Callable[[slice], R], sizes: Array, step: int, threads: int) -> list[R]:
+    """Call `function` with slices of rows whose `sizes` add up to about `step`, for rows that differ much in work."""
+    ends = np.cumsum(sizes)
+    cuts = np.searchsorted(ends, np.arange(0, ends[-1] if len(ends) else 0, step)).tolist()
+    return run_all(function, [slice(*edges) for edges in pairwise(sorted({0, *cuts, len(ends)}))], threads)
+
+
 def by_rows(function: Callable[..., Any], *tables: Array, threads: int) -> Array:
     """Return `function(*tables)`, for a function that makes each row of its result from that row of the tables."""
     count = len(tables[0])

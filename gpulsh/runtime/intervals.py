@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.runtime.arrays import by_rows, sorted_values
+from gpulsh.runtime.arrays import by_rows, in_parts, joined, sorted_values
 from gpulsh.runtime.jit import Array
 
 NOWHERE = np.empty((0, 2), np.int64)
-_FAR_BEFORE = -(1 << 62)
+_FAR_AFTER = 1 << 62
+_FAR_BEFORE = -_FAR_AFTER
 
 
 class Overlaps(NamedTuple):
@@ -87,6 +88,19 @@ def overlaps(spans: Array, intervals: Array) -> Overlaps:
     items = np.repeat(np.arange(len(starts)), counts)
     met = counted_from(firsts, counts)
     return Overlaps(items, met, np.maximum(starts[items], lows[met]), np.minimum(ends[items], highs[met]))
+
+
+def common(spans: Array, intervals: Array, threads: int) -> Array:
+    """Return the `spans` of `overlaps`."""
+    lows, highs = intervals.T.copy()
+
+    def of_some(rows: slice) -> Array:
+        some = spans[rows]
+        first = np.searchsorted(highs, some[:, 0].min(initial=_FAR_AFTER), "right")
+        end = np.searchsorted(lows, some[:, 1].max(initial=_FAR_BEFORE))
+        return overlaps(some, intervals[first:end]).spans
+
+    return joined(in_parts(of_some, len(spans), threads), threads)
 
 
 def covered(spans: Array, intervals: Array, threads: int = 1) -> Array:

@@ -69,7 +69,8 @@ def test_a_pin_is_narrowed_to_its_best_columns(rng):
 def test_batches_are_even_in_work_though_boxes_are_empty_or_open():
     empty = records_of(BOX, np.zeros(10_000), 0, 0, 0, BOTH, 0, 0, 0)
     ends = records_of(BOX, np.zeros(500), 10**7, 0, 10**7, START, 0, 0, 0)
-    assert 4 < len(aligner._batches(empty)) < 20 and 40 < len(aligner._batches(ends)) < 80
+    assert 4 < len(aligner._batches(empty, 0.3)) < 20 and 40 < len(aligner._batches(ends, 0.3)) < 80
+    assert 4 < len(aligner._batches(ends, 0.001)) < 10
 
 
 def test_polishing_allows_any_mismatch_and_doubts_more_between_close_genomes(rng):

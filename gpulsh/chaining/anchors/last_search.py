@@ -10,7 +10,7 @@ from gpulsh.chaining.job import Job
 from gpulsh.chaining.parameters import TUNED
 from gpulsh.mask.masking import Masks, open_letters_in, restricted
 from gpulsh.options.search import Promise, SearchOptions
-from gpulsh.runtime.intervals import merged, outside, overlaps
+from gpulsh.runtime.intervals import common, merged, outside
 from gpulsh.runtime.jit import Array
 from gpulsh.searching import stages
 from gpulsh.searching.setup import Setup, rough_seeding_seconds, set_up
@@ -60,8 +60,9 @@ def _open_masks(job: Job, aligned: Array, repeats: Array) -> Masks:
     """Lower case seeds here, so that a contig which is all in lower case can find its partner."""
     corpus, flags = job.corpus, job.masks.flags & ~LOWER_CASE
     counts = {}
+    disjoint = merged(repeats, threads=job.threads)
     for (role, masked), side in zip(job.masks.counts.items(), corpus.sides):
-        left_out = overlaps(merged(repeats, threads=job.threads), outside(aligned, side.start, side.end)).spans
+        left_out = common(disjoint, outside(aligned, side.start, side.end), job.threads)
         counts[role] = masked | {
             "lowercase": 0,
             "repeats": int(open_letters_in(corpus, left_out, flags, job.threads).sum()),

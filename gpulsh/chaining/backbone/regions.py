@@ -12,8 +12,7 @@ import numpy as np
 from gpulsh.backends.interface import SEGMENT
 from gpulsh.chaining.backbone.runs import Runs
 from gpulsh.chaining.parameters import TUNED
-from gpulsh.runtime.arrays import by_rows, sorted_order, taken
-from gpulsh.runtime.intervals import between
+from gpulsh.runtime.arrays import by_rows, in_parts, sorted_order, taken
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.bits import new_bits, next_bit, set_bits, set_range
 from gpulsh.runtime.jit.scalar import larger, smaller
@@ -200,7 +199,7 @@ def choose_regions(
 ) -> Regions:
     """Go through the runs once for each standard. The `aligned` intervals of the forward strands are taken already."""
     cells = new_bits(corpus.reverse_start >> _CELL_BITS)
-    set_bits(cells, between(aligned[:, 0] >> _CELL_BITS, (aligned[:, 1] + _CELL - 1) >> _CELL_BITS))
+    in_parts(lambda some: set_bits(cells, (aligned[some] + [0, _CELL - 1]) >> _CELL_BITS), len(aligned), threads)
     room = len(standards) * len(runs.pins) + 1  # most of it is never touched
     choice = _Choice(cells, corpus.flip, np.empty(room, SEGMENT), np.empty(room, _CHOSEN), np.zeros(2, np.int64))
     for standard in standards:

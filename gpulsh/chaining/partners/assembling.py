@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.chaining.blocks import in_records, pair_numbers, records_of_pairs
+from gpulsh.chaining.blocks import pair_numbers, records_of_pairs
 from gpulsh.chaining.gaps import gap_costs
 from gpulsh.chaining.job import Job
+from gpulsh.chaining.locating import Locator, query_offset, target_offset
 from gpulsh.chaining.places.store import Store, dearest_gap
 from gpulsh.output.chains import BLOCK, CHAIN, ChainSet, Records
 from gpulsh.runtime.addresses import address_of
-from gpulsh.runtime.intervals import counted_from
-from gpulsh.runtime.jit import Array, records_of
+from gpulsh.runtime.jit import Array, kernel, records_of
 from gpulsh.runtime.workers import run_in_order
 
 
@@ -70,6 +70,22 @@ def _lay_out(job: Job, fragments: Array, keys: Array, is_kept: Array) -> _Layout
     return layout
 
 
+@kernel
+def _copy_fragments(
+    locator: Locator, aligned: Array, counts: Array, starts: Array, is_joined: Array, count: int, blocks: Array
+) -> int:
+    """Copy the blocks of a batch's fragments to their places in the `_Layout`, in their records' coordinates."""
+    first = 0
+    for n in range(count):
+        for i in range(is_joined[n], counts[n] if starts[n] >= 0 else 0):
+            source, block = aligned[first + i], blocks[starts[n] + i - is_joined[n]]
+            block.t = target_offset(locator, source.t)
+            block.q = query_offset(locator, source.q, source.length)
+            block.length = source.length
+        first += counts[n]
+    return 0
+
+
 def assemble_chains(job: Job, rounds: Sequence[Round]) -> ChainSet:
     """Join the kept regions into chains, from the best score down and numbered from 1."""
     corpus = job.corpus
@@ -78,16 +94,15 @@ def assemble_chains(job: Job, rounds: Sequence[Round]) -> ChainSet:
     layout = _lay_out(job, fragments, _chain_keys(rounds), is_kept)
     blocks = np.empty(layout.rows["block_count"].sum(), BLOCK)
 
+    locator = Locator.of(corpus)
+
     def copy(task: tuple[Array, slice]) -> tuple[Array, Array]:
         """Return the places of the blocks that joined ones lengthen, and by how much."""
         aligned, numbers = task
-        counts, starts, is_joined = fragments["block_count"][numbers], layout.starts[numbers], layout.is_joined[numbers]
-        places = counted_from(starts - is_joined, counts)
-        joined = (np.cumsum(counts) - counts)[is_joined]
-        is_written = np.repeat(starts >= 0, counts)
-        is_written[joined] = False
-        blocks[places[is_written]] = in_records(corpus, aligned[is_written])
-        return places[joined], aligned["length"][joined]
+        counts = fragments["block_count"][numbers].copy()
+        starts, is_joined = layout.starts[numbers], layout.is_joined[numbers]
+        _copy_fragments(locator, aligned, counts, starts, is_joined.view(np.uint8), len(counts), blocks)
+        return starts[is_joined] - 1, aligned["length"][(np.cumsum(counts) - counts)[is_joined]]
 
     lengthened: list[tuple[Array, Array]] = []
     done = 0

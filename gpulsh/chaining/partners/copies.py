@@ -11,6 +11,7 @@ from gpulsh.chaining.places.store import Store
 from gpulsh.mask.copies import count_copies
 from gpulsh.mask.masking import open_letters_in
 from gpulsh.mask.repeats import kmer_length
+from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.intervals import between, covered, divided
 from gpulsh.runtime.jit import Array
 
@@ -44,8 +45,9 @@ def _samples_of(job: Job, store: Store, is_wanted: Array) -> Array:
 def _marked_shares(job: Job, samples: Array, repeats: Array) -> Array:
     """Return the `masked` and the `marked` of `Rivals`."""
     intervals = samples.reshape(-1, 2)
-    masked = open_letters_in(job.corpus, intervals, 0) - open_letters_in(job.corpus, intervals, job.masks.flags)
-    both = np.stack([masked, np.maximum(masked, covered(intervals, repeats))])
+    letters, unmasked = (open_letters_in(job.corpus, intervals, flags, job.threads) for flags in (0, job.masks.flags))
+    masked = letters - unmasked
+    both = np.stack([masked, np.maximum(masked, covered(intervals, repeats, job.threads))])
     return both.reshape(2, *samples.shape[:3]).mean(axis=3).max(axis=1) / _SAMPLE_BASES
 
 
@@ -70,11 +72,17 @@ def _frequent_kmers(job: Job, intervals: Array, limits: Array, backbone: Array, 
     """
     asked = np.concatenate([intervals, _backbone_samples(backbone)])
     copies = count_copies(job.corpus, asked, k, job.threads, job.budget.backend)
-    is_usual = copies.intervals >= len(intervals)
-    haplotypes = np.maximum(np.median(copies.counts[is_usual], axis=0), 1) if is_usual.any() else 1
-    owners = copies.intervals[~is_usual]
-    is_frequent = (copies.counts[~is_usual] > limits[owners, None] * haplotypes).any(axis=1)
-    return np.bincount(owners, is_frequent, len(intervals)), np.bincount(owners, minlength=len(intervals))
+    edges = np.searchsorted(copies.intervals, np.arange(len(intervals) + 1, dtype=np.int32))
+    usual = copies.counts[edges[-1] :]
+    haplotypes = np.maximum(np.median(usual, axis=0), 1) if len(usual) else 1
+
+    def count_frequent(some: slice) -> Array:
+        rows = slice(edges[some.start], edges[some.stop])
+        owners = copies.intervals[rows]
+        is_frequent = copies.counts[rows] > limits[owners, None] * haplotypes
+        return np.bincount(owners - some.start, is_frequent[:, 0] | is_frequent[:, 1], some.stop - some.start)
+
+    return np.concatenate(in_parts(count_frequent, len(intervals), job.threads)), np.diff(edges)
 
 
 def rivals_of(job: Job, store: Store, is_asked: Array, backbone: Array, repeats: Array) -> Rivals:

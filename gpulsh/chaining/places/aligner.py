@@ -10,7 +10,7 @@ import numpy as np
 from gpulsh.chaining.backbone.regions import Regions
 from gpulsh.chaining.blocks import joined_blocks, unequal_columns
 from gpulsh.chaining.job import Job
-from gpulsh.chaining.parameters import TUNED
+from gpulsh.chaining.parameters import TUNED, Slope
 from gpulsh.chaining.places import polishing
 from gpulsh.chaining.places.boxes import BOTH, BOX, COUNTS, START, Output
 from gpulsh.chaining.places.descent import Rules, Workspace, align_boxes
@@ -28,7 +28,8 @@ from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.rows import written_rows
 from gpulsh.runtime.workers import run_all, run_in_order
 
-_BATCH_BASES = 1 << 18  # of the target; fixed, since polishing starts afresh in each batch
+_BATCH_BASES = 1 << 18  # of the target; whatever the threads, since polishing starts afresh in each batch
+_BATCH_FACTOR = Slope(8, 1, 0, 0.02)  # a base costs less the closer the genomes are, and Python's share must not grow
 _BATCHES_AHEAD = 16  # for each thread; the others go on while one is in a tandem array, which takes far longer
 _PARTS_A_THREAD = 2  # of a batch, where there are fewer batches than threads
 _BOX_BASES = 200  # a box costs about as much as so many more bases
@@ -71,9 +72,11 @@ def _work_in(boxes: Array) -> Array:
     return np.where(boxes["pinned"] == BOTH, sizes, np.minimum(sizes, TUNED.beyond_end)) + boxes["lead"] + _BOX_BASES
 
 
-def _batches(boxes: Array, threads: int = 1) -> list[Array]:
+def _batches(boxes: Array, divergence: float, threads: int = 1) -> list[Array]:
+    """Cut the boxes into batches that take some milliseconds each, and so are longer between close genomes."""
+    bases = _BATCH_BASES * round(float(_BATCH_FACTOR.at(divergence)))
     work = by_rows(_work_in, boxes, threads=threads)
-    return np.split(boxes, np.flatnonzero(np.diff(np.cumsum(work) // _BATCH_BASES)) + 1) if len(boxes) else []
+    return np.split(boxes, np.flatnonzero(np.diff(np.cumsum(work) // bases)) + 1) if len(boxes) else []
 
 
 class Aligner:
@@ -145,7 +148,7 @@ class Aligner:
         return batch_of(self._job, blocks), counts
 
     def _align_boxes(self, boxes: Array, advance: Callable[[int], None]) -> Iterator[Batch]:
-        batches = _batches(boxes, self._threads)
+        batches = _batches(boxes, self.divergence, self._threads)
         align = partial(self._align_batch, max(1, self._threads // max(len(batches), 1)))
         for some, (batch, counts) in zip(batches, run_in_order(align, batches, self._threads, _BATCHES_AHEAD)):
             names = "gaps_searched", "alignments_in_gaps", "gaps_given_up"

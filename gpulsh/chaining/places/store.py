@@ -95,7 +95,7 @@ class Store:
                 self._stretches.add(batch.stretches)
                 self._firsts.append(self._firsts[-1] + len(batch.fragments))
                 tables.append(batch.fragments)
-        fragments = np.concatenate(tables)
+        fragments = joined(tables, self._threads)
         self._widen_regions(fragments[fragments["region"] >= 0])
         fragments["is_inversion"] = fragments["region"] < 0
         fragments["region"] = np.searchsorted(self.regions["t_start"], fragments["t_start"], "right") - 1

@@ -29,7 +29,11 @@ def set_shared_range(bits: Array, start: int, end: int) -> None:
     """As `set_range`, in bits that other threads set too."""
     if start < end:
         for word in range(start >> 6, (end + 63) >> 6):
-            set_atomically(bits, word, bit_range(start, end, word))
+            wanted = bit_range(start, end, word)
+            if wanted == -1:
+                bits[word] = -1
+            else:
+                set_atomically(bits, word, wanted)
 
 
 @helper
@@ -46,11 +50,12 @@ def next_bit(bits: Array, start: int, end: int, value: int) -> int:
 @kernel
 def _set_ranges(bits: Array, intervals: Array, count: int) -> int:
     for i in range(count):
-        set_range(bits, intervals[2 * i], intervals[2 * i + 1])
+        set_shared_range(bits, intervals[2 * i], intervals[2 * i + 1])
     return 0
 
 
 def set_bits(bits: Array, intervals: Array) -> None:
+    """Set the bits of these intervals. Other threads may set the same array meanwhile."""
     _set_ranges(bits, np.ascontiguousarray(intervals), len(intervals))
 
 
