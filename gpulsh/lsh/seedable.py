@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpulsh.backends.interface import Layout
-from gpulsh.runtime.arrays import in_even_parts, in_parts, joined
+from gpulsh.runtime.arrays import in_even_parts, in_parts, joined, taken
 from gpulsh.runtime.intervals import NOWHERE
 from gpulsh.runtime.jit import Array, kernel
 from gpulsh.runtime.jit.bits import bit_range, clear_bits
@@ -93,7 +93,7 @@ def seed_layout(
     in_parts(lambda words: all_set[words].fill(~np.uint64(0)), len(all_set), threads)
     intervals = [blocked]
     if corpus.strand != "plus":
-        intervals.append(corpus.flip - intervals[0][intervals[0][:, 0] >= corpus.query.start, ::-1])
+        intervals.append(corpus.flip - taken(blocked, blocked[:, 0] >= corpus.query.start, threads)[:, ::-1])
     if corpus.strand == "minus" and not corpus.is_self:
         intervals.append(np.array([[corpus.query.start, corpus.query.end]]))
     cleared = joined(intervals, threads)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
-from gpulsh.runtime.arrays import in_parts, joined
+from gpulsh.runtime.arrays import by_rows, in_parts, joined
 from gpulsh.runtime.intervals import between, divided, total_length
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.bits import new_bits
-from gpulsh.runtime.jit.scalar import count_atomically, prefetch, shift_right, smaller
+from gpulsh.runtime.jit.scalar import claim_atomically, count_atomically, prefetch, set_atomically, shift_right, smaller
 from gpulsh.runtime.workers import run_all
 from gpulsh.sequence.corpus import Corpus
 
@@ -57,14 +57,17 @@ def _list_kmers(sampler: Sampler, intervals: Array, count: int, hashes: Array, o
 
 @kernel
 def _enter(table: _Table, hashes: Array, count: int, slots: Array) -> int:
+    """Give each hash a slot, while other threads do the same. Which slot it gets changes no count."""
     for i in range(count):
         coming = hashes[smaller(i + _AHEAD, count - 1)]
         prefetch(table.hashes, shift_right(coming, _HASH_BITS - table.bits))
         prefetch(table.present, shift_right(coming, _HASH_BITS - table.bits - _FILTER_BITS + 6))
-        slots[i] = _slot_of(table, hashes[i])
-        table.hashes[slots[i]] = hashes[i] + 1
+        slot = shift_right(hashes[i], _HASH_BITS - table.bits)
+        while claim_atomically(table.hashes, slot, hashes[i] + 1) not in (0, hashes[i] + 1):
+            slot = (slot + 1) & ((1 << table.bits) - 1)
+        slots[i] = slot
         bit = shift_right(hashes[i], _HASH_BITS - table.bits - _FILTER_BITS)
-        table.present[bit >> 6] |= 1 << (bit & 63)
+        set_atomically(table.present, bit >> 6, 1 << (bit & 63))
     return 0
 
 
@@ -96,14 +99,14 @@ def _counts_of(corpus: Corpus, hashes: Array, k: int, threads: int) -> Array:
     bits = max(_LEAST_BITS, (len(hashes) * 3 // 2).bit_length())
     table = _Table(np.zeros(1 << bits, np.int64), bits, new_bits(1 << bits + _FILTER_BITS))
     slots = np.empty(len(hashes), np.int32)
-    _enter(table, hashes, len(hashes), slots)
+    in_parts(lambda some: _enter(table, hashes[some], some.stop - some.start, slots[some]), len(hashes), threads)
     counts = np.zeros((2, 1 << bits), np.uint16)
     tasks = []
     for side, own in zip(corpus.sides, counts):
         batches = divided(between(side.piece_starts, side.piece_ends), BATCH)
         tasks += [(batches[n : n + _BATCHES_AT_ONCE], own) for n in range(0, len(batches), _BATCHES_AT_ONCE)]
     run_all(lambda task: _count(_new_sampler(corpus, k), table, task[0], len(task[0]), task[1]), tasks, threads)
-    return np.stack(run_all(lambda own: np.minimum(own[slots], _MOST_COUNTED), counts, threads), axis=1)
+    return by_rows(lambda some: np.minimum(counts.take(some, axis=1).T, _MOST_COUNTED), slots, threads=threads)
 
 
 def count_copies(corpus: Corpus, intervals: Array, k: int, threads: int, memory: int = 1 << 30) -> Copies:

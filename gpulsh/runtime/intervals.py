@@ -43,7 +43,7 @@ def merged(intervals: Array, gap: int = 0, threads: int = 1) -> Array:
     starts = sorted_values(intervals[:, 0], threads)
     ends = sorted_values(intervals[:, 1], threads)
     apart = starts[1:] > ends[:-1] + gap
-    return between(starts[np.append(True, apart)], ends[np.append(apart, True)])
+    return between(starts.compress(np.append(True, apart)), ends.compress(np.append(apart, True)))
 
 
 def doubly_covered(intervals: Array) -> Array:
@@ -55,8 +55,10 @@ def doubly_covered(intervals: Array) -> Array:
 
 def outside(intervals: Array, start: int, end: int) -> Array:
     """What sorted and disjoint intervals leave of a range."""
-    rest = np.concatenate([[start], intervals.clip(start, end).ravel(), [end]]).reshape(-1, 2)
-    return rest[rest[:, 0] < rest[:, 1]]
+    edges = intervals.ravel()
+    within = edges[np.searchsorted(edges, start, "right") & ~1 : (np.searchsorted(edges, end) + 1) & ~1]
+    rest = np.concatenate([[start], within, [end]]).reshape(-1, 2)
+    return rest.compress(rest[:, 0] < rest[:, 1], axis=0)
 
 
 def runs_of(marked: Array) -> Array:

@@ -49,3 +49,7 @@ class CheckingBuilder:
     def atomic_rmw(self, operation: str, address: Any, *arguments: Any) -> Any:
         self.check(address)
         return self._builder.atomic_rmw(operation, address, *arguments)
+
+    def cmpxchg(self, address: Any, *arguments: Any) -> Any:
+        self.check(address)
+        return self._builder.cmpxchg(address, *arguments)

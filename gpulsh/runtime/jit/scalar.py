@@ -133,6 +133,12 @@ def set_atomically(b: Any, array: Any, index: Any, bits: Any) -> None:
     b.atomic_rmw("or", b.gep(array, [index]), bits, "monotonic")
 
 
+@intrinsic("int")
+def claim_atomically(b: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a 64-bit word if it is 0, safely among threads. Return what it was."""
+    return b.extract_value(b.cmpxchg(b.gep(array, [index]), value.type(0), value, "monotonic"), 0)
+
+
 @intrinsic("none")
 def clear_atomically(b: Any, array: Any, index: Any, bits: Any) -> None:
     """`array[index] &= ~bits` for 64-bit words, safely among threads."""
