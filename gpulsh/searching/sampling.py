@@ -38,7 +38,8 @@ class Sampler:
     def __init__(self, machine: Machine, budget: Budget, seconds: float) -> None:
         """`seconds` are those of the search that the samples are for."""
         self._storage = Storage(budget.spool // 2, machine.scratch, machine.thread_count)  # a survey holds two samples
-        self._backend = choose_backend(machine, budget.backend, seconds)
+        # The other half holds the earlier sample, the seeds of this one, and the layouts of both.
+        self._backend = choose_backend(machine, budget.working // 2, seconds)
 
     def segments(self, setup: Setup, task: Task, share: int, targets: bool, queries: bool) -> Segments:
         """Search one block in `share` of the targets, of the queries, or of both."""

@@ -21,6 +21,7 @@ from gpulsh.runtime.arrays import joined
 from gpulsh.runtime.budget import Budget
 from gpulsh.runtime.jit import Array, ahead
 from gpulsh.runtime.report import Report
+from gpulsh.runtime.resources import release_freed_memory
 from gpulsh.runtime.spool import Part, SeedSet, Spool
 from gpulsh.scoring.lastz_scores import ScoreFile, parse_scores
 from gpulsh.searching.discoveries import Discoveries
@@ -99,7 +100,9 @@ def plan(
 
 def survey(setup: Setup, machine: Machine, budget: Budget, report: Report, advises: bool = False) -> Setup:
     with report.stage("mask", label="survey of repeats"):
-        return surveyed(setup, machine, budget, advises)
+        setup = surveyed(setup, machine, budget, advises)
+    release_freed_memory()
+    return setup
 
 
 def seed(
@@ -119,6 +122,8 @@ def seed(
             work = backend.seeds(task_of(number), group, partitions, (discoveries or seeds).add, more)
             if discoveries:
                 seeds.add(discoveries.end_iteration())
+            if seeds.spilled:  # memory is short, and each sorting thread has kept its own freed runs
+                release_freed_memory()
             report.count_all(work._asdict())
             advance(1)
     report.facts["device"] = backend.description

@@ -34,7 +34,7 @@ from gpulsh.runtime import progress
 from gpulsh.runtime.addresses import POSITION_BITS
 from gpulsh.runtime.arrays import by_rows, joined, sorted_values
 from gpulsh.runtime.jit import Array, aligned_zeros
-from gpulsh.runtime.resources import format_size
+from gpulsh.runtime.resources import format_size, release_freed_memory
 from gpulsh.runtime.spool import SeedSet, Spool
 from gpulsh.runtime.workers import run_all
 
@@ -129,8 +129,14 @@ class CpuBackend:
         seeds = SeedSet(*storage)
         with progress.step(0, _SEEDING_SHARE):
             self.seeds(task, group, range(PARTITIONS), seeds.add)
+        self._free_buffers()  # the scan needs their room
         with progress.step(_SEEDING_SHARE, 1):
             return spooled_segments(self, scan, seeds, storage)
+
+    def _free_buffers(self) -> None:
+        self._items = np.empty(0, keys.ITEM)
+        self._idle = queue.SimpleQueue()
+        release_freed_memory()
 
     def buckets(self, layout: Layout, projection: Projection, partitions: range) -> Array:
         terms = keys.Terms.of(NO_HASH, projection.key, projection.key, 0)

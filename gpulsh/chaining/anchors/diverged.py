@@ -16,7 +16,6 @@ from gpulsh.runtime.intervals import NOWHERE, between, merged, outside, overlaps
 from gpulsh.runtime.jit import Array, records_of
 from gpulsh.runtime.progress import tracked
 from gpulsh.runtime.report import Report
-from gpulsh.runtime.resources import release_freed_memory
 from gpulsh.searching import stages
 from gpulsh.searching.best import best_segments
 from gpulsh.searching.setup import Setup, Tuning, set_up
@@ -61,7 +60,6 @@ def hashed_anchors(job: Job, setup: Setup, report: Report) -> tuple[Array, Array
     """Run a search up to its segments. Also return the intervals that had too many."""
     machine, budget = job.machine, job.budget
     setup = stages.survey(setup, machine, budget, report)
-    release_freed_memory()
     seeds = stages.seed(setup, setup.units(), machine, budget, report)
     job.corpus.packed.clear()
     spool = stages.segments(setup, seeds, machine, budget, report)
