@@ -34,6 +34,7 @@ class BoxSearch(NamedTuple):
     x_drop: int
     flags: int  # of the letters that do not seed
     small_area: int = 1 << 22  # a smaller box has seeds that are a base shorter
+    least_agreement: int = 0  # around a hit that is extended; see `Words`
     # Which segments are extended. It takes the scheme of the copy, the segments, and the boxes' starts in its target.
     chosen: Callable[[Scheme, Array, Array], Array] = lambda _scheme, segments, _starts: segments
 
@@ -42,6 +43,7 @@ class _Seeding(NamedTuple):
     x_drop: int
     flags: int
     small_area: int
+    least_agreement: int
 
 
 @kernel
@@ -53,7 +55,7 @@ def _find_segments(
     for i in range(count):
         box = boxes[i]
         is_small = (box.t_end - box.t_start) * (box.q_end - box.q_start) < seeding.small_area
-        words = plain_words(_WORD - is_small, _MOST_COPIES, seeding.flags)
+        words = plain_words(_WORD - is_small, seeding.least_agreement, _MOST_COPIES, seeding.flags)
         index_target(codes, index, words, box)
         free = offset(segments, found)
         found += find_segments(codes, index, words, box, seeding.x_drop, box.least, free, room - found)
@@ -71,7 +73,7 @@ def _search_some(search: BoxSearch, boxes: Array) -> tuple[Hits, Array]:
     moved = records_of(BOX, starts[:, 0], ends[:, 0], starts[:, 1], ends[:, 1], boxes["least"])
     scheme = search.scheme._replace(codes=copy, flip=0)
     index = Index.new(scheme, int(sizes[:, 0].max()) + 1)
-    seeding = _Seeding(search.x_drop, search.flags, search.small_area)
+    seeding = _Seeding(search.x_drop, search.flags, search.small_area, search.least_agreement)
 
     def write(segments: Array, room: int) -> int:
         return _find_segments(copy, index, seeding, moved, len(moved), segments, room)

@@ -113,9 +113,9 @@ def long_words(length: int) -> Words:
 
 
 @helper
-def plain_words(length: int, most_copies: int, flags: int) -> Words:
-    """As BLAST and LASTZ have them: each hit is extended, as far as it goes."""
-    return Words((1 << 2 * length) - 1, length, 0, most_copies, flags, LONGEST_SIDE)
+def plain_words(length: int, agreement: int, most_copies: int, flags: int) -> Words:
+    """As BLAST and LASTZ have them: each hit with so much `agreement` is extended as far as it goes."""
+    return Words((1 << 2 * length) - 1, length, agreement, most_copies, flags, LONGEST_SIDE)
 
 
 @helper

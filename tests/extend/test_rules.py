@@ -246,6 +246,34 @@ def test_a_box_is_seeded_by_short_words_but_not_by_all_copies_of_one(rng, copies
     assert (reach(hits) > 40) == found
 
 
+def segments_in_box(target, query, least, **changes):
+    """Return the segments that a search of one box would extend."""
+    corpus, found = pair(target, query), []
+    box = records_of(BOX, [corpus.target.start], corpus.target.end - 1, corpus.query.start, corpus.query.end - 1, least)
+    search = BoxSearch(scheme_of(corpus), LIMITS, x_drop=900, flags=0, **changes)
+    search_boxes(search._replace(chosen=lambda _copy, segments, _starts: found.append(segments) or segments), box, 1)
+    return found[0]
+
+
+def test_a_box_gives_all_its_segments_however_many(rng):
+    target, query = random_text(rng, 2000), random_text(rng, 2000)
+    words = [{text[at : at + 10] for at in range(len(text) - 9)} for text in (target, query)]
+    segments = segments_in_box(target, query, least=500)
+    assert len(segments) > 500 and np.sum(segments["length"] >= 10) >= len(words[0] & words[1])
+
+
+def test_a_segment_of_a_box_goes_as_far_as_its_match(rng):
+    text = random_text(rng, 3000)
+    assert segments_in_box(text, text, least=3000)["length"].tolist() == [3000]
+
+
+@pytest.mark.parametrize("least_agreement, count", [(0, 1), (36, 0)])
+def test_a_hit_among_transversions_is_extended_only_without_the_filter(least_agreement, count):
+    word = "GGTTGTGTGGTT"
+    sides = (flank * 40 + word + flank * 40 for flank in "AC")
+    assert len(segments_in_box(*sides, least=1000, least_agreement=least_agreement)) == count
+
+
 def parts_tested(corpus, length, evalue=1.0):
     """Return the score, the length and the composition factor of each part that the E-value is taken from."""
     seen = []

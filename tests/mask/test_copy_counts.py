@@ -129,3 +129,12 @@ def test_with_little_memory_the_same_copies_are_counted_in_several_passes(rng, m
     monkeypatch.setattr(copies, "_counts_of", lambda *given: sizes.append(len(given[1])) or counts_of(*given))
     parts = count_copies(corpus, inside, 16, threads=1, memory=10_000)
     assert all(map(np.array_equal, whole, parts)) and max(sizes) <= 200 and len(np.unique(whole.counts, axis=0)) > 2
+
+
+def test_threads_that_enter_the_same_kmers_at_once_count_them_alike(rng):
+    corpus = load({"t": random_text(rng, 100_000) * 3}, {"q": random_text(rng, 1000)})
+    starts = corpus.target.start + rng.integers(100, 90_000, 40_000)
+    asked = np.stack([starts, starts + 64], axis=1)
+    one, many = (count_copies(corpus, asked, 20, threads) for threads in (1, 8))
+    assert all(map(np.array_equal, one, many)) and np.unique(many.counts, axis=0).tolist() == [[3, 0]]
+    assert np.unique(many.intervals).size > 39_900

@@ -25,6 +25,7 @@ _LONGEST_SIDE = 20_000  # bases; a wider gap is searched only near its ends
 _BEYOND_END = 3000  # bases that are searched beyond an end
 _CHANCE_ANCHORS = 3  # in each box, that the threshold for segments lets through
 _LEAST_ODDS = 100  # against a segment at any one place, however small the box
+_LEAST_AGREEMENT = 36  # around a hit; chance gives most hits less, and as many true pairs are found
 _ROUNDS = 3  # each finds the gaps of the one before smaller, and so weaker similarities significant
 _DIAGONALS = 1 << (63 - POSITION_BITS)  # so many are told apart in one number with a position
 _BYTES_PER_BLOCK = 320  # before and after a round, with the copies that chaining makes
@@ -73,7 +74,8 @@ def _alignments_in(job: Job, boxes: Array) -> Hits:
     drop = scoring.y_drop // 3
     limits = Limits(drop, drop, least, trial_drop=drop // 2, trial_score=2 * least)
     threads = job.budget.threads(job.threads, BOX_THREAD_BYTES)
-    hits, owners = search_boxes(BoxSearch(job.scheme, limits, scoring.x_drop, LOW_COMPLEXITY), boxes, threads)
+    search = BoxSearch(job.scheme, limits, scoring.x_drop, LOW_COMPLEXITY, least_agreement=_LEAST_AGREEMENT)
+    hits, owners = search_boxes(search, boxes, threads)
     lambda_, k = scoring.statistics
 
     def per_unit_area(some: Hits) -> Array:
