@@ -51,11 +51,6 @@ def target_spans(blocks: Array) -> Array:
     return between(blocks["t_code"], blocks["t_code"] + blocks["length"])
 
 
-def query_spans(corpus: Corpus, blocks: Array) -> Array:
-    """Return the blocks' intervals of the query, in the codes of the forward strand."""
-    return between(*corpus.forward(blocks["q_code"], blocks["q_code"] + blocks["length"]))
-
-
 def segments_of(blocks: Array) -> Array:
     """Turn blocks into segments, whose scores are left at 0."""
     return records_of(SEGMENT, blocks["t_code"], blocks["q_code"], blocks["length"], 0)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
+from gpulsh.mask.kmers import BATCH, Sampler, batches_of, sample_kmers
 from gpulsh.runtime.arrays import by_rows, in_parts, joined
-from gpulsh.runtime.intervals import between, divided, total_length
+from gpulsh.runtime.intervals import total_length
 from gpulsh.runtime.jit import Array, helper, kernel
 from gpulsh.runtime.jit.bits import new_bits
 from gpulsh.runtime.jit.scalar import claim_atomically, count_atomically, prefetch, set_atomically, shift_right, smaller
@@ -103,7 +103,7 @@ def _counts_of(corpus: Corpus, hashes: Array, k: int, threads: int) -> Array:
     counts = np.zeros((2, 1 << bits), np.uint16)
     tasks = []
     for side, own in zip(corpus.sides, counts):
-        batches = divided(between(side.piece_starts, side.piece_ends), BATCH)
+        batches = batches_of(side)
         tasks += [(batches[n : n + _BATCHES_AT_ONCE], own) for n in range(0, len(batches), _BATCHES_AT_ONCE)]
     run_all(lambda task: _count(_new_sampler(corpus, k), table, task[0], len(task[0]), task[1]), tasks, threads)
     return by_rows(lambda some: np.minimum(counts.take(some, axis=1).T, _MOST_COUNTED), slots, threads=threads)

@@ -7,13 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulsh.runtime.intervals import between, divided
 from gpulsh.runtime.jit import Array, helper
 from gpulsh.runtime.jit.scalar import GOLDEN, larger, reversed_bits, shift_right, smaller, trailing_zeros
 from gpulsh.runtime.jit.simd import at_most, equal, load_bytes, splat_bytes
 from gpulsh.sequence.alphabet import CODE_MASK
+from gpulsh.sequence.side import Side
 
 BATCH = 4096  # letters at most
 _STEP = 32  # letters; a plane has those of this step and of the one before, so k is at most so many
+
+
+def batches_of(side: Side) -> Array:
+    """Cut all of a side's pieces into intervals that are short enough to sample at once."""
+    return divided(between(side.piece_starts, side.piece_ends), BATCH)
 
 
 class Sampler(NamedTuple):

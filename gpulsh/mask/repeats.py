@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from gpulsh.mask.kmers import BATCH, Sampler, sample_kmers
+from gpulsh.mask.kmers import Sampler, batches_of, sample_kmers
 from gpulsh.runtime.arrays import in_parts
 from gpulsh.runtime.draws import Draws
-from gpulsh.runtime.intervals import NOWHERE, between, common, divided, total_length
+from gpulsh.runtime.intervals import NOWHERE, between, common, total_length
 from gpulsh.runtime.jit import Array, helper, kernel, record
 from gpulsh.runtime.jit.scalar import count_atomically, larger, prefetch
 from gpulsh.runtime.workers import run_all
@@ -86,10 +86,6 @@ def table_bytes(letters: int) -> int:
     return 2 << max(19, min(28, (letters // 16).bit_length()))
 
 
-def _batches_of(side: Side) -> Array:
-    return divided(between(side.piece_starts, side.piece_ends), BATCH)
-
-
 def _steps(side: Side, blocks: Array, within: Array | None, threads: int) -> list[Array]:
     """The blocks, in runs that one thread takes at a time. A short piece is never divided between two."""
     if within is not None:
@@ -134,11 +130,11 @@ def high_copy_intervals(
         if within is None:
             sample = sampled_intervals(side, _BLOCK, thinning, Draws(0, "copies"), threads)
         else:
-            sample = _batches_of(side)
+            sample = batches_of(side)
         run_all(count, _steps(side, sample, within, threads), threads)
         unrelated = 4 + size // (2 * thinning * slots)  # other k-mers share each counter
         in_parts(partial(keep_frequent, min(max_copies // thinning + unrelated, _FULL - 1)), len(bits), threads)
         if not bits.any():
             return [NOWHERE] * len(sides)
-    batches = list(map(_batches_of, sides))
+    batches = list(map(batches_of, sides))
     return [np.concatenate(run_all(link, _steps(*each, within, threads), threads)) for each in zip(sides, batches)]
