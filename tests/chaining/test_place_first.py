@@ -10,6 +10,7 @@ from sequences import HUMAN, MOUSE, diverged, only, random_text, seeded, write
 
 import gpulsh
 from gpulsh.chaining import place_first
+from gpulsh.chaining.parameters import Slope
 from gpulsh.chaining.places import aligner
 from gpulsh.runtime.budget import Budget
 
@@ -113,6 +114,7 @@ def test_the_batches_of_a_long_region_meet(rng, monkeypatch):
     pair = {"old": old}, {"new": reverse_complement(diverged(rng, old, 0.01, 500))}
     whole = gpulsh.chain(*pair, keep="target")
     monkeypatch.setattr(aligner, "_BATCH_BASES", 1000)
+    monkeypatch.setattr(aligner, "_BATCH_FACTOR", Slope(1, 1))
     batches = gpulsh.chain(*pair, keep="target")
     assert batches.score.tolist() == whole.score.tolist() and len(batches.blocks(0)) == len(whole.blocks(0))
 
